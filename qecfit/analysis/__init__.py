@@ -1,0 +1,1 @@
+"""Runs the fits over a dataset and holds the results."""

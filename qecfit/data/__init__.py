@@ -1,0 +1,1 @@
+"""The dataset: its names, its validation, and its grouping into experiments."""

@@ -1,0 +1,1 @@
+"""From a code and its noise to transfer matrices, the Markovian model and simulated data."""
