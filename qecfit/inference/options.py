@@ -1,0 +1,155 @@
+"""The options of an analysis, as one frozen object."""
+
+import hashlib
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qecfit.errors import OptionError, did_you_mean
+
+LogDensity = Callable[[NDArray[np.float64]], NDArray[np.float64]]
+
+METHODS = ("bayes", "ml", "log-linear")
+RESIDUALS = ("transient", "worst-case", "none")
+AMPLITUDE_LOG_WIDTH = 0.5
+_SCATTERS = tuple(0.01 * 2 ** (step / 2) for step in range(11))
+
+
+def inverse_square_root(error_per_cycle: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the default log prior density of the error per cycle, which suits data with few failures."""
+    return -0.5 * np.log(error_per_cycle)
+
+
+def log_normal_about_one(amplitude: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the default log prior density of an amplitude: 95% of it lies between 0.38 and 2.7."""
+    logarithm = np.log(amplitude)
+    return -logarithm - 0.5 * (logarithm / AMPLITUDE_LOG_WIDTH) ** 2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Priors:
+    """The priors of the Bayesian fit.
+
+    Attributes
+    ----------
+    error_per_cycle, amplitude
+        Log densities that take and return arrays, such as a frozen scipy distribution's ``logpdf``.
+        They need no normalisation.
+    scatter
+        Pairs of a relative run-to-run scatter of the rate and its weight. ``((0, 1),)`` rules scatter out.
+    """
+
+    error_per_cycle: LogDensity = inverse_square_root
+    amplitude: LogDensity = log_normal_about_one
+    scatter: tuple[tuple[float, float], ...] = ((0.0, 0.5), *((s, 0.5 / len(_SCATTERS)) for s in _SCATTERS))
+
+    def __post_init__(self) -> None:
+        for name in ("error_per_cycle", "amplitude"):
+            if not callable(getattr(self, name)):
+                raise OptionError(f"The prior on {name} must be a function that returns a log density.")
+        try:
+            pairs = tuple(sorted((float(size), float(weight)) for size, weight in self.scatter))
+        except (TypeError, ValueError):
+            pairs = ()
+        if not pairs or not all(0 <= size < math.inf and 0 < weight < math.inf for size, weight in pairs):
+            raise OptionError(
+                f"The prior on scatter is {self.scatter!r}. Give (scatter, weight) pairs with a scatter of 0 "
+                "or more and a positive weight, such as ((0, 0.5), (0.05, 0.5))."
+            )
+        object.__setattr__(self, "scatter", pairs)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """How to analyse a dataset.
+
+    Attributes
+    ----------
+    method
+        ``"bayes"``, ``"ml"`` or ``"log-linear"``.
+    residual
+        What the Bayesian fit allows beside the exponential: ``"transient"``, ``"worst-case"`` or ``"none"``.
+    min_cycles, max_cycles
+        The window of cycle counts that decays are fitted to, ends included.
+    confidence
+        The probability that every interval is meant to hold.
+    seed
+        With the data of an experiment, this fixes its result.
+    cycle_time
+        Seconds per cycle, to give lifetimes in seconds.
+    tolerance
+        The error in outcome probabilities for which the Theorem 1 check gives the cycles needed.
+    target_error_per_cycle
+        The rate for which a campaign extrapolates the code distance.
+    effective_samples
+        Sampling stops once the rate has this effective sample size.
+    """
+
+    method: str = "bayes"
+    residual: str = "transient"
+    min_cycles: int | None = None
+    max_cycles: int | None = None
+    confidence: float = 0.95
+    seed: int = 0
+    cycle_time: float | None = None
+    tolerance: float = 1e-3
+    target_error_per_cycle: float = 1e-6
+    effective_samples: int = 1000
+    priors: Priors = field(default_factory=Priors)
+
+    def __post_init__(self) -> None:
+        for name, choices in (("method", METHODS), ("residual", RESIDUALS)):
+            if (value := getattr(self, name)) not in choices:
+                raise OptionError(
+                    f"{name} is {value!r}. Choose one of {', '.join(choices)}."
+                    + did_you_mean(str(value), choices)
+                )
+        for name, least in (("min_cycles", 0), ("max_cycles", 0), ("seed", 0), ("effective_samples", 100)):
+            if (value := getattr(self, name)) is not None or not name.endswith("cycles"):
+                object.__setattr__(self, name, require_whole(name, value, least))
+        for name, most, example in (
+            ("confidence", 1, 0.95),
+            ("tolerance", 1, 0.001),
+            ("target_error_per_cycle", 0.5, 1e-6),
+            ("cycle_time", math.inf, 1.1e-6),
+        ):
+            if (value := getattr(self, name)) is not None or name != "cycle_time":
+                object.__setattr__(self, name, require_between(name, value, most, example))
+        if self.max_cycles is not None and (self.min_cycles or 0) > self.max_cycles:
+            raise OptionError(
+                f"min_cycles is {self.min_cycles}, above max_cycles, {self.max_cycles}. Swap them."
+            )
+        if not isinstance(self.priors, Priors):
+            raise OptionError(f"priors is {self.priors!r}. Pass a qecfit.Priors.")
+
+    def random_generator(self, *keys: object) -> np.random.Generator:
+        """Return a generator fixed by the seed and `keys`, so that no other experiment can move a result.
+
+        Keys are arrays of numbers, or plain values with a stable ``repr``.
+        """
+        digest = hashlib.blake2b(digest_size=16)
+        for key in keys:
+            digest.update(key.astype("<f8").tobytes() if isinstance(key, np.ndarray) else repr(key).encode())
+        return np.random.default_rng([self.seed, int.from_bytes(digest.digest())])
+
+
+def require_whole(name: str, value: object, least: int) -> int:
+    """Return an option as an int, or refuse it."""
+    if not isinstance(value, Real) or not (isinstance(value, Integral) or float(value).is_integer()):
+        raise OptionError(f"{name} is {value!r}. Give a whole number, {least} or more.")
+    whole = int(value) if isinstance(value, Integral) else int(float(value))
+    if whole < least:
+        raise OptionError(f"{name} is {value!r}. Give a whole number, {least} or more.")
+    return whole
+
+
+def require_between(name: str, value: object, most: float, example: float) -> float:
+    """Return an option as a float strictly between 0 and `most`, or refuse it."""
+    if not isinstance(value, Real) or not 0 < float(value) < most:
+        limit = "" if most == math.inf else f" and below {most}"
+        raise OptionError(f"{name} is {value!r}. Give a number above 0{limit}, such as {example}.")
+    return float(value)
