@@ -89,8 +89,8 @@ class DecayFit:
     transient_ratio
         mu, the factor by which the residual shrinks per cycle (transient mode).
     bound
-        Theorem 1's constants with this Pauli's error per cycle in place of the infidelity. That holds to
-        first order only.
+        Theorem 1's constants with the upper end of this Pauli's error per cycle in place of the infidelity.
+        That holds to first order only.
     """
 
     series: Series
@@ -168,7 +168,7 @@ class DecayFit:
         return draws.squeeze("setting", drop=True) if len(self.settings) == 1 else draws
 
     def sample(self, rng: np.random.Generator, size: int) -> tuple[Floats, Floats]:
-        """Draw the rate -ln(chi), shape (size,), and ln(amplitude), shape (size, settings), of a determined fit.
+        """Draw the rate -ln(chi), shape (size,), and ln(amplitude), shape (size, settings).
 
         The Bayesian fit resamples its posterior. The other methods use a normal distribution with its own
         width on each side, which reproduces their interval.

@@ -16,7 +16,14 @@ LogDensity = Callable[[NDArray[np.float64]], NDArray[np.float64]]
 METHODS = ("bayes", "ml", "log-linear")
 RESIDUALS = ("transient", "worst-case", "none")
 AMPLITUDE_LOG_WIDTH = 0.5
-_SCATTERS = tuple(0.01 * 2 ** (step / 2) for step in range(11))
+# Half the weight is on no scatter or next to none, and nearly all the rest is even in log(1% to 32%). The
+# small values serve data with millions of shots; the large ones let a gross misfit widen the interval.
+_SCATTER_PRIOR = (
+    (0.0, 0.38),
+    *((size, 0.04) for size in (0.00125, 0.0025, 0.005)),
+    *((0.01 * 32 ** (step / 8), 0.055) for step in range(9)),
+    *((size, 0.0025) for size in (0.55, 1.0)),
+)
 
 
 def inverse_square_root(error_per_cycle: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -45,7 +52,7 @@ class Priors:
 
     error_per_cycle: LogDensity = inverse_square_root
     amplitude: LogDensity = log_normal_about_one
-    scatter: tuple[tuple[float, float], ...] = ((0.0, 0.5), *((s, 0.5 / len(_SCATTERS)) for s in _SCATTERS))
+    scatter: tuple[tuple[float, float], ...] = _SCATTER_PRIOR
 
     def __post_init__(self) -> None:
         for name in ("error_per_cycle", "amplitude"):

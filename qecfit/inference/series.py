@@ -32,7 +32,7 @@ class Outcome:
     def probability(self, deficit: Floats) -> Floats:
         """Return the failure probability at lambda = 1 - deficit."""
         if self.kind == "any":
-            return -np.expm1(self.qubits * np.log1p(-np.minimum(deficit, 2 - 1e-15) / 2))
+            return np.asarray(-np.expm1(self.qubits * np.log1p(-np.minimum(deficit, 2 - 1e-15) / 2)))
         return self.asymptote * deficit
 
     def slope(self, deficit: Floats) -> Floats | float:
