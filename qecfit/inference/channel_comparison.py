@@ -1,0 +1,71 @@
+"""Comparing Lambda_1 with the decays, which equal it to first order."""
+
+from qecfit.bound import ResidualBound
+from qecfit.inference.channel_full import FALSE_ALARM
+from qecfit.inference.channel_result import DecayComparison
+from qecfit.inference.channel_sums import Flips, ratio
+from qecfit.inference.estimate import Estimate, Notice
+
+# The shortfall of the decay that passes without a warning, however small the rates are.
+_LEAST_SHORTFALL = 0.25
+
+
+def greatest_ratio(flip_probability: float, error_per_cycle: float) -> float | None:
+    """Return the most that the error per cycle can exceed q_P by, as a ratio; docs/channel.md derives it."""
+    chi = 1 - 2 * error_per_cycle
+    room = chi**2 - 4 * flip_probability
+    return chi / room if room > 0 and chi > 0 else None
+
+
+def compare_with_decays(single: Flips, decays: Flips, tail: float) -> dict[str, DecayComparison]:
+    """Compare each Pauli that both kinds of data determine."""
+    names = [name for name in single.determined if name in decays.determined]
+    if not names:
+        return {}
+    flips, errors = single.each(tail), decays.each(tail)
+    strict = FALSE_ALARM / (2 * len(names))
+    strict_flips, strict_errors = single.each(strict), decays.each(strict)
+    comparison = {}
+    for name in names:
+        q = flips[name].high or 0
+        least = 1 - max(ResidualBound.from_infidelity(q).epsilon, _LEAST_SHORTFALL)
+        # The limit grows with the error per cycle, so it is taken where the two would just agree.
+        most = greatest_ratio(q, min(errors[name].value or 0, 2 * q))
+        found = ratio(strict_errors[name], strict_flips[name])
+        verdict = "consistent"
+        if most is not None and (found.low or 0) > most:
+            verdict = "decay-faster"
+        elif found.high is not None and found.high < least:
+            verdict = "decay-slower"
+        comparison[name] = DecayComparison(
+            flips[name], errors[name], ratio(errors[name], flips[name]), least, most, verdict
+        )
+    return comparison
+
+
+def comparison_warnings(comparison: dict[str, DecayComparison]) -> list[Notice]:
+    """Explain the Paulis whose decay differs from Lambda_1 by more than second order."""
+    explanations = {
+        "decay-faster": "is above the single-cycle flip probability by more than Theorem 1's assumptions allow "
+        "({}). Errors may build up over cycles, as with leakage or heating, the device may have drifted, or "
+        "the single-cycle input may lack the cycle's own syndrome distribution. f1 may then be too high.",
+        "decay-slower": "is well below the single-cycle flip probability ({}). Either preparation and readout "
+        "errors remain in the single-cycle estimate, the decoder uses earlier cycles, or many flips are undone "
+        "in the next cycle.",
+    }
+    notices = []
+    for verdict, explanation in explanations.items():
+        cases = [
+            f"{pauli}: {_rounded(x.error_per_cycle)} against {_rounded(x.flip_probability)}"
+            for pauli, x in comparison.items()
+            if x.verdict == verdict
+        ]
+        if cases:
+            listed = "; ".join(cases[:3]) + (f"; and {len(cases) - 3} more" if len(cases) > 3 else "")
+            message = "The decay's error per cycle " + explanation.format(listed)
+            notices.append(Notice("single-cycle-mismatch", message))
+    return notices
+
+
+def _rounded(estimate: Estimate) -> str:
+    return f"{estimate.value or 0:.3g}"
