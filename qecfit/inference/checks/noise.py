@@ -1,0 +1,80 @@
+"""What may move a point without being a finding: shot noise, scatter of the rate and the early transient."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from qecfit.inference.checks.regression import Regression
+from qecfit.inference.options import Options
+from qecfit.inference.series import Floats, Outcome
+
+_ROOT_3 = math.sqrt(3)
+_DEEPEST = 30.0
+
+
+@dataclass(eq=False)
+class Points:
+    """Counts beside the expectation that they are tested against.
+
+    Attributes
+    ----------
+    expectation, slope
+        The expected lambda, and the derivative of the failure probability by 1 - lambda.
+    exponent
+        The part of -ln(lambda) that scales with the rate.
+    allowance
+        How far the transient may move lambda.
+    scatter
+        The candidates for the relative scatter of the rate, in the order of `regression`.
+    """
+
+    outcome: Outcome
+    shots: Floats
+    errors: Floats
+    expectation: Floats
+    exponent: Floats
+    slope: Floats | float
+    shot_variance: Floats
+    allowance: Floats | float
+    scatter: Floats
+    regression: Regression
+
+    @property
+    def response(self) -> Floats:
+        """The fall of lambda per relative rise of the rate."""
+        return self.expectation * self.exponent
+
+
+def largest_scatter(options: Options) -> float:
+    """Return the largest scatter to allow for: somewhat above the prior's, so that its end is covered too."""
+    return 1.5 * options.priors.scatter[-1][0]
+
+
+def slope_at(outcome: Outcome, deficit: Floats) -> Floats | float:
+    """Return the outcome's slope, kept off zero where a large block has long since failed."""
+    slope = outcome.slope(deficit)
+    return slope if isinstance(slope, float) else np.maximum(slope, 1e-30)
+
+
+def binomial_variance(probability: Floats, shots: Floats) -> Floats:
+    """Return the variance of a frequency, with a floor so that a lone failure cannot look significant."""
+    least = min(0.5, 5 / shots.size) / shots
+    rarer = np.maximum(np.minimum(probability, 1 - probability), least)
+    return np.asarray(rarer * (1 - rarer) / shots)
+
+
+def scatter_moments(expectation: Floats, exponent: Floats, scatter: Floats) -> tuple[Floats, Floats]:
+    """Return the shift of lambda's mean and its variance under a log-normal rate.
+
+    Three-point Gauss-Hermite quadrature follows the skew near saturation, which a derivative would miss.
+    """
+    exponent = np.minimum(exponent, _DEEPEST)
+    centre = -0.5 * scatter * scatter
+    middle, high, low = (
+        np.expm1(-exponent * np.expm1(step))
+        for step in (centre, centre + _ROOT_3 * scatter, centre - _ROOT_3 * scatter)
+    )
+    mean = (4 * middle + high + low) / 6
+    variance = (4 * middle * middle + high * high + low * low) / 6 - mean * mean
+    return expectation * mean, expectation * expectation * variance

@@ -1,0 +1,56 @@
+"""The check for one run that lies far from what all the others predict."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import ndtr
+
+from qecfit.inference.checks.check import Finding
+from qecfit.inference.checks.noise import Points
+from qecfit.inference.checks.regression import Effect, normalise
+
+# A point that the transient may move by more standard errors than this is not worth a test.
+_HIDDEN = 30
+
+
+def check_outlier(points: Points, name_run: Callable[[int], str], confidence: float) -> list[Finding]:
+    """Test each point against the fit, and the scatter, of the others."""
+    regression = points.regression
+    free = regression.free_share
+    testable = (free.min(0) > 1e-6) & (points.allowance**2 < _HIDDEN**2 * points.shot_variance)
+    if (count := int(np.count_nonzero(testable))) < 2:
+        return []
+    root = np.sqrt(np.maximum(free, 1e-6))
+    score, error = regression.residual / root, 1 / (regression.inverse_error * root)
+    distance = score * error
+    weight = normalise(regression.log_evidence[:, None] + 0.5 * score * score + np.log(error))
+    error = np.sqrt(error * error + _skew_variance(points, distance))
+    tails = (weight * ndtr(np.minimum(points.allowance - np.abs(distance), 0) / error)).sum(0)
+    worst = int(np.where(testable, tails, np.inf).argmin())
+    tail = 2 * float(tails[worst])
+    p_value = -math.expm1(count * math.log1p(-tail)) if tail < 1 else 1.0
+    slope = points.slope if isinstance(points.slope, float) else float(points.slope[worst])
+    size = Effect(weight[:, worst], distance[:, worst], error[:, worst]).estimate(
+        confidence, scale=slope, choices=count
+    )
+    run, measured = name_run(worst), float(points.errors[worst] / points.shots[worst])
+    expected = min(max(measured - (size.value or 0), 0), 1)
+    claim = (
+        f"The run with {run} stands out: {100 * measured:.3g}% of its shots failed, where the other runs "
+        f"predict {100 * expected:.3g}%. That is beyond shot noise and the scatter of the rest. Look for a burst "
+        "of errors, a lapse in calibration or a mislabelled row, and compare with a fit that leaves it out."
+    )
+    return [Finding("outlier", p_value, size, f"failure probability with {run} minus its prediction", claim)]
+
+
+def _skew_variance(points: Points, distance: np.ndarray) -> np.ndarray:
+    """Return the variance to add so that a normal tail covers the long side of the true distribution."""
+    # With the variance taken a third of the way from prediction to count, the score follows the deviance.
+    third = points.errors / points.shots - distance * (points.slope * 2 / 3)
+    shot = np.maximum(third * (1 - third) / (points.shots * points.slope**2) - points.shot_variance, 0)
+    # The scatter is normal in the logarithm of the rate, so the secant to the point replaces the tangent.
+    with np.errstate(all="ignore"):
+        secant = distance / np.log1p(np.log1p(-distance / points.expectation) / -points.exponent)
+    excess = np.where(np.isfinite(secant), secant * secant - points.response**2, 0)
+    return np.asarray(shot + points.scatter**2 * np.maximum(excess, 0))

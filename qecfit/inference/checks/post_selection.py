@@ -1,0 +1,66 @@
+"""The check for a share of discarded shots that changes with the cycle count."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtri
+
+from qecfit.data.experiments import Records
+from qecfit.inference.checks.check import Finding
+from qecfit.inference.checks.noise import binomial_variance, largest_scatter
+from qecfit.inference.checks.regression import Regression, scatter_candidates
+from qecfit.inference.checks.runs import number_settings
+from qecfit.inference.estimate import Estimate
+from qecfit.inference.options import Options
+from qecfit.inference.series import Floats
+
+
+def check_post_selection(records: Records, options: Options) -> list[Finding]:
+    """Test for a trend in -ln(kept share), which is a straight line if each cycle loses the same share.
+
+    Each setting has its own level, and the level may scatter from run to run as the rate does.
+    """
+    taken = records.shots + records.discards
+    used = (taken > 0) & (records.cycles >= (options.min_cycles or 0))
+    if options.max_cycles is not None:
+        used &= records.cycles <= options.max_cycles
+    if not records.discards[used].any():
+        return []
+    keys, point = np.unique((number_settings(records)[0] + 1j * records.cycles)[used], return_inverse=True)
+    shots, discards = (np.bincount(point, c[used]).astype(float) for c in (taken, records.discards))
+    cycles = keys.imag
+    _, starts, setting = np.unique(keys.real, return_index=True, return_inverse=True)
+    share = (np.add.reduceat(discards, starts) / (np.add.reduceat(shots, starts) + 0.5))[setting]
+    loss, level = -np.log1p(-discards / (shots + 0.5)), -np.log1p(-share)
+    variance = binomial_variance(share, shots) / (1 - share) ** 2
+
+    def fit(scatter: Floats, log_prior: Floats) -> Regression:
+        regression = Regression.of(loss, variance + (scatter * level) ** 2, log_prior, starts, setting)
+        return regression.fit(np.ones(1), grouped=True).fit(cycles)
+
+    freedom = len(cycles) - len(starts) - 1
+    effect = fit(*scatter_candidates(variance, level, freedom, largest_scatter(options), fit)).last_effect()
+    if effect is None:
+        return []
+    first, last = cycles.min(), cycles.max()
+    early, late = ((discards[cycles == end].sum(), shots[cycles == end].sum()) for end in (first, last))
+    claim = (
+        f"Post-selection changes with the cycle count: it discards {100 * early[0] / early[1]:.3g}% of the shots "
+        f"at cycles={first:.0f} and {100 * late[0] / late[1]:.3g}% at cycles={last:.0f}. The error per cycle "
+        "describes only the shots that were kept, and Theorem 1 does not cover such a selection. Quote the "
+        "discarded share beside it, and compare with a fit to all shots."
+    )
+    name = f"discarded share at cycle {last:.0f} minus that at cycle {first:.0f}"
+    return [
+        Finding("post-selection", effect.p_value(), _difference(late, early, options.confidence), name, claim)
+    ]
+
+
+def _difference(late: tuple[float, float], early: tuple[float, float], confidence: float) -> Estimate:
+    """Return the difference of two shares with Agresti and Caffo's interval."""
+    (after, after_variance), (before, before_variance) = (
+        (share := (count + 1) / (shots + 2), share * (1 - share) / (shots + 2))
+        for count, shots in (late, early)
+    )
+    margin = float(ndtri((1 + confidence) / 2)) * math.sqrt(after_variance + before_variance)
+    return Estimate(late[0] / late[1] - early[0] / early[1], after - before - margin, after - before + margin)

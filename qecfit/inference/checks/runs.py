@@ -1,0 +1,147 @@
+"""The records behind a series, as runs in the order of ``time`` or ``batch``."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from qecfit.data.experiments import Records
+from qecfit.inference.checks.curve import Linearised
+from qecfit.inference.checks.noise import Points, binomial_variance, scatter_moments, slope_at
+from qecfit.inference.checks.order import rank_values
+from qecfit.inference.checks.regression import Indices, Regression, scatter_candidates
+from qecfit.inference.checks.shape import name_setting
+from qecfit.inference.series import Floats, Series
+
+
+@dataclass(eq=False)
+class Runs:
+    """The counts summed for each point of a series and each value of one variable, sorted by both.
+
+    Attributes
+    ----------
+    variable
+        ``"time"`` or ``"batch"``.
+    rank, values
+        Each run's index into the variable's distinct values, and those in order.
+    """
+
+    variable: str
+    point: Indices
+    rank: Indices
+    values: NDArray[Any]
+    shots: Floats
+    errors: Floats
+
+    @property
+    def position(self) -> Floats:
+        """Each run's place in the experiment, from -1/2 to 1/2."""
+        return self.rank / (len(self.values) - 1) - 0.5
+
+    @property
+    def repeated(self) -> bool:
+        """Whether some point has more than one run."""
+        return bool((self.point[1:] == self.point[:-1]).any())
+
+    def name(self, rank: int) -> str:
+        """Write one value of the variable."""
+        value = self.values[rank]
+        if isinstance(value, np.datetime64):
+            return str(pd.Timestamp(value))
+        return f"{value:.15g}" if isinstance(value, float) else str(value)
+
+
+def name_point(series: Series, point: int) -> str:
+    """Name a point by its cycle count, and by its setting if there are several."""
+    cycles = f"cycles={series.cycles[point]:.0f}"
+    if len(series.settings) == 1:
+        return cycles
+    return f"{cycles}, {name_setting(series.settings[series.setting[point]])}"
+
+
+def find_runs(records: Records, series: Series) -> list[Runs]:
+    """Return the runs by time and then by batch, for each of the two that varies."""
+    variables = {"time": records.time, "batch": records.batch}
+    if not len(series) or not len(records) or all(values is None for values in variables.values()):
+        return []
+    point = _locate(records, series)
+    kept = np.flatnonzero((point >= 0) & (records.shots > 0))
+    found = []
+    for variable, values in variables.items():
+        if values is None or not len(kept):
+            continue
+        rank, distinct = rank_values(values[kept])
+        if len(distinct) < 2:
+            continue
+        rows = kept[rank >= 0]
+        keys, run = np.unique(point[rows] * len(distinct) + rank[rank >= 0], return_inverse=True)
+        shots, errors = (np.bincount(run, c[rows]).astype(float) for c in (records.shots, records.errors))
+        found.append(Runs(variable, keys // len(distinct), keys % len(distinct), distinct, shots, errors))
+    return found
+
+
+def compare_repeats(runs: Runs, series: Series, model: Linearised | None, most_scatter: float) -> Points:
+    """Fit each point's runs by their mean, so that neither the decay's shape nor its transient matters.
+
+    The scatter is found from the runs themselves: it is none if they are slices of one acquisition.
+    """
+    outcome, point = series.outcome, runs.point
+    first = np.append(True, point[1:] != point[:-1])
+    starts, group = np.flatnonzero(first), np.cumsum(first) - 1
+    mean = (np.add.reduceat(runs.errors, starts) / np.add.reduceat(runs.shots, starts))[group]
+    deficit = outcome.deficit(mean)
+    if model is None:
+        deficit = np.minimum(deficit, 0.99)
+        expectation, exponent = 1 - deficit, -np.log1p(-deficit)
+    else:
+        expectation, exponent = model.points.expectation[point], model.points.exponent[point]
+        # Preparation and readout vary from run to run as well, which is all there is to vary at K = 0.
+        exponent = np.maximum(exponent, -np.log(expectation))
+        deficit = 1 - expectation
+    slope = slope_at(outcome, deficit)
+    data = (runs.errors / runs.shots - mean) / slope
+    shot_variance = binomial_variance(mean, runs.shots) / slope**2
+    of_points = expectation[starts], exponent[starts]
+
+    def fit(scatter: Floats, log_prior: Floats) -> Regression:
+        variance = shot_variance + scatter_moments(*of_points, scatter)[1][:, group]
+        return Regression.of(data, variance, log_prior, starts, group).fit(np.ones(1), grouped=True)
+
+    scatter, log_prior = scatter_candidates(
+        shot_variance, expectation * exponent, len(point) - len(starts), most_scatter, fit
+    )
+    regression = fit(scatter, log_prior)
+    return Points(
+        outcome,
+        runs.shots,
+        runs.errors,
+        expectation,
+        exponent,
+        slope,
+        shot_variance,
+        0.0,
+        scatter,
+        regression,
+    )
+
+
+def number_settings(records: Records) -> tuple[Indices, list[tuple[str, str]]]:
+    """Return an index for each record into the list of (preparation, measurement) pairs that occur."""
+    prep, preps = pd.factorize(records.prep, use_na_sentinel=False)
+    meas, measurements = pd.factorize(records.meas, use_na_sentinel=False)
+    setting, pairs = pd.factorize(prep * len(measurements) + meas)
+    count = len(measurements)
+    return setting, [(str(preps[pair // count]), str(measurements[pair % count])) for pair in pairs]
+
+
+def _locate(records: Records, series: Series) -> Indices:
+    """Return each record's point in the series, or -1."""
+    setting, names = number_settings(records)
+    index = {name: number for number, name in enumerate(series.settings)}
+    # Complex numbers sort by their real and then their imaginary part, as the points do by setting and cycles.
+    wanted = np.array([index.get(name, -1) for name in names])[setting] + 1j * records.cycles
+    keys = series.setting + 1j * series.cycles
+    point = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+    return np.where(keys[point] == wanted, point, -1)
