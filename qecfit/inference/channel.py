@@ -26,8 +26,8 @@ _FIRST_ORDER = (
 )
 _RAW = "Preparation and readout errors are part of this estimate."
 _CORRECTED = (
-    "The eigenvalues are divided by those of the cycles = 0 references, which removes preparation and readout "
-    "errors approximately."
+    "The eigenvalues are divided by those of the cycles = 0 references, which removes preparation and "
+    "readout errors approximately."
 )
 _PER_QUBIT = (
     "The counts say only that some qubit failed. Eigenvalues and probabilities are per qubit, assuming {} "
@@ -37,7 +37,8 @@ _NO_CHANNEL = {
     "single-cycle": "No Pauli channel fits the single-cycle data: some error probability would have to be "
     "negative. The noise may not be Pauli, readout errors may differ between bases, or the device drifted.",
     "decay": "No Pauli channel has these decay rates: some error probability would have to be negative. The "
-    "Markovian model need not be a channel, but its rates are then a poor estimate of the single-cycle channel.",
+    "Markovian model need not be a channel, but its rates are then a poor estimate of the single-cycle "
+    "channel.",
 }
 
 
@@ -119,15 +120,15 @@ def _from_records(records: Records, qubits: int, tail: float) -> tuple[SingleCyc
     notices = []
     if undivided := [name for name in flips.names if name not in divided]:
         message = (
-            f"Preparation and readout errors remain in {listed(undivided)}: the cycles = 0 reference is missing, "
-            "or too close to random to divide by."
+            f"Preparation and readout errors remain in {listed(undivided)}: the cycles = 0 reference is "
+            "missing, or too close to random to divide by."
         )
         notices.append(Notice("reference-missing", message))
     _, centre, _, up = flips.spread(np.eye(len(flips.names)), FALSE_ALARM / len(flips.names))
     if worse := [name for name, high in zip(flips.names, centre + up, strict=True) if high < 0]:
         message = (
-            f"The cycles = 0 reference of {listed(worse)} fails more often than the cycle itself, so it does not "
-            "describe the cycle's preparation and readout. Rely on the raw estimate."
+            f"The cycles = 0 reference of {listed(worse)} fails more often than the cycle itself, so it does "
+            "not describe the cycle's preparation and readout. Rely on the raw estimate."
         )
         notices.append(Notice("reference-worse", message))
     estimate = raw

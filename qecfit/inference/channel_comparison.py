@@ -46,12 +46,13 @@ def compare_with_decays(single: Flips, decays: Flips, tail: float) -> dict[str, 
 def comparison_warnings(comparison: dict[str, DecayComparison]) -> list[Notice]:
     """Explain the Paulis whose decay differs from Lambda_1 by more than second order."""
     explanations = {
-        "decay-faster": "is above the single-cycle flip probability by more than Theorem 1's assumptions allow "
-        "({}). Errors may build up over cycles, as with leakage or heating, the device may have drifted, or "
-        "the single-cycle input may lack the cycle's own syndrome distribution. f1 may then be too high.",
-        "decay-slower": "is well below the single-cycle flip probability ({}). Either preparation and readout "
-        "errors remain in the single-cycle estimate, the decoder uses earlier cycles, or many flips are undone "
-        "in the next cycle.",
+        "decay-faster": "is above the single-cycle flip probability by more than Theorem 1's assumptions "
+        "allow ({}). Errors may build up over cycles, as with leakage or heating, the device may have "
+        "drifted, or the single-cycle input may lack the cycle's own syndrome distribution. f1 may then be "
+        "too high.",
+        "decay-slower": "is well below the single-cycle flip probability ({}). Either preparation and "
+        "readout errors remain in the single-cycle estimate, the decoder uses earlier cycles, or many flips "
+        "are undone in the next cycle.",
     }
     notices = []
     for verdict, explanation in explanations.items():

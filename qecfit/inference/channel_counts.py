@@ -178,7 +178,7 @@ def in_basis(pauli: str, basis: str) -> bool:
 
 
 def _from_closed_set(names: tuple[str, ...], errors: list[int]) -> dict[Pattern, int] | None:
-    """Recover the joint counts of Paulis that are closed under multiplication, as those of a whole basis are."""
+    """Recover the joint counts of Paulis that are closed under multiplication, like a whole basis's."""
     if len(names) == 1:
         return {(1,): errors[0]}
     if any(name.startswith(ANY) for name in names):

@@ -14,7 +14,7 @@ from qecfit.inference.series import Floats
 from qecfit.paulis import pauli_strings
 
 _XYZ = ("X", "Y", "Z")
-# Sums of (qX, qY, qZ): each alone, each pair without the n-th, eps_1, and the differences in _ORDERED's order.
+# Sums of (qX, qY, qZ): each alone, all but each, eps_1, and the differences in _ORDERED's order.
 _ORDERED = tuple(itertools.permutations(range(3), 2))
 _ONE_QUBIT_SUMS = np.vstack(
     [np.eye(3), 1 - np.eye(3), np.full(3, 0.5), [np.eye(3)[a] - np.eye(3)[b] for a, b in _ORDERED]]
@@ -75,8 +75,8 @@ def several_qubit_range(flips: Flips, qubits: int, tail: float) -> Channel:
 def infidelity_range(flips: Flips, qubits: int, tail: float) -> Estimate:
     """Bound eps_1 by sums that hold for any number of qubits.
 
-    Any flip needs an error. Conversely every error shows in one of two bases that differ on each qubit, and in
-    two of three such bases.
+    Any flip needs an error. Conversely every error shows in one of two bases that differ on each qubit, and
+    in two of three such bases.
     """
     bases = any_flip_weights(flips, qubits)
     floors = np.vstack([np.eye(len(flips.names)), *bases.values()])
@@ -110,7 +110,7 @@ def any_flip_weights(flips: Flips, qubits: int) -> dict[str, Floats]:
 
 
 def _union_over_qubits(flips: Flips, qubits: int, tail: float) -> Floats | None:
-    """Give the weights of the sum of the qubits' own infidelities, or None if some qubit has too few letters."""
+    """Give the weights that sum the qubits' own infidelities, or None if a qubit has too few letters."""
     columns = defaultdict(list)
     for column, (name, estimate) in enumerate(flips.each(tail).items()):
         if len(name.strip("I")) == 1 and (estimate.value is not None or (estimate.high or 0) < 1):

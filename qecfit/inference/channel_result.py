@@ -54,7 +54,9 @@ class DecayComparison:
 
 @dataclass(frozen=True, kw_only=True)
 class SingleCycle:
-    """What the data says of Lambda_1. An estimate without a value is a range, widened by the statistical error.
+    """What the data says of Lambda_1.
+
+    An estimate without a value is a range, widened by the statistical error.
 
     Attributes
     ----------

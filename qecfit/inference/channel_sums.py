@@ -1,6 +1,6 @@
 """Confidence limits for weighted sums of flip probabilities.
 
-Everything about Lambda_1 is such a sum, or is bounded by one: eps_1, each Pauli probability, each range's ends.
+eps_1, each Pauli probability and the ends of each range are such sums.
 """
 
 import math
@@ -138,7 +138,7 @@ class FittedFlips(Flips):
         return cls(tuple(estimates), np.maximum(value, 0), overlap, low, high, tail)
 
     def spread(self, weights: Floats, tail: float) -> tuple[Floats, Floats, Floats, Floats]:
-        """Add the errors on each side in quadrature, with the greatest correlation that shared shots allow."""
+        """Add the errors on each side in quadrature, with all the correlation that shared shots allow."""
         least, most = np.fmax(self.value, self.low), np.fmin(self.value, self.high)
         low, high = self.low, self.high
         if tail != self.tail:
@@ -148,8 +148,8 @@ class FittedFlips(Flips):
             high = (np.sqrt(most) + stretch * (np.sqrt(high) - np.sqrt(most))) ** 2
         down, up = np.maximum(least - low, 0), np.maximum(high - most, 0)
         plus, minus = np.maximum(weights, 0), np.maximum(-weights, 0)
-        # A fit cannot go below zero, so one whose interval nearly reaches zero is biased upward. Biases add
-        # up in full, which matters for 15 or 63 Paulis. The fourth power fades this out by about ten failures.
+        # A fit cannot go below zero, so one whose interval nearly reaches zero is biased upward. Biases
+        # add up in full, which matters for 15 or 63 Paulis. The fourth power fades this out by ten failures.
         bias = down * (down / np.where(least > 0, least, 1)) ** 4
         errors = np.array([plus * down + minus * up, plus * up + minus * down])
         joined = np.sqrt((errors @ self.overlap * errors).sum(axis=2))

@@ -21,8 +21,8 @@ _UNKNOWN = {
     "independent of its input. Syndrome decoding symmetry or syndrome-state randomization ensures it.",
     "per-cycle-decoding": "The data does not say whether the decoder uses earlier cycles. Set decoding to "
     "per-cycle or history.",
-    "preparation": "The preparation may lack the cycle's syndrome distribution. The bounds allow for that: they "
-    "count the first cycle as preparation and use K - 1.",
+    "preparation": "The preparation may lack the cycle's syndrome distribution. The bounds allow for that: "
+    "they count the first cycle as preparation and use K - 1.",
 }
 _TESTED = {"pauli-noise": "The prepared states share their decay, as they must under Pauli noise."}
 _HISTORY = "The decoder uses earlier cycles. The theorem does not cover such decoders; the fit is empirical."
@@ -76,6 +76,8 @@ class TheoremCheck:
         The first K at which ``G epsilon^(K - 1)``, the bound on outcome probabilities, is within `tolerance`.
     first_order
         Whether f1 was taken from the decay rates, which makes the verdict conditional.
+    obstacle
+        A sentence that says why the constants guarantee nothing for this experiment, or None.
     """
 
     verdict: str
@@ -87,11 +89,12 @@ class TheoremCheck:
     first_order: bool
     per_pauli: dict[str, PauliBound]
     assumptions: tuple[Assumption, ...]
+    obstacle: str | None
     summary: str
 
     @property
     def violated(self) -> tuple[str, ...]:
-        """The assumptions that the experiment is known to break. With any, no constant is a guarantee."""
+        """The assumptions that the experiment is known to break."""
         return tuple(assumption.name for assumption in self.assumptions if assumption.status == "violated")
 
     def to_dict(self) -> dict[str, Any]:
@@ -107,6 +110,7 @@ class TheoremCheck:
             "per_pauli": {pauli: bound.to_dict() for pauli, bound in self.per_pauli.items()},
             "assumptions": [dict(vars(assumption)) for assumption in self.assumptions],
             "violated": list(self.violated),
+            "obstacle": self.obstacle,
             "summary": self.summary,
         }
 
@@ -125,9 +129,9 @@ def check_theorem(
     Parameters
     ----------
     violations, tested
-        What other checks found: an explanation for each assumption that is broken, and the names of those that
-        were tested. The names are ``pauli-noise``, ``syndrome-marginal-independence``, ``per-cycle-decoding``
-        and ``preparation``.
+        What other checks found: an explanation for each assumption that is broken, and the names of those
+        that were tested. The names are ``pauli-noise``, ``syndrome-marginal-independence``,
+        ``per-cycle-decoding`` and ``preparation``.
     """
     infidelity = single_cycle.infidelity if single_cycle else Estimate()
     verdict, bound, g, cycles = "undecided", None, None, None
@@ -140,6 +144,8 @@ def check_theorem(
         verdict = "fails"
     per_pauli = _pauli_bounds(single_cycle, decays, options.tolerance)
     assumptions = _assumptions(experiment.decoding, single_cycle, violations or {}, tested)
+    obstacle = _obstacle(assumptions, single_cycle)
+    consequence = obstacle or _consequence(cycles, options.tolerance, per_pauli)
     return TheoremCheck(
         verdict=verdict,
         epsilon=bound.epsilon if bound else None,
@@ -150,8 +156,8 @@ def check_theorem(
         first_order=bool(single_cycle and single_cycle.first_order),
         per_pauli=per_pauli,
         assumptions=assumptions,
-        summary=_condition(verdict, single_cycle)
-        + _consequence(cycles, options.tolerance, per_pauli, assumptions, single_cycle),
+        obstacle=obstacle,
+        summary=f"{_condition(verdict, single_cycle)} {consequence}",
     )
 
 
@@ -185,7 +191,8 @@ def _assumptions(
     if direct and direct.infidelity.value is not None:
         found["pauli-noise"] = (
             "tested",
-            "The single-cycle eigenvalues fit a Pauli channel. Some noise that is not Pauli passes this test too.",
+            "The single-cycle eigenvalues fit a Pauli channel. Some noise that is not Pauli passes this test "
+            "too.",
         )
     for name in sorted(tested):
         found[name] = ("tested", _TESTED.get(name, "A check found nothing against it."))
@@ -209,25 +216,23 @@ def _condition(verdict: str, single_cycle: SingleCycle | None) -> str:
     return sentence + ": the data allows f1 on both sides."
 
 
-def _consequence(
-    cycles: int | None,
-    tolerance: float,
-    per_pauli: dict[str, PauliBound],
-    assumptions: tuple[Assumption, ...],
-    single_cycle: SingleCycle | None,
-) -> str:
+def _obstacle(assumptions: tuple[Assumption, ...], single_cycle: SingleCycle | None) -> str | None:
     violated = [assumption.name for assumption in assumptions if assumption.status == "violated"]
     if "per-cycle-decoding" in violated:
-        return " Theorem 1 does not cover this decoder, which uses earlier cycles, so no bound is guaranteed."
+        return "Theorem 1 does not cover this decoder, which uses earlier cycles, so no bound is guaranteed."
     if violated:
-        return f" The data contradicts the assumption {listed(violated)}, so no bound is guaranteed."
+        return f"The data contradicts the assumption {listed(violated)}, so no bound is guaranteed."
     if single_cycle and any(x.verdict == "decay-faster" for x in single_cycle.decay_comparison.values()):
-        return " The decays are faster than the theorem's assumptions allow, so no bound is guaranteed."
+        return "The decays are faster than the theorem's assumptions allow, so no bound is guaranteed."
+    return None
+
+
+def _consequence(cycles: int | None, tolerance: float, per_pauli: dict[str, PauliBound]) -> str:
     if cycles is not None:
         return (
-            f" If the assumptions are met, a Markovian model gives every outcome probability to within "
+            "If the assumptions are met, a Markovian model gives every outcome probability to within "
             f"{tolerance:g} from cycle {cycles} on."
         )
     if bounded := [pauli for pauli, bound in per_pauli.items() if bound.epsilon is not None]:
-        return f" If the assumptions are met, the bound for each Pauli still covers {listed(bounded, 4)}."
-    return " The theorem gives no bound."
+        return f"If the assumptions are met, the per-Pauli bound still covers {listed(bounded, 4)}."
+    return "The theorem gives no bound."
