@@ -1,4 +1,4 @@
-"""Refitting a decay by linearised least squares, so that the checks do not depend on the method of the fit."""
+"""Refitting a decay by linearised least squares, so that no check depends on the method of the fit."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,12 +7,15 @@ from typing import Literal
 import numpy as np
 
 from qecfit.bound import ResidualBound
-from qecfit.inference.checks.noise import Points, binomial_variance, scatter_moments, slope_at
-from qecfit.inference.checks.regression import MANY, Regression, scatter_candidates
+from qecfit.inference.checks.noise import Points, Tolerance, binomial_variance, scatter_moments, slope_at
+from qecfit.inference.checks.regression import MANY, Effect, Regression, scatter_candidates
 from qecfit.inference.series import Floats, Series
 
-Freedom = Literal["none", "bend", "offset", "rates"]
+Freedom = Literal["none", "trend", "offset", "rates"]
 
+# Below this p-value an effect may be too large for one linear step to give its size.
+SUSPECT = 0.05
+_GROSS = 1e-6
 _ITERATIONS = 12
 _TRANSIENT_SIZES = 6
 
@@ -23,32 +26,21 @@ class Curve:
 
     Attributes
     ----------
-    span
-        The cycle counts between which the decay is visible.
-    bend
-        The steady change of the rate over `span`. `rate` holds in its middle.
+    trend, trend_shape
+        The exponent is ``rate * (cycles + trend * trend_shape)``, with one `trend_shape` for each point.
     offset
         The relative change of the asymptote.
     """
 
     log_amplitude: Floats
     rate: Floats
-    span: tuple[float, float]
-    bend: float = 0.0
+    trend: float = 0.0
+    trend_shape: Floats | float = 0.0
     offset: float = 0.0
 
-    def bend_shape(self, cycles: Floats) -> Floats:
-        """Return the exponent's derivative by `bend`. Past the span the rate stays as it is."""
-        first, last = self.span
-        inside = np.minimum(cycles, last)
-        return inside * (inside - (first + last)) / (2 * (last - first)) + (cycles - inside) / 2
-
-    def at(self, series: Series) -> tuple[Floats, Floats]:
-        """Return ln(lambda) and the part of its negative that comes from the cycles."""
-        exponent = self.rate[series.setting] * series.cycles
-        if self.bend:
-            exponent = exponent + self.bend * self.bend_shape(series.cycles)
-        return np.maximum(self.log_amplitude[series.setting] - exponent, -200), exponent
+    def clock(self, series: Series) -> Floats:
+        """Return the exponent per unit of the rate."""
+        return series.cycles + self.trend * self.trend_shape if self.trend else series.cycles
 
 
 @dataclass(eq=False)
@@ -65,22 +57,40 @@ class Linearised:
 
     series: Series
     curve: Curve
-    bound: ResidualBound | None
-    most_scatter: float
+    tolerance: Tolerance
     points: Points
     amplitudes_only: Regression
     probability: Floats
 
     def freed(self, freedom: Freedom) -> Regression:
         """Return the regression with one departure from the model fitted too."""
-        points, cycles = self.points, self.series.cycles
-        if freedom == "bend":
-            return points.regression.fit(points.expectation * self.curve.bend_shape(cycles))
+        points, curve = self.points, self.curve
+        if freedom == "trend":
+            return points.regression.fit(points.expectation * (curve.rate[0] * curve.trend_shape))
         if freedom == "offset":
-            return points.regression.fit(self.probability / (1 + self.curve.offset) / points.slope)
+            return points.regression.fit(self.probability / (1 + curve.offset) / points.slope)
         if freedom == "rates":
-            return self.amplitudes_only.fit(points.expectation * cycles, grouped=True)
+            return self.amplitudes_only.fit(points.expectation * self.series.cycles, grouped=True)
         return points.regression
+
+    def test(self, freedom: Literal["trend", "offset"]) -> tuple[Effect, Effect, "Linearised"] | None:
+        """Return a departure's effect for testing and for measuring, and the model that measured it.
+
+        None means that the data cannot tell the departure from the other parameters.
+        """
+        if (linear := self.freed(freedom).last_effect()) is None:
+            return None
+        if (p_value := linear.p_value()) < SUSPECT:
+            model = self.refit(freedom)
+            if (rest := model.freed(freedom).last_effect()) is not None:
+                whole = rest._replace(value=rest.value + getattr(model.curve, freedom))
+                # One linear step misses a part of a gross effect, and that part would pass for scatter.
+                return whole if whole.p_value() < min(p_value, _GROSS) else linear, whole, model
+        return linear, linear, self
+
+    def with_trend(self, shape: Floats) -> "Linearised":
+        """Return the same model with the trend that is to be tested."""
+        return replace(self, curve=replace(self.curve, trend_shape=shape))
 
     def refit(self, freedom: Freedom) -> "Linearised":
         """Move the curve by Gauss-Newton steps until the linear model describes the step that remains."""
@@ -88,42 +98,44 @@ class Linearised:
         for _ in range(_ITERATIONS):
             if (curve := current._step(freedom)) is None:
                 break
-            current = linearise(self.series, curve, self.bound, self.most_scatter)
+            current = linearise(self.series, curve, self.tolerance)
         return current
 
     def _step(self, freedom: Freedom) -> Curve | None:
         regression, curve, points = self.freed(freedom), self.curve, self.points
         best = int(regression.log_evidence.argmax())
         amplitude, rate, *extra = regression.coefficients(best)[len(self.amplitudes_only.axes) - 1 :]
-        bend, offset = (float(extra[0][0]) if freedom == name else 0.0 for name in ("bend", "offset"))
+        trend, offset = (float(extra[0][0]) if freedom == name else 0.0 for name in ("trend", "offset"))
         series = self.series
-        change = (
-            amplitude[series.setting] + (rate if rate.size == 1 else rate[series.setting]) * series.cycles
+        change = amplitude[series.setting] + (rate[series.setting] if rate.size > 1 else rate) * curve.clock(
+            series
         )
-        if bend:
-            change = change + bend * curve.bend_shape(series.cycles)
+        if trend:
+            change = change + trend * curve.rate[0] * curve.trend_shape
         # A step matters through its second order, and through the shot noise that it changes.
-        moved = np.abs(change) * points.expectation
-        scores = moved * regression.inverse_error[best]
-        relative = np.abs(change) + abs(offset) + moved / (points.shot_variance * series.shots * 4)
-        if (scores * np.minimum(relative, 1)).max() < 0.2 and abs(offset) < 0.01:
+        change = np.abs(change)
+        moved = change * points.expectation
+        relative = change + moved / (4 * points.shot_variance * series.shots)
+        scores = moved * regression.inverse_error[best] * np.minimum(relative, 1)
+        if scores.max() < 0.2 and abs(offset) < 0.01 and abs(trend) < 0.05:
             return None
-        largest = max(np.abs(amplitude).max(), (np.abs(rate) / curve.rate).max(), abs(bend) / curve.rate[0])
-        damping = 1 / max(1, 2 * largest, 4 * abs(offset))
-        rates = curve.rate + damping * rate
+        largest = max(np.abs(amplitude).max(), (np.abs(rate) / curve.rate).max(), abs(trend), 2 * abs(offset))
+        damping = 1 / max(1, 2 * largest)
         return replace(
             curve,
             log_amplitude=curve.log_amplitude - damping * amplitude,
-            rate=rates,
-            bend=max(curve.bend + damping * bend, -2 * float(rates[0])),
+            rate=curve.rate + damping * rate,
+            trend=min(max(curve.trend + damping * trend, -2), 4),
             offset=max(curve.offset + damping * offset, -0.95),
         )
 
 
-def linearise(series: Series, curve: Curve, bound: ResidualBound | None, most_scatter: float) -> Linearised:
+def linearise(series: Series, curve: Curve, tolerance: Tolerance) -> Linearised:
     """Fit small changes of the amplitudes and the shared rate, under every candidate for the noise."""
     outcome, cycles, shots, starts = series.outcome, series.cycles, series.shots, series.starts
-    logarithm, exponent = curve.at(series)
+    bound, clock = tolerance.bound, curve.clock(series)
+    exponent = curve.rate[series.setting] * clock
+    logarithm = np.minimum(np.maximum(curve.log_amplitude[series.setting] - exponent, -200), 5)
     expectation, deficit = np.exp(logarithm), -np.expm1(logarithm)
     probability = outcome.probability(deficit) * (1 + curve.offset)
     slope = slope_at(outcome, deficit) * (1 + curve.offset)
@@ -136,9 +148,10 @@ def linearise(series: Series, curve: Curve, bound: ResidualBound | None, most_sc
     known = series.known_scatter if series.known_scatter.any() else None
 
     def fit_amplitudes(scatter: Floats, log_prior: Floats) -> Regression:
-        shift, variance = scatter_moments(
-            expectation, exponent, scatter if known is None else np.hypot(scatter, known)
-        )
+        shift, variance = scatter_moments(expectation, exponent, scatter)
+        if known is not None:
+            shift = scatter_moments(expectation, exponent, np.hypot(scatter, tolerance.run_scatter))[0]
+            variance = scatter_moments(expectation, exponent, np.hypot(scatter, known))[1]
         variance += shot_variance
         if (sizes := len(transient_variance)) > 1:
             variance = (variance[:, None] + transient_variance).reshape(-1, len(cycles))
@@ -154,8 +167,8 @@ def linearise(series: Series, curve: Curve, bound: ResidualBound | None, most_sc
         shot_variance + transient_variance[0],
         expectation * exponent,
         len(cycles) - len(starts) - 1,
-        most_scatter,
-        lambda *candidates: fit_amplitudes(*candidates).fit(expectation * cycles),
+        tolerance.most_scatter,
+        lambda *candidates: fit_amplitudes(*candidates).fit(expectation * clock),
     )
     amplitudes_only = fit_amplitudes(scatter, log_prior)
     scatter = scatter.repeat(len(transient_variance), axis=0)
@@ -169,15 +182,15 @@ def linearise(series: Series, curve: Curve, bound: ResidualBound | None, most_sc
         shot_variance,
         allowance,
         scatter if known is None else np.hypot(scatter, known),
-        amplitudes_only.fit(expectation * cycles),
+        amplitudes_only.fit(expectation * clock),
     )
-    return Linearised(series, curve, bound, most_scatter, points, amplitudes_only, probability)
+    return Linearised(series, curve, tolerance, points, amplitudes_only, probability)
 
 
 def _transient(
     series: Series, bound: ResidualBound | None, allowance: Floats, shot_variance: Floats
 ) -> tuple[Floats, Floats | None]:
-    """Return the candidates for the variance that the transient adds, and its slowest shape if that is fitted.
+    """Return candidates for the variance that the transient adds, and its slowest shape if that is fitted.
 
     Taking the whole bound as a standard error costs little where it hides a point or two. In a short
     experiment it would hide them all. There the first point is left free, the slowest shape that the theorem

@@ -6,7 +6,6 @@ import numpy as np
 
 from qecfit.inference.checks.check import Finding, percent
 from qecfit.inference.checks.curve import Linearised
-from qecfit.inference.checks.noise import Points
 from qecfit.inference.checks.regression import Effect, Regression
 from qecfit.inference.checks.runs import Runs
 from qecfit.inference.series import Floats, Series
@@ -17,8 +16,8 @@ _ADVICE = (
     "recalibrate more often, and interleave the cycle counts."
 )
 IN_CYCLE_ORDER = (
-    " The cycle counts were taken in order, or nearly so, so drift of the device and a rate that changes with "
-    "the cycle count cannot be told apart. Take them in random order."
+    " The cycle counts were taken in order, or nearly so, so drift of the device and a rate that changes "
+    "with the cycle count cannot be told apart. Take them in random order."
 )
 
 
@@ -31,7 +30,7 @@ def mean_positions(runs: Runs, series: Series) -> Floats | None:
 
 
 def follows_cycles(position: Floats, series: Series) -> bool:
-    """Say whether, within the settings, the order in time is nearly that of the cycle counts or its reverse."""
+    """Say whether each setting's points were taken nearly in the order of their cycles, or its reverse."""
     count = np.bincount(series.setting)
     time, place = (
         values - (np.bincount(series.setting, values) / count)[series.setting]
@@ -44,23 +43,28 @@ def check_drift_between_points(
     model: Linearised, runs: Runs, position: Floats, confidence: float, caveat: str
 ) -> list[Finding]:
     """Test whether the points taken late lie on another decay than those taken early."""
-    effect = model.points.regression.fit(model.points.response * position).last_effect()
-    return [] if effect is None else [_trend(effect, runs, confidence, caveat)]
+    result = model.with_trend(model.series.cycles * position).test("trend")
+    return [] if result is None else [_trend(result[0].p_value(), result[1], runs, confidence, caveat)]
 
 
-def check_drift_between_repeats(points: Points, runs: Runs, confidence: float) -> list[Finding]:
-    """Test the repeats of each point for a trend, and for stretches of time that differ in any way."""
-    if (effect := points.regression.fit(points.response * runs.position).last_effect()) is None:
+def check_drift_between_repeats(
+    steady: Regression, response: Floats, runs: Runs, confidence: float
+) -> list[Finding]:
+    """Test the repeats of each point for a trend, and for stretches of time that differ in any way.
+
+    `steady` has fitted each point's mean, and `response` is the fall of lambda per relative rise of the rate.
+    """
+    if (effect := steady.fit(response * runs.position).last_effect()) is None:
         return []
-    findings = [_trend(effect, runs, confidence, "")]
+    findings = [_trend(effect.p_value(), effect, runs, confidence, "")]
     count = min(len(runs.values), _MOST_STRETCHES)
     # A stretch must hold several runs, or its difference from the others is plain scatter.
     if count > 2 and len(runs.point) >= 2 * count:
-        findings += _check_stretches(points, runs, count, confidence)
+        findings += _check_stretches(steady, response, runs, count, confidence)
     return findings
 
 
-def _trend(effect: Effect, runs: Runs, confidence: float, caveat: str) -> Finding:
+def _trend(p_value: float, effect: Effect, runs: Runs, confidence: float, caveat: str) -> Finding:
     size = effect.estimate(confidence)
     span = f"from {runs.variable} {runs.name(0)} to {runs.name(-1)}"
     rises = (size.value or 0) > 0
@@ -68,19 +72,19 @@ def _trend(effect: Effect, runs: Runs, confidence: float, caveat: str) -> Findin
         f"The device drifted: {span} the rate {'rose' if rises else 'fell'} by "
         f"{percent(size, 1 if rises else -1)} of its mean. {_ADVICE}{caveat}"
     )
-    return Finding("drift", effect.p_value(), size, f"change of the rate {span}, relative to its mean", claim)
+    return Finding("drift", p_value, size, f"change of the rate {span}, relative to its mean", claim)
 
 
-def _check_stretches(points: Points, runs: Runs, count: int, confidence: float) -> list[Finding]:
-    stretch, response = runs.rank * count // len(runs.values), points.response
+def _check_stretches(
+    steady: Regression, response: Floats, runs: Runs, count: int, confidence: float
+) -> list[Finding]:
+    stretch = runs.rank * count // len(runs.values)
 
     def fit(stretches: list[int]) -> Regression:
-        return reduce(
-            lambda so_far, one: so_far.fit(response * (stretch == one)), stretches, points.regression
-        )
+        return reduce(lambda so_far, one: so_far.fit(response * (stretch == one)), stretches, steady)
 
     regression = fit(list(range(count)))
-    if (p_value := regression.improvement_over(points.regression)) is None:
+    if (p_value := regression.improvement_over(steady)) is None:
         return []
     rates = np.concatenate(regression.coefficients(int(regression.log_evidence.argmax()))[1:])
     order = np.argsort(rates).tolist()

@@ -5,12 +5,31 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qecfit.bound import ResidualBound
 from qecfit.inference.checks.regression import Regression
 from qecfit.inference.options import Options
 from qecfit.inference.series import Floats, Outcome
 
 _ROOT_3 = math.sqrt(3)
 _DEEPEST = 30.0
+_MOST_SCATTER = 0.7
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """What a series may show beside shot noise.
+
+    Attributes
+    ----------
+    bound
+        The limit on the transient, or None for no transient.
+    run_scatter
+        The relative scatter among the runs that each point sums. It bends their mean, however many they are.
+    """
+
+    bound: ResidualBound | None
+    most_scatter: float
+    run_scatter: float = 0.0
 
 
 @dataclass(eq=False)
@@ -47,8 +66,8 @@ class Points:
 
 
 def largest_scatter(options: Options) -> float:
-    """Return the largest scatter to allow for: somewhat above the prior's, so that its end is covered too."""
-    return 1.5 * options.priors.scatter[-1][0]
+    """Return the largest scatter to allow for. A prior that rules scatter out does so here too."""
+    return min(2 * options.priors.scatter[-1][0], _MOST_SCATTER)
 
 
 def slope_at(outcome: Outcome, deficit: Floats) -> Floats | float:

@@ -9,6 +9,7 @@ from scipy.special import ndtr
 from qecfit.inference.checks.check import Finding
 from qecfit.inference.checks.noise import Points
 from qecfit.inference.checks.regression import Effect, normalise
+from qecfit.inference.series import Floats
 
 # A point that the transient may move by more standard errors than this is not worth a test.
 _HIDDEN = 30
@@ -38,13 +39,13 @@ def check_outlier(points: Points, name_run: Callable[[int], str], confidence: fl
     expected = min(max(measured - (size.value or 0), 0), 1)
     claim = (
         f"The run with {run} stands out: {100 * measured:.3g}% of its shots failed, where the other runs "
-        f"predict {100 * expected:.3g}%. That is beyond shot noise and the scatter of the rest. Look for a burst "
-        "of errors, a lapse in calibration or a mislabelled row, and compare with a fit that leaves it out."
+        f"predict {100 * expected:.3g}%. That is beyond shot noise and the scatter of the rest. Look for a "
+        "burst of errors, a lapse in calibration or a mislabelled row, and compare with a fit without it."
     )
     return [Finding("outlier", p_value, size, f"failure probability with {run} minus its prediction", claim)]
 
 
-def _skew_variance(points: Points, distance: np.ndarray) -> np.ndarray:
+def _skew_variance(points: Points, distance: Floats) -> Floats:
     """Return the variance to add so that a normal tail covers the long side of the true distribution."""
     # With the variance taken a third of the way from prediction to count, the score follows the deviance.
     third = points.errors / points.shots - distance * (points.slope * 2 / 3)

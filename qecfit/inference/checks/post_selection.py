@@ -45,8 +45,8 @@ def check_post_selection(records: Records, options: Options) -> list[Finding]:
     first, last = cycles.min(), cycles.max()
     early, late = ((discards[cycles == end].sum(), shots[cycles == end].sum()) for end in (first, last))
     claim = (
-        f"Post-selection changes with the cycle count: it discards {100 * early[0] / early[1]:.3g}% of the shots "
-        f"at cycles={first:.0f} and {100 * late[0] / late[1]:.3g}% at cycles={last:.0f}. The error per cycle "
+        f"Post-selection changes with the cycle count: it discards {100 * early[0] / early[1]:.3g}% of the "
+        f"shots at cycles={first:.0f} and {100 * late[0] / late[1]:.3g}% at cycles={last:.0f}. The rate "
         "describes only the shots that were kept, and Theorem 1 does not cover such a selection. Quote the "
         "discarded share beside it, and compare with a fit to all shots."
     )

@@ -21,8 +21,11 @@ Indices = NDArray[np.int64]
 
 # Above this many degrees of freedom the scatter is known well enough to be estimated, not averaged over.
 MANY = 300
-# The prior is flat in the logarithm of a point's total noise, with this much more of it at no scatter.
-_WEIGHT_OF_NO_SCATTER = 0.5
+# The prior is flat in the logarithm of a point's total noise, with this much weight added at no scatter. More
+# would buy power on clean data with false alarms where the scatter is near the shot noise.
+_WEIGHT_OF_NO_SCATTER = 0.4
+# That weight shrinks below this many degrees of freedom, where scatter often hides by chance.
+_FEW = 7
 _DEGENERATE = 1e-20
 _ABSCISSAE = np.sinh(np.linspace(-3, 3, 25))
 
@@ -41,7 +44,7 @@ class Effect(NamedTuple):
         return min(above, below) * (1 if sign else 2)
 
     def estimate(self, confidence: float, *, scale: float = 1, choices: int = 1) -> Estimate:
-        """Return the median and interval times `scale`, widened if this is the largest of several `choices`."""
+        """Return the median and interval times `scale`, widened for the largest of several `choices`."""
         score = -float(ndtri((1 - confidence) / 2 / choices))
         best = self.weight.argmax()
         grid = self.value[best] + _ABSCISSAE * (score * math.exp(self.weight @ np.log(self.error)))
@@ -127,7 +130,7 @@ class Regression:
         return found[::-1]
 
     def last_coefficients(self) -> tuple[Floats, Floats]:
-        """Return the last column's coefficients and errors, each (candidate, group). An error of 0 means none."""
+        """Return the last column's coefficients and errors by candidate and group, 0 where undetermined."""
         axis = self.axes[-1]
         return self._sum(axis.unit * self.data, axis.grouped) * axis.inverse_length, axis.inverse_length
 
@@ -182,7 +185,8 @@ def scatter_candidates(
         return np.full((1, 1), _likeliest_scatter(response, most, fit)), np.zeros(1)
     steps = max(math.ceil(reach * max(3, math.sqrt(max(freedom, 0)))), 2)
     log_prior = np.zeros(steps + 1)
-    log_prior[0] = math.log(0.5 + _WEIGHT_OF_NO_SCATTER * steps / max(reach, 1))
+    trust = min(max(freedom - 1, 0) / (_FEW - 1), 1) ** 2
+    log_prior[0] = math.log(0.5 + _WEIGHT_OF_NO_SCATTER * trust * steps)
     return np.sqrt(np.expm1(np.arange(steps + 1) * (2 * reach / steps)) / gain)[:, None], log_prior
 
 

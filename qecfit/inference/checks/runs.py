@@ -61,25 +61,64 @@ def name_point(series: Series, point: int) -> str:
     return f"{cycles}, {name_setting(series.settings[series.setting[point]])}"
 
 
-def find_runs(records: Records, series: Series) -> list[Runs]:
-    """Return the runs by time and then by batch, for each of the two that varies."""
-    variables = {"time": records.time, "batch": records.batch}
-    if not len(series) or not len(records) or all(values is None for values in variables.values()):
-        return []
-    point = _locate(records, series)
-    kept = np.flatnonzero((point >= 0) & (records.shots > 0))
-    found = []
-    for variable, values in variables.items():
-        if values is None or not len(kept):
-            continue
-        rank, distinct = rank_values(values[kept])
-        if len(distinct) < 2:
-            continue
-        rows = kept[rank >= 0]
-        keys, run = np.unique(point[rows] * len(distinct) + rank[rank >= 0], return_inverse=True)
-        shots, errors = (np.bincount(run, c[rows]).astype(float) for c in (records.shots, records.errors))
-        found.append(Runs(variable, keys // len(distinct), keys % len(distinct), distinct, shots, errors))
-    return found
+def find_runs(records: Records, series: Series) -> tuple[Runs | None, Runs | None]:
+    """Return the runs that best say when each point was taken, and those that count as its repeats."""
+    if not len(series) or not len(records) or (records.time is None and records.batch is None):
+        return None, None
+    point = np.where(records.shots > 0, _locate(records, series), -1)
+    by_time, time_run = _sum_runs(records, point, "time")
+    by_batch, batch_run = _sum_runs(records, point, "batch")
+    repeated = [runs for runs in (by_time, by_batch) if runs is not None and runs.repeated]
+    if len(repeated) == 2 and len(repeated[1].point) < len(repeated[0].point):
+        # Times within one batch may be slices that share their scatter, so the batch is then the run.
+        owner = np.zeros(len(repeated[0].point) + 1, dtype=np.int64)
+        owner[time_run] = batch_run
+        if (owner[time_run] == batch_run).all():
+            del repeated[0]
+    return by_time or by_batch, repeated[0] if repeated else None
+
+
+def _sum_runs(records: Records, point: Indices, variable: str) -> tuple[Runs | None, Indices]:
+    """Return the runs by one variable, if it varies, and each record's run or -1."""
+    values, rows, run = getattr(records, variable), np.flatnonzero(point >= 0), np.full(len(point), -1)
+    if values is None or not len(rows):
+        return None, run
+    rank, distinct = rank_values(values[rows])
+    if len(distinct) < 2:
+        return None, run
+    rows = rows[rank >= 0]
+    keys, run[rows] = np.unique(point[rows] * len(distinct) + rank[rank >= 0], return_inverse=True)
+    shots, errors = (np.bincount(run[rows], c[rows]).astype(float) for c in (records.shots, records.errors))
+    return Runs(variable, keys // len(distinct), keys % len(distinct), distinct, shots, errors), run
+
+
+def run_scatter(runs: Runs, series: Series) -> float:
+    """Return the scatter of single runs, from what the series says is left of it in their sums."""
+    share = runs.shots / series.shots[runs.point]
+    concentration = np.bincount(runs.point, share * share)[runs.point]
+    return float(np.mean(series.known_scatter[runs.point] / np.sqrt(concentration)))
+
+
+def merge_settings(runs: Runs, series: Series) -> Runs:
+    """Sum the settings that were taken side by side, since they may share their scatter.
+
+    Each sum belongs to the first point with its cycle count.
+    """
+    if len(series.settings) == 1:
+        return runs
+    _, first, level = np.unique(series.cycles, return_index=True, return_inverse=True)
+    shared, count = first[level][runs.point], len(runs.values)
+    keys, merged = np.unique(shared * count + runs.rank, return_inverse=True)
+    if len(keys) > 0.9 * len(merged):
+        return runs
+    own, common = (
+        np.bincount(index, runs.errors)[index] / np.bincount(index, runs.shots)[index]
+        for index in (runs.point, shared)
+    )
+    shots, errors = (
+        np.bincount(merged, c).astype(float) for c in (runs.shots, runs.errors + runs.shots * (common - own))
+    )
+    return Runs(runs.variable, keys // count, keys % count, runs.values, shots, errors)
 
 
 def compare_repeats(runs: Runs, series: Series, model: Linearised | None, most_scatter: float) -> Points:
@@ -97,8 +136,10 @@ def compare_repeats(runs: Runs, series: Series, model: Linearised | None, most_s
         expectation, exponent = 1 - deficit, -np.log1p(-deficit)
     else:
         expectation, exponent = model.points.expectation[point], model.points.exponent[point]
-        # Preparation and readout vary from run to run as well, which is all there is to vary at K = 0.
-        exponent = np.maximum(exponent, -np.log(expectation))
+        # Preparation and readout vary from run to run too. Each is taken to weigh as much as a cycle at most.
+        exponent = (
+            exponent + np.clip(-model.curve.log_amplitude, 0, 2 * model.curve.rate)[series.setting[point]]
+        )
         deficit = 1 - expectation
     slope = slope_at(outcome, deficit)
     data = (runs.errors / runs.shots - mean) / slope
@@ -140,7 +181,7 @@ def _locate(records: Records, series: Series) -> Indices:
     """Return each record's point in the series, or -1."""
     setting, names = number_settings(records)
     index = {name: number for number, name in enumerate(series.settings)}
-    # Complex numbers sort by their real and then their imaginary part, as the points do by setting and cycles.
+    # Complex numbers sort by real and then by imaginary part, as the points do by setting and cycles.
     wanted = np.array([index.get(name, -1) for name in names])[setting] + 1j * records.cycles
     keys = series.setting + 1j * series.cycles
     point = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)

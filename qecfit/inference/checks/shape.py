@@ -1,18 +1,19 @@
 """Checks on the shape of a decay: its bend, its asymptote, and whether its settings share one rate."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from qecfit.inference.checks.check import Finding, percent
-from qecfit.inference.checks.curve import Freedom, Linearised, linearise
+from qecfit.inference.checks.curve import SUSPECT, Linearised, linearise
 from qecfit.inference.checks.regression import Effect, normalise
 from qecfit.inference.series import Series
 
-# Below this p-value an effect may be too large for one linear step to give its size.
-_REFIT_BELOW = 0.05
 # Short of this share of the asymptote, a shifted asymptote is just a bend.
 _NEAR_SATURATION = 0.7
+# After this many lifetimes too little of the decay is left to show its rate.
+_VISIBLE_LIFETIMES = 3
 
 
 def pool_settings(model: Linearised) -> Linearised:
@@ -45,19 +46,22 @@ def pool_settings(model: Linearised) -> Linearised:
         outcome=series.outcome,
     )
     start = replace(curve, log_amplitude=log_amplitude, rate=np.full(len(ranges), curve.rate[0]))
-    return linearise(pooled, start, model.bound, model.most_scatter).refit("none")
+    return linearise(pooled, start, model.tolerance).refit("none")
 
 
 def check_bend(model: Linearised, confidence: float, caveat: str) -> list[Finding]:
     """Test for a rate that falls or grows with the cycle count. `caveat` ends both explanations."""
-    if (effect := model.freed("bend").last_effect()) is None:
+    cycles = model.series.cycles
+    first = float(cycles.min())
+    last = min(float(cycles.max()), first + math.ceil(_VISIBLE_LIFETIMES / model.curve.rate[0]))
+    # The rate changes steadily from `first` to `last`, and then stays as it is.
+    inside = np.minimum(cycles, last)
+    shape = inside * (inside - (first + last)) / (2 * (last - first)) + (cycles - inside) / 2
+    if (result := model.with_trend(shape).test("trend")) is None:
         return []
-    falls, grows = effect.p_value(-1), effect.p_value(1)
-    model, effect = _measure(model, "bend", effect, min(falls, grows))
-    size = effect._replace(value=effect.value + model.curve.bend).estimate(
-        confidence, scale=1 / model.curve.rate[0]
-    )
-    span = "from cycle {:.0f} to cycle {:.0f}".format(*model.curve.span)
+    falls, grows = result[0].p_value(-1), result[0].p_value(1)
+    size = result[1].estimate(confidence)
+    span = f"from cycle {first:.0f} to cycle {last:.0f}"
     name = f"change of the rate {span}, relative to its mean"
     advice = (
         "The error per cycle is then an average over the cycle counts fitted: do not extrapolate it, and "
@@ -77,22 +81,25 @@ def check_bend(model: Linearised, confidence: float, caveat: str) -> list[Findin
     ]
 
 
-def check_asymptote(model: Linearised, confidence: float) -> list[Finding]:
-    """Test the level at which the failures saturate, if the data comes near it."""
+def check_asymptote(model: Linearised, confidence: float, *, slows: bool) -> list[Finding]:
+    """Test the level at which the failures saturate, if the data comes near it.
+
+    Data that stays far below the model's asymptote may have reached one of its own if the decay `slows`.
+    """
     expected = model.series.outcome.asymptote
-    if model.probability.max() < _NEAR_SATURATION * expected and not _levels_off(model):
+    saturates = model.probability.max() >= _NEAR_SATURATION * expected
+    if not (saturates or slows) or (result := model.test("offset")) is None:
         return []
-    if (effect := model.freed("offset").last_effect()) is None:
+    tested, measured, model = result
+    if not saturates and model.probability.max() < _NEAR_SATURATION * expected * (1 + model.curve.offset):
         return []
-    p_value = effect.p_value()
-    model, effect = _measure(model, "offset", effect, p_value)
-    size = effect._replace(value=effect.value + model.curve.offset).estimate(confidence, scale=expected)
+    p_value, size = tested.p_value(), measured.estimate(confidence, scale=expected)
     level = size.map(lambda shift: min(max(expected + shift, 0), 1))
     claim = (
         f"The failure probability per shot levels off at {level.value:.2%} ({level.low:.2%} to "
         f"{level.high:.2%}), not at {100 * expected:.4g}%. Noise that favours one logical state, leakage, a "
-        "very slow second decay or a wrong number of logical qubits does this, and it biases the rate. Measure "
-        "both eigenstates and pool them, or leave out the late points with --max-cycles."
+        "very slow second decay or a wrong number of logical qubits does this, and it biases the rate. "
+        "Measure both eigenstates and pool them, or leave out the late points with --max-cycles."
     )
     return [
         Finding("asymptote", p_value, size, f"asymptote of the failure probability minus {expected:g}", claim)
@@ -105,7 +112,7 @@ def check_settings(model: Linearised, confidence: float) -> list[Finding]:
         return []
     if (p_value := model.freed("rates").improvement_over(model.points.regression)) is None:
         return []
-    if p_value < _REFIT_BELOW:
+    if p_value < SUSPECT:
         model = model.refit("rates")
     regression = model.freed("rates")
     weight = normalise(regression.log_evidence)
@@ -117,10 +124,13 @@ def check_settings(model: Linearised, confidence: float) -> list[Finding]:
     typical, precision = weight @ rate[:, known], (weight @ error[:, known]) ** -2
     order = np.argsort((typical - np.average(typical, weights=precision)) * np.sqrt(precision))
     slow, fast = known[order[0]], known[order[-1]]
-    mean = (model.curve.rate[fast] + model.curve.rate[slow]) / 2
-    size = Effect(weight, rate[:, fast] - rate[:, slow], np.hypot(error[:, fast], error[:, slow])).estimate(
-        confidence, scale=1 / mean, choices=len(known) * (len(known) - 1) // 2
-    )
+    high, low = model.curve.rate[[fast, slow]]
+    gradient = np.array([low, -high]) * 4 / (high + low) ** 2
+    size = Effect(
+        weight,
+        2 * (high - low) / (high + low) + change[:, [fast, slow]] @ gradient,
+        np.sqrt(error[:, [fast, slow]] ** 2 @ gradient**2),
+    ).estimate(confidence, choices=len(known) * (len(known) - 1) // 2)
     faster, slower = (name_setting(model.series.settings[index]) for index in (fast, slow))
     claim = (
         f"The settings do not share one decay: the rate with {faster} exceeds that with {slower} by "
@@ -140,24 +150,3 @@ def name_setting(setting: tuple[str, str]) -> str:
     """
     parts = [f"{kind}={name}" for kind, name in zip(("prep", "meas"), setting, strict=True) if name]
     return ", ".join(parts) or "the unnamed setting"
-
-
-def _levels_off(model: Linearised) -> bool:
-    """Say whether the second half of the cycle counts adds far fewer failures than the first."""
-    series = model.series
-    if len(series) < 5 or series.errors[-1] < 100:
-        return False
-    first = series.starts[-1]
-    cycles, frequency = series.cycles[first:], series.errors[first:] / series.shots[first:]
-    middle = np.interp((cycles[0] + cycles[-1]) / 2, cycles, frequency)
-    return bool(frequency[-1] > 2 * frequency[0] and frequency[-1] - middle < 0.3 * (middle - frequency[0]))
-
-
-def _measure(
-    model: Linearised, freedom: Freedom, effect: Effect, p_value: float
-) -> tuple[Linearised, Effect]:
-    if p_value < _REFIT_BELOW:
-        refitted = model.refit(freedom)
-        if (better := refitted.freed(freedom).last_effect()) is not None:
-            return refitted, better
-    return model, effect

@@ -1,0 +1,237 @@
+"""The model checks on simulated data: false alarms, the size found 90% of the time, and speed.
+
+Run ``python -m benchmarks.checks [false-alarms] [power] [speed] [--trials N] [--method NAME]``.
+"""
+
+import argparse
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from benchmarks.regimes import REGIMES, Regime, random_regime
+from qecfit.analysis.decays import series_by_pauli
+from qecfit.data.experiments import Experiment, Records
+from qecfit.inference.checks import Check, run_checks
+from qecfit.inference.decay import fit_series
+from qecfit.inference.options import METHODS, Options
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A regime with a way of taking the data, and the effects that the checks look for.
+
+    Attributes
+    ----------
+    settings, batches
+        Each setting takes the regime's shots. Batches divide them, in sweeps over the cycle counts.
+    slices, interleaved
+        Whether the batches, or the settings, of one cycle count share the scatter of one acquisition.
+    timing
+        ``"shuffled"`` or ``"ordered"`` gives each record a time.
+    qubits
+        Above 1, a shot fails if any of that many qubits does.
+    growth, drift, settings_gap
+        Changes of the rate, relative to its mean: over the cycles, over time, and between the settings.
+    slow_share
+        The share of shots that decay at a tenth of the rate.
+    asymptote_shift
+        Added to the asymptote of one half.
+    outlier
+        Added to the failure probability of one run at the last cycle count but one.
+    discards, loss
+        The share of shots discarded at K = 0, and the share of the others lost by the last cycle count.
+    """
+
+    regime: Regime
+    settings: int = 1
+    batches: int = 1
+    slices: bool = False
+    interleaved: bool = False
+    timing: str = ""
+    qubits: int = 1
+    growth: float = 0.0
+    drift: float = 0.0
+    settings_gap: float = 0.0
+    slow_share: float = 0.0
+    asymptote_shift: float = 0.0
+    outlier: float = 0.0
+    discards: float = 0.0
+    loss: float = 0.0
+
+    def simulate(self, rng: np.random.Generator) -> Experiment:
+        regime = self.regime
+        shape = self.batches, self.settings, len(regime.cycles)
+        batch, setting, step = np.indices(shape)
+        cycles = np.array(regime.cycles)[step]
+        order = batch
+        if self.timing:
+            order = np.arange(batch.size) if self.timing == "ordered" else rng.permutation(batch.size)
+            order = order.reshape(shape)
+        runs = 1 if self.slices else shape[0], 1 if self.interleaved else shape[1], shape[2]
+        rate = -np.log1p(-2 * regime.error_per_cycle) * np.exp(regime.scatter * rng.standard_normal(runs))
+        rate = rate * (1 + self.drift * (order / max(order.max(), 1) - 0.5))
+        rate *= 1 + self.settings_gap * (setting / max(self.settings - 1, 1) - 0.5)
+        first, last = regime.cycles[0], regime.cycles[-1]
+        exponent = rate * cycles * (1 + self.growth * (cycles - first - last) / (2 * (last - first)))
+        decay = (1 - self.slow_share) * np.exp(-exponent) + self.slow_share * np.exp(-exponent / 10)
+        amplitude = regime.amplitude ** (1 + setting % 3)
+        flip = ((1 - amplitude * decay - regime.transient * regime.ratio**cycles) / 2).clip(0, 1)
+        failure = (1 - (1 - flip) ** self.qubits) * (1 + 2 * self.asymptote_shift)
+        failure[0, 0, -2] += self.outlier
+        taken = regime.shots // self.batches
+        kept = rng.binomial(taken, (1 - self.discards) * (1 - self.loss) ** (cycles / last))
+
+        def text(value: str) -> np.ndarray:
+            return np.full(batch.size, value, dtype=object)
+
+        records = Records(
+            cycles=cycles.ravel(),
+            pauli=text("Z"),
+            shots=kept.ravel(),
+            errors=rng.binomial(kept, failure.clip(0, 1)).ravel(),
+            discards=taken - kept.ravel(),
+            protocol=text("memory"),
+            prep=setting.ravel().astype(str).astype(object) if self.settings > 1 else text(""),
+            meas=text(""),
+            run=text(""),
+            flip_counts=text(""),
+            batch=batch.ravel() if self.batches > 1 else None,
+            time=order.ravel() if self.timing else None,
+        )
+        return Experiment({}, records, logical_qubits=self.qubits)
+
+
+def fit_all(experiments: list[Experiment], options: Options) -> list[dict]:
+    """Fit every decay of every experiment in one call."""
+    many = [series_by_pauli(one.records, one.logical_qubits) for one in experiments]
+    fits = iter(fit_series([series for each in many for series in each.values()], options))
+    return [{pauli: next(fits) for pauli in each} for each in many]
+
+
+def check_all(experiments: Iterable[Experiment], options: Options) -> list[tuple[Check, ...]]:
+    """Fit and check each experiment."""
+    experiments = list(experiments)
+    fits = fit_all(experiments, options)
+    return [run_checks(one, decays, options) for one, decays in zip(experiments, fits, strict=True)]
+
+
+def share_flagged(results: list[tuple[Check, ...]], code: str | None = None) -> float:
+    """Return the share of experiments in which the check with this code, or any, is flagged."""
+    return float(np.mean([any(c.flagged and code in (None, c.code) for c in checks) for checks in results]))
+
+
+WAYS = {
+    "plain": {},
+    "2 settings": {"settings": 2},
+    "4 interleaved settings": {"settings": 4, "interleaved": True},
+    "5 batches": {"batches": 5},
+    "20 slices": {"batches": 20, "slices": True},
+    "times, 5% discards": {"timing": "shuffled", "discards": 0.05},
+    "any of 4 qubits": {"qubits": 4},
+}
+NULL_REGIMES = {
+    **REGIMES,
+    "clean, 3% scatter": replace(REGIMES["clean"], scatter=0.03),
+    "drift, 25% scatter": replace(REGIMES["drift"], scatter=0.25),
+    "slow transient": replace(REGIMES["transient"], ratio=0.39),
+    "random designs": None,
+}
+# The check that should answer, the field that is varied, what else the data needs, and the largest size.
+EFFECTS = {
+    "rate grows over the cycles by": ("growing-rate", "growth", {}, 2),
+    "share of shots with a tenth of the rate": ("slow-decay", "slow_share", {}, 0.5),
+    "asymptote below 1/2 by": ("asymptote", "asymptote_shift", {}, -0.2),
+    "rate drifts over 5 batches by": ("drift", "drift", {"batches": 5}, 2),
+    "rate drifts over shuffled times by": ("drift", "drift", {"timing": "shuffled"}, 2),
+    "one run's failure probability is higher by": ("outlier", "outlier", {}, 0.5),
+    "shots lost by the last cycle count, beyond 5%": ("post-selection", "loss", {"discards": 0.05}, 0.9),
+    "rates of 2 settings differ by": ("settings-differ", "settings_gap", {"settings": 2}, 2),
+}
+
+
+def false_alarms(trials: int, options: Options) -> None:
+    _header("regime", WAYS)
+    for name, regime in NULL_REGIMES.items():
+        shares = []
+        for way in WAYS.values():
+            rng = options.random_generator(name, way)
+            experiments = (Scenario(regime or random_regime(rng), **way).simulate(rng) for _ in range(trials))
+            shares.append(f"{share_flagged(check_all(experiments, options)):.1%}")
+        _row(name, shares)
+
+
+def power(trials: int, options: Options) -> None:
+    _header("effect", REGIMES)
+    for name, (code, field, way, most) in EFFECTS.items():
+        sizes = []
+        for regime in REGIMES.values():
+
+            def found(size: float, base=Scenario(regime, **way), code=code, field=field) -> bool:
+                scenario, rng = replace(base, **{field: size}), options.random_generator(field)
+                results = check_all((scenario.simulate(rng) for _ in range(trials)), options)
+                return share_flagged(results, code) >= 0.9
+
+            size = _smallest(found, most)
+            sizes.append("–" if size is None else f"{float(f'{100 * abs(size):.2g}'):g}%")
+        _row(name, sizes)
+
+
+def speed(trials: int, options: Options) -> None:
+    _header("data", ["CPU time of the checks"])
+    rng, clean = options.random_generator(), REGIMES["clean"]
+    rows = {
+        "10 points": (Scenario(clean), trials),
+        "10 points, 2 settings": (Scenario(clean, settings=2), trials),
+        "10 points, 5 batches": (Scenario(clean, batches=5), trials),
+        "100,000 records": (Scenario(replace(clean, shots=10**7), batches=10**4), 3),
+        "1,000,000 records": (Scenario(replace(clean, shots=10**8), batches=10**5), 1),
+    }
+    for name, (scenario, count) in rows.items():
+        experiments = [scenario.simulate(rng) for _ in range(count)]
+        fits = fit_all(experiments, options)
+        start = time.process_time()
+        for experiment, decays in zip(experiments, fits, strict=True):
+            run_checks(experiment, decays, options)
+        _row(name, [f"{1e3 * (time.process_time() - start) / count:.3g} ms"])
+
+
+def _smallest(found: Callable[[float], bool], most: float) -> float | None:
+    """Find the threshold to 5%, by doubling from 1/128 of the largest size and then by bisection."""
+    high = next((most / 2**power for power in range(7, -1, -1) if found(most / 2**power)), None)
+    if high is None:
+        return None
+    while found(high / 2):
+        high /= 2
+    for step in (2**0.5, 2**0.25, 2**0.125, 2**0.0625):
+        high = high / step if found(high / step) else high
+    return high
+
+
+def _header(first: str, columns: Iterable[str]) -> None:
+    columns = list(columns)
+    print()
+    _row(first, columns)
+    print("|---" * (len(columns) + 1) + "|")
+
+
+def _row(name: str, cells: list[str]) -> None:
+    print(f"| {' | '.join([name, *cells])} |", flush=True)
+
+
+def main() -> None:
+    studies = {"false-alarms": false_alarms, "power": power, "speed": speed}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("studies", nargs="*", help=f"any of {', '.join(studies)}; all by default")
+    parser.add_argument("--trials", type=int, default=400)
+    parser.add_argument("--method", choices=METHODS, default="ml")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.studies) - set(studies):
+        parser.error(f"unknown study: {', '.join(sorted(unknown))}")
+    for name in arguments.studies or studies:
+        studies[name](arguments.trials, Options(method=arguments.method))
+
+
+if __name__ == "__main__":
+    main()
