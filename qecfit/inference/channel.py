@@ -36,9 +36,8 @@ _PER_QUBIT = (
 _NO_CHANNEL = {
     "single-cycle": "No Pauli channel fits the single-cycle data: some error probability would have to be "
     "negative. The noise may not be Pauli, readout errors may differ between bases, or the device drifted.",
-    "decay": "No Pauli channel has these decay rates: some error probability would have to be negative. The "
-    "Markovian model need not be a channel, but its rates are then a poor estimate of the single-cycle "
-    "channel.",
+    "decay": "No Pauli channel has these decay rates: some error probability would have to be negative. That "
+    "can be a second-order effect. The probabilities given are those of the nearest channel.",
 }
 
 
@@ -127,14 +126,17 @@ def _from_records(records: Records, qubits: int, tail: float) -> tuple[SingleCyc
     _, centre, _, up = flips.spread(np.eye(len(flips.names)), FALSE_ALARM / len(flips.names))
     if worse := [name for name, high in zip(flips.names, centre + up, strict=True) if high < 0]:
         message = (
-            f"The cycles = 0 reference of {listed(worse)} fails more often than the cycle itself, so it does "
-            "not describe the cycle's preparation and readout. Rely on the raw estimate."
+            f"The cycles = 0 reference of {listed(worse)} fails more often than the cycle itself, so it "
+            "cannot describe the cycle's preparation and readout. It was not used, and those errors remain."
         )
         notices.append(Notice("reference-worse", message))
-    estimate = raw
-    if divided:
-        estimate = replace(_describe(flips, "single-cycle", qubits, tail, _CORRECTED), raw=raw)
-    return replace(estimate, warnings=(*estimate.warnings, *notices)), flips
+        flips, divided = count_flips(cycle, reference, skip=worse)
+    if not divided:
+        return replace(raw, warnings=(*raw.warnings, *notices)), flips
+    estimate = _describe(flips, "single-cycle", qubits, tail, _CORRECTED)
+    # A mix of divided and undivided eigenvalues need not be a channel, so only the raw ones can be tested.
+    tested = raw if notices else estimate
+    return replace(estimate, raw=raw, warnings=(*tested.warnings, *notices)), flips
 
 
 def _describe(flips: Flips, source: str, qubits: int, tail: float, caveat: str) -> SingleCycle:

@@ -3,7 +3,7 @@
 from qecfit.bound import ResidualBound
 from qecfit.inference.channel_full import FALSE_ALARM
 from qecfit.inference.channel_result import DecayComparison
-from qecfit.inference.channel_sums import Flips, ratio
+from qecfit.inference.channel_sums import ANY, Flips, ratio
 from qecfit.inference.estimate import Estimate, Notice
 
 # The shortfall of the decay that passes without a warning, however small the rates are.
@@ -19,7 +19,7 @@ def greatest_ratio(flip_probability: float, error_per_cycle: float) -> float | N
 
 def compare_with_decays(single: Flips, decays: Flips, tail: float) -> dict[str, DecayComparison]:
     """Compare each Pauli that both kinds of data determine."""
-    names = [name for name in single.determined if name in decays.determined]
+    names = [name for name in single.determined if name in decays.determined and not name.startswith(ANY)]
     if not names:
         return {}
     flips, errors = single.each(tail), decays.each(tail)

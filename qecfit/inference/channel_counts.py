@@ -1,7 +1,7 @@
 """From single-cycle records to flip probabilities, keeping track of which were read from the same shots."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -47,8 +47,10 @@ def group_shots(records: Records, qubits: int) -> list[Group]:
     return list(merged.values())
 
 
-def count_flips(cycle: list[Group], reference: list[Group]) -> tuple[CountedFlips, list[str]]:
-    """Estimate the flip probabilities, divided by the references. Also list the names that were divided."""
+def count_flips(
+    cycle: list[Group], reference: list[Group], *, skip: Collection[str] = ()
+) -> tuple[CountedFlips, list[str]]:
+    """Estimate the flip probabilities, and list the names that could be divided by their reference."""
     names = tuple(sorted({name for group in cycle for name in group.names}))
     groups = cycle + reference
     column = {name: at for at, name in enumerate(names)}
@@ -72,6 +74,7 @@ def count_flips(cycle: list[Group], reference: list[Group]) -> tuple[CountedFlip
     reference_shots = shots[len(cycle) :].sum(axis=0)
     noise = slope * np.sqrt((counts * ~is_cycle) @ response**2)
     divided = (reference_shots > 0) & (1 - slope * before > _REFERENCE_SIGNIFICANCE * noise)
+    divided &= [name not in skip for name in names]
     before = before * divided
     survival = 1 - slope * before
     response *= np.where(is_cycle[:, None], 1 / survival, -(1 - slope * after) / survival**2 * divided)
@@ -96,6 +99,7 @@ def shared_shots(records: Records, paulis: list[str]) -> Floats:
     overlap = np.eye(len(paulis))
     if len(paulis) < 2 or not (any(records.run) or any(records.flip_counts)):
         return overlap
+    records = records.select(records.protocol == "memory")
     column = {pauli: at for at, pauli in enumerate(paulis)}
     by_cycles: dict[int, dict[object, Floats]] = defaultdict(
         lambda: defaultdict(lambda: np.zeros(len(paulis)))

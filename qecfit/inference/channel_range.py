@@ -26,7 +26,7 @@ def one_qubit_range(flips: Flips, tail: float) -> Channel:
     sums = flips.estimates(_ONE_QUBIT_SUMS, tail, _XYZ)
     low, high = [x.low or 0.0 for x in sums], [x.high or 0.0 for x in sums]
     excess = dict(zip(_ORDERED, low[7:], strict=True))
-    infidelity = _range(max(*low[:3], low[6]), min(high[3:7]))
+    infidelity = _range(max(*low[:3], low[6] if len(flips.names) == 3 else 0), min(high[3:7]))
     flip_probabilities, probabilities = {}, {"I": complement(infidelity)}
     for a, b, c in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
         least, most = max(low[a], excess[b, c], excess[c, b]), min(high[a], high[3 + a], 2 - low[b] - low[c])

@@ -117,6 +117,11 @@ class SingleCycle:
         """Whether Lambda_1 was taken from the decay rates, which equal it to first order only."""
         return self.source == "decay"
 
+    @property
+    def fits_a_channel(self) -> bool:
+        """False where some error probability would have to be negative beyond its statistical error."""
+        return all(notice.code != "no-pauli-channel" for notice in self.warnings)
+
     def to_dict(self) -> dict[str, Any]:
         """Return the form used in JSON."""
         return {

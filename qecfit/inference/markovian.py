@@ -208,7 +208,7 @@ class MarkovianModel:
         for channel in offered:
             if len(channel.measured) < len(paulis):
                 continue
-            if not nearest and any(notice.code == "no-pauli-channel" for notice in channel.warnings):
+            if not nearest and not channel.fits_a_channel:
                 raise DataError(
                     f"The map from the {channel.source} data is not a channel: a probability is negative "
                     "beyond its error, which stim cannot simulate. Pass nearest=True for the nearest channel "

@@ -25,6 +25,7 @@ _UNKNOWN = {
     "they count the first cycle as preparation and use K - 1.",
 }
 _TESTED = {"pauli-noise": "The prepared states share their decay, as they must under Pauli noise."}
+_FITS_A_CHANNEL = "The single-cycle data fits a Pauli channel. Some other noise passes this test too."
 _HISTORY = "The decoder uses earlier cycles. The theorem does not cover such decoders; the fit is empirical."
 
 
@@ -188,17 +189,13 @@ def _assumptions(
     if decoding == "per-cycle":
         found["per-cycle-decoding"] = ("declared", "The data declares that each cycle is decoded on its own.")
     direct = single_cycle if single_cycle and not single_cycle.first_order else None
-    if direct and direct.infidelity.value is not None:
-        found["pauli-noise"] = (
-            "tested",
-            "The single-cycle eigenvalues fit a Pauli channel. Some noise that is not Pauli passes this test "
-            "too.",
-        )
+    if direct and direct.fits_a_channel and direct.infidelity.value is not None:
+        found["pauli-noise"] = ("tested", _FITS_A_CHANNEL)
     for name in sorted(tested):
         found[name] = ("tested", _TESTED.get(name, "A check found nothing against it."))
-    for notice in direct.warnings if direct else ():
-        if notice.code == "no-pauli-channel":
-            found["pauli-noise"] = ("violated", notice.message)
+    # Dividing by references is approximate, so the raw counts must show the misfit too.
+    if direct and not direct.fits_a_channel and not (direct.raw and direct.raw.fits_a_channel):
+        found["pauli-noise"] = ("violated", "No Pauli channel fits the single-cycle data.")
     found |= {name: ("violated", explanation) for name, explanation in violations.items()}
     if decoding == "history":
         found["per-cycle-decoding"] = ("violated", _HISTORY)
