@@ -1,0 +1,72 @@
+"""The names that qecfit understands, and their common spellings."""
+
+import re
+from functools import lru_cache
+
+from qecfit.data.experiments import RESERVED
+
+# Each of these can stand in for `errors`. Where a file has several, the earliest is used.
+FAILURE_MEASURES = ("errors", "successes", "probability", "percent", "expectation", "survival")
+PER_SHOT = ("outcome", "prediction", "prepared", "keep")
+
+_SPELLINGS = {
+    "cycles": "cycle rounds round r k qec_cycles qec_rounds qec_round syndrome_rounds cycle_count round_count",
+    "pauli": "basis bases paulis logical_basis measurement_basis meas_basis logical_pauli memory_basis",
+    "shots": "shot_count total_shots shots_total trials samples repetitions",
+    "errors": "failures fails failed failure fail error logical_errors logical_failures error_count "
+    "error_counts failure_count failure_counts fail_count",
+    "discards": "discard discarded discarded_shots rejected",
+    "successes": "success success_count correct",
+    "probability": "prob probabilities p_fail fail_prob failure_prob failure_probability error_prob "
+    "error_probability logical_error_prob logical_error_probability logical_failure_probability",
+    "percent": "",
+    "expectation": "expectation_value expectation_values expval",
+    "survival": "survival_probability success_probability success_prob p_success",
+    "distance": "d code_distance distances",
+    "prep": "preparation",
+    "time": "timestamp",
+    "logical_qubits": "",
+    "pattern": "patterns flip_pattern",
+    "count": "counts",
+    "outcome": "outcomes logical_outcome logical_outcomes flips logical_flips obs_flips observable_flips "
+    "obs_flips_actual actual",
+    "prediction": "predictions predicted obs_flips_predicted decoder_prediction predicted_flips",
+    "prepared": "prepared_value expected",
+    "keep": "kept accept accepted keep_mask",
+}
+TARGETS = frozenset(_SPELLINGS) | RESERVED
+_COUNTED = ("cycles", "shots", "errors", "discards", "successes", "logical_qubits")
+
+
+@lru_cache(maxsize=4096)
+def words(name: str) -> tuple[str, ...]:
+    """Split a name into lower-case words, leaving out a unit in brackets.
+
+    >>> words("numShots"), words("Error probability (%)")
+    (('num', 'shots'), ('error', 'probability'))
+    """
+    bare = re.sub(r"(?<=\w)\s*[(\[][^()\[\]]*[)\]]\s*$", "", name[:200])
+    return tuple(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", bare).casefold()))
+
+
+def fold(name: str) -> str:
+    """Reduce a name to what is left when letter case and separators are ignored."""
+    return re.sub(r"[\s_\-]+", "", name.casefold()) or name
+
+
+_BY_SPELLING = {
+    fold(prefix + spelling): target
+    for target in TARGETS
+    for spelling in (target, *_SPELLINGS.get(target, "").split())
+    for prefix in (("", "n", "num", "number of", "no of", "nr") if target in _COUNTED else ("",))
+    if not prefix or len(spelling) > 1
+}
+
+
+def canonical(name: str) -> str | None:
+    """Return qecfit's name for a spelling, or None if it is not one that qecfit knows.
+
+    >>> [canonical(name) for name in ("Rounds", "num_shots", "Number of failures", "patch")]
+    ['cycles', 'shots', 'errors', None]
+    """
+    return _BY_SPELLING.get("".join(words(name)))

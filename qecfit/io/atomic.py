@@ -1,0 +1,78 @@
+"""Writing a file so that a failure leaves the earlier one whole, and never over an input."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from qecfit.errors import OutputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+PathLike = str | os.PathLike[str]
+
+
+def input_paths(dataset: "xr.Dataset") -> list[Path]:
+    """List the files that a dataset was read from."""
+    # The encoding has absolute paths, but some xarray operations drop it and keep only the attributes.
+    names = dataset.encoding.get("inputs")
+    if names is None:
+        sources = dataset.attrs.get("sources", [])
+        names = [
+            str(line).partition("  ")[2] for line in ([sources] if isinstance(sources, str) else sources)
+        ]
+        names.append(dataset.encoding.get("source"))
+    return [Path(name) for name in names if name]
+
+
+def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """Raise `OutputError` if `path` cannot be written or is, under any spelling, one of `inputs`."""
+    target = _target(path)
+    if os.path.isdir(target):
+        raise OutputError(f"{path} is a folder. Give the name of a file to write.")
+    if not os.path.isdir(target.parent):
+        raise OutputError(f"Cannot write {path}: its folder does not exist. Create it, or choose another.")
+    if os.path.exists(target):
+        for source in inputs:
+            with suppress(OSError):
+                if target.samefile(os.path.expanduser(source)):
+                    raise OutputError(
+                        f"Writing {path} would overwrite the input {source}. Choose another name."
+                    )
+        if not target.is_file():
+            raise OutputError(f"{path} is not a regular file. Choose another name.")
+        if not os.access(target, os.W_OK):
+            raise OutputError(f"Cannot write {path}: it is read-only. Choose another name.")
+    if not os.access(target.parent, os.W_OK):
+        raise OutputError(f"Cannot write {path}: its folder is read-only. Choose another.")
+
+
+@contextmanager
+def atomic_write(path: PathLike, *, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
+    """Yield a temporary path, with the same suffix, that replaces `path` once the block has succeeded."""
+    check_output(path, inputs)
+    target = _target(path)
+    temporary = target.with_name(f".qecfit-{secrets.token_hex(6)}{Path(path).suffix}")
+    try:
+        # Unlike tempfile's, a file made this way gets the permissions of the user's umask.
+        temporary.touch(exist_ok=False)
+        yield temporary
+        with temporary.open("rb+") as written:
+            os.fsync(written.fileno())
+        if target.exists():
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno else str(error)
+        raise OutputError(f"Cannot write {path}: {reason}. Any earlier file there is unchanged.") from error
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def _target(path: PathLike) -> Path:
+    return Path(os.path.realpath(os.path.expanduser(path)))

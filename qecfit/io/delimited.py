@@ -1,0 +1,69 @@
+"""CSV, TSV and other delimited text."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator
+
+from qecfit.data.names import canonical
+from qecfit.data.values import as_text
+from qecfit.errors import DataError
+from qecfit.io import limits
+from qecfit.io.grid import HEADER_ROWS, Row, find_header, read_grid
+from qecfit.io.options import ReadOptions
+from qecfit.io.table import Table
+
+
+def read_delimited(source: str, text: str, options: ReadOptions) -> Table:
+    """Read a table, taking as the separator the one that yields the most convincing header."""
+    # The default of 128 kB is too small for the flip counts of a large block.
+    csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_TEXT_BYTES))
+    start = "".join(itertools.islice(io.StringIO(text[: 1 << 18], newline=""), HEADER_ROWS))
+    if declared := re.match(r'"?sep=([,;\t|])', start):
+        delimiter = declared[1]
+    else:
+        delimiter = max(",;\t| ", key=lambda d: find_header(list(_rows(source, start, d, False)), options)[0])
+    table = read_grid(source, _rows(source, text, delimiter, True), options, unit="line")
+    table.decimal = "." if delimiter == "," else None
+    if not text.endswith(("\n", "\r")) and len(table) > 1 and table.columns:
+        name, column = list(table.columns.items())[-1]
+        last, before = as_text(column[-1]), as_text(column[-2])
+        if canonical(name) and not last and before:
+            raise DataError(
+                f"{table.place(len(table) - 1)}: the file ends before {name}. It may be cut short."
+            )
+        if canonical(name) and last.isdigit() and len(last) < len(before):
+            table.notices.append(
+                f"Warning: {source} ends without a line break, and its last {name}, {last}, has fewer digits "
+                "than the one before. Check that the file is not cut short."
+            )
+    return table
+
+
+def _rows(source: str, text: str, delimiter: str, strict: bool) -> Iterator[Row]:
+    lines = (match[0] for match in re.finditer(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+", text))
+    if delimiter == " ":
+        lines = (re.sub(r"^#\s+(?=\w)", "#", line.strip().replace("\t", " ")) for line in lines)
+    ended = False
+
+    def watched() -> Iterator[str]:
+        nonlocal ended
+        yield from lines
+        ended = True
+
+    reader = csv.reader(watched(), delimiter=delimiter, skipinitialspace=True)
+    number = 1
+    try:
+        for cells in reader:
+            # The reader looks past the last line only when a quoted cell is still open.
+            if ended and strict:
+                raise DataError(
+                    f"{source}, line {number}: a quotation mark is never closed. "
+                    "The file may be cut short; if not, close it or remove it."
+                )
+            yield number, cells
+            number = reader.line_num + 1
+    except csv.Error as error:
+        if strict:
+            raise DataError(f"{source}, line {number}: {error}. Correct or remove the line.") from None

@@ -1,0 +1,61 @@
+"""HDF5 files: qecfit's own, and those that others write."""
+
+from pathlib import Path
+
+import numpy as np
+
+from qecfit.data.experiments import RESERVED
+from qecfit.data.validate import REQUIRED
+from qecfit.errors import DataError
+from qecfit.io.hdf5_tree import Group, open_hdf5, walk
+from qecfit.io.native import FORMAT_VERSION, NAME_ATTRIBUTE, VERSION_ATTRIBUTE
+from qecfit.io.options import ReadOptions
+from qecfit.io.table import Reading, Role, Table, check_size
+
+
+def read_hdf5(path: Path, reading: Reading, options: ReadOptions) -> None:
+    """Read every part of a file that holds counts or outcomes, and close it."""
+    reading.format = "HDF5"
+    with open_hdf5(path) as file:
+        tree = walk(file, reading.name, follow_links=options.follow_links)
+        reading.files += tree.files
+        root = tree.groups[0]
+        if VERSION_ATTRIBUTE in root.attrs:
+            reading.format = f"qecfit HDF5, version {root.attrs[VERSION_ATTRIBUTE]}"
+            reading.tables = [_read_native(root, reading.name)]
+            return
+        from qecfit.io.hdf5_groups import read_groups
+
+        read_groups(tree, reading, options)
+
+
+def _read_native(root: Group, source: str) -> Table:
+    attrs = {
+        key: v.item() if isinstance(v, np.generic) else v for key, v in root.attrs.items() if key[:1] != "_"
+    }
+    version = attrs.pop(VERSION_ATTRIBUTE)
+    if version not in range(1, FORMAT_VERSION + 1):
+        raise DataError(
+            f"{source} has format version {version}, and this qecfit reads up to version {FORMAT_VERSION}. "
+            "Upgrade qecfit to open it."
+        )
+    arrays = {
+        name: array for name, array in root.arrays.items() if "@" not in array.path and name != "record"
+    }
+    shapes = {array.shape for array in arrays.values()}
+    if not arrays.keys() >= set(REQUIRED) or len(shapes) != 1 or len(shape := shapes.pop()) != 1:
+        raise DataError(
+            f"{source} is marked as qecfit's format, but does not hold {', '.join(REQUIRED)} and its labels as "
+            f"arrays of one length. Save it again, or remove its attribute {VERSION_ATTRIBUTE}."
+        )
+    check_size(source, shape[0], len(arrays))
+    notices = str(attrs.pop("warnings", "")).splitlines()
+    table = Table(source, {}, lambda row: f"{source}, record {row}", notices, attrs=attrs, exact=True)
+    for stored, array in arrays.items():
+        name = str(array.attrs.get(NAME_ATTRIBUTE, stored))
+        array.attrs["verbatim"] = True
+        table.columns[name] = array.read()
+        table.literal.add(name)
+        if name not in RESERVED:
+            table.roles[name] = Role.ANNOTATION if array.attrs.get("role") == "annotation" else Role.LABEL
+    return table

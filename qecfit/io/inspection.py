@@ -1,0 +1,120 @@
+"""What a file holds, how it would be read, and the options that it needs."""
+
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Unpack
+
+from qecfit.data.experiments import RESERVED, label_names
+from qecfit.data.values import combine_codes
+from qecfit.errors import DataError
+from qecfit.io.options import ReadArguments, ReadOptions
+from qecfit.io.reading import finish, read_all
+from qecfit.io.table import NeedsOptions, Reading, preview
+
+_SHOWN_LINES = 200
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """The result of `inspect`. ``str()`` gives it for people.
+
+    Attributes
+    ----------
+    contents
+        A line for each column, array or attribute of the source.
+    problem
+        Why the data cannot be loaded with these options, or None if it can.
+    options
+        Flags that would settle the problem. Some are alternatives, or have a placeholder to fill in.
+    variables, labels, annotations
+        The first values of each variable of the dataset that loading would give.
+    """
+
+    source: str
+    format: str
+    contents: tuple[str, ...]
+    problem: str | None = None
+    options: tuple[str, ...] = ()
+    records: int | None = None
+    experiments: int | None = None
+    variables: dict[str, str] = field(default_factory=dict)
+    labels: dict[str, str] = field(default_factory=dict)
+    annotations: dict[str, str] = field(default_factory=dict)
+    notices: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the same as plain types, for JSON."""
+        plain = {
+            key: list(value) if isinstance(value, tuple) else value for key, value in asdict(self).items()
+        }
+        return {"version": 1, "loadable": self.problem is None} | plain
+
+    def __str__(self) -> str:
+        lines = [f"{self.source}: {self.format}", "", "It holds:"]
+        lines += [f"  {line}" for line in self.contents[:_SHOWN_LINES]]
+        if len(self.contents) > _SHOWN_LINES:
+            lines.append(f"  ... and {len(self.contents) - _SHOWN_LINES:,} more; --group narrows the list")
+        if self.problem is not None:
+            return "\n".join([*lines, "", "It cannot be loaded as it is.", self.problem])
+        lines += [
+            "",
+            f"It loads as {_count(self.records, 'record')} in {_count(self.experiments, 'experiment')}:",
+        ]
+        for kind, variables in (
+            ("", self.variables),
+            (" (label)", self.labels),
+            (" (note)", self.annotations),
+        ):
+            lines += [f"  {name}{kind}: {values}" for name, values in variables.items()]
+        return "\n".join([*lines, *[""] * bool(self.notices), *self.notices])
+
+
+def inspect(path: Any, **options: Unpack[ReadArguments]) -> Inspection:
+    """Describe anything that `load` takes, with the same options, whether or not it can be loaded.
+
+    Raises
+    ------
+    DataError
+        Only if there is nothing to describe: the file is missing, empty or unreadable.
+    """
+    checked = ReadOptions.from_arguments(options)
+    readings: list[Reading] = []
+    try:
+        read_all(path, checked, readings)
+        dataset = finish(readings, checked)
+    except DataError as error:
+        found = _found(readings)
+        if not found.contents:
+            raise
+        if isinstance(error, NeedsOptions):
+            return replace(found, problem=error.problem, options=error.options)
+        return replace(found, problem=str(error))
+    labels, size = label_names(dataset), dataset.sizes["record"]
+    values = {str(name): preview(variable.values) for name, variable in dataset.variables.items()}
+    keys = [dataset[name].values for name in (*labels, "decoding", "logical_qubits") if name in values]
+    return replace(
+        _found(readings),
+        records=size,
+        experiments=int(combine_codes(keys, size).max()) + 1,
+        variables={name: text for name, text in values.items() if name in RESERVED},
+        labels={name: values[name] for name in labels},
+        annotations={
+            name: text for name, text in values.items() if name not in RESERVED and name not in labels
+        },
+        notices=tuple(dataset.attrs["notices"]),
+    )
+
+
+def _found(readings: list[Reading]) -> Inspection:
+    contents = []
+    for reading in readings:
+        lines = reading.contents or [line for table in reading.tables for line in table.describe()]
+        contents += [f"{reading.name}: {line}" for line in lines] if len(readings) > 1 else lines
+    return Inspection(
+        source=", ".join(reading.name for reading in readings),
+        format=", ".join(dict.fromkeys(reading.format for reading in readings)),
+        contents=tuple(contents),
+    )
+
+
+def _count(number: int | None, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

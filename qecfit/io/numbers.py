@@ -1,0 +1,111 @@
+"""Numbers as people and spreadsheets write them."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from qecfit.data.values import Column, Place, as_label, as_text, distinct, is_blank, objects, refuse, shown
+
+_NOT_TAKEN = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "–", "—"})
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_SPACES = " '’_\u00a0\u202f\u2009"
+_GROUPED = {
+    mark: re.compile(
+        rf"[+-]?[1-9]\d{{0,2}}(?:(?P<by>[{_SPACES}{other}])\d{{3}}(?:(?P=by)\d{{3}})*|(?:{other}\d\d)+{other}\d{{3}})"
+        rf"({mark}\d*)?"
+    )
+    for mark, other in ((r"\.", ","), (",", r"\."))
+}
+
+
+def parse_number(text: str, decimal: str) -> float | None:
+    """Read a number, or return None if the text is not one under this decimal mark.
+
+    >>> [parse_number(text, ",") for text in ("50.000", "1 234,5", "2,5 %", "0.5")]
+    [50000.0, 1234.5, 0.025, None]
+    """
+    text = text.strip().replace("−", "-")
+    percent = text.endswith("%")
+    text = text.removesuffix("%").rstrip()
+    other = "," if decimal == "." else "."
+    if len(text) > 100:
+        return None
+    if not text.isdecimal():
+        if _GROUPED[re.escape(decimal)].fullmatch(text):
+            text = re.sub(f"[{_SPACES}{other}]", "", text)
+        if other in text or not _PLAIN.fullmatch(text := text.replace(decimal, ".")):
+            return None
+    # Moving the exponent gives the same float as the fraction written out; dividing by 100 may not.
+    if percent:
+        return float(text) / 100 if "e" in text.lower() else float(text + "e-2")
+    return float(text)
+
+
+def decimal_evidence(columns: Iterable[Column]) -> tuple[set[str], bool]:
+    """Return the decimal marks that some cell demands, and whether some cell reads two ways."""
+    marks, two_ways = set(), False
+    for column in columns:
+        for value in distinct(column)[1] if column.dtype == object else ():
+            if isinstance(value, str) and ("." in value or "," in value):
+                possible = [mark for mark in ".," if parse_number(value, mark) is not None]
+                two_ways |= len(possible) == 2
+                if len(possible) == 1:
+                    marks.add(possible[0])
+    return marks, two_ways
+
+
+def as_numbers(name: str, column: Column, decimal: str, place: Place) -> Column:
+    """Read a column of numbers, with NaN where nothing was measured."""
+    if column.dtype.kind in "iuf":
+        return column
+    codes, values = distinct(column)
+    numbers = [_cell(value, decimal) for value in values]
+
+    def message(row: int) -> str:
+        other = "comma" if decimal == "." else "point"
+        if _cell(column[row], "," if decimal == "." else ".") is not None:
+            return (
+                f"{name} is {shown(column[row])}. If the decimal mark is a {other}, pass --decimal {other}."
+            )
+        return f"{name} is {shown(column[row])}, which is not a number. Correct it or remove the record."
+
+    refuse(np.array([number is None for number in numbers], dtype=bool)[codes], place, message)
+    return np.array(numbers, dtype=float)[codes]
+
+
+def typed_label(column: Column, decimal: str) -> Column:
+    """Turn a label into numbers or booleans if all of it reads so. Codes such as 007 stay text."""
+    column = as_label(column)
+    if column.dtype == object:
+        codes, values = distinct(column)
+        if {value.lower() for value in values} <= {"true", "false"}:
+            return np.array([value.lower() == "true" for value in values], dtype=bool)[codes]
+        if any(re.match(r"[+-]?0\d|\d{16}|.*\d_\d", value) for value in values):
+            return column
+        for mark in dict.fromkeys((decimal, ".")):
+            if all(_cell(value, mark) is not None for value in values):
+                numbers = np.array([_cell(value, mark) for value in values], dtype=float)
+                if np.isfinite(numbers).any() and not np.isinf(numbers).any():
+                    column = numbers[codes]
+                    break
+    if column.dtype.kind == "f" and np.all((np.abs(column) < 2**53) & (column == np.rint(column))):
+        return column.astype(np.int64)
+    return column
+
+
+def typed_value(value: Any) -> Any:
+    """Type one value as `typed_label` would."""
+    return typed_label(objects([value]), ".").tolist()[0]
+
+
+def _cell(value: Any, decimal: str) -> float | None:
+    if isinstance(value, float):
+        return value
+    if is_blank(value):
+        return np.nan
+    text = as_text(value)
+    if text.strip().lower() in _NOT_TAKEN:
+        return np.nan
+    return parse_number(text, decimal if isinstance(value, str | bytes) else ".")

@@ -1,0 +1,154 @@
+"""`load` and `convert`: any number of inputs to one dataset."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from qecfit.errors import DataError
+from qecfit.io.assemble import assemble
+from qecfit.io.atomic import PathLike, check_output
+from qecfit.io.files import SHOT_SUFFIXES, check_exists, digest, read_file, same_content
+from qecfit.io.native import check_suffix, save
+from qecfit.io.objects import read_object, with_sources
+from qecfit.io.options import ReadArguments, ReadOptions
+from qecfit.io.table import Reading
+
+
+def load(path_or_paths: Any, **options: Unpack[ReadArguments]) -> xr.Dataset:
+    """Read counts or per-shot outcomes into a validated dataset with one dimension, ``record``.
+
+    Parameters
+    ----------
+    path_or_paths
+        A file or a folder of one of Google's releases; a pandas frame, xarray data, sinter's ``TaskStats``
+        or a dict of columns; or a list of these. A file given twice is read once.
+    map : dict
+        qecfit's name to the source's, such as ``{"probability": "log_prob"}``.
+    set : dict
+        Values that the source lacks, such as ``{"shots": 85840, "pauli": "Z"}``.
+    where : dict
+        Keep the records with these values, such as ``{"distance": [5, 7]}``.
+    pool : list of str
+        Labels to drop, so that their experiments merge.
+    label, note : list of str
+        Columns that tell experiments apart, and columns that only annotate rows.
+    axes : list of str
+        Names for the axes of a plain array or the levels of nested JSON.
+    group, sheet : str
+        Read only this HDF5 group or this worksheet.
+    encoding, decimal : str
+        The encoding of a text file, and its decimal mark: ``"point"`` or ``"comma"``.
+    outcomes : str
+        Whether per-shot values are ``"bits"`` (0, 1) or ``"signs"`` (+1, -1), where all of them are 1.
+    batches : int
+        Cut per-shot data into this many batches of consecutive shots, for the drift check.
+    follow_links : bool
+        Follow HDF5 links into other files.
+    mapping : path
+        A TOML file with any of these options.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``attrs["notices"]`` says what was mapped, dropped or doubted, and ``attrs["sources"]`` lists the
+        files with their SHA-256.
+
+    Raises
+    ------
+    QecfitError
+        If the data is missing, damaged or ambiguous. The message names the place and the cure.
+    """
+    checked = ReadOptions.from_arguments(options)
+    readings: list[Reading] = []
+    read_all(path_or_paths, checked, readings)
+    return finish(readings, checked)
+
+
+def convert(path_or_paths: Any, output: PathLike, **options: Unpack[ReadArguments]) -> xr.Dataset:
+    """Read as `load` does, write the result as `save` does, and return it."""
+    check_suffix(output)
+    check_output(output, [item for item in _inputs(path_or_paths) if isinstance(item, Path)])
+    dataset = load(path_or_paths, **options)
+    save(dataset, output)
+    return dataset
+
+
+def finish(readings: list[Reading], options: ReadOptions) -> xr.Dataset:
+    """Make one dataset of all that was read."""
+    tables = [table for reading in readings for table in reading.tables]
+    return with_sources(assemble(tables, options), readings, options)
+
+
+def read_all(given: Any, options: ReadOptions, readings: list[Reading]) -> None:
+    """Append a reading for each distinct input. After a failure, the last one holds what was found."""
+    inputs = _inputs(given)
+    shot_files: list[Path] = []
+    folders: set[Path] = set()
+    seen: dict[str, tuple[Path, Reading]] = {}
+    for item in inputs:
+        if not isinstance(item, Path):
+            readings.append(read_object(item, options))
+            continue
+        with _readable(item):
+            check_exists(item)
+            if item.suffix.lower() in SHOT_SUFFIXES and item.is_file():
+                shot_files.append(item)
+                continue
+            reading = Reading(str(item))
+            readings.append(reading)
+            if item.is_dir():
+                from qecfit.io.google import read_release
+
+                read_release(item, reading, options, folders)
+                sha = reading.sources[0].partition("  ")[0]
+            else:
+                reading.files.append(str(item))
+                sha = digest(item)
+            path, earlier = seen.setdefault(sha, (item, reading))
+            if earlier is not reading and (item.is_dir() or same_content(item, path)):
+                reading.tables = []
+            elif not item.is_dir():
+                reading.sources = [f"{sha}  {item}"]
+                read_file(item, reading, options)
+            if not reading.tables:
+                readings.pop()
+                kept = earlier if earlier is not reading else readings[0]
+                kept.files += reading.files
+                kept.tables[0].notices.append(f"Skipped {item}: the same data has been read already.")
+    if shot_files:
+        from qecfit.io.stim_shots import read_shot_files
+
+        readings.append(Reading(", ".join(map(str, shot_files))))
+        with _readable(shot_files[0]):
+            read_shot_files(shot_files, readings[-1], options)
+
+
+def _inputs(given: Any) -> list[Any]:
+    single = str | os.PathLike | pd.DataFrame | xr.Dataset | xr.DataArray | Mapping | np.ndarray | bytes
+    items = [given] if isinstance(given, single) or not isinstance(given, Iterable) else list(given)
+    if not items:
+        raise DataError("There is nothing to read. Give at least one file.")
+    is_stats = [hasattr(item, "json_metadata") and not isinstance(item, single) for item in items]
+    are_rows = not isinstance(given, Mapping) and all(
+        isinstance(item, Mapping) and not any(isinstance(v, list | np.ndarray) for v in item.values())
+        for item in items
+    )
+    if all(is_stats) or are_rows:
+        return [items]
+    return [Path(os.path.expanduser(item)) if isinstance(item, str | os.PathLike) else item for item in items]
+
+
+@contextmanager
+def _readable(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise DataError(
+            f"Cannot read {error.filename or path}: {error.strerror or error}. Check the path and its permissions."
+        ) from error
