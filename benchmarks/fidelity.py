@@ -49,7 +49,7 @@ def fit_decays(experiment, options):
 
 def channel(errors):
     """Return all probabilities, in the order of `pauli_strings`, from those of the errors."""
-    identity, *paulis = pauli_strings(len(next(iter(errors))))
+    paulis = pauli_strings(len(next(iter(errors))))[1:]
     return np.array([1 - sum(errors.values()), *(errors.get(pauli, 0.0) for pauli in paulis)])
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from qecfit.data.experiments import Experiment, Records
 from qecfit.data.flips import MAX_FULL_QUBITS
 from qecfit.inference.channel_advice import closing_measurement, independent_flips, listed
-from qecfit.inference.channel_comparison import compare_with_decays, comparison_warnings
+from qecfit.inference.channel_comparison import compare_states, compare_with_decays, comparison_warnings
 from qecfit.inference.channel_counts import count_flips, group_shots, observable, shared_shots
 from qecfit.inference.channel_full import FALSE_ALARM, Channel, full_channel
 from qecfit.inference.channel_range import infidelity_range, one_qubit_range, several_qubit_range
@@ -136,6 +136,7 @@ def _from_records(records: Records, qubits: int, tail: float) -> tuple[SingleCyc
     estimate = _describe(flips, "single-cycle", qubits, tail, _CORRECTED)
     # A mix of divided and undivided eigenvalues need not be a channel, so only the raw ones can be tested.
     tested = raw if notices else estimate
+    notices += compare_states(cycle, reference)
     return replace(estimate, raw=raw, warnings=(*tested.warnings, *notices)), flips
 
 

@@ -1,6 +1,10 @@
-"""Comparing Lambda_1 with the decays, which equal it to first order."""
+"""Comparing Lambda_1 with the decays, which equal it to first order, and between prepared states."""
+
+from collections import defaultdict
 
 from qecfit.bound import ResidualBound
+from qecfit.inference.channel_advice import listed
+from qecfit.inference.channel_counts import Group, count_flips
 from qecfit.inference.channel_full import FALSE_ALARM
 from qecfit.inference.channel_result import DecayComparison
 from qecfit.inference.channel_sums import ANY, Flips, ratio
@@ -8,6 +12,8 @@ from qecfit.inference.estimate import Estimate, Notice
 
 # The shortfall of the decay that passes without a warning, however small the rates are.
 _LEAST_SHORTFALL = 0.25
+# Dividing by references is approximate, so prepared states must differ by this factor to count.
+_STATES_DIFFER = 1.5
 
 
 def greatest_ratio(flip_probability: float, error_per_cycle: float) -> float | None:
@@ -66,6 +72,32 @@ def comparison_warnings(comparison: dict[str, DecayComparison]) -> list[Notice]:
             message = "The decay's error per cycle " + explanation.format(listed)
             notices.append(Notice("single-cycle-mismatch", message))
     return notices
+
+
+def compare_states(cycle: list[Group], reference: list[Group]) -> list[Notice]:
+    """Warn where prepared states, each divided by its own reference, flip at different rates."""
+    settings = sorted({group.setting for group in cycle} & {group.setting for group in reference})
+    found: dict[tuple[str, str], list[Estimate]] = defaultdict(list)
+    for setting in settings if len(settings) > 1 else ():
+        flips, divided = count_flips(
+            *([g for g in groups if g.setting == setting] for groups in (cycle, reference))
+        )
+        estimates = flips.each(FALSE_ALARM / (len(settings) * len(flips.names)))
+        for name in divided:
+            found[name, setting[1]].append(estimates[name])
+    differing = {
+        name
+        for (name, _), states in found.items()
+        if max(x.low or 0 for x in states) > _STATES_DIFFER * min(x.high or 0 for x in states)
+    }
+    if not differing:
+        return []
+    message = (
+        f"The single-cycle flip probability of {listed(sorted(differing))} depends on the prepared state, "
+        "even after dividing by the references. No Pauli channel does that; relaxation does. The estimate is "
+        "the mean over the states."
+    )
+    return [Notice("single-cycle-states-differ", message)]
 
 
 def _rounded(estimate: Estimate) -> str:

@@ -99,6 +99,9 @@ def shared_shots(records: Records, paulis: list[str]) -> Floats:
     overlap = np.eye(len(paulis))
     if len(paulis) < 2 or not (any(records.run) or any(records.flip_counts)):
         return overlap
+    pairs = {pair for pair in zip(_run_keys(records), records.pauli, strict=True) if pair[0]}
+    if len(pairs) == len({run for run, _ in pairs}):
+        return overlap
     records = records.select(records.protocol == "memory")
     column = {pauli: at for at, pauli in enumerate(paulis)}
     by_cycles: dict[int, dict[object, Floats]] = defaultdict(

@@ -13,6 +13,7 @@ from qecfit.inference.estimate import Estimate
 from qecfit.inference.series import Floats
 from qecfit.paulis import pauli_strings
 
+_INFEASIBLE = 2
 _XYZ = ("X", "Y", "Z")
 # Sums of (qX, qY, qZ): each alone, all but each, eps_1, and the differences in _ORDERED's order.
 _ORDERED = tuple(itertools.permutations(range(3), 2))
@@ -139,15 +140,16 @@ def extremes(objectives: Floats, matrix: Floats, low: Floats, high: Floats) -> F
     from scipy import sparse
     from scipy.optimize import Bounds, LinearConstraint, milp
 
-    # The solver's tolerances are absolute, so rates near 1e-10 must be scaled up.
-    scale = max(high[high < 1].max(initial=0), 1e-12) if np.any(high < 1) else 1.0
+    # The solver's tolerances are absolute, so small rates are scaled up, as far as it still converges.
+    scale = high[high < 1].max(initial=1e-6)
     costs = np.vstack([objectives, -objectives])
     # The programs are independent, and one call for them all saves the solver's start-up.
     blocks = sparse.kron(sparse.eye(len(costs)), np.vstack([matrix, np.ones(matrix.shape[1])]), format="csc")
     limits = (np.tile(np.append(ends, total) / scale, len(costs)) for ends, total in ((low, 0), (high, 1)))
     solution = milp(costs.ravel(), constraints=LinearConstraint(blocks, *limits), bounds=Bounds(0, np.inf))
     if solution.x is None:
-        return None
+        # Only proven infeasibility speaks against a channel. Any other failure leaves the ranges open.
+        return None if solution.status == _INFEASIBLE else np.tile([0.0, 1.0], (len(objectives), 1))
     values = np.abs((costs * solution.x.reshape(costs.shape)).sum(axis=1)) * scale
     return np.asarray(np.minimum(values, 1).reshape(2, -1).T)
 

@@ -196,6 +196,9 @@ def _assumptions(
     # Dividing by references is approximate, so the raw counts must show the misfit too.
     if direct and not direct.fits_a_channel and not (direct.raw and direct.raw.fits_a_channel):
         found["pauli-noise"] = ("violated", "No Pauli channel fits the single-cycle data.")
+    for notice in direct.warnings if direct else ():
+        if notice.code == "single-cycle-states-differ":
+            found["pauli-noise"] = ("violated", notice.message)
     found |= {name: ("violated", explanation) for name, explanation in violations.items()}
     if decoding == "history":
         found["per-cycle-decoding"] = ("violated", _HISTORY)

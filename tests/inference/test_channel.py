@@ -22,7 +22,7 @@ from qecfit.inference.decay import fit_series
 from qecfit.inference.options import Options
 from qecfit.inference.series import Outcome, Series
 from qecfit.paulis import eigenvalues_from_probabilities
-from tests.inference.channel_cases import channel_of, codes, counts, ends, exact
+from tests.inference.channel_cases import channel_of, codes, counts, ends, exact, model_of
 
 
 def width(estimate):
@@ -145,10 +145,25 @@ class TestReferences:
         rows = [
             {"pauli": "Z", "prep": prep, "cycles": cycles, "shots": shots, "errors": round(shots * rate)}
             for prep, cycles, shots, rate in [
-                ("0", 0, 10**6, 0.01), ("0", 1, 9 * 10**6, 0.0198), ("1", 0, 10**6, 0.05), ("1", 1, 10**6, 0.059)
+                ("0", 0, 10**6, 0.01),
+                ("0", 1, 9 * 10**6, 0.0198),
+                ("1", 0, 10**6, 0.05),
+                ("1", 1, 10**6, 0.059),
             ]
-        ]  # fmt: skip
-        assert channel_of(rows).flip_probabilities["Z"].value == pytest.approx(0.01)
+        ]
+        result = channel_of(rows)
+        assert result.flip_probabilities["Z"].value == pytest.approx(0.01)
+        assert not result.warnings
+
+    def test_eigenstates_that_flip_at_different_rates_fit_no_pauli_channel(self):
+        rows = [
+            row | {"prep": prep}
+            for prep, flip in (("0", 0.001), ("1", 0.01))
+            for row in exact({"X": flip}, 10**5, bases="Z", readout=0.01)
+        ]
+        model = model_of(rows)
+        assert codes(model.single_cycle) == ["single-cycle-states-differ"]
+        assert model.theorem.violated == ("pauli-noise",)
 
     def test_a_missing_reference_is_named(self):
         result = channel_of([row for row in exact(readout=0.02) if (row["pauli"], row["cycles"]) != ("Y", 0)])

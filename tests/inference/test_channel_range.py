@@ -129,7 +129,7 @@ def test_a_decay_with_only_a_limit_still_counts():
 
 
 def block(qubits, letter, *, joint=True):
-    """One basis of a block in which all qubits flip together in 0.3% of shots, and the first alone in 0.1%."""
+    """One basis of a block whose qubits all flip in 0.3% of shots, and the first alone in 0.1%."""
     patterns = {"0" * qubits: 996 * 10**6, "1" * qubits: 3 * 10**6, "1".ljust(qubits, "0"): 10**6}
     flips = FlipCounts(letter * qubits, patterns)
     shared = {"shots": flips.shots, "run": letter, "flip_counts": flips.to_text() if joint else ""}
