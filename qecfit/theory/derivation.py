@@ -52,8 +52,7 @@ def derive(
     """
     if method not in _METHODS:
         raise OptionError(
-            f"method is {method!r}. Choose one of {', '.join(_METHODS)}."
-            + did_you_mean(str(method), _METHODS)
+            f"method is {method!r}. Choose {', '.join(_METHODS)}." + did_you_mean(str(method), _METHODS)
         )
     listed = tuple(cycle_counts(cycles).tolist())
     seed, samples = require_whole("seed", seed, 0), require_whole("samples", samples, 1000)

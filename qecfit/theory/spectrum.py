@@ -50,7 +50,7 @@ class Chain:
         """Return the chain of randomized benchmarking, prepared and read in the Z basis."""
         size = len(transfer.cycle)
         twirled = np.where(np.arange(size) > 0, size / 2 / (size - 1), 0)
-        read = [p for p in pauli_strings(size.bit_length() // 2)[1:] if not set(p) - set("IZ")]
+        read = read_together("Z", size.bit_length() // 2)
         return cls._build(transfer, twirled, np.stack([flipping_errors(p) for p in read], axis=1))
 
     @classmethod
@@ -155,6 +155,11 @@ def perturbation_norm(flips: Floats, marginal: Floats) -> float:
         with contextlib.suppress(ArpackError):
             return float(svds(matrix, k=1, v0=np.ones(len(matrix)), return_singular_vectors=False)[0])
     return float(np.linalg.norm(matrix, 2)) if matrix.any() else 0.0
+
+
+def read_together(letter: str, qubits: int) -> list[str]:
+    """List the Paulis that one measurement of every qubit in the basis `letter` gives."""
+    return [p for p in pauli_strings(qubits)[1:] if not set(p) - {"I", letter}]
 
 
 def flipping_errors(pauli: str) -> Floats:
