@@ -3,7 +3,7 @@
 from qecfit.io.examples import example_path, load_example
 from qecfit.io.inspection import Inspection, inspect
 from qecfit.io.native import save
-from qecfit.io.objects import from_arrays, from_dataframe, from_sinter, from_xarray
+from qecfit.io.objects import from_arrays, from_dataframe, from_shots, from_sinter, from_xarray
 from qecfit.io.reading import convert, load
 from qecfit.io.spreadsheet import write_table
 
@@ -13,6 +13,7 @@ __all__ = [
     "example_path",
     "from_arrays",
     "from_dataframe",
+    "from_shots",
     "from_sinter",
     "from_xarray",
     "inspect",

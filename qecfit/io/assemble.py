@@ -18,6 +18,7 @@ from qecfit.io.labels import find_annotations
 from qecfit.io.numbers import typed_label, typed_value
 from qecfit.io.options import ReadOptions
 from qecfit.io.patterns import expand_flip_counts, gather_patterns
+from qecfit.io.shot_rows import count_rows
 from qecfit.io.table import Role, Table, constant, flag, preview, stack
 
 SOURCE_FILE = "source_file"
@@ -65,8 +66,7 @@ def _named(raw: Table, options: ReadOptions) -> Table:
     table = rename(raw, options)
     columns = table.columns
     if "outcome" in columns:
-        from qecfit.io.shot_rows import count_rows
-
+        _declare(table, options)
         table = count_rows(table, options)
         columns = table.columns
     has = set(columns)

@@ -64,7 +64,11 @@ def read_grid(
     start = list(itertools.islice(remaining, HEADER_ROWS))
     if not any(as_text(cell).strip() for _, cells in start for cell in cells):
         raise DataError(f"{source} is empty. Check that it was saved or copied completely.")
-    at = find_header(start, options)[1]
+    (known, _), at = find_header(start, options)
+    if not known and len({len(cells) for _, cells in start[at:] if cells}) > 3 and not ragged:
+        raise DataError(
+            f"{source} is no table that qecfit can read. It needs a header, such as cycles,pauli,shots,errors."
+        )
     header = list(start[at][1])
     check_size(source, 0, len(header))
     notices = []

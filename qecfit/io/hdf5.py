@@ -7,7 +7,8 @@ import numpy as np
 from qecfit.data.experiments import RESERVED
 from qecfit.data.validate import REQUIRED
 from qecfit.errors import DataError
-from qecfit.io.hdf5_tree import Group, open_hdf5, walk
+from qecfit.io.groups import Group, read_groups
+from qecfit.io.hdf5_tree import open_hdf5, walk
 from qecfit.io.native import FORMAT_VERSION, NAME_ATTRIBUTE, VERSION_ATTRIBUTE
 from qecfit.io.options import ReadOptions
 from qecfit.io.table import Reading, Role, Table, check_size
@@ -24,9 +25,7 @@ def read_hdf5(path: Path, reading: Reading, options: ReadOptions) -> None:
             reading.format = f"qecfit HDF5, version {root.attrs[VERSION_ATTRIBUTE]}"
             reading.tables = [_read_native(root, reading.name)]
             return
-        from qecfit.io.hdf5_groups import read_groups
-
-        read_groups(tree, reading, options)
+        read_groups(tree.groups, reading, options, tree.unfollowed)
 
 
 def _read_native(root: Group, source: str) -> Table:

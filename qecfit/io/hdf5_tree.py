@@ -17,22 +17,9 @@ from qecfit.data.values import Column, as_text, each, objects
 from qecfit.errors import DataError, QecfitError
 from qecfit.io import limits
 from qecfit.io.array import Array
+from qecfit.io.groups import Group
 
 _BOOKKEEPING = ("DIMENSION_LIST", "REFERENCE_LIST", "CLASS", "MATLAB_fields")
-
-
-@dataclass
-class Group:
-    """A group's attributes of one value each, and its arrays."""
-
-    path: str
-    parent: "Group | None"
-    attrs: dict[str, Any]
-    arrays: dict[str, Array] = field(default_factory=dict)
-
-    def lineage(self) -> list["Group"]:
-        """List the groups from the root down to this one."""
-        return [*(self.parent.lineage() if self.parent else []), self]
 
 
 @dataclass
@@ -163,6 +150,8 @@ def _array(dataset: Any, name: str, path: str, source: str) -> Array | None:
         shape = shape[::-1]
     if letters:
         shape, dims = shape[:-1], dims and dims[:-1]
+    if "MATLAB_object_decode" in attrs:
+        shape, dtype = (1,) * len(shape), np.dtype("V1")
     kept = [axis for axis, length in enumerate(shape) if length != 1 or not matlab]
 
     def check(whole: bool) -> None:
@@ -176,6 +165,15 @@ def _array(dataset: Any, name: str, path: str, source: str) -> Array | None:
 
     def read() -> Column:
         check(True)
+        if "MATLAB_object_decode" in attrs:  # the numbers stored here are only a handle
+            raise DataError(
+                f"{source}, {path} is a MATLAB {matlab} object. Save it as char, cellstr or numbers."
+            )
+        if math.prod(dataset.shape) > limits.MAX_UNWRITTEN and not is_written():
+            raise DataError(
+                f"{source}, {path} declares the shape {dataset.shape}, but not all of it was written, which is "
+                f"allowed up to a limit of {limits.MAX_UNWRITTEN:,} values. Cut it to the points that were taken."
+            )
         values = np.asarray(dataset[()])
         values = values.T if matlab else values
         if letters:

@@ -160,7 +160,8 @@ def _settle(name: str, role: Role | None, effect: _Effect, table: Table) -> tupl
             f"Warning: records that repeat a setting and differ only in {name} are taken as one experiment. "
             f"If they are different experiments, pass {as_label}."
         )
-    if role is None and not sparse:
+    measured = column.dtype.kind in "if" and len(np.unique(column)) > 0.8 * len(column)
+    if role is None and not sparse and not measured:
         return False, (
             f"Warning: {name} would cut experiments into single points, so it is taken as a note. "
             f"If it tells experiments apart, pass {as_label}."

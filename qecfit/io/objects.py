@@ -1,6 +1,8 @@
 """Data that is already in memory: arrays, pandas frames and xarray objects."""
 
+import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -9,11 +11,17 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from qecfit.data.experiments import RESERVED
-from qecfit.data.names import TARGETS
+from qecfit.data.names import TARGETS, canonical
 from qecfit.data.values import Column, as_text, objects
 from qecfit.errors import DataError
+from qecfit.io import sinter_stats
+from qecfit.io.array import Array
+from qecfit.io.arrays import Bundle, tabulate
 from qecfit.io.assemble import assemble
+from qecfit.io.atomic import input_paths
+from qecfit.io.groups import Group, read_groups
 from qecfit.io.options import ReadArguments, ReadOptions
+from qecfit.io.shots import QUBIT, SHOT
 from qecfit.io.table import Reading, Role, Table, check_size
 
 
@@ -48,6 +56,79 @@ def from_arrays(
     return assemble([table], ReadOptions())
 
 
+def from_shots(
+    outcomes: Any,
+    *,
+    cycles: ArrayLike,
+    pauli: ArrayLike,
+    prediction: Any = None,
+    prepared: Any = None,
+    keep: Any = None,
+    batches: int | None = None,
+    signs: bool | None = None,
+    **labels: ArrayLike,
+) -> xr.Dataset:
+    """Make a dataset from per-shot outcomes. A shot fails where outcome XOR prediction XOR prepared is 1.
+
+    Parameters
+    ----------
+    outcomes
+        0/1, booleans or +1/-1, of shape ``(shots,)`` or ``(shots, logical qubits)``. NaN is a shot not taken.
+        With several `cycles`, one such array for each.
+    cycles, pauli, **labels
+        One value, or with several `cycles` one for each.
+    prediction, prepared
+        The flip that the decoder predicts, and the prepared value: shaped like `outcomes`, or one value.
+    keep
+        True for each shot that passes post-selection.
+    batches
+        Cut each array into this many batches of consecutive shots.
+    signs
+        Whether the outcomes are +1/-1. Needed only if every one of them is 1.
+
+    Examples
+    --------
+    >>> data = from_shots([0, 1, 1, 0, 1], prediction=[0, 1, 0, 0, 1], cycles=3, pauli="Z")
+    >>> int(data.errors[0]), int(data.shots[0])
+    (1, 5)
+    """
+    style = None if signs is None else "signs" if signs else "bits"
+    options = ReadOptions.from_arguments({"batches": batches, "outcomes": style})
+    given = {"outcome": outcomes, "prediction": prediction, "prepared": prepared, "keep": keep}
+    given = {
+        name: v for name, v in (given | {"cycles": cycles, "pauli": pauli} | labels).items() if v is not None
+    }
+    settings = [given]
+    if np.ndim(cycles):
+        size = np.size(cycles)
+        listed = [name for name, value in given.items() if np.iterable(value) and not isinstance(value, str)]
+        if wrong := [name for name in listed if len(given[name]) != size]:
+            raise DataError(
+                f"from_shots: cycles has {size} entries and {wrong[0]} has {len(given[wrong[0]])}. "
+                "Give one for each cycle count."
+            )
+        settings = [given | {name: given[name][at] for name in listed} for at in range(size)]
+    bundles = []
+    for setting in settings:
+        try:
+            arrays = {name: Array.of(name, value) for name, value in setting.items()}
+        except ValueError:
+            raise DataError(
+                "from_shots: the rows of an array differ in length. Give one for each shot."
+            ) from None
+        if len(shape := arrays["outcome"].shape) not in (1, 2) or not all(shape):
+            raise DataError(
+                f"from_shots: outcomes has shape {shape}. Give (shots,) or (shots, logical qubits)."
+            )
+        arrays["outcome"] = replace(arrays["outcome"], dims=(SHOT, QUBIT)[: len(shape)])
+        bundles.append(Bundle("from_shots", arrays, {name: Role.LABEL for name in labels if _is_free(name)}))
+        bundles[-1].choose(options)
+    tables = tabulate("from_shots", bundles, options)
+    for table in tables:
+        table.literal |= set(labels)
+    return assemble(tables, options)
+
+
 def from_dataframe(frame: Any, **options: Unpack[ReadArguments]) -> xr.Dataset:
     """Make a dataset from a pandas frame with a row for each record. The options are those of `load`."""
     if not isinstance(frame, pd.DataFrame):
@@ -71,8 +152,6 @@ def from_sinter(stats: Any, **options: Unpack[ReadArguments]) -> xr.Dataset:
 
 def read_object(data: Any, options: ReadOptions) -> Reading:
     """Read anything in memory that `load` takes."""
-    from qecfit.io import sinter_stats
-
     if isinstance(data, xr.Dataset | xr.DataArray):
         return _read_xarray(
             data.to_dataset(name=data.name or "values") if isinstance(data, xr.DataArray) else data, options
@@ -118,8 +197,6 @@ def columns_table(source: str, given: Mapping[Any, Any]) -> Table:
 
 
 def _is_free(name: str) -> bool:
-    from qecfit.data.names import canonical
-
     return canonical(name) is None or name in ("k", "r")
 
 
@@ -139,8 +216,6 @@ def _from_object(data: Any, arguments: ReadArguments) -> xr.Dataset:
 
 def with_sources(dataset: xr.Dataset, readings: list[Reading], options: ReadOptions) -> xr.Dataset:
     """Record which files a dataset came from, for provenance and so that they are never overwritten."""
-    import os
-
     dataset.attrs["sources"] = [line for reading in readings for line in reading.sources]
     files = [file for reading in readings for file in reading.files] + [options.mapping] * bool(
         options.mapping
@@ -165,8 +240,6 @@ def _frame_table(frame: Any) -> Table:
 
 
 def _read_xarray(data: xr.Dataset, options: ReadOptions) -> Reading:
-    from qecfit.io.atomic import input_paths
-
     source = "the xarray data"
     reading = Reading(source, "xarray", files=[str(path) for path in input_paths(data)])
     listed = {key: data.attrs.get(key, []) for key in ("sources", "notices")}
@@ -186,7 +259,24 @@ def _read_xarray(data: xr.Dataset, options: ReadOptions) -> Reading:
         table.attrs = attrs
         reading.tables = [table]
         return reading
-    from qecfit.io.hdf5_groups import read_xarray_groups
-
-    read_xarray_groups(data, reading, options)
+    arrays = {str(name): _lazy(str(name), variable) for name, variable in data.variables.items()}
+    scalars = {
+        str(key): value for key, value in attrs.items() if isinstance(value, str | int | float | np.number)
+    }
+    read_groups([Group("/", None, scalars, arrays)], reading, options, [])
     return reading
+
+
+def _lazy(name: str, variable: xr.Variable) -> Array:
+    """Wrap a variable without loading it, since per-shot data may still be on disk."""
+    return Array(
+        name=name,
+        path=name,
+        shape=variable.shape,
+        dtype=variable.dtype if isinstance(variable.dtype, np.dtype) else np.dtype(object),
+        dims=tuple(map(str, variable.dims)),
+        attrs=dict(variable.attrs),
+        read=lambda: variable.values,
+        block=lambda index: variable[index].values,
+        chunks=(1,) * variable.ndim,
+    )
