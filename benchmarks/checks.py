@@ -138,9 +138,14 @@ NULL_REGIMES = {
     "slow transient": replace(REGIMES["transient"], ratio=0.39),
     "random designs": None,
 }
+POWER_REGIMES = {
+    **REGIMES,
+    "long": Regime((1, 5, 10, 20, 30, 50, 75, 100, 150, 200, 300), 20_000, 0.01, 0.98),
+}
 # The check that should answer, the field that is varied, what else the data needs, and the largest size.
 EFFECTS = {
     "rate grows over the cycles by": ("growing-rate", "growth", {}, 2),
+    "rate falls over the cycles by": ("slow-decay", "growth", {}, -2),
     "share of shots with a tenth of the rate": ("slow-decay", "slow_share", {}, 0.5),
     "asymptote below 1/2 by": ("asymptote", "asymptote_shift", {}, -0.2),
     "rate drifts over 5 batches by": ("drift", "drift", {"batches": 5}, 2),
@@ -163,10 +168,10 @@ def false_alarms(trials: int, options: Options) -> None:
 
 
 def power(trials: int, options: Options) -> None:
-    _header("effect", REGIMES)
+    _header("effect", POWER_REGIMES)
     for name, (code, field, way, most) in EFFECTS.items():
         sizes = []
-        for regime in REGIMES.values():
+        for regime in POWER_REGIMES.values():
 
             def found(size: float, base=Scenario(regime, **way), code=code, field=field) -> bool:
                 scenario, rng = replace(base, **{field: size}), options.random_generator(field)

@@ -106,5 +106,6 @@ def _refit(fit: DecayFit, runs: Runs | None, options: Options) -> Linearised | N
     amplitudes = [max(setting.amplitude.value or 1, 1e-6) for setting in fit.settings]
     start = Curve(np.log(amplitudes), np.full(len(amplitudes), rate))
     bound = None if options.residual == "none" else fit.bound or ResidualBound.from_infidelity(error)
-    tolerance = Tolerance(bound, largest_scatter(options), run_scatter(runs, series) if runs else 0.0)
+    scatter = run_scatter(runs, series) if runs else 0.0
+    tolerance = Tolerance(bound, options.residual == "worst-case", largest_scatter(options), scatter)
     return linearise(series, start, tolerance).refit("none")

@@ -6,7 +6,6 @@ from typing import Literal
 
 import numpy as np
 
-from qecfit.bound import ResidualBound
 from qecfit.inference.checks.noise import Points, Tolerance, binomial_variance, scatter_moments, slope_at
 from qecfit.inference.checks.regression import MANY, Effect, Regression, scatter_candidates
 from qecfit.inference.series import Floats, Series
@@ -133,9 +132,13 @@ class Linearised:
 def linearise(series: Series, curve: Curve, tolerance: Tolerance) -> Linearised:
     """Fit small changes of the amplitudes and the shared rate, under every candidate for the noise."""
     outcome, cycles, shots, starts = series.outcome, series.cycles, series.shots, series.starts
+    tolerance = tolerance.for_rate(float(curve.rate.max()))
     bound, clock = tolerance.bound, curve.clock(series)
     exponent = curve.rate[series.setting] * clock
-    logarithm = np.minimum(np.maximum(curve.log_amplitude[series.setting] - exponent, -200), 5)
+    # The limits keep a wild step on data that is no decay from overflowing.
+    logarithm = np.minimum(
+        np.maximum(curve.log_amplitude[series.setting] - exponent, -200), 5 / outcome.qubits
+    )
     expectation, deficit = np.exp(logarithm), -np.expm1(logarithm)
     probability = outcome.probability(deficit) * (1 + curve.offset)
     slope = slope_at(outcome, deficit) * (1 + curve.offset)
@@ -144,7 +147,7 @@ def linearise(series: Series, curve: Curve, tolerance: Tolerance) -> Linearised:
     # Where the transient may move a point, its shot noise is that of the place to which it has moved.
     moved = np.minimum(np.maximum(data, -allowance), allowance)
     shot_variance = binomial_variance(probability + slope * moved, shots) / slope**2
-    transient_variance, slowest = _transient(series, bound, allowance, shot_variance)
+    transient_variance, slowest = _transient(series, tolerance, allowance, shot_variance)
     known = series.known_scatter if series.known_scatter.any() else None
 
     def fit_amplitudes(scatter: Floats, log_prior: Floats) -> Regression:
@@ -188,7 +191,7 @@ def linearise(series: Series, curve: Curve, tolerance: Tolerance) -> Linearised:
 
 
 def _transient(
-    series: Series, bound: ResidualBound | None, allowance: Floats, shot_variance: Floats
+    series: Series, tolerance: Tolerance, allowance: Floats, shot_variance: Floats
 ) -> tuple[Floats, Floats | None]:
     """Return candidates for the variance that the transient adds, and its slowest shape if that is fitted.
 
@@ -198,7 +201,7 @@ def _transient(
     """
     whole = allowance * allowance
     hidden = whole > shot_variance
-    if bound is None or np.count_nonzero(hidden) < 3:
+    if (bound := tolerance.bound) is None or tolerance.worst_case or np.count_nonzero(hidden) < 3:
         return whole[None], None
     starts, setting = series.starts, series.setting
     short = (np.bincount(setting, hidden) >= 3)[setting]
@@ -207,6 +210,7 @@ def _transient(
     slowest = bound.epsilon ** (series.cycles - series.cycles[starts][setting]) * short
     short[starts] = False
     smallest = math.log(float((shot_variance / np.maximum(whole, 1e-100))[short].min()))
-    count = _TRANSIENT_SIZES if len(series) < 30 * MANY else 2
-    sizes = np.exp(np.linspace(min(smallest, 0), 0, count))[:, None]
+    if len(series) > 30 * MANY:
+        return whole[None], None
+    sizes = np.exp(np.linspace(min(smallest, 0), 0, _TRANSIENT_SIZES))[:, None]
     return np.where(short, sizes, 1) * whole, slowest

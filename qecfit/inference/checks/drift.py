@@ -69,7 +69,7 @@ def _trend(p_value: float, effect: Effect, runs: Runs, confidence: float, caveat
     span = f"from {runs.variable} {runs.name(0)} to {runs.name(-1)}"
     rises = (size.value or 0) > 0
     claim = (
-        f"The device drifted: {span} the rate {'rose' if rises else 'fell'} by "
+        f"The device seems to drift: {span} the rate {'rose' if rises else 'fell'} by "
         f"{percent(size, 1 if rises else -1)} of its mean. {_ADVICE}{caveat}"
     )
     return Finding("drift", p_value, size, f"change of the rate {span}, relative to its mean", claim)
@@ -94,7 +94,7 @@ def _check_stretches(
     size = effect.estimate(confidence, choices=count * (count - 1) // 2)
     worst, best = (_name_stretch(runs, runs.rank[stretch == one]) for one in (order[-1], order[0]))
     claim = (
-        f"The device drifted: the rate at {worst} exceeds that at {best} by {percent(size)} of the mean, "
+        f"The device seems to drift: the rate at {worst} exceeds that at {best} by {percent(size)} of the mean, "
         f"which is beyond the scatter of single runs. {_ADVICE}"
     )
     return [

@@ -1,12 +1,13 @@
 """What may move a point without being a finding: shot noise, scatter of the rate and the early transient."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from qecfit.bound import ResidualBound
 from qecfit.inference.checks.regression import Regression
+from qecfit.inference.decay_fit import error_from_rate
 from qecfit.inference.options import Options
 from qecfit.inference.series import Floats, Outcome
 
@@ -23,13 +24,21 @@ class Tolerance:
     ----------
     bound
         The limit on the transient, or None for no transient.
+    worst_case
+        Whether every point is taken to be off by as much as `bound` allows.
     run_scatter
         The relative scatter among the runs that each point sums. It bends their mean, however many they are.
     """
 
     bound: ResidualBound | None
+    worst_case: bool
     most_scatter: float
-    run_scatter: float = 0.0
+    run_scatter: float
+
+    def for_rate(self, rate: float) -> "Tolerance":
+        """Widen the bound to that of `rate`, since a transient can pull a plain fit's rate down."""
+        own = ResidualBound.from_infidelity(error_from_rate(rate))
+        return replace(self, bound=own) if self.bound and own.epsilon > self.bound.epsilon else self
 
 
 @dataclass(eq=False)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from qecfit.data.experiments import Records
-from qecfit.inference.checks.check import Finding
+from qecfit.inference.checks.check import Finding, best_of
 from qecfit.inference.checks.noise import binomial_variance, largest_scatter
 from qecfit.inference.checks.regression import Regression, scatter_candidates
 from qecfit.inference.checks.runs import number_settings
@@ -18,7 +18,8 @@ from qecfit.inference.series import Floats
 def check_post_selection(records: Records, options: Options) -> list[Finding]:
     """Test for a trend in -ln(kept share), which is a straight line if each cycle loses the same share.
 
-    Each setting has its own level, and the level may scatter from run to run as the rate does.
+    A line in ln(1 + K) is tried too, for a loss that levels off. Each setting has its own level, which may
+    scatter from run to run as the rate does.
     """
     taken = records.shots + records.discards
     used = (taken > 0) & (records.cycles >= (options.min_cycles or 0))
@@ -36,11 +37,12 @@ def check_post_selection(records: Records, options: Options) -> list[Finding]:
 
     def fit(scatter: Floats, log_prior: Floats) -> Regression:
         regression = Regression.of(loss, variance + (scatter * level) ** 2, log_prior, starts, setting)
-        return regression.fit(np.ones(1), grouped=True).fit(cycles)
+        return regression.fit(np.ones(1), grouped=True)
 
     freedom = len(cycles) - len(starts) - 1
-    effect = fit(*scatter_candidates(variance, level, freedom, largest_scatter(options), fit)).last_effect()
-    if effect is None:
+    steady = fit(*scatter_candidates(variance, level, freedom, largest_scatter(options), fit))
+    effects = (steady.fit(shape).last_effect() for shape in (cycles, np.log1p(cycles)))
+    if not (p_values := [effect.p_value() for effect in effects if effect is not None]):
         return []
     first, last = cycles.min(), cycles.max()
     early, late = ((discards[cycles == end].sum(), shots[cycles == end].sum()) for end in (first, last))
@@ -51,9 +53,8 @@ def check_post_selection(records: Records, options: Options) -> list[Finding]:
         "discarded share beside it, and compare with a fit to all shots."
     )
     name = f"discarded share at cycle {last:.0f} minus that at cycle {first:.0f}"
-    return [
-        Finding("post-selection", effect.p_value(), _difference(late, early, options.confidence), name, claim)
-    ]
+    size = _difference(late, early, options.confidence)
+    return best_of([Finding("post-selection", p_value, size, name, claim) for p_value in p_values])
 
 
 def _difference(late: tuple[float, float], early: tuple[float, float], confidence: float) -> Estimate:

@@ -27,7 +27,7 @@ _WEIGHT_OF_NO_SCATTER = 0.4
 # That weight shrinks below this many degrees of freedom, where scatter often hides by chance.
 _FEW = 7
 _DEGENERATE = 1e-20
-_ABSCISSAE = np.sinh(np.linspace(-3, 3, 25))
+_ABSCISSAE = np.sinh(np.linspace(-3, 3, 37))
 
 
 class Effect(NamedTuple):
