@@ -13,14 +13,17 @@ from qecfit.inference.laplace import approximate, rate_quantile
 from qecfit.inference.likelihood import deviance
 from qecfit.inference.log_linear import rough_rate
 from qecfit.inference.mixture import Mixture
-from qecfit.inference.options import AMPLITUDE_LOG_WIDTH, Options
-from qecfit.inference.posterior import DecayPosterior
+from qecfit.inference.options import AMPLITUDE_LOG_WIDTH, Options, Priors
+from qecfit.inference.pooling import Pool, pool_settings, unpool
+from qecfit.inference.posterior import DecayPosterior, Parameters
 from qecfit.inference.sampler import Chains, sample
 from qecfit.inference.series import Floats, Series
 
 _PROPOSAL_COMPONENTS = 24
 _REPLICATES = 1000
 _STORED_DRAWS = 12_000
+# An interval whose ends are in this ratio has a low end set by the prior's shape, not by the data.
+_REACHES_ZERO = 0.005
 
 
 def build_posterior(series: Series, options: Options) -> tuple[DecayPosterior, Mixture]:
@@ -43,8 +46,9 @@ def build_posterior(series: Series, options: Options) -> tuple[DecayPosterior, M
 def fit_bayes(series: Series, options: Options) -> DecayFit:
     """Sample the posterior and summarise it."""
     rng = options.random_generator(series.cycles, series.shots, series.errors, series.setting)
+    pooled, pools = pool_settings(series)
     try:
-        posterior, guess = build_posterior(series, options)
+        posterior, guess = build_posterior(pooled, options)
         # Flattening the weights keeps some proposals on the wide components that hold the tails.
         flatter = guess.weights**0.7
         guess = replace(guess, weights=flatter / flatter.sum()).thinned(_PROPOSAL_COMPONENTS)
@@ -58,41 +62,48 @@ def fit_bayes(series: Series, options: Options) -> DecayFit:
             "estimate. Check the priors, and compare with --method ml.",
         )
         return DecayFit(series=series, method="bayes", residual=options.residual, warnings=(notice,))
-    return _summarise(posterior, chains, rng, options)
+    return _summarise(series, pools, posterior, chains, rng, options)
 
 
 def _summarise(
-    posterior: DecayPosterior, chains: Chains, rng: np.random.Generator, options: Options
+    series: Series,
+    pools: list[Pool],
+    posterior: DecayPosterior,
+    chains: Chains,
+    rng: np.random.Generator,
+    options: Options,
 ) -> DecayFit:
-    series, confidence = posterior.series, options.confidence
+    confidence = options.confidence
     # Slow chains are thinned for storage, by little enough to lose next to no effective samples.
     count = chains.draws[..., 0].size
     kept = chains.draws[:, :: max(count // max(_STORED_DRAWS, int(12 * chains.effective_samples)), 1)]
     shape, coordinates = kept.shape[:2], kept.reshape(-1, posterior.dimension)
-    parameters, exponential, deficit = posterior.evaluate(posterior.straighten(coordinates))
-    by_scatter = posterior.log_density_by_scatter(coordinates)
-    scatter = posterior.scatters[np.argmax(by_scatter + rng.gumbel(size=by_scatter.shape), axis=1)]
+    pooled, exponential, deficit = posterior.evaluate(posterior.straighten(coordinates))
+    scatter = _draw_scatter(posterior, coordinates, rng)
+    total_scatter = np.hypot(scatter, np.sqrt(np.mean(posterior.series.known_scatter**2)))
 
-    transient, ratio = parameters.transient, parameters.transient_ratio
     # The data says nothing of a transient far below its noise, so that keeps its prior.
-    unseen = np.setdiff1d(np.arange(len(series.settings)), posterior.active)
-    transient[:, unseen] = rng.uniform(-1, 1, (len(scatter), len(unseen))) * posterior.transient_limit[unseen]
+    unseen = np.setdiff1d(np.arange(len(pools)), posterior.active)
+    pooled.transient[:, unseen] = (
+        rng.uniform(-1, 1, (len(scatter), len(unseen))) * posterior.transient_limit[unseen]
+    )
     if not len(posterior.active):
-        ratio = rng.uniform(-1, 1, len(scatter)) * posterior.bound.epsilon
+        pooled.transient_ratio[:] = rng.uniform(-1, 1, len(scatter)) * posterior.bound.epsilon
+    parameters = unpool(series, pools, posterior, pooled, total_scatter, rng)
+    transient, ratio = parameters.transient, parameters.transient_ratio
     has_transient = options.residual == "transient"
 
     some = rng.permutation(len(scatter))[:_REPLICATES]
     p_value = _predictive_p_value(
-        posterior, parameters.rate[some], exponential[some], deficit[some], scatter[some], rng
+        posterior, pooled.rate[some], exponential[some], deficit[some], scatter[some], rng
     )
-    total_scatter = np.hypot(scatter, np.sqrt(np.mean(series.known_scatter**2)))
-    error = Estimate.from_draws(parameters.rate, confidence).map(error_from_rate)
+    error = Estimate.from_draws(pooled.rate, confidence).map(error_from_rate)
     warnings = _warnings(chains, total_scatter, p_value, options)
-    if (notice := _prior_dependence(parameters.rate, parameters.log_amplitude, options)) is not None:
+    if (notice := _prior_dependence(posterior, pooled, options)) is not None:
         warnings.append(notice)
         if notice.code == "rate-not-determined":
             error = replace(error, value=None)
-    if not series.errors.any():
+    if np.divide(*np.quantile(pooled.rate, [0.025, 0.975])) < _REACHES_ZERO or not series.errors.any():
         error = replace(error, low=0.0)
     return DecayFit(
         series=series,
@@ -124,6 +135,21 @@ def _summarise(
     )
 
 
+def _draw_scatter(posterior: DecayPosterior, coordinates: Floats, rng: np.random.Generator) -> Floats:
+    """Draw the scatter, which the sampler summed out, for each point of the chains."""
+    # A walker that stays put repeats its point, which need not be evaluated again.
+    moved = np.concatenate([[True], (coordinates[1:] != coordinates[:-1]).any(axis=1)])
+    density = posterior.log_density_by_scatter(coordinates[moved])
+    cumulative = np.exp(density - density.max(axis=1, keepdims=True)).cumsum(axis=1)[moved.cumsum() - 1]
+    index = (cumulative < rng.random((len(coordinates), 1)) * cumulative[:, -1:]).sum(axis=1)
+    if posterior.priors.scatter != Priors().scatter:
+        return np.asarray(posterior.scatters[index])
+    # The default values stand for a continuum, so a draw lies anywhere up to halfway to its neighbours.
+    position = index + rng.uniform(-0.5, 0.5, len(index))
+    logarithm = np.interp(position, np.arange(1, len(posterior.scatters)), np.log(posterior.scatters[1:]))
+    return np.where(index > 0, np.exp(logarithm), 0)
+
+
 def _predictive_p_value(
     posterior: DecayPosterior,
     rate: Floats,
@@ -144,8 +170,9 @@ def _predictive_p_value(
     p = np.clip(series.outcome.probability(deficit), 1e-30, 1 - 1e-15)
     concentration = np.clip((shots - 1) / (excess + 1e-30) - 1, 1e-3, 1e25)
     run = np.where(excess > 1e-3, rng.beta(p * concentration, (1 - p) * concentration), p)
-    replicate = rng.binomial(shots.astype(np.int64), run).astype(float)
-    difference = ((deviance(p, shots, replicate) - deviance(p, shots, series.errors)) / (1 + excess)).sum(
+    whole = np.maximum(np.rint(shots), 1)
+    replicate = rng.binomial(whole.astype(np.int64), run).astype(float)
+    difference = ((deviance(p, whole, replicate) - deviance(p, shots, series.errors)) / (1 + excess)).sum(
         axis=1
     )
     return float((np.sum(difference >= 0) + 1) / (len(difference) + 1))
@@ -188,14 +215,15 @@ def _warnings(chains: Chains, scatter: Floats, p_value: float, options: Options)
     return warnings
 
 
-def _prior_dependence(rate: Floats, log_amplitude: Floats, options: Options) -> Notice | None:
+def _prior_dependence(posterior: DecayPosterior, draws: Parameters, options: Options) -> Notice | None:
     """Notice where the data leaves the amplitude to its prior, and the rate hangs on that."""
-    if log_amplitude.std(axis=0).min() < 0.55 * AMPLITUDE_LOG_WIDTH:
+    spare_points = len(posterior.series) - len(posterior.starts) - posterior.free_points
+    if spare_points > 0 and draws.log_amplitude.std(axis=0).min() < 0.55 * AMPLITUDE_LOG_WIDTH:
         return None
     cure = "Add cycle counts from 2 on at which the failure probability is still well below its limit"
     if options.residual != "none":
         cure += ", or use --residual none to take the first cycle counts at face value"
-    low, high = np.quantile(rate, [0.025, 0.975])
+    low, high = np.quantile(draws.rate, [0.025, 0.975])
     if high > 3 * low:
         return only_a_range(f"The range given rests on the prior. {cure}.")
     return Notice(

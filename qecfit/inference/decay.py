@@ -52,11 +52,12 @@ def _complete(fit: DecayFit, options: Options) -> DecayFit:
     error, series, bound, warnings = fit.error_per_cycle, fit.series, None, list(fit.warnings)
     if error.value is not None and error.high is not None:
         bound = ResidualBound.from_infidelity(error.high)
-        if not series.errors.any():
+        if error.low == 0:
+            cause = "Errors do not clearly grow with cycles" if series.errors.any() else "No shot failed"
             warnings.append(
                 Notice(
                     "upper-limit",
-                    f"No shot failed, so the data gives only an upper limit: {error.high:.2g} per cycle.",
+                    f"{cause}, so the data gives only an upper limit: {error.high:.2g} per cycle.",
                 )
             )
         if error.value > MAX_INFIDELITY:
@@ -71,8 +72,8 @@ def _complete(fit: DecayFit, options: Options) -> DecayFit:
             warnings.append(
                 Notice(
                     "excess-scatter",
-                    f"The points miss the fit by more than shot noise (p = {max(fit.p_value, 1e-300):.1g}), so "
-                    "this interval is too narrow. --method bayes allows for scatter and an early transient.",
+                    f"The points miss the fit by more than shot noise (p = {max(fit.p_value, 1e-300):.1g}), "
+                    "so this interval is too narrow. --method bayes allows for scatter and an early transient.",
                 )
             )
         if len(series) == len(series.settings) + 1:
@@ -88,7 +89,7 @@ def _complete(fit: DecayFit, options: Options) -> DecayFit:
                 Notice(
                     "independent-qubits-assumed",
                     f"The counts say only that one or more of {series.outcome.qubits} logical qubits failed. "
-                    "The error per cycle is per qubit, assuming that they fail independently and at one rate.",
+                    "The error per cycle is per qubit, assuming that they fail independently and alike.",
                 )
             )
     return replace(

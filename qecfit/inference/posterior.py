@@ -8,7 +8,7 @@ from scipy import special
 from qecfit.bound import ResidualBound
 from qecfit.errors import OptionError
 from qecfit.inference.likelihood import deviance, signed_root_deviance
-from qecfit.inference.options import LogDensity, Priors
+from qecfit.inference.options import LogDensity, Priors, log_normal_about_one
 from qecfit.inference.series import Floats, Series
 
 # A residual bound this far below the shot noise changes nothing, and is left out.
@@ -53,6 +53,8 @@ class DecayPosterior:
         self.transient_limit = limit[self.starts] * (residual == "transient")
         self.active = np.flatnonzero(matters[self.starts] & (residual == "transient"))
         self.loose = (limit > 5 * noise)[self.starts[self.active]]
+        # Points whose residual may be as large as the signal say next to nothing of the decay.
+        self.free_points = int(np.sum(self.transient_limit > 0.3) + np.sum(self.point_limit > 0.3))
         self.steps = series.cycles - series.cycles[self.starts][series.setting]
 
         variance = noise**2 + self.point_limit**2 / 3
@@ -60,6 +62,12 @@ class DecayPosterior:
         weight = np.maximum(1 - series.deficit, noise) ** 2 / variance
         self.pivot = np.bincount(series.setting, weight * series.cycles) / np.bincount(series.setting, weight)
         self.lever = series.cycles - self.pivot[series.setting]
+
+        # Each setting's first point that lies on the exponential, where the amplitude's prior is shaped.
+        anchors = self.starts.copy()
+        anchors[self.active[self.loose]] += 1
+        within = anchors < np.append(self.starts[1:], len(series))
+        self.anchors = anchors[within & (priors.amplitude is log_normal_about_one)]
 
         count = len(self.starts)
         self.level_columns = np.arange(1, 1 + count)
@@ -108,7 +116,10 @@ class DecayPosterior:
 
     def log_density(self, coordinates: Floats) -> Floats:
         """Return the log posterior, up to a constant, for each row of `coordinates`."""
-        return np.asarray(special.logsumexp(self.log_density_by_scatter(coordinates), axis=1))
+        terms = self.log_density_by_scatter(coordinates)
+        top = np.maximum(terms.max(axis=1), -1e300)
+        with np.errstate(divide="ignore"):
+            return np.asarray(top + np.log(np.exp(terms - top[:, None]).sum(axis=1)))
 
     def log_density_by_scatter(self, coordinates: Floats) -> Floats:
         """Return the log of the joint density with each value of the scatter, as (walker, scatter)."""
@@ -116,7 +127,7 @@ class DecayPosterior:
         size = max(_ELEMENTS_AT_ONCE // (len(self.series) * len(self.scatters)), 1)
         with np.errstate(all="ignore"):
             parameters, exponential, deficit = self.evaluate(self.straighten(coordinates))
-            prior = self._log_prior(coordinates, parameters)
+            prior = self._log_prior(coordinates, parameters, deficit)
             possible = (deficit >= -self.point_limit).all(axis=1) & (prior > -np.inf)
             inside = np.flatnonzero(possible)
             for begin in range(0, len(inside), size):
@@ -130,11 +141,15 @@ class DecayPosterior:
         error = -np.expm1(-rate) / 2
         return _call(self.priors.error_per_cycle, error, "error_per_cycle") - rate + np.log(rate) / 2
 
-    def _log_prior(self, coordinates: Floats, parameters: Parameters) -> Floats:
+    def _log_prior(self, coordinates: Floats, parameters: Parameters, deficit: Floats) -> Floats:
         amplitude = _call(self.priors.amplitude, np.exp(parameters.log_amplitude), "amplitude")
+        # Jeffreys's factor, softened by a tenth of a count. Without it, rare failures are too readily put
+        # down to preparation and readout, and the rate comes out low.
+        floor = self.point_limit[self.anchors] + 0.2 / self.series.shots[self.anchors]
         density = (
             self.log_rate_prior(parameters.rate)
             + (amplitude + parameters.log_amplitude).sum(axis=1)
+            - np.log(np.maximum(deficit[:, self.anchors], 0) + floor).sum(axis=1) / 2
             + 2 * np.log(coordinates[:, self.cubed_columns]).sum(axis=1)
         )
         allowed = (

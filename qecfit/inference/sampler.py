@@ -29,7 +29,7 @@ _MARGIN = 1.1
 
 @dataclass(frozen=True)
 class Chains:
-    """Draws as (chain, draw, dimension), the first coordinate's effective sample size, and the worst R-hat."""
+    """Draws as (chain, draw, dimension), the first coordinate's effective size, and the worst R-hat."""
 
     draws: Floats
     effective_samples: float
