@@ -11,6 +11,7 @@ from qecfit.inference.log_linear import fit_log_linear
 from qecfit.inference.ml import fit_ml
 from qecfit.inference.options import Options
 from qecfit.inference.series import Series
+from qecfit.inference.spam import with_factors
 
 _POOR_FIT = 0.005
 
@@ -54,10 +55,11 @@ def _complete(fit: DecayFit, options: Options) -> DecayFit:
         bound = ResidualBound.from_infidelity(error.high)
         if error.low == 0:
             cause = "Errors do not clearly grow with cycles" if series.errors.any() else "No shot failed"
+            limit = f"{error.high:.2g} per cycle"
             warnings.append(
                 Notice(
                     "upper-limit",
-                    f"{cause}, so the data gives only an upper limit: {error.high:.2g} per cycle.",
+                    f"{cause}, so this is only an upper limit: {error.high:.2g} per cycle.",
                 )
             )
         if error.value > MAX_INFIDELITY:
@@ -92,10 +94,11 @@ def _complete(fit: DecayFit, options: Options) -> DecayFit:
                     "The error per cycle is per qubit, assuming that they fail independently and alike.",
                 )
             )
-    return replace(
+    fit = replace(
         fit,
         confidence=options.confidence,
         cycle_time=options.cycle_time,
         bound=bound,
         warnings=tuple(warnings),
     )
+    return with_factors(fit, options) if fit.determined and len(fit.settings) > 1 else fit

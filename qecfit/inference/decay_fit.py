@@ -1,16 +1,17 @@
 """The result of fitting one decay, whichever method made it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import NormalDist
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qecfit.bound import ResidualBound
 from qecfit.errors import QecfitError
-from qecfit.inference.estimate import Estimate, Notice
+from qecfit.inference.displayed import Displayed
+from qecfit.inference.estimate import Estimate, Notice, finite_or_none
 from qecfit.inference.series import Floats, Series
 
 if TYPE_CHECKING:
@@ -72,8 +73,8 @@ class Posterior:
     converged: bool
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class DecayFit:
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DecayFit(Displayed):
     """The fit of lambda(K) = C_prep C_meas chi^K + r(K) for one logical Pauli.
 
     Attributes
@@ -82,10 +83,13 @@ class DecayFit:
         The counts inside the fit window.
     error_per_cycle
         (1 - chi)/2. Its value is None where the data cannot determine it; `warnings` then says why.
+    c_prep, c_meas
+        With several settings, the amplitude's factors by name, in the gauge where the first measurement has
+        C_meas = 1.
     p_value
         Goodness of fit; for the Bayesian fit, the posterior predictive p-value.
     scatter
-        The relative run-to-run scatter of the rate (Bayesian fit).
+        The relative run-to-run scatter of the rate (Bayesian fit). With several settings, of their mean.
     transient_ratio
         mu, the factor by which the residual shrinks per cycle (transient mode).
     bound
@@ -100,12 +104,20 @@ class DecayFit:
     cycle_time: float | None = None
     error_per_cycle: Estimate = Estimate()
     settings: tuple[SettingFit, ...] = ()
+    c_prep: dict[str, Estimate] = field(default_factory=dict)
+    c_meas: dict[str, Estimate] = field(default_factory=dict)
     p_value: float | None = None
     scatter: Estimate = Estimate()
     transient_ratio: Estimate = Estimate()
     bound: ResidualBound | None = None
     posterior: Posterior | None = None
     warnings: tuple[Notice, ...] = ()
+
+    def __repr__(self) -> str:
+        return (
+            f"DecayFit(method={self.method!r}, error_per_cycle={self.error_per_cycle}, "
+            f"amplitude={self.amplitude}, warnings={[notice.code for notice in self.warnings]})"
+        )
 
     @property
     def determined(self) -> bool:
@@ -166,6 +178,46 @@ class DecayFit:
             },
         )
         return draws.squeeze("setting", drop=True) if len(self.settings) == 1 else draws
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the form used in JSON."""
+        estimates = ("chi", "error_per_cycle", "amplitude", "scatter", "transient_ratio")
+        result: dict[str, Any] = {
+            name: getattr(self, name).to_dict()
+            for name in (*estimates, "lifetime_cycles", "lifetime_seconds")
+        }
+        bound, posterior = self.bound, self.posterior
+        return result | {
+            "p_value": self.p_value,
+            "transient": (self.settings[0].transient if self.settings else Estimate()).to_dict(),
+            "settings": [
+                {
+                    "prep": setting.prep,
+                    "meas": setting.meas,
+                    "amplitude": setting.amplitude.to_dict(),
+                    "transient": setting.transient.to_dict(),
+                }
+                for setting in self.settings
+            ],
+            "c_prep": {name: factor.to_dict() for name, factor in self.c_prep.items()},
+            "c_meas": {name: factor.to_dict() for name, factor in self.c_meas.items()},
+            "gauge": "C_meas = 1 for the first measurement" if self.c_meas else None,
+            "bound": bound
+            and {
+                "epsilon": bound.epsilon,
+                "G_prime": bound.g_prime,
+                "within_theorem": bound.within_theorem,
+                "below_shot_noise_at": self.bound_below_shot_noise_at,
+            },
+            "sampling": posterior
+            and {
+                "effective_samples": posterior.effective_samples,
+                "r_hat": finite_or_none(posterior.r_hat),
+                "converged": posterior.converged,
+            },
+            "points": len(self.series),
+            "shots": int(self.series.shots.sum()),
+        }
 
     def sample(self, rng: np.random.Generator, size: int) -> tuple[Floats, Floats]:
         """Draw the rate -ln(chi), shape (size,), and ln(amplitude), shape (size, settings).

@@ -16,7 +16,7 @@ from qecfit.inference.series import Floats, Series
 
 @dataclass(frozen=True)
 class Pool:
-    """Settings that are averaged: their indices, their weights, and their points as (setting, cycle count)."""
+    """Settings that are averaged: their indices, weights, and points as (setting, cycle count)."""
 
     members: NDArray[np.int64]
     weights: Floats
@@ -99,7 +99,7 @@ def _draw_two_coefficients(
 
     second_precision = inner(second, second) + 1
     overlap, second_alone = inner(first, second) / second_precision, inner(second, target) / second_precision
-    # Taking the overlap out point by point keeps its digits where one point has far more weight than the rest.
+    # Taking the overlap out point by point keeps its digits where one point outweighs all the rest.
     apart, left_over = first - overlap * second, target - second_alone * second
     first_precision = inner(apart, apart) + overlap**2 + 1
     best = (inner(apart, left_over) + overlap * second_alone) / first_precision

@@ -1,0 +1,121 @@
+"""Everything that was found for one experiment."""
+
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from qecfit.data.experiments import Label, describe_labels
+from qecfit.inference.channel_rb import rb_fidelity
+from qecfit.inference.channel_result import SingleCycle
+from qecfit.inference.checks import Check
+from qecfit.inference.decay_fit import DecayFit
+from qecfit.inference.displayed import Displayed
+from qecfit.inference.estimate import Estimate, Notice
+from qecfit.inference.markovian import MarkovianModel
+from qecfit.inference.options import Options
+from qecfit.inference.theorem import TheoremCheck
+
+if TYPE_CHECKING:
+    from qecfit.analysis.comparison_result import Comparison
+
+_NO_SINGLE_CYCLE = {"source": None, "eigenvalues": {}, "probabilities": {}, "f1": Estimate().to_dict()}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ExperimentResult(Displayed):
+    """The analysis of the records that share one combination of labels.
+
+    Attributes
+    ----------
+    decays
+        The fit of the memory records, by logical Pauli.
+    rb
+        The fit of the randomized-benchmarking records, if there are any.
+    single_cycle
+        Lambda_1 and f1, or None where the data says nothing of them.
+    checks
+        Every model check that could be run, flagged or not.
+    comparison
+        The comparison with the model, if one was given.
+    other_fits
+        The same decays under other assumptions, for comparison. Only reports and saved results need them;
+        `qecfit.Analysis.with_other_fits` adds them.
+    warnings
+        All that needs attention, gathered from the parts above.
+    """
+
+    labels: dict[str, Label]
+    options: Options
+    theorem: TheoremCheck
+    decoding: str = "unknown"
+    logical_qubits: int = 1
+    decays: dict[str, DecayFit] = field(default_factory=dict)
+    rb: DecayFit | None = None
+    single_cycle: SingleCycle | None = None
+    checks: tuple[Check, ...] = ()
+    comparison: "Comparison | None" = None
+    other_fits: dict[str, "OtherFits"] = field(default_factory=dict)
+    warnings: tuple[Notice, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"ExperimentResult({self.name!r}, decays={self.decays})"
+
+    @property
+    def name(self) -> str:
+        """The labels as text; empty if there are none."""
+        return describe_labels(self.labels)
+
+    @property
+    def fits(self) -> dict[str, DecayFit]:
+        """`decays`, and randomized benchmarking under the key ``"rb"``."""
+        return self.decays | ({"rb": self.rb} if self.rb else {})
+
+    @property
+    def f1(self) -> Estimate:
+        """The single-cycle logical entanglement fidelity. Without a value it is a range."""
+        return self.single_cycle.f1 if self.single_cycle else Estimate()
+
+    @property
+    def rb_fidelity(self) -> Estimate:
+        """The entanglement fidelity per cycle from randomized benchmarking."""
+        return rb_fidelity(self.rb) if self.rb else Estimate()
+
+    def markovian_model(self) -> MarkovianModel:
+        """Return the fitted Markovian model, which predicts outcomes at any number of cycles."""
+        return MarkovianModel.from_fits(
+            self.decays, self.single_cycle, self.theorem, self.logical_qubits, self.options
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the form used in JSON."""
+        result = {
+            "labels": dict(self.labels),
+            "decoding": self.decoding,
+            "logical_qubits": self.logical_qubits,
+            "decays": {pauli: fit.to_dict() for pauli, fit in self.decays.items()},
+            "single_cycle": self.single_cycle.to_dict() if self.single_cycle else _NO_SINGLE_CYCLE.copy(),
+            "theorem": self.theorem.to_dict(),
+            "checks": [check.to_dict() for check in self.checks],
+            "warnings": [asdict(notice) for notice in self.warnings],
+        }
+        if self.rb:
+            result["rb"] = self.rb.to_dict() | {"fidelity": self.rb_fidelity.to_dict()}
+        if self.comparison:
+            result["comparison"] = self.comparison.to_dict()
+        return result
+
+
+@dataclass(frozen=True)
+class OtherFits:
+    """One decay's error per cycle under other assumptions.
+
+    Attributes
+    ----------
+    by_assumption
+        For ``"transient"`` (the default fit), ``"worst-case"`` and ``"plain"`` (maximum likelihood).
+    first_cycles, by_first_cycle
+        The plain fit when the window starts at each of these cycle counts.
+    """
+
+    by_assumption: dict[str, Estimate]
+    first_cycles: tuple[int, ...]
+    by_first_cycle: tuple[Estimate, ...]

@@ -1,0 +1,121 @@
+"""The steps that take experiments from counts to results."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from qecfit.analysis.decays import rb_series, series_by_pauli
+from qecfit.analysis.experiment_result import ExperimentResult
+from qecfit.data.experiments import Experiment
+from qecfit.errors import OptionError, QecfitError
+from qecfit.inference.channel import estimate_single_cycle
+from qecfit.inference.checks import run_checks
+from qecfit.inference.decay import fit_series
+from qecfit.inference.decay_fit import DecayFit
+from qecfit.inference.estimate import Notice
+from qecfit.inference.options import Options
+from qecfit.inference.theorem import check_theorem
+
+if TYPE_CHECKING:
+    from qecfit.analysis.comparison_reference import Reference
+
+NOT_COMPARED = "not-compared"
+
+
+def analyze_experiments(
+    experiments: Sequence[Experiment], *, options: Options, reference: "Reference | None"
+) -> list[ExperimentResult]:
+    """Analyse experiments together. One that fails gets a warning, and the others are kept."""
+    try:
+        return _analyze_together(experiments, options, reference)
+    except OptionError:
+        raise
+    except Exception as error:
+        if len(experiments) > 1:
+            return [analyze_experiments([e], options=options, reference=reference)[0] for e in experiments]
+        (experiment,) = experiments
+        cause = str(error) if isinstance(error, QecfitError) else f"{error!r}. This is a fault in qecfit."
+        return [
+            ExperimentResult(
+                labels=experiment.labels,
+                options=options,
+                decoding=experiment.decoding,
+                logical_qubits=experiment.logical_qubits,
+                theorem=check_theorem(experiment, None, {}, options),
+                warnings=(Notice("analysis-failed", f"This experiment could not be analysed: {cause}"),),
+            )
+        ]
+
+
+def _analyze_together(
+    experiments: Sequence[Experiment], options: Options, reference: "Reference | None"
+) -> list[ExperimentResult]:
+    named = []
+    for experiment in experiments:
+        series = series_by_pauli(experiment.records, experiment.logical_qubits)
+        if (rb := rb_series(experiment.records, experiment.logical_qubits)) is not None:
+            series["rb"] = rb
+        named.append(series)
+    fits = iter(fit_series([one for series in named for one in series.values()], options))
+    return [
+        _interpret(experiment, {name: next(fits) for name in series}, options, reference)
+        for experiment, series in zip(experiments, named, strict=True)
+    ]
+
+
+def _interpret(
+    experiment: Experiment, fits: dict[str, DecayFit], options: Options, reference: "Reference | None"
+) -> ExperimentResult:
+    decays, rb = {pauli: fit for pauli, fit in fits.items() if pauli != "rb"}, fits.get("rb")
+    checks = run_checks(experiment, decays, options, rb=rb)
+    single_cycle = estimate_single_cycle(experiment, decays, options)
+    shared = [check for check in checks if check.code == "settings-differ" and check.pauli != "rb"]
+    differences = [check.explanation for check in shared if check.flagged]
+    theorem = check_theorem(
+        experiment,
+        single_cycle,
+        decays,
+        options,
+        violations={"pauli-noise": " ".join(differences)} if differences else {},
+        tested=frozenset(
+            "pauli-noise"
+            for check in shared
+            if len({prep for prep, _ in decays[check.pauli].series.settings}) > 1
+        ),
+    )
+
+    paulis: dict[Notice, list[str]] = {}
+    for name, fit in fits.items():
+        for notice in fit.warnings:
+            paulis.setdefault(notice, []).append(name)
+    warnings = [
+        Notice(notice.code, f"{', '.join(names)}: {notice.message}") for notice, names in paulis.items()
+    ]
+    warnings += [
+        Notice(check.code, f"{check.pauli}: {check.explanation}") for check in checks if check.flagged
+    ]
+    warnings += single_cycle.warnings if single_cycle else ()
+
+    comparison = None
+    if reference is not None:
+        from qecfit.analysis.comparison import compare
+
+        try:
+            comparison = compare(experiment, decays, rb, single_cycle, reference, options)
+        except QecfitError as error:
+            warnings.append(Notice(NOT_COMPARED, str(error)))
+        else:
+            nothing = Notice(NOT_COMPARED, "The model predicts nothing that this experiment measures.")
+            warnings += comparison.warnings if comparison else (nothing,)
+    return ExperimentResult(
+        labels=experiment.labels,
+        options=options,
+        decoding=experiment.decoding,
+        logical_qubits=experiment.logical_qubits,
+        decays=decays,
+        rb=rb,
+        single_cycle=single_cycle,
+        theorem=theorem,
+        checks=checks,
+        comparison=comparison,
+        warnings=tuple(warnings),
+    )

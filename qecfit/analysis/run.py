@@ -1,0 +1,170 @@
+"""The entry points: `analyze` for a dataset, `fit_decay` for plain arrays."""
+
+import functools
+import importlib.metadata
+import platform
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import fields, replace
+from typing import Any, TypedDict, Unpack
+
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from qecfit._version import __version__
+from qecfit.analysis.campaign import fit_suppression, shared_shots_warning
+from qecfit.analysis.decays import series_by_pauli
+from qecfit.analysis.parallel import map_chunks
+from qecfit.analysis.pipeline import NOT_COMPARED, analyze_experiments
+from qecfit.analysis.results import Analysis, Provenance
+from qecfit.data.experiments import split_experiments
+from qecfit.data.validate import validate
+from qecfit.errors import ModelError, OptionError, did_you_mean
+from qecfit.inference.decay import fit_series
+from qecfit.inference.decay_fit import DecayFit
+from qecfit.inference.estimate import Notice
+from qecfit.inference.options import Options, Priors
+from qecfit.io import from_arrays, load
+from qecfit.io.atomic import input_paths
+
+
+class OptionArguments(TypedDict, total=False):
+    """The fields of `Options`, as keyword arguments."""
+
+    method: str
+    residual: str
+    min_cycles: int | None
+    max_cycles: int | None
+    confidence: float
+    seed: int
+    cycle_time: float | None
+    tolerance: float
+    target_error_per_cycle: float
+    effective_samples: int
+    priors: Priors
+
+
+def analyze(
+    dataset: Any,
+    options: Options | None = None,
+    *,
+    model: Any = None,
+    jobs: int | None = 1,
+    executor: Executor | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    **changes: Unpack[OptionArguments],
+) -> Analysis:
+    """Fit every experiment in a dataset: decays, the single-cycle channel, Theorem 1 and the model checks.
+
+    Parameters
+    ----------
+    dataset
+        What `qecfit.load` returned, or anything that it reads without options.
+    options, **changes
+        The `Options`, whole or field by field, such as ``method="ml"``.
+    model
+        Theory to compare with: a model file, a `NoiseModel`, a `TheoryResult`, or simulated counts as a file
+        or a dataset.
+    jobs
+        The number of processes. None or 0 uses the machine's cores. The results do not depend on it.
+    executor
+        A `concurrent.futures` executor to use instead.
+    progress
+        Called now and then with the number of experiments done and their total.
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> analysis = qecfit.analyze(qecfit.load_example("willow"), method="log-linear")
+    >>> round(analysis.experiment(distance=7).decays["Z"].error_per_cycle.value, 5)
+    0.00147
+    """
+    options = resolve_options(options, changes)
+    dataset = as_dataset(dataset)
+    inputs, reference = input_paths(dataset), None
+    if model is not None:
+        from qecfit.analysis.comparison import prepare_reference
+
+        reference = prepare_reference(model, options)
+        inputs += reference.paths
+    results, failure = map_chunks(
+        functools.partial(analyze_experiments, options=options, reference=reference),
+        split_experiments(dataset),
+        slow=options.method == "bayes",
+        jobs=jobs,
+        executor=executor,
+        progress=progress,
+    )
+    refusals = [
+        notice.message for result in results for notice in result.warnings if notice.code == NOT_COMPARED
+    ]
+    if len(refusals) == len(results):
+        raise ModelError(refusals[0])
+
+    warnings = shared_shots_warning(results)
+    if failure:
+        warnings += (
+            Notice("workers-failed", f"Workers failed ({failure}), so their share was done in this process."),
+        )
+    return Analysis(
+        options=options,
+        experiments=tuple(results),
+        suppression=fit_suppression(results, options),
+        provenance=Provenance(
+            title=str(dataset.attrs.get("title", "")),
+            credit=str(dataset.attrs.get("credit", "")),
+            simulated=bool(dataset.attrs.get("simulated")),
+            model=reference.name if reference else None,
+            sources=_lines(dataset.attrs.get("sources")),
+            notices=_lines(dataset.attrs.get("notices")),
+            versions=dict(_versions()),
+        ),
+        warnings=warnings,
+        inputs=tuple(str(path.absolute()) for path in inputs),
+    )
+
+
+def fit_decay(
+    cycles: ArrayLike,
+    shots: ArrayLike,
+    errors: ArrayLike,
+    options: Options | None = None,
+    **changes: Unpack[OptionArguments],
+) -> DecayFit:
+    """Fit one decay from plain arrays. The options are those of `analyze`.
+
+    >>> fit = fit_decay([1, 10, 20, 40], 10_000, [105, 361, 634, 1129], method="ml")
+    >>> round(fit.error_per_cycle.value, 4)
+    0.003
+    """
+    (experiment,) = split_experiments(from_arrays(cycles=cycles, shots=shots, errors=errors, pauli="Z"))
+    return fit_series([series_by_pauli(experiment.records, 1)["Z"]], resolve_options(options, changes))[0]
+
+
+def resolve_options(options: Options | None, changes: OptionArguments) -> Options:
+    """Apply keyword arguments to the options, refusing names that they do not have."""
+    if not isinstance(options, Options | None):
+        raise OptionError(f"options is {options!r}. Pass a qecfit.Options, or keywords such as method='ml'.")
+    names = [item.name for item in fields(Options)]
+    for name in changes:
+        if name not in names:
+            hint = did_you_mean(name, names) or f" The options are {', '.join(names)}."
+            raise OptionError(f"There is no option {name!r}.{hint}")
+    return replace(options or Options(), **changes)
+
+
+def as_dataset(source: Any) -> xr.Dataset:
+    """Validate a dataset that has qecfit's form already, and load anything else."""
+    if isinstance(source, xr.Dataset) and set(source.dims) == {"record"} and "cycles" in source:
+        return validate(source)
+    return load(source)
+
+
+def _lines(value: Any) -> tuple[str, ...]:
+    return (value,) if isinstance(value, str) else tuple(map(str, () if value is None else value))
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    libraries = {name: importlib.metadata.version(name) for name in ("numpy", "scipy", "emcee")}
+    return {"qecfit": __version__, "python": platform.python_version(), **libraries}

@@ -1,0 +1,203 @@
+"""Saving an analysis, and opening it again whole.
+
+A results file is HDF5 with three datasets at its root. ``structure`` is the analysis as zlib-compressed JSON,
+in which each object names its class and each array is a slice of ``floats`` or ``integers``. Only the classes
+listed here can be rebuilt, and nothing is evaluated or unpickled.
+"""
+
+import functools
+import json
+import math
+import os
+import zlib
+from dataclasses import dataclass, fields, is_dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from qecfit.analysis.results import Analysis
+from qecfit.errors import DataError, OptionError, OutputError
+from qecfit.inference.options import Options, inverse_square_root, log_normal_about_one
+from qecfit.inference.series import Floats
+from qecfit.io.atomic import PathLike, atomic_write, check_output
+from qecfit.io.spreadsheet import write_table
+
+FORMAT_VERSION = 1
+VERSION_ATTRIBUTE = "qecfit_results_version"
+_SUFFIXES = (".json", ".csv", ".h5", ".hdf5")
+_MAX_INFLATION = 1000
+_DEFAULT_PRIORS = {prior.__name__: prior for prior in (inverse_square_root, log_normal_about_one)}
+
+
+@dataclass(frozen=True)
+class _LostPrior:
+    """Stands in for a user's own prior, since a file cannot hold code."""
+
+    def __call__(self, values: Floats) -> Floats:
+        raise OptionError("These results were made with custom priors, which a file cannot hold. Fit again.")
+
+
+@functools.cache
+def _classes() -> dict[str, type]:
+    """The stored classes by the names that files use. A name, once here, stays."""
+    from qecfit import bound
+    from qecfit.analysis import campaign, comparison_result, experiment_result, results
+    from qecfit.inference import channel_result, checks, decay_fit, estimate, options, series, theorem
+
+    return {
+        kind.__name__: kind
+        for kind in (
+            *(bound.ResidualBound, estimate.Estimate, estimate.Notice, options.Options, options.Priors),
+            *(series.Outcome, series.Series, decay_fit.DecayFit, decay_fit.Posterior, decay_fit.SettingFit),
+            *(channel_result.SingleCycle, channel_result.DecayComparison, channel_result.AssumedFidelity),
+            *(theorem.TheoremCheck, theorem.Assumption, theorem.PauliBound, checks.Check),
+            *(comparison_result.Comparison, comparison_result.PauliComparison, comparison_result.Pair),
+            *(campaign.Suppression, campaign.DistanceMean, results.Analysis, results.Provenance),
+            *(experiment_result.ExperimentResult, experiment_result.OtherFits),
+        )
+    }
+
+
+def check_results_path(path: PathLike, inputs: tuple[str, ...] = ()) -> None:
+    """Refuse a path that `save_results` would refuse, before any time is spent on fitting."""
+    if Path(path).suffix.lower() not in _SUFFIXES:
+        raise OutputError(f"Cannot tell the format of {path} from its name. End it in .json, .csv or .h5.")
+    check_output(path, inputs)
+
+
+def save_results(analysis: Analysis, path: PathLike) -> None:
+    """Write results as ``.json``, as a ``.csv`` table, or whole, draws included, as ``.h5``.
+
+    An ``.h5`` file also gets the other fits that a report shows, so it gives a report without fitting again.
+    A failed write leaves any earlier file whole, and no input is ever overwritten.
+    """
+    check_results_path(path, analysis.inputs)
+    suffix = Path(path).suffix.lower()
+    if suffix == ".csv":
+        write_table(analysis.to_rows(), path, inputs=analysis.inputs)
+    elif suffix == ".json":
+        with atomic_write(path, inputs=analysis.inputs) as temporary:
+            temporary.write_text(analysis.to_json() + "\n", encoding="utf-8")
+    else:
+        encoder = _Encoder()
+        structure = json.dumps(encoder.encode(replace(analysis.with_other_fits(), inputs=())))
+        arrays = {name: np.concatenate(parts) for name, parts in encoder.arrays.items()}
+        arrays["structure"] = np.frombuffer(zlib.compress(structure.encode()), dtype=np.uint8)
+        with (
+            atomic_write(path, inputs=analysis.inputs) as temporary,
+            temporary.open("rb+") as stream,
+            h5py.File(stream, "w") as file,
+        ):
+            file.attrs[VERSION_ATTRIBUTE] = FORMAT_VERSION
+            for name, values in arrays.items():
+                file.create_dataset(name, data=values, fletcher32=True)
+
+
+def holds_results(path: PathLike) -> bool:
+    """Say whether `path` is a results file, as opposed to data."""
+    try:
+        if not os.path.isfile(path):
+            return False
+        with open(path, "rb") as stream, h5py.File(stream) as file:
+            return VERSION_ATTRIBUTE in file.attrs
+    except (OSError, ValueError, KeyError, RuntimeError, OverflowError):
+        return False
+
+
+def load_results(path: PathLike) -> Analysis:
+    """Open what `save_results` or ``qecfit fit -o FILE.h5`` wrote."""
+    path = Path(path).expanduser()
+    if not holds_results(path):
+        raise DataError(
+            f"{path} is missing, damaged or not a results file. Make one with: qecfit fit DATA -o results.h5"
+        )
+    try:
+        with path.open("rb") as stream, h5py.File(stream) as file:
+            if (version := int(file.attrs[VERSION_ATTRIBUTE])) > FORMAT_VERSION:
+                raise DataError(
+                    f"{path} has results format {version}, and this qecfit reads up to {FORMAT_VERSION}. "
+                    "Upgrade qecfit."
+                )
+            arrays = {
+                name: _read(file, name, path.stat().st_size) for name in ("structure", "floats", "integers")
+            }
+        packed = arrays["structure"].tobytes()
+        structure = json.loads(zlib.decompressobj().decompress(packed, _MAX_INFLATION * len(packed)))
+        return replace(_Decoder(arrays).decode(structure), inputs=(str(path.absolute()),))  # type: ignore[no-any-return]
+    except DataError:
+        raise
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, RuntimeError, zlib.error) as error:
+        raise DataError(
+            f"{path} is damaged ({error}). Restore it from a copy, or fit the data again."
+        ) from error
+
+
+def _read(file: Any, name: str, most_bytes: int) -> Any:
+    if not isinstance(file.get(name, getlink=True), h5py.HardLink):
+        raise ValueError(f"it lacks {name}")
+    dataset = file[name]
+    if dataset.external or dataset.is_virtual or dataset.nbytes > most_bytes:
+        raise ValueError(f"{name} is not stored in it")
+    return dataset[()]
+
+
+class _Encoder:
+    def __init__(self) -> None:
+        # The first element keeps a dataset from being empty, which HDF5 cannot checksum.
+        self.arrays: dict[str, list[Any]] = {
+            "floats": [np.zeros(1)],
+            "integers": [np.zeros(1, dtype=np.int64)],
+        }
+        self.sizes = dict.fromkeys(self.arrays, 1)
+        self.options: Options | None = None
+
+    def encode(self, value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            name = "floats" if value.dtype.kind == "f" else "integers"
+            self.arrays[name].append(value.ravel())
+            self.sizes[name] += value.size
+            return {"array": name, "start": self.sizes[name] - value.size, "shape": value.shape}
+        if isinstance(value, np.generic):
+            return value.item()
+        if isinstance(value, tuple | list):
+            return [self.encode(item) for item in value]
+        if isinstance(value, dict):
+            return {"items": {key: self.encode(item) for key, item in value.items()}}
+        if callable(value):
+            return {"prior": value.__name__ if value in _DEFAULT_PRIORS.values() else "custom"}
+        if isinstance(value, Options):
+            # Every experiment carries the analysis's options, which come first and are stored once.
+            if self.options is not None:
+                return {"same": "options"}
+            self.options = value
+        if is_dataclass(value):
+            stored = {item.name: self.encode(getattr(value, item.name)) for item in fields(value)}
+            return {"class": _classes()[type(value).__name__].__name__, "fields": stored}
+        return value
+
+
+class _Decoder:
+    def __init__(self, arrays: dict[str, Any]) -> None:
+        self.arrays = arrays
+        self.options: Options | None = None
+
+    def decode(self, value: Any) -> Any:
+        match value:
+            case list():
+                return tuple(self.decode(item) for item in value)
+            case {"array": name, "start": start, "shape": shape}:
+                return self.arrays[name][start : start + math.prod(shape)].reshape(shape)
+            case {"items": items}:
+                return {key: self.decode(item) for key, item in items.items()}
+            case {"prior": name}:
+                return _DEFAULT_PRIORS.get(name, _LostPrior())
+            case {"same": "options"}:
+                return self.options
+            case {"class": name, "fields": stored}:
+                made = _classes()[name](**{key: self.decode(item) for key, item in stored.items()})
+                if isinstance(made, Options):
+                    self.options = made
+                return made
+        return value
