@@ -110,6 +110,7 @@ def rows() -> list[Row]:
     ]
     return [
         *(Row(name, model, design, simulated=counts) for name, model, design, counts in settings),
+        Row("five-qubit, cycles 0, 1, 5", FIVE, {"cycles": (0, 1, 5)}),
         Row("five-qubit, noise/10, 1,000 shots", scaled(FIVE, 0.1), {"shots": 1000}),
         Row(
             "five-qubit, noise/10, 1,000 shots, against counts",
@@ -124,6 +125,8 @@ def rows() -> list[Row]:
             Row(f"rates +10%: {name}", model, design | {"rate": 1.1}, simulated=counts)
             for name, model, design, counts in settings
         ),
+        Row("cycle noise doubled: repetition", REPETITION, {"bases": "Z"}, scaled(REPETITION, 2)),
+        Row("cycle noise halved: five-qubit", FIVE, {}, scaled(FIVE, 0.5, "data_noise", "measurement_noise")),
         Row("preparation noise +50%: five-qubit", FIVE, {}, scaled(FIVE, 1.5, "prep_noise")),
         Row(
             "readout noise added: repetition",

@@ -126,9 +126,9 @@ def require_same_qubits(model: str, logical_qubits: int, experiment: Experiment)
     if logical_qubits != experiment.logical_qubits:
         raise ModelError(
             f"The model {model!r} has {logical_qubits} logical qubit(s), but "
-            f"{describe_labels(experiment.labels) or 'the data'} has {experiment.logical_qubits}. Give a model "
-            "of the code that was run, or pick its experiments with --where. If the counts say that any of the "
-            f"model's qubits failed, add --set logical_qubits={logical_qubits}."
+            f"{describe_labels(experiment.labels) or 'the data'} has {experiment.logical_qubits}. Give a "
+            "model of the code that was run, or pick its experiments with --where. If the counts say that "
+            f"any of the model's qubits failed, add --set logical_qubits={logical_qubits}."
         )
 
 
@@ -208,34 +208,28 @@ def _beside(
 
 def _summary(cause: str | None, verdict: Verdict, keys: list[_Key], ratios: dict[_Key, Estimate]) -> str:
     p = "p < 1e-9" if verdict.p_value < 1e-9 else f"p = {verdict.p_value:.2g}"
-    tested = [ratio for (_, single), ratio in ratios.items() if not single] or list(ratios.values())
-    lows, highs = (
-        [x for ratio in tested if ratio.value is not None and (x := getattr(ratio, end)) is not None]
-        for end in ("low", "high")
-    )
-    span = (
-        f"; the measured rates lie within {min(lows):.3g} to {max(highs):.3g} times the predicted"
-        if lows
-        else ""
-    )
-    if cause is None:
-        return (
-            f"The data is consistent with the model ({p}){span or ', but it does not fix a ratio of rates'}."
-        )
     if cause == "rate":
         worst = max(verdict.rate_scores, key=lambda at: abs(verdict.rate_scores[at]))
-        ratio, name = ratios[keys[worst]], _describe(keys[worst])
-        if ratio.value is None or ratio.low is None or ratio.high is None:
-            side = "above" if verdict.rate_scores[worst] > 0 else "below"
-            return f"The rate disagrees with the model ({p}): that of {name} is {side} the predicted."
-        digits = min(max(2, 1 - math.floor(math.log10(max(ratio.high - ratio.low, 1e-9)))), 6)
-        value, low, high = (f"{x:.{digits}f}" for x in (ratio.value, ratio.low, ratio.high))
-        return f"The rate disagrees with the model ({p}): that of {name} is {value} ({low} to {high}) times the predicted."
+        ratio = ratios[keys[worst]]
+        size = "above" if verdict.rate_scores[worst] > 0 else "below"
+        if ratio.value is not None and ratio.low is not None and ratio.high is not None:
+            digits = min(max(2, 1 - math.floor(math.log10(max(ratio.high - ratio.low, 1e-9)))), 6)
+            size = f"{ratio.value:.{digits}f} ({ratio.low:.{digits}f} to {ratio.high:.{digits}f}) times"
+        name = _describe(keys[worst])
+        return f"The rate disagrees with the model ({p}): for {name} it is {size} the predicted."
+    tested = [ratio for (_, single), ratio in ratios.items() if not single] or list(ratios.values())
+    ends = [end for one in tested if one.high is not None for end in (one.low or 0, one.high)]
+    span = f"; the measured rates are {min(ends):.3g} to {max(ends):.3g} times the predicted" if ends else ""
+    others = (
+        "preparation, readout or scatter between runs"
+        if verdict.shot_noise_p_values
+        else "preparation or readout"
+    )
     return {
+        None: f"The data is consistent with the model ({p}){span or ', but fixes no ratio of rates'}.",
         "preparation-or-readout": f"Only preparation or readout disagrees with the model ({p}){span}.",
         "shape": f"The curve's shape disagrees with the model ({p}): no rate, amplitude or scatter fits it.",
-        "unresolved": f"The data disagrees with the model ({p}), but cannot tell whether the rate does, or "
-        "only preparation or readout.",
+        "unresolved": f"The data disagrees with the model ({p}), but cannot tell a wrong rate from {others}.",
     }[cause]
 
 
@@ -247,6 +241,11 @@ def _notices(
         notices["model-scatter"] = (
             f"The points stray from the model's curve by more than shot noise, as if the rate varied by "
             f"{verdict.scatter:.0%} between runs. The verdict allows for that, so it speaks of the mean rate."
+        )
+    if verdict.shot_noise_p_values:
+        notices["scatter-not-tested"] = (
+            "There are too few cycle counts to measure scatter between runs, so the verdict assumes shot "
+            "noise alone. Five or more would settle it."
         )
     if left_out:
         reason = (

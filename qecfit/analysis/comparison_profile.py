@@ -94,9 +94,12 @@ class Profile:
     ) -> None:
         self.series, self.offset, self._starts = series, offset, series.starts
         self.has_rate = len(series) > len(series.settings)
+        # Where later points fix the decay, the point at 0 cycles must not keep its amplitude below 1.
+        later = np.add.reduceat(series.cycles > 0, self._starts, dtype=int)[series.setting]
+        self._binding = (series.cycles > 0) | (later < 2)
         rate, shifts = self._first_fit()
-        self._exponent = offset + shifts[series.setting] + rate * series.cycles
-        probability, slope = self._response(self._exponent)
+        probability, slope = self._response(offset + shifts[series.setting] + rate * series.cycles)
+        probability = np.where(self._binding, probability, series.errors / series.shots)
         # The floor keeps a point at which nothing failed from seeming exact.
         self._variance = probability * (1 - probability) + 1 / series.shots
         gain = series.shots * slope**2 / self._variance
@@ -114,7 +117,7 @@ class Profile:
         return RateCurve(float(chances @ self.best), self.rates, mixed_score(chances, self.scores))
 
     def level(self, rate: float) -> tuple[Floats, Floats]:
-        """Return the score of the failures against the curve with no shift, and the precision of that test."""
+        """Return the score of the failures against the curve with no shift, and that test's precision."""
         series = self.series
         probability, slope = self._response(self.offset + rate * series.cycles)
         variance = probability * (1 - probability) + 1 / series.shots
@@ -137,23 +140,25 @@ class Profile:
         series, weights = self.series, weights[:, None]
         n, y = series.shots, series.errors
         base = self.offset + rates[:, None] * series.cycles
-        floor = np.minimum.reduceat(base, self._starts, axis=-1)
+        floor = np.minimum.reduceat(np.where(self._binding, base, np.inf), self._starts, axis=-1)
         base = base - floor[:, series.setting]
         # Bisect on the logarithm of each setting's smallest exponent, which keeps every probability valid.
-        lowest = math.log(1e-4 / n.sum())
-        step = (math.log(_MAX_EXPONENT) - lowest) / 2
-        logarithm = np.full((len(weights), *floor.shape), lowest + step)
+        least = 1e-4 / n.sum()
+        step = math.log(_MAX_EXPONENT / least) / 2
+        logarithm = np.full((len(weights), *floor.shape), math.log(least) + step)
         while step > 0.02 / math.sqrt(y.sum() + 1):
-            p, slope = self._response(base + np.exp(logarithm)[..., series.setting])
+            exponent = base + np.exp(logarithm)[..., series.setting]
+            p, slope = self._response(np.maximum(exponent, least))
+            slope *= exponent > least
             rising = np.add.reduceat(weights * slope * (y - n * p) / (p * (1 - p)), self._starts, axis=-1)
             step /= 2
             logarithm += np.where(rising > 0, step, -step)
-        p, _ = self._response(base + np.exp(logarithm)[..., series.setting])
+        p, _ = self._response(np.maximum(base + np.exp(logarithm)[..., series.setting], least))
         return (weights * likelihood.deviance(p, n, y)).sum(axis=-1), np.exp(logarithm) - floor
 
     def _first_fit(self) -> tuple[float, Floats]:
         """Find the plain maximum by narrowing a grid of rates."""
-        series, weights = self.series, np.ones((1, len(self.series)))
+        series, weights = self.series, self._binding[None] * 1.0
         longest = max(series.cycles.max(), 1)
         rates = np.geomspace(1e-3 / series.shots.sum() / longest, _MAX_RATE, 41)
         if not self.has_rate:
@@ -187,7 +192,7 @@ class Profile:
         )
         top = min(30 * (centre + self.rate_error.max()), _MAX_RATE) + 2 * reach
         ends = np.arcsinh(np.array([-centre, top]) / scale)
-        steps = np.linspace(*ends, max(_GRID, int(np.ptp(ends) / 0.3)))
+        steps = np.linspace(ends[0], ends[1], max(_GRID, int(np.ptp(ends) / 0.3)))
         self.rates = np.maximum(centre + scale * np.sinh(steps), 0)
         deviance, shifts = self._fit_shifts(self.rates, self.weights)
         self.best, self.deviance = np.array([_minimum(self.rates, row) for row in deviance]).T
@@ -209,7 +214,7 @@ class Profile:
 def mixed_score(chances: Floats, scores: Floats) -> Floats:
     """Average the tail probabilities of normal scores over the first axis, and return that as a score."""
     below, above = (np.maximum(chances @ ndtr(sign * scores), _TINY) for sign in (1, -1))
-    return np.where(below < above, 1, -1) * np.asarray(ndtri(np.minimum(below, above)))
+    return np.asarray(np.where(below < above, 1, -1) * ndtri(np.minimum(below, above)))
 
 
 def _minimum(rates: Floats, deviance: Floats) -> tuple[float, float]:

@@ -62,7 +62,7 @@ class Comparison:
     Attributes
     ----------
     model, source
-        The model's name, and whether it is ``"exact"`` theory, ``"sampled"`` theory or simulated ``"counts"``.
+        The model's name, and whether it is ``"exact"`` or ``"sampled"`` theory, or simulated ``"counts"``.
     verdict
         ``"inconsistent"`` where `p_value` is below 1 - confidence, else ``"consistent"``.
     p_value

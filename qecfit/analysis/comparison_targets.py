@@ -101,8 +101,8 @@ def from_theory(theory: "TheoryResult", name: str, series: Series, score: float)
     deficit = series.outcome.deficit(probability(series.cycles))
     if deficit.max() > 1 + 1e-9:
         raise ModelError(
-            f"The model {theory.name!r} predicts that {name} fails more often than a guess would, so it has no "
-            "decay to compare with. Check its noise strengths and its decoder."
+            f"The model {theory.name!r} predicts that {name} fails more often than a guess would, so it "
+            "has no decay to compare with. Check its noise strengths and its decoder."
         )
     decay = theory.rb if name == "rb" else theory.paulis.get(name)
     relevant = [decay] if decay else list(theory.paulis.values())
@@ -200,7 +200,7 @@ def from_counts(
 
 
 def _paired(target: Target, simulated: Series) -> Target:
-    """Compare point by point where every measured cycle count was simulated well: early cycles then cancel."""
+    """Go point by point where every measured cycle count was simulated well: early cycles then cancel."""
     series = target.series
     if not np.isin(series.cycles, simulated.cycles).all() or (
         target.single_cycle and series.cycles.min() == 0

@@ -12,6 +12,8 @@ from qecfit.inference.series import Floats
 
 # How the false-alarm rate is shared out (Bonferroni), which holds however the tests are correlated.
 _SHARES = {"rate": 0.5, "level": 0.25, "ends": 0.2, "shape": 0.05}
+# Scatter cannot be measured from fewer spare points than this.
+_POINTS_FOR_SCATTER = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +23,11 @@ class Verdict:
     Attributes
     ----------
     p_values
-        Of each family of tests that the data allows. ``"rate"`` leaves preparation and readout free, and
-        ``"ends"`` the rate. ``"level"`` leaves nothing free. ``"shape"`` leaves both, and the largest scatter.
+        Of each family of tests that the data allows, with scatter summed out. ``"rate"`` leaves preparation
+        and readout free, ``"ends"`` the rate, ``"level"`` nothing, and ``"shape"`` both.
+    shot_noise_p_values
+        The same without scatter, where the points are too few to measure it. These then give the verdict,
+        since scatter that nothing shows would excuse any rate, but they never name the cause.
     rates, rate_scores
         For each series that has one, the measured rate and the standard errors between it and the prediction.
     scatter
@@ -30,6 +35,7 @@ class Verdict:
     """
 
     p_values: dict[str, float]
+    shot_noise_p_values: dict[str, float]
     rates: dict[int, RateCurve]
     rate_scores: dict[int, float]
     scatter: float | None
@@ -37,8 +43,9 @@ class Verdict:
     @property
     def p_value(self) -> float:
         """The p-value of all families together."""
-        total = sum(_SHARES[family] for family in self.p_values)
-        return min(1.0, *(p * total / _SHARES[family] for family, p in self.p_values.items()))
+        p_values = self.shot_noise_p_values or self.p_values
+        total = sum(_SHARES[family] for family in p_values)
+        return min(1.0, *(p * total / _SHARES[family] for family, p in p_values.items()))
 
     def cause(self, significance: float) -> str | None:
         """Name what disagrees. A wrong rate moves the amplitude too, so the rate is asked first."""
@@ -49,7 +56,8 @@ class Verdict:
             return "rate"
         if "shape" in failed:
             return "shape"
-        return "preparation-or-readout" if "ends" in failed and "rate" in self.p_values else "unresolved"
+        rate_agrees = (self.shot_noise_p_values or self.p_values).get("rate", 0) >= significance
+        return "preparation-or-readout" if "ends" in failed and rate_agrees else "unresolved"
 
 
 def judge(targets: list[Target], prior: Floats, sharing: int) -> Verdict:
@@ -60,7 +68,7 @@ def judge(targets: list[Target], prior: Floats, sharing: int) -> Verdict:
     """
     profiles = [target.profile(prior[:, 0]) for target in targets]
     chances = softmax(np.log(prior[:, 1]) + np.sum([p.evidence for p in profiles], axis=0) / sharing)
-    rate_tests, level_tests, rates, ends, shapes = {}, [], {}, [], []
+    rate_tests, level_tests, rates, shapes, spare = {}, [], {}, [], 0
     for index, (target, profile) in enumerate(zip(targets, profiles, strict=True)):
         series = target.series
         if profile.has_rate and target.rate:
@@ -72,18 +80,23 @@ def judge(targets: list[Target], prior: Floats, sharing: int) -> Verdict:
         referenced = target.single_cycle and series.cycles.min() == 0
         if target.pointwise and target.rate and series.cycles.max() > 0 and not referenced:
             level_tests.append(profile.level(target.rate.best))
-        if not target.single_cycle:
-            ends += _ends(target, profile, chances)
         if (freedom := len(series) - len(series.settings) - 1) > 0:
             shapes.append(float(chdtrc(freedom, profile.deviance[-1])))
-    families = {
-        "rate": _each_and_pooled(list(rate_tests.values()), chances, sharing),
-        "level": _each_and_pooled(level_tests, chances, sharing),
-        "ends": _smallest(ends),
-        "shape": _smallest(shapes),
-    }
+            spare += max(freedom - int(np.sum(series.cycles == 0)), 0)
+
+    def families(chances: Floats) -> dict[str, float]:
+        pairs = [pair for pair in zip(targets, profiles, strict=True) if not pair[0].single_cycle]
+        p_values = {
+            "rate": _each_and_pooled(list(rate_tests.values()), chances, sharing),
+            "level": _each_and_pooled(level_tests, chances, sharing),
+            "ends": _smallest([p for target, profile in pairs for p in _ends(target, profile, chances)]),
+            "shape": _smallest(shapes),
+        }
+        return {family: p for family, p in p_values.items() if p is not None}
+
     return Verdict(
-        p_values={family: p for family, p in families.items() if p is not None},
+        p_values=families(chances),
+        shot_noise_p_values=families(np.eye(len(prior))[0]) if spare < _POINTS_FOR_SCATTER * sharing else {},
         rates=rates,
         rate_scores={index: float(mixed_score(chances, test[0])) for index, test in rate_tests.items()},
         scatter=float(chances @ prior[:, 0]) if prior[0, 0] == 0 and chances[0] < 0.01 else None,

@@ -51,8 +51,8 @@ def fit_noise(
         A `NoiseModel` or the path of a model file. Its values are the starting point.
     vary
         The strengths to fit. The default is each that the model has of ``data_noise``, ``measurement_noise``
-        (or a circuit's noisy instructions, such as ``DEPOLARIZE2``), ``prep`` and ``readout``. ``cycle`` scales
-        all noise of the cycle together, and ``data_noise.z`` or ``prep.x`` one Pauli alone.
+        (or a circuit's noisy instructions, such as ``DEPOLARIZE2``), ``prep`` and ``readout``. ``cycle``
+        scales all noise of the cycle together, and ``data_noise.z`` or ``prep.x`` one Pauli alone.
     profile
         Whether intervals come from the profile likelihood or from its curvature. The default profiles all
         but slow models.
@@ -66,7 +66,8 @@ def fit_noise(
     problem = _Problem(adjustable, experiment, options)
     names, notices = adjustable.names, problem.notices
     best, deviance = problem.minimise(np.ones(len(names)))
-    freedom = len(problem.shots) / problem.sharing - np.linalg.matrix_rank(problem.jacobian(best), tol=1)
+    informative = np.sum((problem.shots * problem.probabilities(best) > 0.01) | (problem.errors > 0))
+    freedom = informative / problem.sharing - np.linalg.matrix_rank(problem.jacobian(best), tol=1)
     p_value = float(chdtrc(freedom, deviance)) if freedom > 0 else None
     score, scatter = NormalDist().inv_cdf((1 + options.confidence) / 2), 0.0
     if p_value is not None and p_value < 0.05:
@@ -75,8 +76,9 @@ def fit_noise(
             best, deviance = problem.minimise(best)
         score = stdtrit(freedom, (1 + options.confidence) / 2) * math.sqrt(max(deviance / freedom, 1))
         notices["noise-misfit"] = (
-            f"Even the best strengths miss the data by more than shot noise (p = {p_value:.2g}). The intervals "
-            f"allow for {scatter:.0%} run-to-run scatter of the rate; if the model is wrong, so are the strengths."
+            f"Even the best strengths miss the data by more than shot noise (p = {p_value:.2g}). The "
+            f"intervals allow for {scatter:.0%} run-to-run scatter of the rate. If it is the model that is "
+            "wrong, so are the strengths."
         )
     if not problem.converged:
         notices["noise-not-converged"] = "The fit did not converge. Start from other values, or vary fewer."
@@ -173,13 +175,12 @@ class _Problem:
             for name, series in self.singles.items():
                 flips = np.mean([flipping_errors(pauli) @ channel for pauli in self._read(name)])
                 parts.append(np.full(len(series), 2 * series.outcome.asymptote * flips))
-        return np.clip(np.concatenate(parts), 1e-30, 1 - 1e-15)
+        return np.asarray(np.clip(np.concatenate(parts), 1e-30, 1 - 1e-15))
 
     def residuals(self, factors: Floats) -> Floats:
         """Return the signed roots of the deviance."""
-        return np.sqrt(self.weights) * signed_root_deviance(
-            self.probabilities(factors), self.shots, self.errors
-        )
+        roots = signed_root_deviance(self.probabilities(factors), self.shots, self.errors)
+        return np.asarray(np.sqrt(self.weights) * roots)
 
     def jacobian(self, factors: Floats) -> Floats:
         """Return the change of each point, in its standard errors, per relative change of each strength."""
@@ -194,7 +195,7 @@ class _Problem:
 
         parameters = lmfit.Parameters()
         for at, limit in enumerate(self.model.limits):
-            # A search that starts on the bound cannot leave it where the curves are quadratic in the strength.
+            # A search cannot leave a start on the bound where the curves are quadratic in the strength.
             value = (
                 start[at] if at == fixed else np.clip(start[at], 0.02 * min(start.max(), 1), 0.999 * limit)
             )
@@ -242,7 +243,7 @@ class _Problem:
         return float(scatter)
 
     def profile_end(self, best: Floats, at: int, step: float, deviance: float, score: float) -> float:
-        """Walk one factor in the direction of `step` until the refitted deviance has risen by `score` squared."""
+        """Walk one factor in the direction of `step` until the refitted deviance rises by score^2."""
         edge = self.model.limits[at] if step > 0 else 0.0
         fits = {float(best[at]): (best, -score)}
 

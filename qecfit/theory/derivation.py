@@ -61,8 +61,8 @@ def derive(
         entries, operations = builder.exact_cost()
         raise ModelError(
             f"The exact calculation would need arrays of {8 * entries / 1e9:.3g} GB and {operations:.1e} "
-            f"operations; the limits are {8 * MAX_EXACT_ENTRIES / 1e9:.2g} GB and {MAX_EXACT_OPERATIONS:.0e}. "
-            "Use method='sampled'."
+            f"operations; the limits are {8 * MAX_EXACT_ENTRIES / 1e9:.2g} GB and "
+            f"{MAX_EXACT_OPERATIONS:.0e}. Use method='sampled'."
         )
     ends = builder.prep(builder.channels["prep"]), builder.readout(builder.channels["readout"])
     if method != "sampled" and builder.fits_exactly():

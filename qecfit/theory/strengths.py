@@ -43,8 +43,8 @@ class AdjustableModel:
         self.builder = Builder(model)
         if not self.builder.fits_exactly():
             raise ModelError(
-                f"The model {model.name!r} is too large to solve exactly, which a fit of its noise needs. Use "
-                "fewer rounds, or compare with it as it stands."
+                f"The model {model.name!r} is too large to solve exactly, which a fit of its noise needs. "
+                "Use fewer rounds, or compare with it as it stands."
             )
         known = self._known(model)
         usual = [name for name in known if "." not in name and name != "cycle"]
