@@ -73,6 +73,7 @@ class Array:
             [f"{dim}: {n}" for dim, n in zip(self.dims, self.shape, strict=True)] if self.dims else self.shape
         )
         kind = "text" if self.dtype.kind in "SUO" else self.dtype.name
+        kind = f"MATLAB {self.attrs.get('MATLAB_class')}" if "MATLAB_object_decode" in self.attrs else kind
         if self.dtype.names:
             kind = f"table of {', '.join(self.dtype.names)}"
         line = f"{self.path.lstrip('/')} ({', '.join(map(str, sizes))}) {kind}"

@@ -110,7 +110,7 @@ def _lay_out(bundle: Bundle, options: ReadOptions) -> _Layout:
         along_shots = (
             placed is not None and bool(layout.parts) and bool({SHOT, QUBIT} & set(placed.dims or ()))
         )
-        if placed is not None and not along_shots and array.dtype.kind in "biufSUOMm":
+        if placed is not None and not along_shots and (needed or array.dtype.kind in "biufSUOMm"):
             layout.placed[name] = placed
         elif needed and placed is None and canonical(name) not in ("time", "prep", "meas", "run", "batch"):
             raise DataError(

@@ -13,7 +13,8 @@ from qecfit.data.validate import TEXT, validate, validate_columns
 from qecfit.data.values import Column, as_label, as_text, combine_codes, distinct, each, first_rows, objects
 from qecfit.errors import DataError, OptionError, did_you_mean
 from qecfit.io.columns import check_map, find, missing_error, names_of, rename
-from qecfit.io.counts import derive_errors, read_numbers
+from qecfit.io.counts import adopt_rate, derive_errors, read_numbers
+from qecfit.io.doubts import SOURCE_FILE, find_doubts
 from qecfit.io.labels import find_annotations
 from qecfit.io.numbers import typed_label, typed_value
 from qecfit.io.options import ReadOptions
@@ -21,7 +22,6 @@ from qecfit.io.patterns import expand_flip_counts, gather_patterns
 from qecfit.io.shot_rows import count_rows
 from qecfit.io.table import Role, Table, constant, flag, preview, stack
 
-SOURCE_FILE = "source_file"
 _DEFAULTS = {"discards": 0, "protocol": "memory", "decoding": "unknown"}
 
 
@@ -33,6 +33,8 @@ def assemble(tables: Sequence[Table], options: ReadOptions) -> xr.Dataset:
     if options.map and any(find(wanted, known) is None for wanted in options.map.values()):
         check_map(options, known, source, tables[0].describe())
     named = [_named(table, options) for table in tables]
+    if options.batches and not any("batch" in table.columns for table in named):
+        raise OptionError(f"{source} has no per-shot data for --batches to cut. Leave that option out.")
     _unify_spellings(named)
     parts = [_records(table, options) for table in _select(named, options, source)]
     notices = [notice for part in parts for notice in part.notices]
@@ -43,7 +45,7 @@ def assemble(tables: Sequence[Table], options: ReadOptions) -> xr.Dataset:
     table.source = source
     _apply_roles(table, options, notices)
     annotations, decided = find_annotations(table)
-    notices += decided + _doubts(table, annotations)
+    notices += decided + find_doubts(table, annotations)
     for wanted in options.pool:
         if name := _column(table, wanted):
             del table.columns[name]
@@ -69,6 +71,8 @@ def _named(raw: Table, options: ReadOptions) -> Table:
         _declare(table, options)
         table = count_rows(table, options)
         columns = table.columns
+    if not columns.keys() & {*FAILURE_MEASURES, "flip_counts", "count"} and "shots" in columns:
+        adopt_rate(table, options)
     has = set(columns)
     if "flip_counts" in has or {"pattern", "count"} <= has:
         has |= {"shots", "errors"} | ({"pauli"} if "flip_counts" in has else set())
@@ -134,7 +138,7 @@ def _matches(table: Table, name: str, value: Any, options: ReadOptions) -> Colum
     if name in ("pauli", "protocol", "decoding"):
         return each(column, lambda cell: fold(as_text(cell) or str(_DEFAULTS.get(name))) == fold(text), bool)
     same = each(column, lambda cell: as_text(cell) == text, bool)
-    if name not in TEXT and name not in table.literal:
+    if name not in TEXT and (name not in table.literal or as_label(column).dtype != object):
         typed, wanted = typed_label(column, options.decimal or table.decimal or ","), typed_value(value)
         if typed.dtype != object and not isinstance(wanted, str):
             same |= np.isclose(typed, wanted, rtol=1e-12 if typed.dtype.kind == "f" else 0, atol=0)
@@ -243,37 +247,6 @@ def _apply_roles(table: Table, options: ReadOptions, notices: list[str]) -> None
 def _unknown(option: str, wanted: str, names: list[str], source: str) -> OptionError:
     hint = did_you_mean(wanted, names) or f" It has {', '.join(dict.fromkeys(names)) or 'no labels'}."
     return OptionError(f"{source} has no {wanted!r}, which --{option} asks for.{hint}")
-
-
-def _doubts(table: Table, annotations: list[str]) -> list[str]:
-    columns, size, doubts = table.columns, len(table), []
-    if SOURCE_FILE in annotations:
-        ignored = (*annotations, "shots", "errors", "discards", "run", "flip_counts")
-        keys = [column for name, column in columns.items() if name not in ignored or name == "strong_id"]
-        setting = combine_codes(keys, size)
-        first = first_rows(setting)[setting]
-        if (again := columns[SOURCE_FILE] != columns[SOURCE_FILE][first]).any():
-            row = int(again.argmax())
-            copied = all(
-                np.array_equal(columns[n][again], columns[n][first][again]) for n in ("shots", "errors")
-            )
-            doubts.append(
-                f"Warning: {columns[SOURCE_FILE][row]} repeats settings of {columns[SOURCE_FILE][first[row]]}, "
-                "and they are taken as one experiment. "
-                + (
-                    "Their counts are the same too: if one is a copy, leave it out, or its shots count twice."
-                    if copied
-                    else f"To keep the files apart, pass --label {SOURCE_FILE}."
-                )
-            )
-    if "k" in columns and "logical_qubits" not in columns and columns["k"].dtype.kind == "i":
-        single = each(columns["pauli"], len, int) == 1
-        if np.any((columns["k"] > 1) & single):
-            doubts.append(
-                "Warning: k is not taken as the number of logical qubits. If it is that, and errors counts the "
-                "shots in which any of them failed, pass --map logical_qubits=k."
-            )
-    return doubts
 
 
 def _merge_attrs(all_attrs: list[dict[str, Any]]) -> dict[str, Any]:

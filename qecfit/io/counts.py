@@ -1,15 +1,19 @@
 """From the numbers that a source gives to whole counts of shots and errors."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 
-from qecfit.data.names import FAILURE_MEASURES
+from qecfit.data.names import FAILURE_MEASURES, words
 from qecfit.data.validate import COUNTS
-from qecfit.data.values import Column, as_counts, distinct, each, refuse, shown
+from qecfit.data.values import MAX_COUNT, Column, as_counts, distinct, each, refuse, shown
 from qecfit.errors import DataError
 from qecfit.io.numbers import as_numbers, decimal_evidence
 from qecfit.io.options import ReadOptions
 from qecfit.io.table import NeedsOptions, Table
 
+_RATE = re.compile(r"(logical_)?(error|failure|fail)_(rate|fraction)|ler|p_?l|p_logical")
 _WHOLE = (*COUNTS, "successes", "count")
 # The range of each measure, as its value with no failures and with nothing but failures.
 _SCALES = {"probability": (0, 1), "percent": (0, 100), "expectation": (1, -1), "survival": (1, 0)}
@@ -73,7 +77,32 @@ def derive_errors(table: Table) -> None:
             columns["errors"] = _from_fraction(table, name, columns.pop(name), np.maximum(kept, 0))
 
 
-def whole_products(values: Column, shots: Column, precision: float) -> Column:
+def adopt_rate(table: Table, options: ReadOptions) -> None:
+    """Take an error rate for the probability per shot if the counts prove it, as it might be per cycle."""
+    rates = [name for name in table.columns if _RATE.fullmatch("_".join(words(name)))]
+    if len(rates) != 1 or rates[0] in options.label + options.note:
+        return
+    columns = {"probability": table.columns[rates[0]]}
+    columns |= {name: table.columns[name] for name in ("shots", "discards") if name in table.columns}
+    names = {"probability": tuple(rates)}
+    try:
+        trial = read_numbers(replace(table, columns=columns, notices=[], other_names=names), options).columns
+    except DataError:
+        return
+    kept, rate = trial["shots"] - trial.get("discards", 0), trial["probability"].astype(float)
+    # With round numbers of shots, any rate printed to few digits gives whole counts and proves nothing.
+    digits = next((d for d in range(16) if np.allclose(rate, rate.round(d), rtol=0, atol=1e-16)), 16)
+    known = (rate > 0) & (kept > 0) & (kept <= MAX_COUNT)
+    chance = np.prod(np.maximum(np.gcd(kept[known].astype(np.int64), 10**digits) / 10**digits, 0.01))
+    if chance < 1e-3 and _whole_products(rate[known], kept[known], float(np.finfo(float).eps)).all():
+        table.columns["probability"] = table.columns.pop(rates[0])
+        table.other_names |= names
+        table.notices.append(
+            f"Read {rates[0]} as the probability per shot, since times shots it is always whole."
+        )
+
+
+def _whole_products(values: Column, shots: Column, precision: float) -> Column:
     """Say where a fraction times its shots is a whole number, up to floating-point error."""
     product = values * shots
     return np.asarray(np.abs(product - np.rint(product)) <= 1e-3 + 2 * precision * shots)
@@ -92,7 +121,7 @@ def _from_fraction(table: Table, name: str, values: Column, kept: Column) -> Col
             f"{name} is {shown(values[row])}. It must lie between {min(none, every)} and {max(none, every)}.{hint}"
         ),
     )
-    if not (whole := whole_products(fraction, kept, precision)).all():
+    if not (whole := _whole_products(fraction, kept, precision)).all():
         row = int(whole.argmin())
         table.notices.append(
             f"Warning: probability times shots is not a whole number in {(~whole).sum():,} of {len(whole):,} "

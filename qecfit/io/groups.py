@@ -258,8 +258,8 @@ def _bundle(part: Group, elsewhere: dict[str, Array], source: str, options: Read
                 if role:
                     bundle.roles[name] = role
 
-    def scalars(attrs: dict[str, Any], path: str, **details: Any) -> dict[str, Array]:
-        return {key: Array.of(key, value, path=f"{path}@{key}", **details) for key, value in attrs.items()}
+    def scalars(values: dict[str, Any], path: str, **details: Any) -> dict[str, Array]:
+        return {key: Array.of(key, value, path=f"{path}@{key}", **details) for key, value in values.items()}
 
     for name in _measures({name: array.other_names for name, array in part.arrays.items()}, options):
         attrs = _settings(part.arrays[name].attrs)

@@ -25,7 +25,7 @@ _NOTE = re.compile(
 _CONTEXT = re.compile(
     r"(.*_)?(id|uuid|tuid|hash|seed|date|datetime|day|file|filename|path|url|operator|user|author|status|flag"
     r"|description|duration|time|timestamp|rate|ler|fidelity|infidelity|fraction|probability|prob|percent|pct"
-    r"|detectors|measurements|ticks|per_round|per_cycle|per_shot|created)(_.*)?"
+    r"|detectors|measurements|ticks|per_round|per_cycle|per_shot|created|start|started|end|ended|finished)(_.*)?"
 )
 _SETTING = ("cycles", "pauli", "protocol", "prep", "meas", "batch", "time", "pattern")
 

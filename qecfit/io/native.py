@@ -1,5 +1,6 @@
 """qecfit's own file format: HDF5 that is also netCDF-4, and its CSV form."""
 
+import os
 import re
 from collections.abc import Iterable
 from pathlib import Path, PurePath
@@ -14,6 +15,7 @@ from qecfit.data.validate import validate
 from qecfit.data.values import each
 from qecfit.errors import DataError, OutputError
 from qecfit.io.atomic import PathLike, atomic_write, input_paths
+from qecfit.io.files import digest
 from qecfit.io.grid import ATTRIBUTE_PREFIX
 from qecfit.io.labels import find_annotations
 from qecfit.io.spreadsheet import cell_text, write_columns
@@ -40,6 +42,10 @@ def save(dataset: xr.Dataset, path: PathLike) -> None:
     """
     check_suffix(path)
     inputs = input_paths(dataset) if isinstance(dataset, xr.Dataset) else []
+    target = Path(path).expanduser()
+    # Some xarray operations lose the absolute paths, and then only its content shows that a file is an input.
+    if inputs and "inputs" not in dataset.encoding and os.access(target, os.R_OK) and target.is_file():
+        inputs += [target] * (digest(target) in str(dataset.attrs.get("sources")))
     write = _save_csv if Path(path).suffix.lower() == ".csv" else _save_hdf5
     write(validate(dataset), path, inputs)
 

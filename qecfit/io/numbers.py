@@ -82,15 +82,18 @@ def typed_label(column: Column, decimal: str) -> Column:
         codes, values = distinct(column)
         if {value.lower() for value in values} <= {"true", "false"}:
             return np.array([value.lower() == "true" for value in values], dtype=bool)[codes]
-        if any(re.match(r"[+-]?0\d|\d{16}|.*\d_\d", value) for value in values):
+        if any(re.match(r"[+-]?0\d|\d{17}|.*\d_\d", value) for value in values):
             return column
         for mark in dict.fromkeys((decimal, ".")):
             if all(_cell(value, mark) is not None for value in values):
                 numbers = np.array([_cell(value, mark) for value in values], dtype=float)
-                if np.isfinite(numbers).any() and not np.isinf(numbers).any():
+                exact = all(
+                    len(value) < 16 or not value.isdecimal() or int(value) <= 2**53 for value in values
+                )
+                if exact and np.isfinite(numbers).any() and not np.isinf(numbers).any():
                     column = numbers[codes]
                     break
-    if column.dtype.kind == "f" and np.all((np.abs(column) < 2**53) & (column == np.rint(column))):
+    if column.dtype.kind == "f" and np.all((np.abs(column) <= 2**53) & (column == np.rint(column))):
         return column.astype(np.int64)
     return column
 

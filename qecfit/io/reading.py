@@ -90,7 +90,7 @@ def read_all(given: Any, options: ReadOptions, readings: list[Reading]) -> None:
     inputs = _inputs(given)
     shot_files: list[Path] = []
     folders: set[Path] = set()
-    seen: dict[str, tuple[Path, Reading]] = {}
+    seen: dict[str, Path] = {}
     for item in inputs:
         if not isinstance(item, Path):
             readings.append(read_object(item, options))
@@ -100,27 +100,23 @@ def read_all(given: Any, options: ReadOptions, readings: list[Reading]) -> None:
             if item.suffix.lower() in SHOT_SUFFIXES and item.is_file():
                 shot_files.append(item)
                 continue
-            reading = Reading(str(item))
-            readings.append(reading)
+            readings.append(reading := Reading(str(item)))
             if item.is_dir():
                 from qecfit.io.google import read_release
 
                 read_release(item, reading, options, folders)
                 sha = reading.sources[0].partition("  ")[0]
+                repeated = sha in seen or not reading.tables
             else:
-                reading.files.append(str(item))
                 sha = digest(item)
-            path, earlier = seen.setdefault(sha, (item, reading))
-            if earlier is not reading and (item.is_dir() or same_content(item, path)):
-                reading.tables = []
-            elif not item.is_dir():
-                reading.sources = [f"{sha}  {item}"]
-                read_file(item, reading, options)
-            if not reading.tables:
+                reading.files, reading.sources = [str(item)], [f"{sha}  {item}"]
+                if not (repeated := sha in seen and same_content(item, seen[sha])):
+                    read_file(item, reading, options)
+            seen.setdefault(sha, item)
+            if repeated:
                 readings.pop()
-                kept = earlier if earlier is not reading else readings[0]
-                kept.files += reading.files
-                kept.tables[0].notices.append(f"Skipped {item}: the same data has been read already.")
+                readings[0].files += reading.files
+                readings[0].tables[0].notices.append(f"Skipped {item}: the same data has been read already.")
     if shot_files:
         from qecfit.io.stim_shots import read_shot_files
 

@@ -1,0 +1,63 @@
+"""Warnings about records that are valid, but may not mean what they were read as."""
+
+import numpy as np
+
+from qecfit.data.values import Column, combine_codes, each, first_rows
+from qecfit.io.table import Table
+
+SOURCE_FILE = "source_file"
+
+
+def find_doubts(table: Table, annotations: list[str]) -> list[str]:
+    """Return the warnings that the joined records call for."""
+    columns = table.columns
+    found = (_overlapping_files(columns, annotations), _mostly_failing(columns), _unmapped_k(columns))
+    return [f"Warning: {doubt}" for doubt in found if doubt]
+
+
+def _overlapping_files(columns: dict[str, Column], annotations: list[str]) -> str | None:
+    if SOURCE_FILE not in annotations:
+        return None
+    files, ignored = columns[SOURCE_FILE], (*annotations, "shots", "errors", "discards", "run", "flip_counts")
+    setting = combine_codes([column for name, column in columns.items() if name not in ignored], len(files))
+    first = first_rows(setting)[setting]
+    again = files != files[first]
+    copied = all(
+        np.array_equal(columns[name][again], columns[name][first][again]) for name in ("shots", "errors")
+    )
+    if "strong_id" in columns and not (copied and columns["errors"][again].any()):
+        # sinter continues a task in another file under the same strong_id.
+        again &= (columns["strong_id"] != columns["strong_id"][first]) | (columns["strong_id"] == "")
+    if not again.any():
+        return None
+    row = int(again.argmax())
+    return f"{files[row]} repeats settings of {files[first[row]]}, and they are taken as one experiment. " + (
+        "Their counts are the same too: if one is a copy, leave it out, or its shots count twice."
+        if copied
+        else f"To keep the files apart, pass --label {SOURCE_FILE}."
+    )
+
+
+def _mostly_failing(columns: dict[str, Column]) -> str | None:
+    kept = columns["shots"] - columns.get("discards", 0)
+    beyond = (columns["errors"] > 0.75 * kept) & (columns["errors"] > kept / 2 + 2.5 * np.sqrt(kept))
+    # Only where errors means that any of several qubits failed can it rise well above one half.
+    beyond &= (columns.get("logical_qubits", 1) == 1) & (columns.get("protocol", "") != "rb")
+    if not beyond.any():
+        return None
+    return (
+        f"most shots fail in {beyond.sum():,} of {len(kept):,} records. If the data gives successes, pass "
+        "--map successes=NAME or --map survival=NAME; for raw outcomes, --map prepared=NAME or --set "
+        "prepared=1; if any of N qubits may fail, --set logical_qubits=N."
+    )
+
+
+def _unmapped_k(columns: dict[str, Column]) -> str | None:
+    if "k" not in columns or "logical_qubits" in columns or columns["k"].dtype.kind != "i":
+        return None
+    if not np.any((columns["k"] > 1) & (each(columns["pauli"], len, int) == 1)):
+        return None
+    return (
+        "k is not taken as the number of logical qubits. If it is that, and errors counts the shots in which "
+        "any of them failed, pass --map logical_qubits=k."
+    )

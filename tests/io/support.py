@@ -1,0 +1,46 @@
+"""One small data set, and ways to compare what was read with it."""
+
+import numpy as np
+import pandas as pd
+
+from qecfit.data.experiments import label_names, split_experiments
+
+CYCLES = [1, 5, 10]
+SHOTS = 50_000
+# By distance, Pauli and cycle count.
+ERRORS = np.array([[[794, 4528, 7825], [819, 4210, 7411]], [[402, 2234, 4107], [377, 2020, 3902]]])
+
+
+def frame():
+    rows = [
+        (distance, pauli, cycles, SHOTS, ERRORS[i, j, k])
+        for i, distance in enumerate((3, 5))
+        for j, pauli in enumerate("XZ")
+        for k, cycles in enumerate(CYCLES)
+    ]
+    return pd.DataFrame(rows, columns=["distance", "pauli", "cycles", "shots", "errors"])
+
+
+EXPECTED = {(d, p, k): (n, e) for d, p, k, n, e in frame().itertuples(index=False)}
+
+
+def totals(dataset):
+    """Shots and errors by labels, Pauli and cycle count."""
+    keys = [*label_names(dataset), "pauli", "cycles"]
+    table = dataset.to_dataframe().groupby(keys, dropna=False)[["shots", "errors"]].sum()
+    return {key: (row.shots, row.errors) for key, row in table.iterrows()}
+
+
+def experiments(dataset):
+    return [experiment.labels for experiment in split_experiments(dataset)]
+
+
+def notices(dataset):
+    return "\n".join(dataset.attrs["notices"])
+
+
+def write(folder, text, name="data.csv", encoding="utf-8"):
+    path = folder / name
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(text.encode(encoding))
+    return path
