@@ -174,7 +174,7 @@ DESIGNS = [
 ]  # fmt: skip
 
 
-def milliseconds(bases, repeats=2000):
+def milliseconds(bases, repeats=100):
     """Return the CPU time of the channel and the theorem's check, for one qubit's fitted decays."""
     design, options = Design("", ONE, 10**4, bases, "memory"), Options(method="ml")
     experiment = experiment_from_rows(design.rows(np.random.default_rng(0)))
@@ -198,7 +198,7 @@ def main():
         print("|", " | ".join(map(str, cells)), f"| {warned:.1%} |", flush=True)
     print("\n| bases | CPU ms per experiment |\n|---|---|")
     for bases in ("Z", "XZ", "XYZ"):
-        print(f"| {', '.join(bases)} | {milliseconds(bases):.2f} |")
+        print(f"| {', '.join(bases)} | {min(milliseconds(bases) for _ in range(20)):.2f} |")
 
 
 if __name__ == "__main__":

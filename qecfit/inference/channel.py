@@ -10,7 +10,7 @@ from qecfit.data.flips import MAX_FULL_QUBITS
 from qecfit.inference.channel_advice import closing_measurement, independent_flips, listed
 from qecfit.inference.channel_comparison import compare_states, compare_with_decays, comparison_warnings
 from qecfit.inference.channel_counts import count_flips, group_shots, observable, shared_shots
-from qecfit.inference.channel_full import FALSE_ALARM, Channel, full_channel
+from qecfit.inference.channel_full import Channel, full_channel
 from qecfit.inference.channel_range import infidelity_range, one_qubit_range, several_qubit_range
 from qecfit.inference.channel_result import AssumedFidelity, SingleCycle, complement
 from qecfit.inference.channel_sums import ANY, FittedFlips, Flips
@@ -19,6 +19,9 @@ from qecfit.inference.estimate import Estimate, Notice
 from qecfit.inference.options import Options
 
 __all__ = ["SingleCycle", "estimate_single_cycle"]
+
+# Dropping a sound reference moves f1 by far more than its error, so it must almost never happen by chance.
+_REJECT_REFERENCE = 1e-7
 
 _FIRST_ORDER = (
     "The channel is taken from the decay rates, which equal it to first order only. The intervals hold the "
@@ -60,13 +63,13 @@ def estimate_single_cycle(
     single = (records.protocol == "single-cycle") & (records.shots > 0)
     fitted = _decay_flips(decays, qubits, tail, records)
     notices = []
-    if unused := int(np.sum(single & (records.cycles > 1))):
+    if unused := np.count_nonzero(single & (records.cycles > 1)):
         message = (
             f"{unused} single-cycle record(s) with more than one cycle were left out. That protocol takes "
             "cycles = 1, and cycles = 0 for references. Give longer runs the protocol memory."
         )
         notices.append(Notice("single-cycle-unused", message))
-    if np.any(single & (records.cycles == 1)):
+    if (single & (records.cycles == 1)).any():
         estimate, flips = _from_records(records.select(single), qubits, tail)
         if fitted is not None:
             comparison = compare_with_decays(
@@ -76,7 +79,7 @@ def estimate_single_cycle(
             notices += comparison_warnings(comparison)
     elif fitted is not None:
         estimate = _describe(fitted, "decay", qubits, tail, _FIRST_ORDER)
-        if np.any(single & (records.cycles == 0)):
+        if (single & (records.cycles == 0)).any():
             message = "The single-cycle references were left out: no single-cycle record has cycles = 1."
             notices.append(Notice("single-cycle-unused", message))
     else:
@@ -123,7 +126,7 @@ def _from_records(records: Records, qubits: int, tail: float) -> tuple[SingleCyc
             "missing, or too close to random to divide by."
         )
         notices.append(Notice("reference-missing", message))
-    _, centre, _, up = flips.spread(np.eye(len(flips.names)), FALSE_ALARM / len(flips.names))
+    _, centre, _, up = flips.spread(np.eye(len(flips.names)), _REJECT_REFERENCE)
     if worse := [name for name, high in zip(flips.names, centre + up, strict=True) if high < 0]:
         message = (
             f"The cycles = 0 reference of {listed(worse)} fails more often than the cycle itself, so it "

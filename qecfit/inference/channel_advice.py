@@ -1,6 +1,7 @@
 """What would close the range of f1, and what an assumption would make of it."""
 
 import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -40,9 +41,10 @@ def independent_flips(flips: Flips, qubits: int, tail: float) -> AssumedFidelity
     if not {"X" * qubits, "Z" * qubits} <= bases.keys():
         return None
     weights = np.array([bases["X" * qubits], bases["Z" * qubits]])
-    if weights[:, np.isnan(flips.value)].any():
+    rates = [float(row[row > 0] @ flips.value[row > 0]) for row in weights]
+    if math.isnan(sum(rates)):
         return None
-    x, z = (min(max(1 - q, 0.0), 1.0) for q in (weights @ np.nan_to_num(flips.value)).tolist())
+    x, z = (min(max(1 - q, 0.0), 1.0) for q in rates)
     _, _, down, up = flips.spread(np.array([[z, x]]) @ weights, tail)
     return AssumedFidelity(
         "independent-xz",

@@ -102,6 +102,8 @@ def any_flip_weights(flips: Flips, qubits: int) -> dict[str, Floats]:
     """For each basis that allows it, give the weights of the probability that some qubit flips."""
     unit = dict(zip(flips.names, np.eye(len(flips.names)), strict=True))
     bases = {name[1:]: row for name, row in unit.items() if name.startswith(ANY)}
+    if qubits == 1:
+        return unit
     if qubits <= MAX_FULL_QUBITS:
         for basis in (name for name in unit if not {"I", ANY} & set(name)):
             paulis = ["".join(p) for p in itertools.product(*(("I", letter) for letter in basis))][1:]

@@ -153,7 +153,7 @@ class FittedFlips(Flips):
         bias = down * (down / np.where(least > 0, least, 1)) ** 4
         errors = np.array([plus * down + minus * up, plus * up + minus * down])
         joined = np.sqrt((errors @ self.overlap * errors).sum(axis=2))
-        joined += np.array([plus @ bias, minus @ bias]) * (np.count_nonzero(weights, axis=1) > 1)
+        joined += np.array([plus @ bias, minus @ bias]) * ((weights != 0).sum(axis=1) > 1)
         return plus @ least - minus @ most, plus @ most - minus @ least, joined[0], joined[1]
 
 
