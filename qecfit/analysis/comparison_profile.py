@@ -19,6 +19,7 @@ MAX_SCORE = 30.0
 _MAX_RATE = 10.0
 _MAX_EXPONENT = 30.0
 _GRID = 61
+_MAX_ENTRIES = 2**18
 _TINY = 1e-300
 
 
@@ -137,6 +138,10 @@ class Profile:
 
     def _fit_shifts(self, rates: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """Return the deviance and the best shifts, for each row of `weights` and each rate."""
+        if len(rates) > 1 and len(rates) * weights.size > _MAX_ENTRIES:
+            halves = [self._fit_shifts(half, weights) for half in np.array_split(rates, 2)]
+            deviance, shifts = (np.concatenate(parts, axis=1) for parts in zip(*halves, strict=True))
+            return deviance, shifts
         series, weights = self.series, weights[:, None]
         n, y = series.shots, series.errors
         base = self.offset + rates[:, None] * series.cycles

@@ -57,6 +57,7 @@ class Verdict:
         if "shape" in failed:
             return "shape"
         rate_agrees = (self.shot_noise_p_values or self.p_values).get("rate", 0) >= significance
+        rate_agrees &= any(rate.estimate(2).value is not None for rate in self.rates.values())
         return "preparation-or-readout" if "ends" in failed and rate_agrees else "unresolved"
 
 
@@ -67,8 +68,14 @@ def judge(targets: list[Target], prior: Floats, sharing: int) -> Verdict:
     pooled evidence is divided by it, which is right for copies and cautious for any weaker correlation.
     """
     profiles = [target.profile(prior[:, 0]) for target in targets]
-    chances = softmax(np.log(prior[:, 1]) + np.sum([p.evidence for p in profiles], axis=0) / sharing)
-    rate_tests, level_tests, rates, shapes, spare = {}, [], {}, [], 0
+    spare = sum(max(np.count_nonzero(t.series.cycles) - len(t.series.settings) - 1, 0) for t in targets)
+    sparse = spare < _POINTS_FOR_SCATTER * sharing
+    odds = np.log(prior[:, 1]) + (spare > 0) * np.sum([p.evidence for p in profiles], axis=0) / sharing
+    if sparse and prior[-1, 0] > 0:
+        # To blame the rate on so few points, it must be off even if there is scatter.
+        odds[prior[:, 0] == 0] = -np.inf
+    chances = softmax(odds)
+    rate_tests, level_tests, rates, shapes = {}, [], {}, []
     for index, (target, profile) in enumerate(zip(targets, profiles, strict=True)):
         series = target.series
         if profile.has_rate and target.rate:
@@ -82,7 +89,6 @@ def judge(targets: list[Target], prior: Floats, sharing: int) -> Verdict:
             level_tests.append(profile.level(target.rate.best))
         if (freedom := len(series) - len(series.settings) - 1) > 0:
             shapes.append(float(chdtrc(freedom, profile.deviance[-1])))
-            spare += max(freedom - int(np.sum(series.cycles == 0)), 0)
 
     def families(chances: Floats) -> dict[str, float]:
         pairs = [pair for pair in zip(targets, profiles, strict=True) if not pair[0].single_cycle]
@@ -96,10 +102,12 @@ def judge(targets: list[Target], prior: Floats, sharing: int) -> Verdict:
 
     return Verdict(
         p_values=families(chances),
-        shot_noise_p_values=families(np.eye(len(prior))[0]) if spare < _POINTS_FOR_SCATTER * sharing else {},
+        shot_noise_p_values=families(np.eye(len(prior))[0]) if sparse else {},
         rates=rates,
         rate_scores={index: float(mixed_score(chances, test[0])) for index, test in rate_tests.items()},
-        scatter=float(chances @ prior[:, 0]) if prior[0, 0] == 0 and chances[0] < 0.01 else None,
+        scatter=float(chances @ prior[:, 0])
+        if not sparse and prior[0, 0] == 0 and chances[0] < 0.01
+        else None,
     )
 
 

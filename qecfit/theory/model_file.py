@@ -144,7 +144,7 @@ def _build(file: _File, path: Path) -> NoiseModel:
         measurement_noise=cycle.measurement_noise,
         circuit=None if circuit is None else _read(circuit),
         randomize_syndrome=cycle.randomize_syndrome,
-        decoder=file.decoder.kind,
+        decoder=file.decoder.kind.strip().lower(),
         corrections=file.decoder.corrections,
         prep_noise=pauli_probabilities("[prep] data_noise", file.prep.data_noise),
         readout_noise=pauli_probabilities("[readout] data_noise", file.readout.data_noise),
