@@ -94,8 +94,8 @@ def _check_stretches(
     size = effect.estimate(confidence, choices=count * (count - 1) // 2)
     worst, best = (_name_stretch(runs, runs.rank[stretch == one]) for one in (order[-1], order[0]))
     claim = (
-        f"The device seems to drift: the rate at {worst} exceeds that at {best} by {percent(size)} of the mean, "
-        f"which is beyond the scatter of single runs. {_ADVICE}"
+        f"The device seems to drift: the rate at {worst} exceeds that at {best} by {percent(size)} of the "
+        f"mean, which is beyond the scatter of single runs. {_ADVICE}"
     )
     return [
         Finding("drift", p_value, size, f"rate at {worst} minus rate at {best}, relative to the mean", claim)

@@ -104,5 +104,5 @@ def scatter_moments(expectation: Floats, exponent: Floats, scatter: Floats) -> t
         for step in (centre, centre + _ROOT_3 * scatter, centre - _ROOT_3 * scatter)
     )
     mean = (4 * middle + high + low) / 6
-    variance = (4 * middle * middle + high * high + low * low) / 6 - mean * mean
+    variance = (4 * (middle - mean) ** 2 + (high - mean) ** 2 + (low - mean) ** 2) / 6
     return expectation * mean, expectation * expectation * variance
