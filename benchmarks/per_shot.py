@@ -66,7 +66,8 @@ def measure(job: str, path: Path) -> tuple[float, float, int | None]:
 def main() -> None:
     size = int(float(sys.argv[1])) if len(sys.argv) > 1 else 10**9
     print(
-        f"| {size:.0e} outcomes | h5py, whole | h5py, in blocks | qecfit | over whole | over blocks | peak memory |"
+        f"| {size:.0e} outcomes | h5py, whole | h5py, in blocks | qecfit | over whole | over blocks | peak "
+        "memory |"
     )
     print("|---|---|---|---|---|---|---|")
     for name, layout in LAYOUTS.items():

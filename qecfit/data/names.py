@@ -10,7 +10,8 @@ FAILURE_MEASURES = ("errors", "successes", "probability", "percent", "expectatio
 PER_SHOT = ("outcome", "prediction", "prepared", "keep")
 
 _SPELLINGS = {
-    "cycles": "cycle rounds round r k qec_cycles qec_rounds qec_round syndrome_rounds cycle_count round_count",
+    "cycles": "cycle rounds round r k qec_cycles qec_rounds qec_round "
+    "syndrome_rounds cycle_count round_count",
     "pauli": "basis bases paulis logical_basis measurement_basis meas_basis logical_pauli memory_basis",
     "shots": "shot_count total_shots shots_total trials samples repetitions",
     "errors": "failures fails failed failure fail error logical_errors logical_failures error_count "

@@ -115,7 +115,8 @@ def as_paulis(column: Column, place: Place) -> Column:
         np.array(bad, dtype=bool)[codes],
         place,
         lambda row: (
-            f"pauli is {shown(column[row])}. Write X, Y or Z, or one letter for each logical qubit, such as ZI."
+            f"pauli is {shown(column[row])}. Write X, Y or Z, or one letter for each logical qubit, such as "
+            "ZI."
         ),
     )
     return objects(paulis)[codes]
@@ -165,8 +166,8 @@ def _check_counts(columns: Mapping[str, Column], place: Place) -> None:
             (qubits < 1) | (qubits > MAX_LOGICAL_QUBITS) | ((letters > 1) & (letters != qubits)),
             place,
             lambda row: (
-                f"logical_qubits is {qubits[row]} and pauli is {shown(columns['pauli'][row])}. It must be 1 to "
-                f"{MAX_LOGICAL_QUBITS}, and the length of any Pauli string of several letters."
+                f"logical_qubits is {qubits[row]} and pauli is {shown(columns['pauli'][row])}. It must be 1 "
+                f"to {MAX_LOGICAL_QUBITS}, and the length of any Pauli string of several letters."
             ),
         )
 
@@ -212,7 +213,7 @@ def _check_pauli_lengths(dataset: xr.Dataset) -> None:
         lengths != lengths[first],
         "record {}".format,
         lambda row: (
-            f"pauli is {pauli[row]!r}, but the same experiment also has {pauli[first[row]]!r}. Write one letter "
-            "for each logical qubit, such as ZI, or add a label that tells the experiments apart."
+            f"pauli is {pauli[row]!r}, but the same experiment also has {pauli[first[row]]!r}. Write one "
+            "letter for each logical qubit, such as ZI, or add a label that tells the experiments apart."
         ),
     )

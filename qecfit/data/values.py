@@ -63,7 +63,7 @@ def as_text(value: Any) -> str:
         value = pd.Timestamp(value)
     if is_blank(value):
         return ""
-    if isinstance(value, float | np.floating) and abs(value) <= MAX_COUNT and value == int(value):
+    if isinstance(value, float | np.floating) and abs(float(value)) <= MAX_COUNT and value == int(value):
         return str(int(value))
     return value.isoformat() if isinstance(value, datetime.date) else str(value)
 

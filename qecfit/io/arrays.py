@@ -115,7 +115,8 @@ def _lay_out(bundle: Bundle, options: ReadOptions) -> _Layout:
         elif needed and placed is None and canonical(name) not in ("time", "prep", "meas", "run", "batch"):
             raise DataError(
                 f"{source}: {array.path} has shape {array.shape}, which does not fit {value.path}, of shape "
-                f"{value.shape}, in exactly one way. Give it one value for each point, or name the axes with --axes."
+                f"{value.shape}, in exactly one way. Give it one value for each point, or name the axes "
+                "with --axes."
             )
         elif name not in bundle.inherited and array.dims != (name,):
             unused.append(name)
@@ -187,9 +188,9 @@ def _take_parts(layout: _Layout, options: ReadOptions) -> None:
                 "They must describe the same shots; one may be cut short."
             )
         layout.parts[role] = prepared_from_text(source, placed)
-        if role == "prepared" and role in chosen and "prep" not in chosen and SHOT not in (placed.dims or ()):
-            if QUBIT not in (placed.dims or ()):
-                layout.placed["prep"] = replace(placed, name="prep", attrs={})
+        per_setting = not {SHOT, QUBIT} & set(placed.dims or ())
+        if role == "prepared" and role in chosen and "prep" not in chosen and per_setting:
+            layout.placed["prep"] = replace(placed, name="prep", path="prep", attrs={})
     for name, array in arrays.items():
         if name not in layout.consumed and name not in options.note and _sizes(value)[SHOT] in array.shape:
             _ask_about(source, name, layout.parts)
@@ -237,8 +238,9 @@ def _give_values(layout: _Layout, dim: str, length: int, rank: int, options: Rea
     if target in ("cycles", "pauli") and target not in layout.bundle.chosen:
         example = "1,3,5" if target == "cycles" else "X,Z"
         raise NeedsOptions(
-            f"{layout.bundle.source}: the axis {dim} of {layout.value.path} has no values. Give all {length}, as in "
-            f"--set {target}={example}, or name the array that holds them with --map {target}=NAME.",
+            f"{layout.bundle.source}: the axis {dim} of {layout.value.path} has no values. Give all "
+            f"{length}, as in --set {target}={example}, or name the array that holds them with --map "
+            f"{target}=NAME.",
             [f"--set {target}={example}"],
         )
     if (
@@ -295,7 +297,8 @@ def _count(layout: _Layout, signs: set[str], options: ReadOptions) -> Table:
         if stated is not None and totals[row] and typed_value(stated[row]) != totals[row]:
             raise DataError(
                 f"{table.place(row)}: there are {totals[row]} outcomes, but shots is {shown(stated[row])}. "
-                "The data may be cut short, or be for another number of logical qubits; if not, correct shots."
+                "The data may be cut short, or be for another number of logical qubits; if not, correct "
+                "shots."
             )
     table.consumed |= {"shots", "errors", chosen.get("shots", "shots")}
     for name in [name for name in columns if canonical(name) in MEASURES or canonical(name) == "discards"]:

@@ -124,7 +124,8 @@ def _select(tables: list[Table], options: ReadOptions, source: str) -> list[Tabl
             for t, n in zip(tables, names, strict=True)
         ]
         absent = [as_text(v) for at, v in enumerate(asked) if not any(mask[at].any() for mask in masks)]
-        message = f"no record has {wanted}={','.join(absent)}; the values left to choose from are {preview(present)}"
+        message = f"no record has {wanted}={','.join(absent)}"
+        message += f"; the values left to choose from are {preview(present)}"
         if len(absent) == len(asked):
             raise OptionError(f"{source}: {message}. Change --where.")
         tables = [t.take(np.any(mask, axis=0)) for t, mask in zip(tables, masks, strict=True) if np.any(mask)]
@@ -236,8 +237,8 @@ def _apply_roles(table: Table, options: ReadOptions, notices: list[str]) -> None
                 raise _unknown(option, wanted, [n for n in table.columns if n not in RESERVED], table.source)
             if name in RESERVED and not (option == "pool" and name in poolable):
                 raise OptionError(
-                    f"{flag(option, wanted)}: {name} has a meaning of its own and is no label. To make a label "
-                    f"of that column, give it another name, as in {flag('map', f'setting={wanted}')}."
+                    f"{flag(option, wanted)}: {name} has a meaning of its own and is no label. To make a "
+                    f"label of that column, give it another name, as in {flag('map', f'setting={wanted}')}."
                 )
             if option == "pool":
                 notices.append(f"Pooled over {name} ({preview(table.columns[name])}).")

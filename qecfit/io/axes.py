@@ -28,8 +28,8 @@ def name_axes(
     if options.axes and (len(options.axes) == rank or (rank > 1 and value.dims is None)):
         if len(set(options.axes)) != rank or len(options.axes) != rank:
             raise DataError(
-                f"{source}: {value.path} has shape {value.shape}, and --axes gives {', '.join(options.axes)}. "
-                f"Give {rank} different names."
+                f"{source}: {value.path} has shape {value.shape}, and --axes gives "
+                f"{', '.join(options.axes)}. Give {rank} different names."
             )
         return options.axes
     if value.dims is not None and len(set(value.dims)) == rank:
@@ -57,9 +57,9 @@ def name_axes(
             guess.append(fitting[0] if fitting else QUBIT if per_shot else fallback)
             free.pop(guess[-1], None)
     raise NeedsOptions(
-        f"{source}: the axes of {value.path}, of shape {value.shape}, have no names. Name them in that order, "
-        f"perhaps as --axes {','.join(guess)}. An axis takes its values from the array of its name, or from "
-        "--set, as in --set cycles=1,3,5.",
+        f"{source}: the axes of {value.path}, of shape {value.shape}, have no names. Name them in that "
+        f"order, perhaps as --axes {','.join(guess)}. An axis takes its values from the array of its name, "
+        "or from --set, as in --set cycles=1,3,5.",
         [f"--axes {','.join(guess)}"],
     )
 

@@ -73,13 +73,15 @@ def resolve(source: str, names: Names, options: ReadOptions) -> dict[str, str]:
         if best == ["k"]:
             choices = [flag("map", "cycles=k"), flag("map", "logical_qubits=k")]
             raise NeedsOptions(
-                f"{source}: 'k' may be the number of cycles or of logical qubits. Pass {' or '.join(choices)}.",
+                f"{source}: 'k' may be the number of cycles or of logical qubits. Pass "
+                f"{' or '.join(choices)}.",
                 choices,
             )
         if len(best) > 1:
             choices = [flag("map", f"{target}={name}") for name in best]
             raise NeedsOptions(
-                f"{source}: {' and '.join(map(repr, best))} could each be {target}. Pass {' or '.join(choices)}.",
+                f"{source}: {' and '.join(map(repr, best))} could each be {target}. Pass "
+                f"{' or '.join(choices)}.",
                 choices,
             )
         chosen[target] = best[0]
@@ -194,8 +196,9 @@ def _set(table: Table, name: str, value: Any) -> None:
         blank = each(column, is_blank, bool)
         if not blank.any() and any(fold(str(typed_value(old))) != wanted for old in distinct(column)[1]):
             raise OptionError(
-                f"{table.source} has its own {name} ({preview(column)}), which {flag('set', f'{name}={value}')} "
-                f"would replace. Leave that out; to select records, pass {flag('where', f'{name}={value}')}."
+                f"{table.source} has its own {name} ({preview(column)}), which "
+                f"{flag('set', f'{name}={value}')} would replace. Leave that out; to select records, pass "
+                f"{flag('where', f'{name}={value}')}."
             )
         filled = np.where(blank, filled, column.astype(object))
     table.columns[name] = filled

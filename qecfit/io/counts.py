@@ -118,22 +118,23 @@ def _from_fraction(table: Table, name: str, values: Column, kept: Column) -> Col
         ~((fraction >= -2 * precision) & (fraction <= 1 + 2 * precision)),
         table.place,
         lambda row: (
-            f"{name} is {shown(values[row])}. It must lie between {min(none, every)} and {max(none, every)}.{hint}"
+            f"{name} is {shown(values[row])}. It must lie between {min(none, every)} and "
+            f"{max(none, every)}.{hint}"
         ),
     )
     if not (whole := _whole_products(fraction, kept, precision)).all():
         row = int(whole.argmin())
         table.notices.append(
             f"Warning: probability times shots is not a whole number in {(~whole).sum():,} of {len(whole):,} "
-            f"records, such as {fraction[row] * kept[row]:.3f} at {table.place(row)}. The counts were rounded. "
-            f"If {original} was not measured on these shots, the error bars will be wrong."
+            f"records, such as {fraction[row] * kept[row]:.3f} at {table.place(row)}. The counts were "
+            f"rounded. If {original} was not measured on these shots, the error bars will be wrong."
         )
     if name == "expectation" and (fraction > 0.5 + 2.5 / np.sqrt(np.maximum(kept, 1))).any():
         table.notices.append(
             f"Warning: {original} is clearly negative in some records. An expectation value is read with the "
             "prepared value as +1, so multiply those of a -1 eigenstate by -1."
         )
-    return np.rint(np.clip(fraction, 0, 1) * kept)
+    return np.asarray(np.rint(np.clip(fraction, 0, 1) * kept))
 
 
 def _numeric(table: Table) -> list[str]:
@@ -162,8 +163,8 @@ def _decimal_mark(table: Table) -> str:
     example = table.columns[name][row]
     if len(valid) != 1:
         raise NeedsOptions(
-            f"{table.place(row)}: {name} is {shown(example)}, where the mark may set off decimals or thousands. "
-            "Name the decimal mark with --decimal point or --decimal comma.",
+            f"{table.place(row)}: {name} is {shown(example)}, where the mark may set off decimals or "
+            "thousands. Name the decimal mark with --decimal point or --decimal comma.",
             ["--decimal point", "--decimal comma"],
         )
     table.notices.append(

@@ -23,7 +23,11 @@ def read_delimited(source: str, text: str, options: ReadOptions) -> Table:
     if declared := re.match(r'"?sep=([,;\t|])', start):
         delimiter = declared[1]
     else:
-        delimiter = max(",;\t| ", key=lambda d: find_header(list(_rows(source, start, d, False)), options)[0])
+        scores = {d: find_header(list(_rows(source, start, d, False)), options)[0] for d in ",;\t| "}
+        delimiter = max(",;\t|", key=scores.__getitem__)
+        # Spaces also pad cells and stand within names, so they separate only if nothing else does.
+        if scores[delimiter][0] < 2 and (scores[delimiter][1] < 2 or scores[" "][0] > 2):
+            delimiter = " " if scores[" "][0] > scores[delimiter][0] else delimiter
     table = read_grid(source, _rows(source, text, delimiter, True), options, unit="line")
     table.decimal = "." if delimiter == "," else None
     if not text.endswith(("\n", "\r")) and len(table) > 1 and table.columns:

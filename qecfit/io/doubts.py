@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from qecfit.data.values import Column, combine_codes, each, first_rows
+from qecfit.data.experiments import RESERVED
+from qecfit.data.values import Column, combine_codes, each, first_rows, shown
 from qecfit.io.table import Table
 
 SOURCE_FILE = "source_file"
@@ -11,7 +12,12 @@ SOURCE_FILE = "source_file"
 def find_doubts(table: Table, annotations: list[str]) -> list[str]:
     """Return the warnings that the joined records call for."""
     columns = table.columns
-    found = (_overlapping_files(columns, annotations), _mostly_failing(columns), _unmapped_k(columns))
+    found = (
+        _overlapping_files(columns, annotations),
+        _stray_records(table, annotations),
+        _mostly_failing(columns),
+        _unmapped_k(columns),
+    )
     return [f"Warning: {doubt}" for doubt in found if doubt]
 
 
@@ -35,6 +41,22 @@ def _overlapping_files(columns: dict[str, Column], annotations: list[str]) -> st
         "Their counts are the same too: if one is a copy, leave it out, or its shots count twice."
         if copied
         else f"To keep the files apart, pass --label {SOURCE_FILE}."
+    )
+
+
+def _stray_records(table: Table, annotations: list[str]) -> str | None:
+    """Find a label that was mistyped, or written only in the first of its rows."""
+    labels = {n: c for n, c in table.columns.items() if n not in RESERVED and n not in annotations}
+    group = combine_codes(list(labels.values()), len(table))
+    alone = np.bincount(group)[group] == 1
+    if table.exact or not 0 < alone.mean() <= 0.5:
+        return None
+    row = int(alone.argmax())
+    values = ", ".join(f"{name} {shown(column[row])}" for name, column in labels.items())
+    others = f" The same goes for {alone.sum() - 1:,} more." if alone.sum() > 1 else ""
+    return (
+        f"{table.place(row)}: no other record has {values}, so this one is an experiment by itself.{others} "
+        "Check for a mistyped label, or one left empty in other rows."
     )
 
 

@@ -58,11 +58,9 @@ def read_release(top: Path, reading: Reading, options: ReadOptions, done: set[Pa
         metadata = _read_metadata(described) if described else {}
         settings = _settings(folder, top, metadata, described, options)
         arrays = {name: Array.of(name, value) for name, value in settings.items()}
-        observables = metadata.get("circuit_observables")
+        observables = str(metadata.get("circuit_observables"))
         qubits = (
-            int(observables)
-            if str(observables).isdecimal() and int(observables or 0)
-            else stated_qubits(arrays, options)
+            int(observables) if re.fullmatch(r"[1-9]\d?", observables) else stated_qubits(arrays, options)
         )
         arrays["outcome"] = open_shots(actual, qubits)
         for decoder, path in predictions.items():
@@ -79,8 +77,8 @@ def read_release(top: Path, reading: Reading, options: ReadOptions, done: set[Pa
         files += [actual, *predictions.values(), *([described] if described else [])]
     if undecoded and not bundles:
         raise DataError(
-            f"{undecoded[0]} has no decoder's predictions (obs_flips_predicted_by_NAME.01, or decoding_results/"
-            "NAME/obs_flips_predicted.b8), so its logical errors are unknown. Add them."
+            f"{undecoded[0]} has no decoder's predictions (obs_flips_predicted_by_NAME.01, or "
+            "decoding_results/NAME/obs_flips_predicted.b8), so its logical errors are unknown. Add them."
         )
     listing = "".join(f"{digest(path)}  {path.relative_to(top).as_posix()}\n" for path in files)
     # The folder's own name may be all that says which patch it is.
@@ -96,7 +94,8 @@ def read_release(top: Path, reading: Reading, options: ReadOptions, done: set[Pa
             )
         if undecoded:
             table.notices.append(
-                f"Warning: skipped {len(undecoded)} folders with no decoder's predictions, such as {undecoded[0]}."
+                f"Warning: skipped {len(undecoded)} folders with no decoder's predictions, such as "
+                f"{undecoded[0]}."
             )
 
 
@@ -113,8 +112,8 @@ def _find_experiments(top: Path) -> list[Path]:
         seen.add(real)
         if len(seen) > limits.MAX_OBJECTS or len(Path(folder).relative_to(top).parts) > limits.MAX_NESTING:
             raise DataError(
-                f"{top} is beyond the limits of {limits.MAX_OBJECTS:,} folders and {limits.MAX_NESTING} levels. "
-                "Name a folder further down."
+                f"{top} is beyond the limits of {limits.MAX_OBJECTS:,} folders and {limits.MAX_NESTING} "
+                "levels. Name a folder further down."
             )
         children[:] = sorted(name for name in children if not name.startswith((".", "__MACOSX")))
         actual = [name for suffix in SHOT_SUFFIXES if (name := f"obs_flips_actual{suffix}") in names]
@@ -125,13 +124,14 @@ def _find_experiments(top: Path) -> list[Path]:
             name.startswith("obs_flips_predicted_by") for name in names
         ):
             raise DataError(
-                f"{folder} has predictions but no obs_flips_actual.b8 or .01. Restore it, or remove the folder."
+                f"{folder} has predictions but no obs_flips_actual.b8 or .01. Restore it, or remove the "
+                "folder."
             )
     return found
 
 
 def _predictions(folder: Path) -> dict[str, Path]:
-    found = {}
+    found: dict[str, Path] = {}
     for suffix in SHOT_SUFFIXES:
         found |= {decoder_name(path): path for path in folder.glob(f"obs_flips_predicted*{suffix}")}
         found |= {
@@ -147,7 +147,7 @@ def _read_metadata(path: Path) -> dict[str, Any]:
         metadata = parse_json(str(path), text)
     else:
         try:
-            # The base loader builds only text, lists and dicts: it runs nothing, and never reads 010 as octal.
+            # The base loader builds only text, lists and dicts: it runs nothing and reads no 010 as octal.
             metadata = yaml.load(text, Loader=yaml.BaseLoader)
         except (yaml.YAMLError, RecursionError) as error:
             raise DataError(
@@ -179,7 +179,8 @@ def _settings(
                 and name in settings
             ):
                 raise DataError(
-                    f"{described}: {key} is {value}, but the folder's name says {settings[name]}. Correct one."
+                    f"{described}: {key} is {value}, but the folder's name says {settings[name]}. Correct "
+                    "one."
                 )
             settings[str(name)] = value
     if (row := metadata.get("center_data_qubit_row")) is not None:

@@ -67,7 +67,8 @@ def read_grid(
     (known, _), at = find_header(start, options)
     if not known and len({len(cells) for _, cells in start[at:] if cells}) > 3 and not ragged:
         raise DataError(
-            f"{source} is no table that qecfit can read. It needs a header, such as cycles,pauli,shots,errors."
+            f"{source} is no table that qecfit can read. It needs a header, such as "
+            "cycles,pauli,shots,errors."
         )
     header = list(start[at][1])
     check_size(source, 0, len(header))
@@ -92,8 +93,9 @@ def read_grid(
             blocks[-1].append(objects([_clean(value) for value in values])[codes])
     if not blocks:
         raise DataError(
-            f"{source} has no rows of data below {unit} {start[at][0]}, {shown(','.join(map(as_text, header)))}. "
-            "It needs a header, such as cycles,pauli,shots,errors, and a row for each record."
+            f"{source} has no rows of data below {unit} {start[at][0]}, "
+            f"{shown(','.join(map(as_text, header)))}. It needs a header, such as "
+            "cycles,pauli,shots,errors, and a row for each record."
         )
     lines = np.concatenate(numbers)
     table = Table(source, {}, lambda row: f"{source}, {unit} {lines[row]}", notices)
@@ -132,23 +134,19 @@ def _data_rows(
 ) -> Iterator[Row]:
     width, plain_header = len(header), [as_text(cell).strip().casefold() for cell in header]
     needed = max((at + 1 for at, name in enumerate(names) if canonical(name)), default=1)
-    key = max(needed - 1, 0)
+    known = [canonical(name) for name in names]
+    key = next((known.index(name) for name in ("cycles", "shots") if name in known), 0)
     after_gap, short, skipped = False, [], []
     number = count = 0
     for number, cells in rows:
-        if (
-            len(cells) == width
-            and type(cell := cells[key]) is str
-            and cell.isdigit()
-            and cells[0]
-            and cells[0][-1:].isdigit()
-        ):
+        # Nearly every row is plain data, and has to pass quickly.
+        if len(cells) == width and type(cell := cells[key]) is str and cell.isdigit():
             after_gap, count = False, count + 1
             yield number, cells
             continue
         texts = [as_text(cell).strip() for cell in cells]
         filled = [text for text in texts if text]
-        if not filled:
+        if not filled or (len(filled) == 1 and filled[0].startswith("```")):
             after_gap = True
             continue
         if [text.casefold() for text in texts[:width]] == plain_header:
@@ -173,8 +171,8 @@ def _data_rows(
                 else "The file may be cut short."
             )
             raise DataError(
-                f"{source}, {unit} {number}: {len(cells)} cells, {shown(','.join(texts))}, where the header has "
-                f"{width}. {cure} Correct or remove the {unit}."
+                f"{source}, {unit} {number}: {len(cells)} cells, {shown(','.join(texts))}, where the header "
+                f"has {width}. {cure} Correct or remove the {unit}."
             )
         if len(cells) < width:
             short.append(number)

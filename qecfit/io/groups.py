@@ -222,7 +222,7 @@ def _from_name(name: str) -> dict[str, str]:
 
 
 def _shared_arrays(groups: list[Group], used: set[str], options: ReadOptions) -> dict[str, Array]:
-    """Find what any part may borrow: an array that ``--map`` names, or the file's only cycles, shots or Pauli."""
+    """Find what any part may borrow: a mapped array, or the file's only cycles, shots or Pauli."""
     candidates: dict[str, list[Array]] = {}
     mapped = {fold(wanted): target for target, wanted in options.map.items() if target not in MEASURES}
     for group in groups:
@@ -323,6 +323,7 @@ def _nothing_found(
     names = {name: array.other_names for name, array in arrays.items()}
     everything = {key: () for group in groups for key in group.attrs} | names
     check_map(options, everything, source, reading.contents)
+    has: set[str | None]
     try:
         has = {*resolve(source, names, options), *options.set}
     except NeedsOptions:

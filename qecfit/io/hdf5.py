@@ -44,8 +44,8 @@ def _read_native(root: Group, source: str) -> Table:
     shapes = {array.shape for array in arrays.values()}
     if not arrays.keys() >= set(REQUIRED) or len(shapes) != 1 or len(shape := shapes.pop()) != 1:
         raise DataError(
-            f"{source} is marked as qecfit's format, but does not hold {', '.join(REQUIRED)} and its labels as "
-            f"arrays of one length. Save it again, or remove its attribute {VERSION_ATTRIBUTE}."
+            f"{source} is marked as qecfit's format, but does not hold {', '.join(REQUIRED)} and its labels "
+            f"as arrays of one length. Save it again, or remove its attribute {VERSION_ATTRIBUTE}."
         )
     check_size(source, shape[0], len(arrays))
     notices = str(attrs.pop("warnings", "")).splitlines()

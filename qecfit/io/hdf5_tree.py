@@ -117,7 +117,7 @@ def _text(item: Any) -> str:
 
 
 def _child(node: Any, key: Any, follow_links: bool, hops: int = 0) -> Any:
-    """Return what a link leads to, or why it is not followed. A soft link may pass through an external one."""
+    """Return what a link leads to, or why it is not followed. A soft link may lead to another file."""
     link = node.get(key, getlink=True)
     if isinstance(link, h5py.ExternalLink):
         if not follow_links:
@@ -159,8 +159,9 @@ def _array(dataset: Any, name: str, path: str, source: str) -> Array | None:
         size = math.prod(dataset.shape) * max(dtype.itemsize, 8)
         if chunk > limits.MAX_CHUNK_BYTES or (whole and size > limits.MAX_ARRAY_BYTES):
             raise DataError(
-                f"{source}, {path}: shape {dataset.shape} is beyond the limits of {limits.MAX_ARRAY_BYTES:,} bytes "
-                f"for an array and {limits.MAX_CHUNK_BYTES:,} for a chunk. Save it in smaller parts."
+                f"{source}, {path}: shape {dataset.shape} is beyond the limits of "
+                f"{limits.MAX_ARRAY_BYTES:,} bytes for an array and {limits.MAX_CHUNK_BYTES:,} for a chunk. "
+                "Save it in smaller parts."
             )
 
     def read() -> Column:
@@ -171,8 +172,9 @@ def _array(dataset: Any, name: str, path: str, source: str) -> Array | None:
             )
         if math.prod(dataset.shape) > limits.MAX_UNWRITTEN and not is_written():
             raise DataError(
-                f"{source}, {path} declares the shape {dataset.shape}, but not all of it was written, which is "
-                f"allowed up to a limit of {limits.MAX_UNWRITTEN:,} values. Cut it to the points that were taken."
+                f"{source}, {path} declares the shape {dataset.shape}, but not all of it was written, which "
+                f"is allowed up to a limit of {limits.MAX_UNWRITTEN:,} values. Cut it to the points that "
+                "were taken."
             )
         values = np.asarray(dataset[()])
         values = values.T if matlab else values

@@ -52,7 +52,7 @@ def flatten(item: Mapping[Any, Any], source: str, depth: int = 0) -> dict[str, A
     """Lift nested keys to the top, as ``noise.p``. Lists become their JSON text."""
     if depth > limits.MAX_NESTING:
         raise _too_deep(source)
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in item.items():
         if isinstance(value, Mapping):
             inner = flatten(value, source, depth + 1)
@@ -96,7 +96,8 @@ def read_json(text: str, reading: Reading, options: ReadOptions) -> None:
     if options.axes:
         if len(options.axes) != len(levels):
             raise NeedsOptions(
-                f"{source} has {len(levels)} levels of keys, and --axes names {len(options.axes)}. Name each once.",
+                f"{source} has {len(levels)} levels of keys, and --axes names {len(options.axes)}. Name "
+                "each once.",
                 contents=reading.contents,
             )
         renamed = {f"level_{at + 1}": name for at, name in enumerate(options.axes)}
@@ -109,8 +110,8 @@ def read_json(text: str, reading: Reading, options: ReadOptions) -> None:
             for at, is_number in enumerate(numeric)
         )
         raise NeedsOptions(
-            f"{source} is nested, and its {len(levels)} levels of keys have no names. Name them from the outside "
-            f"in, as in --axes {guess}. A level may be cycles, pauli, prep or any label.",
+            f"{source} is nested, and its {len(levels)} levels of keys have no names. Name them from the "
+            f"outside in, as in --axes {guess}. A level may be cycles, pauli, prep or any label.",
             [f"--axes {guess}"],
             reading.contents,
         )
@@ -207,7 +208,8 @@ def _records(
     if min(lengths.values()) != size:
         listed = ", ".join(f"{key} has {length}" for key, length in lengths.items())
         raise DataError(
-            f"{source}, at {where or 'the top'}: the lengths differ ({listed}). Give one value for each record."
+            f"{source}, at {where or 'the top'}: the lengths differ ({listed}). Give one value for each "
+            "record."
         )
     lists = {key: value for key, value in node.items() if isinstance(value, list) and len(value) == size}
     shared = inherited | flatten({key: value for key, value in node.items() if key not in lists}, source)

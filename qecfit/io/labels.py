@@ -116,8 +116,8 @@ def find_annotations(table: Table) -> tuple[list[str], list[str]]:
                 )
         elif roles[name] is Role.SETTING and judge.effect(name, labels).stranded >= 0.5:
             notices.append(
-                f"Warning: the label {name} changes with the cycle count, so its experiments have one point each. "
-                f"If it only describes the rows, pass {flag('note', name)}."
+                f"Warning: the label {name} changes with the cycle count, so its experiments have one point "
+                f"each. If it only describes the rows, pass {flag('note', name)}."
             )
     annotations = [name for name in extra if name not in labels]
     told = [name for name in annotations if table.roles.get(name) is None]
@@ -151,8 +151,8 @@ def _settle(name: str, role: Role | None, effect: _Effect, table: Table) -> tupl
             pairs = combine_codes([column, cycles], len(table)).max()
             if pairs == combine_codes([cycles], len(table)).max():
                 raise NeedsOptions(
-                    f"{table.source}: {name} changes with the cycle count. If it tells experiments apart, as a "
-                    f"code's size does, pass {as_label}; if it only describes the rows, pass {as_note}.",
+                    f"{table.source}: {name} changes with the cycle count. If it tells experiments apart, "
+                    f"as a code's size does, pass {as_label}; if it only describes the rows, pass {as_note}.",
                     [as_label, as_note],
                 )
     if effect.separates_repeats:
@@ -194,12 +194,14 @@ def _counts_rows(column: Column) -> bool:
 
 def _is_derived(column: Column, table: Table) -> bool:
     """Say whether a column is, up to its rounding, one of the usual functions of the counts."""
-    if column.dtype.kind not in "if" or "errors" not in table.columns or not np.ptp(column[:10_000]) > 0:
+    if column.dtype.kind not in "if" or "errors" not in table.columns:
         return False
     values, errors, shots, cycles = (
         c[:10_000].astype(float) for c in (column, *(table.columns[n] for n in ("errors", "shots", "cycles")))
     )
     with np.errstate(all="ignore"):
+        if not np.ptp(values) > 0:
+            return False
         p = errors / shots
         per_cycle = (1 - np.abs(1 - 2 * p) ** (1 / cycles)) / 2
         digits = next((d for d in range(12) if np.allclose(values, values.round(d), rtol=0, atol=1e-13)), 12)

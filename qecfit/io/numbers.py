@@ -9,6 +9,8 @@ import numpy as np
 from qecfit.data.values import Column, Place, as_label, as_text, distinct, is_blank, objects, refuse, shown
 
 _NOT_TAKEN = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "–", "—"})
+# The typeset minus sign, and the full-width forms of East Asian keyboards.
+_LOOKALIKES = {ord("−"): "-"} | {ord(sign) + 0xFEE0: sign for sign in "0123456789+-.,%"}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _SPACES = " '’_\u00a0\u202f\u2009"
 _GROUPED = {
@@ -26,7 +28,7 @@ def parse_number(text: str, decimal: str) -> float | None:
     >>> [parse_number(text, ",") for text in ("50.000", "1 234,5", "2,5 %", "0.5")]
     [50000.0, 1234.5, 0.025, None]
     """
-    text = text.strip().replace("−", "-")
+    text = text.translate(_LOOKALIKES).strip()
     percent = text.endswith("%")
     text = text.removesuffix("%").rstrip()
     other = "," if decimal == "." else "."

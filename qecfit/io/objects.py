@@ -1,7 +1,7 @@
 """Data that is already in memory: arrays, pandas frames and xarray objects."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -186,7 +186,9 @@ def columns_table(source: str, given: Mapping[Any, Any]) -> Table:
         shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
     except ValueError:
         lengths = ", ".join(
-            f"{n} has {len(v)}" for n, v in given.items() if np.iterable(v) and not isinstance(v, str)
+            f"{n} has {len(v)}"
+            for n, v in given.items()
+            if isinstance(v, Sized) and not isinstance(v, str) and np.iterable(v)
         )
         raise DataError(
             f"{source}: the lengths differ ({lengths}). Give one value, or one for each record."
@@ -202,7 +204,7 @@ def _is_free(name: str) -> bool:
 
 def _array(value: Any) -> Column:
     if np.ma.isMaskedArray(value):
-        return np.where(np.ma.getmaskarray(value), None, value.data.astype(object))
+        return np.asarray(value.tolist(), dtype=object)
     array = np.asarray(value)
     # NumPy would turn the numbers and None of a mixed list into text.
     return np.asarray(value, dtype=object) if array.dtype.kind in "US" else array

@@ -146,12 +146,18 @@ def _target(name: str) -> str:
 
 
 def _read_mapping(path: Path) -> dict[str, Any]:
+    guesses: list[str] = []
     try:
-        stored = tomllib.loads(read_text(path, [], limit=limits.MAX_SETTINGS_BYTES).replace("\r\n", "\n"))
+        text = read_text(path, guesses, limit=limits.MAX_SETTINGS_BYTES)
+        if guesses:
+            raise OptionError(f"{path} is not UTF-8, which TOML requires. Save it as UTF-8.")
+        stored = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " "))
     except OSError as error:
         raise OptionError(f"Cannot read the mapping file {path}: {error.strerror}. Check the path.") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise OptionError(f"{path} is not valid TOML: {error}. Put text in straight quotes.") from None
+        raise OptionError(
+            f"{path} is not valid TOML: {error}. Correct it there; text needs straight quotes."
+        ) from None
     stored = {key.lower().replace("-", "_"): value for key, value in stored.items()}
     # A file that comes with the data must not be able to widen what is read.
     if refused := sorted(stored.keys() & {"follow_links", "mapping"}):

@@ -51,8 +51,8 @@ def gather_patterns(table: Table) -> Table:
         if "0" * qubits not in tally:
             if "shots" not in columns:
                 raise DataError(
-                    f"{place(first)}: this setting has no count of the pattern {'0' * qubits}, so its shots are "
-                    "unknown. Add that row, or pass --set shots=N."
+                    f"{place(first)}: this setting has no count of the pattern {'0' * qubits}, so its shots "
+                    "are unknown. Add that row, or pass --set shots=N."
                 )
             kept = columns["shots"][first] - (columns["discards"][first] if "discards" in columns else 0)
             tally["0" * qubits] = max(int(np.nan_to_num(kept)) - sum(tally.values()), 0)

@@ -146,5 +146,6 @@ def _readable(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise DataError(
-            f"Cannot read {error.filename or path}: {error.strerror or error}. Check the path and its permissions."
+            f"Cannot read {error.filename or path}: {error.strerror or error}. Check the path and its "
+            "permissions."
         ) from error

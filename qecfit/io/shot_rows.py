@@ -24,8 +24,8 @@ def count_rows(table: Table, options: ReadOptions) -> Table:
         return table  # to be refused as incomplete
     if "shots" in table.columns:
         raise DataError(
-            f"{table.source} has both shots and an outcome in each row. For a row per shot, remove shots; for counts "
-            "of flip patterns, pass --map pattern=NAME --map count=NAME."
+            f"{table.source} has both shots and an outcome in each row. For a row per shot, remove shots; "
+            "for counts of flip patterns, pass --map pattern=NAME --map count=NAME."
         )
     values = {role: _values(table, role) for role in (*PER_SHOT, "discards") if role in table.columns}
     arrays = {role: Array.of(role, column, dims=(SHOT,)) for role, column in values.items()}

@@ -19,7 +19,7 @@ from qecfit.io.table import NeedsOptions, check_size
 SHOT, QUBIT = "shot", "qubit"
 FLIPS = ("outcome", "prediction", "prepared")
 # Small enough to stay in the processor's cache while it is checked and counted.
-BLOCK_BYTES = 1 << 20
+BLOCK_BYTES = 1 << 21
 
 Index = dict[str, slice]
 
@@ -66,7 +66,7 @@ def find_signs(source: str, sets: Iterable[Mapping[str, Array]], outcomes: str |
 
 
 def prepared_from_text(source: str, array: Array) -> Array:
-    """Turn prepared values such as ``0``, ``-1``, ``+`` or ``011`` into numbers, or bits along the qubit axis."""
+    """Turn prepared values such as ``0``, ``-1``, ``+`` or ``011`` into numbers or bits."""
     if array.dtype.kind not in "SUO":
         return array
     texts = [as_text(value).strip(" |>⟩") for value in array.read().flat]
@@ -111,7 +111,7 @@ def count_shots(source: str, parts: Mapping[str, Array], signs: set[str], batche
         where = tuple(index[dim] for dim in dims)
         for batch in range(int(edges.searchsorted(start, "right")) - 1, int(edges.searchsorted(stop))):
             part = slice(max(edges[batch], start) - start, min(edges[batch + 1], stop) - start)
-            at = (*where, batch)
+            at: tuple[Any, ...] = (*where, batch)
             count = part.stop - part.start if taken is None else _count(taken[..., part])
             shots[at] += count
             if kept is not None:
@@ -152,8 +152,9 @@ def _sizes(source: str, parts: Mapping[str, Array]) -> dict[str, int]:
             )
     if math.prod(sizes.values()) > limits.MAX_OUTCOMES or sizes.get(QUBIT, 1) > MAX_LOGICAL_QUBITS:
         raise DataError(
-            f"{source}, {outcome.path}: shape {outcome.shape} is beyond the limits of {limits.MAX_OUTCOMES:.0e} "
-            f"outcomes and {MAX_LOGICAL_QUBITS} logical qubits. Check the order of its axes, or split it."
+            f"{source}, {outcome.path}: shape {outcome.shape} is beyond the limits of "
+            f"{limits.MAX_OUTCOMES:.0e} outcomes and {MAX_LOGICAL_QUBITS} logical qubits. Check the order "
+            "of its axes, or split it."
         )
     for array in parts.values():
         _check_readable(source, array)
@@ -208,7 +209,9 @@ def _combine(
 ) -> tuple[Column, Column | None, Column | None]:
     """Return one block's flips, and the masks of shots taken and kept, which are None where all are."""
     shape = [index[dim].stop - index[dim].start if dim in index else 1 for dim in order]
-    flips = taken = kept = None
+    flips: Any = None
+    taken: Any = None
+    kept: Any = None
     for role, array in parts.items():
         dims = array.dims or ()
         bits, present = _bits(source, array, tuple(index[dim] for dim in dims), role in signs)
@@ -221,8 +224,8 @@ def _combine(
             wanted = bits[..., 0] if role == "keep" else ~bits[..., 0]
             kept = wanted if kept is None else kept & wanted
         if present is not None:
-            present = present.transpose(axes)[spread].all(axis=-1)
-            taken = present if taken is None else taken & present
+            whole = present.transpose(axes)[spread].all(axis=-1)
+            taken = whole if taken is None else taken & whole
     if taken is not None:
         kept = taken if kept is None else kept & taken
     masks = [None if mask is None else np.broadcast_to(mask, shape[:-1]) for mask in (taken, kept)]
@@ -235,9 +238,10 @@ def _bits(source: str, array: Array, index: tuple[slice, ...], signs: bool) -> t
         return values, None
     fill: Any = array.attrs.get("_FillValue")
     if values.dtype.kind != "f" and fill is None:
-        if signs and values.min() >= -1 and values.max() <= 1 and np.count_nonzero(values) == values.size:
+        unsigned = values.view(values.dtype.str.replace("i", "u"))
+        if signs and values.min() >= -1 and values.max() <= 1 and unsigned.min() > 0:
             return np.asarray(values < 0), None
-        if not signs and values.view(values.dtype.str.replace("i", "u")).max() <= 1:
+        if not signs and unsigned.max() <= 1:
             return values.view(bool) if values.itemsize == 1 else np.asarray(values != 0), None
     bits = np.asarray(values == (-1 if signs else 1))
     present = np.asarray(bits | (values == (1 if signs else 0)))
@@ -250,8 +254,8 @@ def _bits(source: str, array: Array, index: tuple[slice, ...], signs: bool) -> t
         at = ", ".join(str(part.start + offset) for part, offset in zip(index, inner, strict=True))
         raise DataError(
             f"{source}, {array.path}[{at}]: the value is {shown(values[inner])}, where "
-            f"{'+1 or -1' if signs else '0 or 1'} is expected. Store one decoded value for each shot, with NaN "
-            "for a shot not taken."
+            f"{'+1 or -1' if signs else '0 or 1'} is expected. Store one decoded value for each shot, with "
+            "NaN for a shot not taken."
         )
     return bits, present
 

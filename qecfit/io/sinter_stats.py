@@ -107,7 +107,8 @@ def from_table(rows: Table, options: ReadOptions) -> Table:
 
 def _json_column(table: Table, name: str) -> tuple[Column, dict[str, Any]]:
     """Return a column of JSON as canonical text, and the value of each text."""
-    texts, values = [], {}
+    texts = []
+    values: dict[str, Any] = {}
     seen: dict[str, str] = {}
     for row, cell in enumerate(table.columns[name]):
         if not isinstance(cell, str) or cell not in seen:
@@ -190,9 +191,10 @@ def _add_flip_counts(table: Table, masks: list[Counter[str]], options: ReadOptio
         qubits = int(widths[row] or widest[sweep[row]] or (0 if errors else max(only, len(paulis[row]))))
         if qubits > 1 and (mask.total() != errors or any(len(pattern) != qubits for pattern in mask)):
             raise DataError(
-                f"{table.place(row)}: the {_MASK} counts of this task add up to {mask.total()}, and it has {errors} "
-                f"errors on {qubits} observables. Collect all of it with --count_observable_error_combos, or "
-                f"remove the column custom_counts and pass --set logical_qubits={qubits}."
+                f"{table.place(row)}: the {_MASK} counts of this task add up to {mask.total()}, and it has "
+                f"{errors} errors on {qubits} observables. Collect all of it with "
+                "--count_observable_error_combos, or remove the column custom_counts and pass --set "
+                f"logical_qubits={qubits}."
             )
         counts = dict(mask) | {"0" * qubits: int(kept[row]) - errors}
         texts.append(

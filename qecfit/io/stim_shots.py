@@ -127,8 +127,9 @@ def _open_b8(path: Path, qubits: int) -> Array:
         if packed[:, -1].max() >= (ceiling := 1 << (qubits - 1) % 8 + 1):
             row = int((packed[:, -1] >= ceiling).argmax())
             raise DataError(
-                f"{path}, shot {start + row}: the byte {packed[row, -1]} has more bits than the {qubits} expected. "
-                "Give a letter for each logical qubit, as in --set pauli=ZZ, or pass --set logical_qubits=N."
+                f"{path}, shot {start + row}: the byte {packed[row, -1]} has more bits than the {qubits} "
+                "expected. Give a letter for each logical qubit, as in --set pauli=ZZ, or pass --set "
+                "logical_qubits=N."
             )
         return (
             packed if qubits == 1 else np.unpackbits(packed, axis=1, count=qubits, bitorder="little")
@@ -164,7 +165,7 @@ def _open_01(path: Path) -> Array:
         read_rows(0, shots)
     except DataError:
         rows = _read_edited_01(path)
-        return _shots_array(path, *rows.shape, lambda start, stop: rows[start:stop])
+        return _shots_array(path, len(rows), rows.shape[1], lambda start, stop: rows[start:stop])
     return _shots_array(path, shots, qubits, read_rows)
 
 
@@ -181,6 +182,6 @@ def _read_edited_01(path: Path) -> Column:
 def _bad_line(path: Path, number: int, line: str, qubits: int) -> DataError:
     like = f", {qubits} as on the first line" if number > 1 else ""
     return DataError(
-        f"{path}, line {number}: {shown(line)} is not a shot. Each line must hold only the digits 0 and 1{like}. "
-        "The file may be cut short."
+        f"{path}, line {number}: {shown(line)} is not a shot. Each line must hold only the digits 0 and "
+        f"1{like}. The file may be cut short."
     )

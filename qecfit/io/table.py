@@ -127,8 +127,9 @@ def check_size(source: str, rows: int, columns: int) -> None:
     """Refuse a table beyond the limits, before it is built."""
     if rows > limits.MAX_RECORDS or columns > limits.MAX_COLUMNS or rows * columns > limits.MAX_CELLS:
         raise DataError(
-            f"{source}: {rows:,} records of {columns:,} columns are beyond the limits of {limits.MAX_RECORDS:,} "
-            f"records, {limits.MAX_COLUMNS:,} columns and {limits.MAX_CELLS:,} cells. Split or reduce the data."
+            f"{source}: {rows:,} records of {columns:,} columns are beyond the limits of "
+            f"{limits.MAX_RECORDS:,} records, {limits.MAX_COLUMNS:,} columns and {limits.MAX_CELLS:,} "
+            "cells. Split or reduce the data."
         )
 
 

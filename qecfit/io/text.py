@@ -32,7 +32,10 @@ def read_text(
                 f"{path} is not valid {encoding} at byte {getattr(error, 'start', 0):,}. "
                 "It may be cut short; if not, name its encoding with --encoding."
             ) from None
-        text = "\0" if b"\0" in raw else _legacy(path, raw, notices)
+        text = "\0" if b"\0" in raw else _mostly_utf8(path, raw, notices) or _legacy(path, raw, notices)
+    if 0 < text.count("\0") < 4 and len(text) > 40:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise DataError(f"{path}, line {line}: a NUL character, which is a sign of damage. Remove it.")
     if "\0" in text:
         raise DataError(
             f"{path} is damaged, or in a binary format that qecfit does not read. "
@@ -51,6 +54,20 @@ def _wide_encoding(raw: bytes) -> str | None:
     if max(even, odd) > len(start) / 4 > 10 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
+
+
+def _mostly_utf8(path: Path, raw: bytes, notices: list[str]) -> str | None:
+    """Keep a stray byte from garbling every accented letter of a file that is otherwise UTF-8."""
+    text = raw.decode(errors="replace")
+    stray = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", errors="ignore")) - stray < 3 * stray:
+        return None
+    line = text.count("\n", 0, text.index("\ufffd")) + 1
+    notices.append(
+        f"Warning: {path}, line {line}, has a byte that is not UTF-8, which was read as \ufffd. "
+        "Correct it, or name the encoding with --encoding."
+    )
+    return text
 
 
 def _legacy(path: Path, raw: bytes, notices: list[str]) -> str:

@@ -1,6 +1,7 @@
 """Excel workbooks (xlsx)."""
 
 import itertools
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import openpyxl
+from openpyxl.utils import column_index_from_string
 
 from qecfit.data.names import fold
 from qecfit.errors import DataError, OptionError, QecfitError
@@ -88,6 +90,7 @@ def _rows(sheet: Any, with_formulas: Any) -> Iterator[Row]:
     # The size that a sheet declares is often wrong.
     sheet.reset_dimensions()
     with_formulas.reset_dimensions()
+    merged, above = _merged_down(sheet), {}
     pairs = zip(sheet.iter_rows(), with_formulas.iter_rows(), strict=True)
     for number, (cells, sources) in enumerate(itertools.islice(pairs, _MAX_ROWS), start=1):
         row = [
@@ -96,9 +99,26 @@ def _rows(sheet: Any, with_formulas: Any) -> Iterator[Row]:
             else _value(cell)
             for cell, source in zip(cells, sources, strict=True)
         ]
+        for column, last in merged.get(number, ()):
+            above[column] = (last, row[column] if column < len(row) else "")
+        for column, (last, value) in above.items():
+            if number <= last:
+                row += [""] * (column + 1 - len(row))
+                row[column] = value
         while row and row[-1] == "":
             row.pop()
         yield number, row
+
+
+def _merged_down(sheet: Any) -> dict[int, list[tuple[int, int]]]:
+    """Return, by first row, the column and last row of each cell that is merged with those below it."""
+    merged: dict[int, list[tuple[int, int]]] = {}
+    # openpyxl offers merged cells only when it loads a whole workbook into memory.
+    with sheet._get_source() as xml:
+        for letters, first, last in re.findall(rb'mergeCell ref="([A-Z]{1,2})(\d+):\1(\d+)"', xml.read()):
+            column = column_index_from_string(letters.decode()) - 1
+            merged.setdefault(int(first), []).append((column, int(last)))
+    return merged
 
 
 def _value(cell: Any) -> Any:

@@ -213,3 +213,21 @@ def test_workbook_percent_format_and_formula(tmp_path):
     book.save(tmp_path / "data.xlsx")
     with pytest.raises(DataError, match=r"sheet Sheet, row 2.*formula with no saved result"):
         load(tmp_path / "data.xlsx")
+
+
+def test_merged_cells_hold_for_all_their_rows(tmp_path):
+    frame().set_index(["distance", "pauli", "cycles"]).to_excel(tmp_path / "data.xlsx")
+    assert totals(load(tmp_path / "data.xlsx")) == EXPECTED
+
+
+def test_a_label_written_only_once_is_doubted(tmp_path):
+    data = load(write(tmp_path, "d," + HEAD + "3,1,Z,99,1\n,2,Z,99,2\n5,1,Z,99,1\n,2,Z,99,2\n"))
+    assert "line 2: no other record has distance 3" in notices(data)
+
+
+def test_a_stray_byte_garbles_nothing_else(tmp_path):
+    path = write(tmp_path, frame().assign(chip="Zürich", note="x").to_csv(index=False))
+    path.write_bytes(path.read_bytes().replace(b"x", b"\xff", 1))
+    data = load(path)
+    assert set(data.chip.values) == {"Zürich"}
+    assert "line 2, has a byte that is not UTF-8" in notices(data)
