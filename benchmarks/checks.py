@@ -199,7 +199,7 @@ def speed(trials: int, options: Options) -> None:
         start = time.process_time()
         for experiment, decays in zip(experiments, fits, strict=True):
             run_checks(experiment, decays, options)
-        _row(name, [f"{1e3 * (time.process_time() - start) / count:.3g} ms"])
+        _row(name, [f"{float(f'{1e3 * (time.process_time() - start) / count:.3g}'):,g} ms"])
 
 
 def _smallest(found: Callable[[float], bool], most: float) -> float | None:
