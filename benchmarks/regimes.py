@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
+
+import qecfit
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,13 @@ REGIMES = {
 }
 
 
+# Cases in which the data barely shows what matters, so that the priors decide.
+HARD_REGIMES = {
+    "hidden drift": Regime((1, 5, 10, 20, 40, 60, 80, 100), 5_000, 0.003, 0.99, scatter=0.06),
+    "unresolved": Regime((1, 5, 10, 20, 50), 100, 1e-6, 0.94),
+}
+
+
 def random_regime(rng: np.random.Generator) -> Regime:
     """Draw a design and a device. Half have a transient and, independently, half have scatter."""
 
@@ -61,3 +71,20 @@ def random_regime(rng: np.random.Generator) -> Regime:
         ratio=rng.uniform(-epsilon, epsilon),
         scatter=rng.integers(2) * log_uniform(0.005, 0.2),
     )
+
+
+def draw_trials(name: str, trials: int) -> tuple[xr.Dataset, np.ndarray]:
+    """Simulate experiments of a named regime, or of ``"random"`` ones. Return them with their true rates."""
+    rng = np.random.default_rng(list(name.encode()))
+    regimes = [
+        random_regime(rng) if name == "random" else (REGIMES | HARD_REGIMES)[name] for _ in range(trials)
+    ]
+    sizes = [len(regime.cycles) for regime in regimes]
+    dataset = qecfit.from_arrays(
+        cycles=np.concatenate([regime.cycles for regime in regimes]),
+        shots=np.repeat([regime.shots for regime in regimes], sizes),
+        errors=np.concatenate([regime.errors(rng) for regime in regimes]),
+        pauli="Z",
+        device=np.repeat(np.arange(trials), sizes),
+    )
+    return dataset, np.array([regime.error_per_cycle for regime in regimes])

@@ -154,7 +154,7 @@ def plan(
             warnings.append(
                 Notice("budget-too-small", "This budget will give little more than a limit on the rate.")
             )
-    if cycles[-1] == longest and longest * rate_from_error(device.error_per_cycle) < 0.5:
+    if cycles[-1] > 0.8 * longest and longest * rate_from_error(device.error_per_cycle) < 0.5:
         warnings.append(
             Notice("runs-too-short", f"Runs longer than {longest} cycles would do better; see --max-cycles.")
         )

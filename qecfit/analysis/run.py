@@ -77,7 +77,7 @@ def analyze(
     >>> import qecfit
     >>> analysis = qecfit.analyze(qecfit.load_example("willow"), method="log-linear")
     >>> round(analysis.experiment(distance=7).decays["Z"].error_per_cycle.value, 5)
-    0.00147
+    0.00156
     """
     options = resolve_options(options, changes)
     dataset = as_dataset(dataset)

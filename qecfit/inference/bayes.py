@@ -189,7 +189,7 @@ def _warnings(chains: Chains, scatter: Floats, p_value: float, options: Options)
                 "Fit fewer preparations at once, or compare with --method ml.",
             )
         )
-    if np.mean(scatter > 0) > 0.99:
+    if np.mean(scatter > 0) > 0.997:
         typical = float(np.median(scatter))
         size = f"{100 * typical:.2g}%" if typical < 0.995 else "100% or more"
         verdict = (

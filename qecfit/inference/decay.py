@@ -59,7 +59,7 @@ def _complete(fit: DecayFit, options: Options) -> DecayFit:
             warnings.append(
                 Notice(
                     "upper-limit",
-                    f"{cause}, so this is only an upper limit: {error.high:.2g} per cycle.",
+                    f"{cause}, so the data gives only an upper limit: {limit}.",
                 )
             )
         if error.value > MAX_INFIDELITY:
@@ -75,7 +75,7 @@ def _complete(fit: DecayFit, options: Options) -> DecayFit:
                 Notice(
                     "excess-scatter",
                     f"The points miss the fit by more than shot noise (p = {max(fit.p_value, 1e-300):.1g}), "
-                    "so this interval is too narrow. --method bayes allows for scatter and an early transient.",
+                    "so this interval is too narrow. --method bayes allows for scatter and a transient.",
                 )
             )
         if len(series) == len(series.settings) + 1:

@@ -16,14 +16,10 @@ LogDensity = Callable[[NDArray[np.float64]], NDArray[np.float64]]
 METHODS = ("bayes", "ml", "log-linear")
 RESIDUALS = ("transient", "worst-case", "none")
 AMPLITUDE_LOG_WIDTH = 0.5
-# Half the weight is on no scatter or next to none, and nearly all the rest is even in log(1% to 32%). The
-# small values serve data with millions of shots; the large ones let a gross misfit widen the interval.
-_SCATTER_PRIOR = (
-    (0.0, 0.38),
-    *((size, 0.04) for size in (0.00125, 0.0025, 0.005)),
-    *((0.01 * 32 ** (step / 8), 0.055) for step in range(9)),
-    *((size, 0.0025) for size in (0.55, 1.0)),
-)
+# Most weight is on the few percent that hardware shows. The smallest values serve data with millions of
+# shots; the largest let a gross misfit widen the interval.
+_SCATTERS = (0.0, 0.00125, 0.0025, 0.005, *(0.01 * 32 ** (step / 8) for step in range(9)), 0.55, 1.0)
+_WEIGHTS = (0.2, 0.03, 0.03, 0.03, 0.05, 0.06, 0.08, 0.11, 0.12, 0.12, 0.09, 0.05, 0.025, 0.0025, 0.0025)
 
 
 def inverse_square_root(error_per_cycle: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -52,7 +48,7 @@ class Priors:
 
     error_per_cycle: LogDensity = inverse_square_root
     amplitude: LogDensity = log_normal_about_one
-    scatter: tuple[tuple[float, float], ...] = _SCATTER_PRIOR
+    scatter: tuple[tuple[float, float], ...] = tuple(zip(_SCATTERS, _WEIGHTS, strict=True))
 
     def __post_init__(self) -> None:
         for name in ("error_per_cycle", "amplitude"):

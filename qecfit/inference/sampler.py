@@ -87,7 +87,7 @@ def sample(
 
     wanted = _MARGIN * effective_samples
     most = math.ceil(_DRAWS_PER_SAMPLE * effective_samples / walkers)
-    steps = burn_in + math.ceil(1.7 * wanted / max(efficiency, 0.2) / walkers)
+    steps = burn_in + min(math.ceil(1.7 * wanted / max(efficiency, 0.2) / walkers), most)
     while True:
         move.prepare(steps, walkers)
         with np.errstate(invalid="ignore"):

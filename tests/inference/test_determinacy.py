@@ -1,0 +1,63 @@
+import json
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import qecfit
+from tests.simulated import codes, counts
+
+HOPELESS = {
+    "one cycle count": (([7, 7], 1000, [30, 41]), "one-cycle-count"),
+    "all saturated": (([50, 100, 200], 1000, [495, 511, 489]), "saturated"),
+    "errors fall": (([1, 5, 10, 20], 1000, [300, 200, 90, 20]), "not-a-decay"),
+    "successes for errors": (([1, 5, 10, 20], 1000, [990, 950, 900, 820]), "not-a-decay"),
+    "flipped every cycle": (([0, 1, 2, 3], 1000, [10, 980, 30, 960]), "not-a-decay"),
+}
+
+
+@pytest.mark.parametrize("method", ["bayes", "ml", "log-linear"])
+@pytest.mark.parametrize(("case", "code"), HOPELESS.values(), ids=HOPELESS)
+def test_says_why_there_is_no_rate(case, code, method):
+    fit = qecfit.fit_decay(*case, method=method)
+    assert fit.error_per_cycle == fit.amplitude == qecfit.Estimate()
+    assert codes(fit) == {code}
+
+
+def test_an_empty_window_is_named():
+    assert codes(qecfit.fit_decay(*counts(), min_cycles=500)) == {"no-data"}
+
+
+@pytest.mark.parametrize("method", ["bayes", "ml"])
+def test_one_point_of_signal_gives_only_a_limit(method):
+    fit = qecfit.fit_decay([10, 200, 300], 10_000, [2330, 5010, 5030], method=method)
+    assert fit.error_per_cycle.value is None
+    assert 0.005 < fit.error_per_cycle.low < 0.03
+    assert "rate-not-determined" in codes(fit)
+
+
+def test_two_cycle_counts_cannot_also_pay_for_a_transient():
+    case = counts(cycles=(1, 10))
+    assert qecfit.fit_decay(*case).error_per_cycle.value is None
+    assert qecfit.fit_decay(*case, residual="none").error_per_cycle.holds(0.003)
+
+
+def test_a_bad_first_point_does_not_hide_a_decay():
+    fit = qecfit.fit_decay([0, 10, 20, 40, 60], 100_000, [3000, 120, 220, 420, 620])
+    assert fit.error_per_cycle.holds(1e-4)
+
+
+@settings(max_examples=40)
+@given(
+    st.lists(st.tuples(st.integers(0, 300), st.integers(0, 12), st.floats(0, 0.6)), min_size=1, max_size=7),
+    st.sampled_from(["bayes", "ml", "log-linear"]),
+)
+@pytest.mark.filterwarnings("error")
+def test_any_counts_give_an_ordered_answer_or_a_reason(points, method):
+    cycles, powers, fractions = zip(*points, strict=True)
+    shots = [10**power for power in powers]
+    errors = [round(n * p) for n, p in zip(shots, sorted(fractions), strict=True)]
+    fit = qecfit.fit_decay(sorted(cycles), shots, errors, method=method, effective_samples=100)
+    json.dumps(fit.to_dict(), allow_nan=False)
+    error = fit.error_per_cycle
+    assert 0 <= error.low <= error.value <= error.high <= 0.5 if fit.determined else fit.warnings

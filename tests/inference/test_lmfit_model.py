@@ -1,0 +1,59 @@
+import lmfit
+import numpy as np
+import pytest
+
+import qecfit
+from tests.simulated import counts, experiments
+
+
+@pytest.mark.parametrize("case", [counts(), counts(0.03, 1.06, cycles=(3, 5, 9, 15)), counts(2e-5, 0.999)])
+def test_agrees_with_the_built_in_fit(case):
+    cycles, shots, errors = case
+    model, expected = qecfit.DecayModel(), qecfit.fit_decay(*case, method="ml")
+    result = model.fit(errors, cycles=cycles, shots=shots)
+    assert result.params["chi"].value == pytest.approx(expected.chi.value, abs=1e-7)
+    for name in ("error_per_cycle", "amplitude"):
+        assert model.profile_interval(result, name).to_dict() == pytest.approx(
+            getattr(expected, name).to_dict(), rel=1e-3
+        )
+
+
+def test_standard_error_is_not_rescaled_by_the_misfit():
+    cycles, shots, errors = counts(0.003 * np.array([1, 1.2, 0.8, 1.2, 0.8, 1.2, 0.8, 1.2]))
+    result = qecfit.DecayModel().fit(errors, cycles=cycles, shots=shots)
+    interval = qecfit.fit_decay(cycles, shots, errors, method="ml").error_per_cycle
+    assert result.params["error_per_cycle"].stderr == pytest.approx(
+        (interval.high - interval.low) / 3.92, rel=0.1
+    )
+
+
+def test_a_fixed_amplitude_has_a_closed_form_for_one_point():
+    model = qecfit.DecayModel()
+    params = model.make_params(error_per_cycle=0.01, amplitude={"value": 1, "vary": False})
+    result = model.fit([200], params, cycles=[10], shots=1000)
+    assert result.params["chi"].value == pytest.approx(0.6**0.1)
+
+
+def test_a_shared_rate_matches_the_fit_of_several_preparations():
+    data = experiments({"prep": "a"}, {"prep": "b", "amplitude": 0.9})
+    models = {name: qecfit.DecayModel(prefix=f"{name}_") for name in "ab"}
+    params = models["a"].make_params() + models["b"].make_params()
+    params["b_error_per_cycle"].set(expr="a_error_per_cycle")
+
+    def residual(params):
+        parts = {name: data.isel(record=data.prep.values == name) for name in models}
+        return np.concatenate(
+            [
+                models[name].residual(params, d.errors, cycles=d.cycles, shots=d.shots)
+                for name, d in parts.items()
+            ]
+        )
+
+    shared = lmfit.minimize(residual, params, scale_covar=False).params["a_error_per_cycle"].value
+    expected = qecfit.analyze(data, method="ml").experiments[0].decays["Z"].error_per_cycle.value
+    assert shared == pytest.approx(expected, rel=1e-5)
+
+
+def test_refuses_probabilities_in_place_of_counts():
+    with pytest.raises(qecfit.DataError, match="point 0"):
+        qecfit.DecayModel().fit([0.01, 0.05], cycles=[1, 10], shots=1000)
