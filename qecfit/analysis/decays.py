@@ -1,48 +1,41 @@
 """From an experiment's records to the series that the decay fits take."""
 
-import numpy as np
+import pandas as pd
 
 from qecfit.data.experiments import Records
+from qecfit.inference.selection import records_of_decay
 from qecfit.inference.series import Outcome, Series
 
 
 def series_by_pauli(records: Records, logical_qubits: int, protocol: str = "memory") -> dict[str, Series]:
-    """Return one series for each Pauli that has records of `protocol`."""
-    chosen = records.protocol == protocol
+    """Return one series for each Pauli that has records of `protocol`, which is memory or single-cycle."""
     return {
         pauli: _series(
-            records.select(chosen & (records.pauli == pauli)),
-            Outcome("rb" if protocol == "rb" else "any", logical_qubits)
-            if protocol == "rb" or len(pauli) < logical_qubits
-            else Outcome(),
+            records_of_decay(records, protocol, pauli),
+            Outcome("any", logical_qubits) if len(pauli) < logical_qubits else Outcome(),
         )
-        for pauli in sorted(set(records.pauli[chosen]))
+        for pauli in sorted(set(records.pauli[records.protocol == protocol]))
     }
 
 
 def rb_series(records: Records, logical_qubits: int) -> Series | None:
-    """Return the randomized-benchmarking series. The twirl leaves one decay, whatever is measured."""
-    chosen = records.select(records.protocol == "rb")
-    if not len(chosen):
-        return None
-    meas = chosen.meas
-    if len(set(chosen.pauli)) > 1:
-        meas = np.array([f"{pauli} {name}".strip() for pauli, name in zip(chosen.pauli, meas, strict=True)])
-    return _series(chosen, Outcome("rb", logical_qubits), meas)
+    """Return the randomized-benchmarking series, if there is one."""
+    chosen = records_of_decay(records, "rb")
+    return _series(chosen, Outcome("rb", logical_qubits)) if len(chosen) else None
 
 
-def _series(records: Records, outcome: Outcome, meas: np.ndarray | None = None) -> Series:
-    orders = [column.astype(str) for column in (records.batch, records.time) if column is not None]
+def _series(records: Records, outcome: Outcome) -> Series:
+    batch = None
+    for column in (records.batch, records.time):
+        if column is not None:
+            codes = pd.factorize(column, sort=True, use_na_sentinel=False)[0]
+            batch = codes if batch is None else batch * len(codes) + codes
     return Series.from_counts(
         records.cycles,
         records.shots,
         records.errors,
-        prep=_if_named(records.prep),
-        meas=_if_named(records.meas if meas is None else meas),
-        batch=(orders[0] if len(orders) == 1 else np.char.add(*orders)) if orders else None,
+        prep=records.prep if any(records.prep) else None,
+        meas=records.meas if any(records.meas) else None,
+        batch=batch,
         outcome=outcome,
     )
-
-
-def _if_named(names: np.ndarray) -> np.ndarray | None:
-    return names if any(names) else None

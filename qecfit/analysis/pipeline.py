@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from qecfit.analysis.comparison_reference import Reference
 
 NOT_COMPARED = "not-compared"
+# Preparations test the noise only if the data rules out rates that differ by this share of their mean.
+_LARGEST_UNSEEN_DIFFERENCE = 0.5
 
 
 def analyze_experiments(
@@ -80,6 +82,8 @@ def _interpret(
             "pauli-noise"
             for check in shared
             if len({prep for prep, _ in decays[check.pauli].series.settings}) > 1
+            and check.size.high is not None
+            and check.size.high < _LARGEST_UNSEEN_DIFFERENCE
         ),
     )
 

@@ -48,7 +48,7 @@ def rough_rate(series: Series) -> float:
 
 def fit_log_linear(series: Series, options: Options) -> DecayFit:
     """Fit ln(1 - 2p) with sigma = 2 sqrt(p(1 - p)/N)/(1 - 2p), leaving out points where that fails."""
-    usable = (series.errors > 0) & (series.deficit < 1)
+    usable = (series.errors > 0) & (series.errors < series.outcome.asymptote * series.shots)
     warnings = []
     if not usable.all():
         dropped = ", ".join(f"{k:.0f}" for k in np.unique(series.cycles[~usable]))

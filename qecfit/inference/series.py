@@ -113,7 +113,7 @@ class Series:
         )
         if batch is None or len(keys) == len(k):
             return series
-        return replace(series, known_scatter=_scatter_of_sums(series, point, _names(batch, taken)[1], n, y))
+        return replace(series, known_scatter=_scatter_of_sums(series, point, np.asarray(batch)[taken], n, y))
 
     def __len__(self) -> int:
         return len(self.cycles)
@@ -160,6 +160,7 @@ def _scatter_of_sums(
     series: Series, point: NDArray[Any], batch: NDArray[Any], n: Floats, y: Floats
 ) -> Floats:
     """Estimate the batches' relative scatter by moments, and return what is left of it in each sum."""
+    batch = np.unique(batch, return_inverse=True)[1]
     batches = batch.max() + 1
     cells, cell = np.unique(point * batches + batch, return_inverse=True)
     n, y, point = np.bincount(cell, n).astype(float), np.bincount(cell, y).astype(float), cells // batches

@@ -82,3 +82,9 @@ def test_sixteen_states_of_a_real_surface_code(shared):
     assert fit.posterior.converged
     assert len(fit.c_prep) == 16
     assert fit.error_per_cycle.holds(0.053)
+
+
+@pytest.mark.parametrize(("shots", "status"), [(100_000, "tested"), (30, "unknown")])
+def test_eigenstates_test_the_noise_only_with_enough_shots(shots, status):
+    (result,) = qecfit.analyze(experiments({"prep": "0"}, {"prep": "1"}, shots=shots)).experiments
+    assert {one.name: one.status for one in result.theorem.assumptions}["pauli-noise"] == status

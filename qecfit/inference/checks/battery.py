@@ -1,7 +1,6 @@
 """Choosing the checks that an experiment's data allows, and running them."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -23,6 +22,7 @@ from qecfit.inference.checks.runs import (
 )
 from qecfit.inference.decay_fit import DecayFit, rate_from_error
 from qecfit.inference.options import Options
+from qecfit.inference.selection import records_of_decay
 
 
 def run_checks(
@@ -46,19 +46,9 @@ def run_checks(
     fits = [(pauli, "memory", fit) for pauli, fit in decays.items()] + ([("rb", "rb", rb)] if rb else [])
     findings = []
     for pauli, protocol, fit in fits:
-        own = None if plain else _records_of(records, protocol, pauli)
+        own = None if plain else records_of_decay(records, protocol, pauli)
         findings += [(pauli, finding) for finding in _check_decay(fit, own, options)]
     return conclude(findings)
-
-
-def _records_of(records: Records, protocol: str, pauli: str) -> Records:
-    if protocol != "rb":
-        return records.select((records.protocol == protocol) & (records.pauli == pauli))
-    own = records.select(records.protocol == protocol)
-    if len(set(own.pauli)) < 2:
-        return own
-    # Benchmarking has one decay for all Paulis, whose settings are named by the Pauli too.
-    return replace(own, meas=np.char.strip((own.pauli + " " + own.meas).astype(str)).astype(object))
 
 
 def _check_decay(fit: DecayFit, records: Records | None, options: Options) -> list[Finding]:
