@@ -20,6 +20,7 @@ Pool = Annotated[_Many, _flag("--pool", "LABEL", "Drop a label, so that its expe
 Label = Annotated[_Many, _flag("--label", "COLUMN", "This column tells experiments apart.")]
 Note = Annotated[_Many, _flag("--note", "COLUMN", "This column only annotates rows.")]
 Axes = Annotated[str | None, _flag("--axes", "A,B,...", "Name the axes of an array or the levels of JSON.")]
+Columns = Annotated[str | None, _flag("--columns", "A,B,...", "Name the columns of a table with no header.")]
 Group = Annotated[str | None, _flag("--group", "PATH", "Read only this HDF5 group.")]
 Sheet = Annotated[str | None, _flag("--sheet", "NAME", "Read only this sheet of a workbook.")]
 Encoding = Annotated[str | None, _flag("--encoding", "NAME", "Encoding of a text file, such as cp1252.")]
@@ -37,6 +38,7 @@ _FLAGS: dict[str, Any] = {
     "label": Label,
     "note": Note,
     "axes": Axes,
+    "columns": Columns,
     "group": Group,
     "sheet": Sheet,
     "encoding": Encoding,

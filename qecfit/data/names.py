@@ -36,6 +36,8 @@ _SPELLINGS = {
     "keep": "kept accept accepted keep_mask",
 }
 TARGETS = frozenset(_SPELLINGS) | RESERVED
+_BRACKET = re.compile(r"(?<=\w)\s*[(\[]([^()\[\]]*)[)\]]\s*$")
+_PLAIN_UNITS = ("", "#", "-", "1", "n", "k", "d", "count", "counts", "total", "per shot", "shots", "x/z")
 _COUNTED = ("cycles", "shots", "errors", "discards", "successes", "logical_qubits")
 
 
@@ -46,7 +48,7 @@ def words(name: str) -> tuple[str, ...]:
     >>> words("numShots"), words("Error probability (%)")
     (('num', 'shots'), ('error', 'probability'))
     """
-    bare = re.sub(r"(?<=\w)\s*[(\[][^()\[\]]*[)\]]\s*$", "", name[:200])
+    bare = _BRACKET.sub("", name[:200])
     return tuple(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", bare).casefold()))
 
 
@@ -70,4 +72,11 @@ def canonical(name: str) -> str | None:
     >>> [canonical(name) for name in ("Rounds", "num_shots", "Number of failures", "patch")]
     ['cycles', 'shots', 'errors', None]
     """
-    return _BY_SPELLING.get("".join(words(name)))
+    target = _BY_SPELLING.get("".join(words(name)))
+    if target in (None, "time") or not (bracket := _BRACKET.search(name[:200])):
+        return target
+    # What stands in brackets can change the meaning, as in "probability (per cycle)" or "cycle (us)".
+    unit = bracket[1].strip().casefold()
+    if unit in ("%", "percent") and target in FAILURE_MEASURES:
+        return {"errors": "percent", "successes": "survival"}.get(target, target)
+    return target if unit in _PLAIN_UNITS else None

@@ -119,6 +119,8 @@ def as_label(column: Column) -> Column:
     if kind == "m":
         return np.asarray(column / np.timedelta64(1, "s"))
     codes, values = distinct(column)
+    if all(type(value) is str for value in values):
+        return objects(values)[codes]
     filled = [value for value in values if not is_blank(value)]
     if filled and len(filled) == len(values) and all(isinstance(v, bool | np.bool_) for v in filled):
         return np.array(values, dtype=bool)[codes]
@@ -146,7 +148,7 @@ def first_rows(codes: NDArray[np.intp]) -> NDArray[np.intp]:
 
 def _is_number(value: Any) -> bool:
     if isinstance(value, int | np.integer):
-        return not isinstance(value, bool) and abs(int(value)) <= 2**53
+        return not isinstance(value, bool) and abs(int(value)) < 2**53
     return isinstance(value, float | np.floating)
 
 

@@ -13,14 +13,15 @@ from qecfit.data.validate import TEXT, validate, validate_columns
 from qecfit.data.values import Column, as_label, as_text, combine_codes, distinct, each, first_rows, objects
 from qecfit.errors import DataError, OptionError, did_you_mean
 from qecfit.io.columns import check_map, find, missing_error, names_of, rename
-from qecfit.io.counts import adopt_rate, derive_errors, read_numbers
+from qecfit.io.counts import adopt_rate, derive_discards, derive_errors, read_numbers
 from qecfit.io.doubts import SOURCE_FILE, find_doubts
 from qecfit.io.labels import find_annotations
 from qecfit.io.numbers import typed_label, typed_value
 from qecfit.io.options import ReadOptions
-from qecfit.io.patterns import expand_flip_counts, gather_patterns
+from qecfit.io.patterns import expand_flip_counts, gather_patterns, name_runs
 from qecfit.io.shot_rows import count_rows
 from qecfit.io.table import Role, Table, constant, flag, preview, stack
+from qecfit.io.wide import melt
 
 _DEFAULTS = {"discards": 0, "protocol": "memory", "decoding": "unknown"}
 
@@ -65,7 +66,7 @@ def assemble(tables: Sequence[Table], options: ReadOptions) -> xr.Dataset:
 
 
 def _named(raw: Table, options: ReadOptions) -> Table:
-    table = rename(raw, options)
+    table = rename(melt(raw, options), options)
     columns = table.columns
     if "outcome" in columns:
         _declare(table, options)
@@ -167,9 +168,12 @@ def _records(table: Table, options: ReadOptions) -> Table:
         if {"pattern", "count"} <= table.columns.keys():
             _declare(table, options)
             table = gather_patterns(table)
+        derive_discards(table, options)
         derive_errors(table)
-    if "flip_counts" in table.columns and not table.exact and not {"run", "errors"} <= table.columns.keys():
-        table = expand_flip_counts(table)
+    if "flip_counts" in table.columns:
+        table = (
+            expand_flip_counts(table) if table.joint or "errors" not in table.columns else name_runs(table)
+        )
     table.columns = validate_columns(table.columns, table.place)
     return table
 
@@ -177,6 +181,8 @@ def _records(table: Table, options: ReadOptions) -> Table:
 def _warn_of_merged_spellings(table: Table, name: str, before: Column) -> None:
     after = table.columns[name]
     firsts = first_rows(distinct(before)[0])
+    if len(firsts) == len(np.unique(after)):
+        return
     seen: dict[Any, Any] = {}
     for old, new in zip(before[firsts], after[firsts].tolist(), strict=True):
         if isinstance(old, str) and seen.setdefault(new, old) != old:

@@ -98,6 +98,7 @@ def rename(table: Table, options: ReadOptions) -> Table:
         declared = [name for name, role in table.roles.items() if role in (Role.LABEL, Role.ANNOTATION)]
         free = {n: more for n, more in names.items() if n not in declared or n in options.map.values()}
         chosen = resolve(table.source, free, options)
+        _pair_with_count(table.source, chosen)
         # These names mean something only in company; alone they are ordinary columns.
         for targets, needs in ((("pattern", "count"), {"pattern", "count"}), (PER_SHOT, {"outcome"})):
             if not needs <= chosen.keys():
@@ -132,6 +133,24 @@ def rename(table: Table, options: ReadOptions) -> Table:
         if name not in table.consumed:
             _set(result, name, value)
     return result
+
+
+def _pair_with_count(source: str, chosen: dict[str, str]) -> None:
+    """Outcomes beside counts are a histogram, and must not be read as a row for each shot."""
+    weight = chosen.get("count") or chosen.get("shots")
+    if "outcome" in chosen and "count" in chosen and "flip" in chosen["outcome"].lower():
+        chosen.setdefault("pattern", chosen.pop("outcome"))
+    elif weight and (
+        "outcome" in chosen or ("pattern" in chosen and not chosen.keys() & {"count", *FAILURE_MEASURES})
+    ):
+        patterns = chosen.get("outcome") or chosen["pattern"]
+        choices = [flag("map", f"pattern={patterns}"), flag("map", f"count={weight}")]
+        raise NeedsOptions(
+            f"{source} has {patterns} beside {weight}. If {patterns} has 1 where a logical qubit differs "
+            f"from its prepared value, and {weight} says how often that was seen, pass {' '.join(choices)}. "
+            f"If each row is one shot, pass {flag('map', f'total={weight}')}.",
+            choices,
+        )
 
 
 def check_map(options: ReadOptions, names: Names, source: str, contents: Sequence[str]) -> None:

@@ -7,13 +7,15 @@ import numpy as np
 
 from qecfit.data.names import FAILURE_MEASURES, words
 from qecfit.data.validate import COUNTS
-from qecfit.data.values import MAX_COUNT, Column, as_counts, distinct, each, refuse, shown
+from qecfit.data.values import MAX_COUNT, Column, as_counts, as_text, distinct, each, refuse, shown
 from qecfit.errors import DataError
 from qecfit.io.numbers import as_numbers, decimal_evidence
 from qecfit.io.options import ReadOptions
 from qecfit.io.table import NeedsOptions, Table
 
 _RATE = re.compile(r"(logical_)?(error|failure|fail)_(rate|fraction)|ler|p_?l|p_logical")
+_KEPT = re.compile(r"(n_|num_)?(shots_)?(keep|kept|accepted|valid|post_?selected)(_shots)?(_in_file)?")
+_FLAGS = {"", "0", "1", "yes", "no", "Yes", "No", "y", "n", "Y", "N"}
 _WHOLE = (*COUNTS, "successes", "count")
 # The range of each measure, as its value with no failures and with nothing but failures.
 _SCALES = {"probability": (0, 1), "percent": (0, 100), "expectation": (1, -1), "survival": (1, 0)}
@@ -50,6 +52,35 @@ def read_numbers(table: Table, options: ReadOptions) -> Table:
         )
         return table.take(~absent)
     return table
+
+
+def derive_discards(table: Table, options: ReadOptions) -> None:
+    """Turn a count of kept shots into `discards`, since the errors are among the kept shots only."""
+    columns = table.columns
+    names = [name for name in columns if _KEPT.fullmatch("_".join(words(name)))]
+    if (
+        len(names) != 1
+        or "discards" in columns
+        or "shots" not in columns
+        or names[0] in options.label + options.note
+    ):
+        return
+    # A column of yes and no says something of the whole row.
+    if columns[names[0]].dtype.kind == "b" or set(map(as_text, distinct(columns[names[0]])[1])) <= _FLAGS:
+        return
+    kept = as_counts(
+        names[0], as_numbers(names[0], columns.pop(names[0]), table.decimal or ".", table.place), table.place
+    )
+    shots = as_counts("shots", columns["shots"], table.place)
+    refuse(
+        kept > shots,
+        table.place,
+        lambda row: (
+            f"{names[0]} is {kept[row]}, more than the {shots[row]} shots. Correct it, or pass --note."
+        ),
+    )
+    columns["discards"] = shots - kept
+    table.notices.append(f"Read {names[0]} as the shots left after post-selection, and the rest as discards.")
 
 
 def derive_errors(table: Table) -> None:

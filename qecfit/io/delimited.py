@@ -23,11 +23,7 @@ def read_delimited(source: str, text: str, options: ReadOptions) -> Table:
     if declared := re.match(r'"?sep=([,;\t|])', start):
         delimiter = declared[1]
     else:
-        scores = {d: find_header(list(_rows(source, start, d, False)), options)[0] for d in ",;\t| "}
-        delimiter = max(",;\t|", key=scores.__getitem__)
-        # Spaces also pad cells and stand within names, so they separate only if nothing else does.
-        if scores[delimiter][0] < 2 and (scores[delimiter][1] < 2 or scores[" "][0] > 2):
-            delimiter = " " if scores[" "][0] > scores[delimiter][0] else delimiter
+        delimiter = _delimiter(source, start, options)
     table = read_grid(source, _rows(source, text, delimiter, True), options, unit="line")
     table.decimal = "." if delimiter == "," else None
     if not text.endswith(("\n", "\r")) and len(table) > 1 and table.columns:
@@ -43,6 +39,22 @@ def read_delimited(source: str, text: str, options: ReadOptions) -> Table:
                 "than the one before. Check that the file is not cut short."
             )
     return table
+
+
+def _delimiter(source: str, start: str, options: ReadOptions) -> str:
+    samples = {mark: list(_rows(source, start, mark, False)) for mark in ";\t|, "}
+    scores = {mark: find_header(rows, options)[0] for mark, rows in samples.items()}
+    if options.columns or not any(known for known, _ in scores.values()):
+        # With no names to go by, take the first separator that most lines have.
+        usual = (
+            m for m, rows in samples.items() if 2 * sum(len(cells) > 1 for _, cells in rows) >= len(rows)
+        )
+        return next(usual, ",")
+    best = max(",;\t|", key=scores.__getitem__)
+    # Spaces also pad cells and stand within names, so they separate only if nothing else does.
+    if scores[best][0] < min(2, scores[" "][0]) and (scores[best][1] < 2 or scores[" "][0] > 2):
+        return " "
+    return best
 
 
 def _rows(source: str, text: str, delimiter: str, strict: bool) -> Iterator[Row]:

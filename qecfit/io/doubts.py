@@ -1,5 +1,7 @@
 """Warnings about records that are valid, but may not mean what they were read as."""
 
+import re
+
 import numpy as np
 
 from qecfit.data.experiments import RESERVED
@@ -17,6 +19,7 @@ def find_doubts(table: Table, annotations: list[str]) -> list[str]:
         _stray_records(table, annotations),
         _mostly_failing(columns),
         _unmapped_k(columns),
+        _local_dates(columns),
     )
     return [f"Warning: {doubt}" for doubt in found if doubt]
 
@@ -82,4 +85,14 @@ def _unmapped_k(columns: dict[str, Column]) -> str | None:
     return (
         "k is not taken as the number of logical qubits. If it is that, and errors counts the shots in which "
         "any of them failed, pass --map logical_qubits=k."
+    )
+
+
+def _local_dates(columns: dict[str, Column]) -> str | None:
+    first = columns["time"][0] if "time" in columns else None
+    if not isinstance(first, str) or not re.match(r"\d\d?[/.-]\d\d?[/.-]\d\d", first):
+        return None
+    return (
+        f"time is {shown(first)}, in which day and month cannot be told apart, so it cannot put the records "
+        "in order. Write it as 2025-01-31T09:30, or in seconds."
     )

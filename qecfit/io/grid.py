@@ -13,7 +13,7 @@ from qecfit.errors import DataError
 from qecfit.io.numbers import parse_number
 from qecfit.io.options import ReadOptions
 from qecfit.io.spreadsheet import is_protected
-from qecfit.io.table import Role, Table, check_size
+from qecfit.io.table import NeedsOptions, Role, Table, check_size, printable
 
 Row = tuple[int, Sequence[Any]]
 
@@ -64,7 +64,19 @@ def read_grid(
     start = list(itertools.islice(remaining, HEADER_ROWS))
     if not any(as_text(cell).strip() for _, cells in start for cell in cells):
         raise DataError(f"{source} is empty. Check that it was saved or copied completely.")
-    (known, _), at = find_header(start, options)
+    if options.columns:
+        start.insert(0, (0, options.columns))
+    (known, _), at = find_header(start[:1] if options.columns else start, options)
+    numeric = sum(parse_number(as_text(cell), ".") is not None for cell in start[at][1][:50])
+    if not known and numeric > 1:
+        choice = "--columns cycles,pauli,shots,errors"
+        shape = [
+            f"{unit} {number}: {printable(', '.join(map(as_text, cells))[:200])}"
+            for number, cells in start[:5]
+        ]
+        raise NeedsOptions(
+            f"{source} has no header. Add one, or name the columns in order, as in {choice}.", [choice], shape
+        )
     if not known and len({len(cells) for _, cells in start[at:] if cells}) > 3 and not ragged:
         raise DataError(
             f"{source} is no table that qecfit can read. It needs a header, such as "
@@ -88,9 +100,12 @@ def read_grid(
         blocks.append([])
         for name, cells in zip(names, zip(*(cells for _, cells in block), strict=True), strict=True):
             codes, values = distinct(objects(cells))
-            if any(isinstance(value, str) and is_protected(value) for value in values):
+            if any(value[:1] == "'" and is_protected(value) for value in values if type(value) is str):
                 literal.add(name)
-            blocks[-1].append(objects([_clean(value) for value in values])[codes])
+                values = [_clean(value) for value in values]
+            else:
+                values = [value.strip() if type(value) is str else value for value in values]
+            blocks[-1].append(objects(values)[codes])
     if not blocks:
         raise DataError(
             f"{source} has no rows of data below {unit} {start[at][0]}, "

@@ -47,9 +47,11 @@ def read_groups(groups: list[Group], reading: Reading, options: ReadOptions, unf
     source, root = reading.name, groups[0]
     selected = _select(groups, source, options.group)
     reading.contents = unfollowed[:_LISTED] + _describe(selected)
-    parts = [part for group in selected for part in _parts(group, source, options)]
-    elsewhere = _shared_arrays(groups, {part.path for part in parts}, options)
-    bundles = [_bundle(part, elsewhere, source, options) for part in parts]
+    parts = [part for group in selected for part in _parts(group, options)]
+    parts = parts or [part for group in selected for part in _bare_outcomes(group, options)]
+    used = {part.path for part in parts}
+    elsewhere = _shared_arrays(groups, used, options)
+    bundles = [_bundle(part, used, elsewhere, source, options) for part in parts]
     found = [(part, bundle) for part, bundle in zip(parts, bundles, strict=True) if bundle.measure]
     if not found:
         raise _nothing_found(selected, reading, options, unfollowed)
@@ -134,24 +136,29 @@ def _measures(names: dict[str, tuple[str, ...]], options: ReadOptions) -> set[st
     }
 
 
-def _parts(group: Group, source: str, options: ReadOptions) -> Iterator[Group]:
-    """Yield the group if it holds failures, and as groups of their own its tables and annotated arrays."""
+def _parts(group: Group, options: ReadOptions) -> Iterator[Group]:
+    """Yield the group if it holds failures, and as groups of their own its tables."""
     names = {name: array.other_names for name, array in group.arrays.items() if not array.dtype.names}
     own = _measures(names | dict.fromkeys(group.attrs, ()), options)
     for name, array in group.arrays.items():
-        fields = _fields(array, group)
+        fields = _fields(array, group, options)
         if _measures({key: item.other_names for key, item in fields.items()}, options):
             own.discard(name)
             yield Group(array.path, group, _settings(array.attrs), fields)
-        elif not own and array.size > 1 and array.dtype.kind in "biu" and "@" not in array.path:
-            settings = [*array.attrs, *_from_name(name)]
-            if any(canonical(key) == "cycles" or key == options.map.get("cycles") for key in settings):
-                yield Group(array.path, group, _settings(array.attrs), {"outcome": array})
     if own:
         yield group
 
 
-def _fields(array: Array, group: Group) -> dict[str, Array]:
+def _bare_outcomes(group: Group, options: ReadOptions) -> Iterator[Group]:
+    """Yield the arrays of per-shot outcomes that carry their cycle count as an attribute or in their name."""
+    for name, array in group.arrays.items():
+        if array.size > 1 and array.dtype.kind in "biu" and "@" not in array.path:
+            settings = [*array.attrs, *_from_name(name)]
+            if any(canonical(key) == "cycles" or key == options.map.get("cycles") for key in settings):
+                yield Group(array.path, group, _settings(array.attrs), {"outcome": array})
+
+
+def _fields(array: Array, group: Group, options: ReadOptions) -> dict[str, Array]:
     """Split a compound array, or a matrix whose columns are named in an attribute, into its columns."""
     read = cache(array.read)
 
@@ -175,7 +182,7 @@ def _fields(array: Array, group: Group) -> dict[str, Array]:
             name for name in array.dtype.names if not array.dtype[name].shape and not array.dtype[name].names
         ]
         return {name: column(name, name, array.dtype[name], array.shape) for name in simple}
-    headings = [array.attrs.get(key) for key in ("columns", "column_names", "fields")]
+    headings = [options.columns, *(array.attrs.get(key) for key in ("columns", "column_names", "fields"))]
     # PycQED names the swept and the measured columns in two attributes of the group.
     pycqed = [
         group.arrays[key].read() if key in group.arrays else [group.attrs[key]]
@@ -243,7 +250,9 @@ def _shared_arrays(groups: list[Group], used: set[str], options: ReadOptions) ->
     return {target: arrays[0] for target, arrays in candidates.items() if len(arrays) == 1}
 
 
-def _bundle(part: Group, elsewhere: dict[str, Array], source: str, options: ReadOptions) -> Bundle:
+def _bundle(
+    part: Group, used: set[str], elsewhere: dict[str, Array], source: str, options: ReadOptions
+) -> Bundle:
     """Collect a part's own arrays, and then whatever it still lacks from further and further away."""
     bundle = Bundle(source, dict(part.arrays))
     asked = {fold(name) for name in (*options.map.values(), *options.label, *options.where, *options.pool)}
@@ -269,7 +278,8 @@ def _bundle(part: Group, elsewhere: dict[str, Array], source: str, options: Read
             )
         )
     for group in part.lineage():
-        add({name: array for name, array in group.arrays.items() if group is not part})
+        # The arrays of a group with counts of its own belong to those, not to an analysis stored below it.
+        add(group.arrays if group.path not in used else {})
         attrs = _settings(group.attrs)
         if len(attrs) > 10 * _FEW_ATTRIBUTES:  # a snapshot of instruments
             attrs = {key: value for key, value in attrs.items() if canonical(key) or fold(key) in asked}
@@ -319,7 +329,7 @@ def _nothing_found(
     for group in groups:
         for name, array in group.arrays.items():
             if "@" not in array.path:
-                arrays |= _fields(array, group) or {name: array}
+                arrays |= _fields(array, group, options) or {name: array}
     names = {name: array.other_names for name, array in arrays.items()}
     everything = {key: () for group in groups for key in group.attrs} | names
     check_map(options, everything, source, reading.contents)

@@ -183,6 +183,8 @@ def _array(dataset: Any, name: str, path: str, source: str) -> Array | None:
             values = objects([_matlab_text(row) if matlab else as_text(row.tobytes()) for row in rows])
         elif matlab == "cell":
             values = objects([_matlab_cell(dataset.file[item], source, path) for item in values.flat])
+        elif dtype.kind in "iu" and (names := h5py.check_enum_dtype(dtype)):
+            values = each(values.ravel(), {number: word for word, number in names.items()}.get)
         return _decoded(values, attrs).reshape([shape[axis] for axis in kept])
 
     def block(index: tuple[slice, ...]) -> Column:

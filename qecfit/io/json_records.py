@@ -57,7 +57,9 @@ def flatten(item: Mapping[Any, Any], source: str, depth: int = 0) -> dict[str, A
         if isinstance(value, Mapping):
             inner = flatten(value, source, depth + 1)
             flat |= {
-                n if canonical(n) and n not in item and n not in flat and len(n) > 1 else f"{key}.{n}": v
+                n
+                if canonical(n) and n not in item and n not in flat and n not in ("k", "K")
+                else f"{key}.{n}": v
                 for n, v in inner.items()
             }
         else:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ _NOT_TAKEN = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--
 # The typeset minus sign, and the full-width forms of East Asian keyboards.
 _LOOKALIKES = {ord("−"): "-"} | {ord(sign) + 0xFEE0: sign for sign in "0123456789+-.,%"}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_CODE = re.compile(r"^[+-]?0\d|^-\d{17}|\d_\d", re.MULTILINE)
 _SPACES = " '’_\u00a0\u202f\u2009"
 _GROUPED = {
     mark: re.compile(
@@ -63,6 +65,10 @@ def as_numbers(name: str, column: Column, decimal: str, place: Place) -> Column:
     if column.dtype.kind in "iuf":
         return column
     codes, values = distinct(column)
+    if all(type(value) is str for value in values):
+        plain = _plain_numbers(values, "\n".join(values), decimal)
+        if plain is not None:
+            return plain[codes]
     numbers = [_cell(value, decimal) for value in values]
 
     def message(row: int) -> str:
@@ -82,20 +88,20 @@ def typed_label(column: Column, decimal: str) -> Column:
     column = as_label(column)
     if column.dtype == object:
         codes, values = distinct(column)
-        if {value.lower() for value in values} <= {"true", "false"}:
+        if len(values) < 10 and {value.lower() for value in values} <= {"true", "false"}:
             return np.array([value.lower() == "true" for value in values], dtype=bool)[codes]
-        if any(re.match(r"[+-]?0\d|\d{17}|.*\d_\d", value) for value in values):
+        if _CODE.search(lines := "\n".join(values)):
             return column
         for mark in dict.fromkeys((decimal, ".")):
-            if all(_cell(value, mark) is not None for value in values):
+            numbers = _plain_numbers(values, lines, mark)
+            if numbers is None and all(_cell(value, mark) is not None for value in values):
                 numbers = np.array([_cell(value, mark) for value in values], dtype=float)
-                exact = all(
-                    len(value) < 16 or not value.isdecimal() or int(value) <= 2**53 for value in values
-                )
-                if exact and np.isfinite(numbers).any() and not np.isinf(numbers).any():
-                    column = numbers[codes]
-                    break
-    if column.dtype.kind == "f" and np.all((np.abs(column) <= 2**53) & (column == np.rint(column))):
+            if numbers is not None and np.isfinite(numbers).any() and not np.isinf(numbers).any():
+                if any(values[at].isdecimal() for at in np.flatnonzero(np.abs(numbers) > 2**53 - 1)):
+                    break  # an identifier with more digits than a float keeps
+                column = numbers[codes]
+                break
+    if column.dtype.kind == "f" and np.all((np.abs(column) < 2**53) & (column == np.rint(column))):
         return column.astype(np.int64)
     return column
 
@@ -103,6 +109,14 @@ def typed_label(column: Column, decimal: str) -> Column:
 def typed_value(value: Any) -> Any:
     """Type one value as `typed_label` would."""
     return typed_label(objects([value]), ".").tolist()[0]
+
+
+def _plain_numbers(values: list[Any], lines: str, decimal: str) -> Column | None:
+    """Convert a column as programs write it in one go, which is ten times quicker than cell by cell."""
+    if decimal == "." and not lines.strip("0123456789.eE+-\n"):
+        with suppress(ValueError):
+            return np.array(values, dtype=object).astype(float)
+    return None
 
 
 def _cell(value: Any, decimal: str) -> float | None:

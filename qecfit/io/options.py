@@ -26,6 +26,7 @@ class ReadArguments(TypedDict, total=False):
     label: str | Iterable[str]
     note: str | Iterable[str]
     axes: str | Iterable[str]
+    columns: str | Iterable[str]
     group: str | None
     sheet: str | None
     encoding: str | None
@@ -47,6 +48,7 @@ class ReadOptions:
     label: tuple[str, ...] = ()
     note: tuple[str, ...] = ()
     axes: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()
     group: str | None = None
     sheet: str | None = None
     encoding: str | None = None
@@ -98,7 +100,7 @@ def _check(name: str, value: Any) -> Any:
         if len(pairs) < len(value):
             raise OptionError(f"names one thing twice among {', '.join(value)}. Keep one.")
         return pairs
-    if name in ("pool", "label", "note", "axes"):
+    if name in ("pool", "label", "note", "axes", "columns"):
         return tuple(
             part.strip() for item in _several(value) for part in str(item).split(",") if part.strip()
         )

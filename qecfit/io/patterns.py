@@ -68,6 +68,16 @@ def gather_patterns(table: Table) -> Table:
     return result
 
 
+def name_runs(table: Table) -> Table:
+    """Give one run to the records of a setting that have the same ``flip_counts``, if they have none."""
+    if "run" not in table.columns:
+        keys = [column for name, column in table.columns.items() if name not in ("pauli", "errors")]
+        runs = combine_codes([each(column, as_text) for column in keys], len(table))
+        named = each(table.columns["flip_counts"], as_text) != ""
+        table.columns["run"] = np.where(named, each(runs, lambda run: f"run-{run + 1}"), "")
+    return table
+
+
 def expand_flip_counts(table: Table) -> Table:
     """Replace each row that has ``flip_counts`` by the records of its Paulis, which share a ``run``."""
     size, columns = len(table), table.columns

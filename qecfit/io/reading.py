@@ -40,6 +40,8 @@ def load(path_or_paths: Any, **options: Unpack[ReadArguments]) -> xr.Dataset:
         Columns that tell experiments apart, and columns that only annotate rows.
     axes : list of str
         Names for the axes of a plain array or the levels of nested JSON.
+    columns : list of str
+        Names for the columns of a table with no header, or of a plain matrix.
     group, sheet : str
         Read only this HDF5 group or this worksheet.
     encoding, decimal : str

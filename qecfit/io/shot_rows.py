@@ -5,7 +5,6 @@ import numpy as np
 from qecfit.data.experiments import RESERVED
 from qecfit.data.names import PER_SHOT
 from qecfit.data.values import Column, as_text, combine_codes, each, first_rows, refuse, shown
-from qecfit.errors import DataError
 from qecfit.io.array import Array
 from qecfit.io.labels import find_annotations
 from qecfit.io.numbers import typed_label
@@ -22,11 +21,7 @@ def count_rows(table: Table, options: ReadOptions) -> Table:
     if "cycles" not in table.columns:
         table.columns |= dict.fromkeys(("shots", "errors"), np.zeros(len(table)))
         return table  # to be refused as incomplete
-    if "shots" in table.columns:
-        raise DataError(
-            f"{table.source} has both shots and an outcome in each row. For a row per shot, remove shots; "
-            "for counts of flip patterns, pass --map pattern=NAME --map count=NAME."
-        )
+    table.columns.pop("shots", None)  # from --set; the rows themselves say how many there are
     values = {role: _values(table, role) for role in (*PER_SHOT, "discards") if role in table.columns}
     arrays = {role: Array.of(role, column, dims=(SHOT,)) for role, column in values.items()}
     signs = find_signs(table.source, [arrays], options.outcomes)

@@ -202,7 +202,7 @@ def _add_flip_counts(table: Table, masks: list[Counter[str]], options: ReadOptio
             if qubits > 1
             else ""
         )
-    columns["flip_counts"] = objects(texts)
+    columns["flip_counts"], table.joint = objects(texts), True
     table.notices.append(
         f"Read the {_MASK} counts as flip patterns, with observable 0 as the first logical qubit."
     )

@@ -13,9 +13,9 @@ from qecfit.io.atomic import PathLike, atomic_write
 
 # Text that a spreadsheet or a reader would take for a formula, a comment, a number, a date or a boolean.
 _MISTAKEN = re.compile(
-    r"'*(?:[=+\-@#\s＝＋－＠−].*|.*\s|true|false|nan|n/?a|null|none"
+    r"'*+(?:[=+\-@#\s＝＋－＠−].*|.*\s|true|false|nan|n/?a|null|none"
     r"|[$€£(.,]?\d[\d.,:/%\-+e'’_) \u00a0\u202f\u2009]*(?:[ap]m)?"
-    r"|(?:\d+[ \-/]?)?(?:jan|feb|mar|apr|may|jun|jul|aug|sept?|oct|nov|dec)(?:[ \-/]?\d+)+"
+    r"|(?:\d+[ \-/]?)?(?:jan|feb|mar|apr|may|jun|jul|aug|sept?|oct|nov|dec)[ \-/]?\d[\d \-/]*"
     r"|\d+[ \-/]?(?:jan|feb|mar|apr|may|jun|jul|aug|sept?|oct|nov|dec))",
     re.IGNORECASE | re.DOTALL,
 )

@@ -40,6 +40,8 @@ class Table:
         Names that ``--map`` referred to and the reader has dealt with already.
     decimal
         The decimal mark, where the format fixes it.
+    joint
+        Each row with ``flip_counts`` stands for all Paulis of its basis, even though it has `errors`.
     exact
         The names are qecfit's own and need no interpretation.
     """
@@ -55,6 +57,7 @@ class Table:
     attrs: dict[str, Any] = field(default_factory=dict)
     contents: list[str] = field(default_factory=list)
     decimal: str | None = "."
+    joint: bool = False
     exact: bool = False
 
     def __len__(self) -> int:

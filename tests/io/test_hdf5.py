@@ -257,3 +257,19 @@ def test_other_files_are_read_only_when_asked(path, tmp_path, way):
     with pytest.raises(DataError, match="--follow-links"):
         load(path)
     assert totals(load(path, follow_links=True)) == EXPECTED
+
+
+def test_a_stored_analysis_is_not_taken_for_data(path):
+    with h5py.File(path, "w") as file:
+        plain(file)
+        file["fit/error"], file["calibration/probability"] = 0.01, [0.1] * 12
+    data = load(path)
+    assert totals(data) == EXPECTED
+    assert "for want of a cycle count" in notices(data)
+
+
+def test_plain_matrix_and_enumeration(path):
+    with h5py.File(path, "w") as file:
+        file["results"] = frame().drop(columns="pauli").to_numpy()
+        file["basis"] = np.array(frame().pauli == "Z", h5py.enum_dtype({"X": 0, "Z": 1}, "i1"))
+    assert totals(load(path, columns="distance,cycles,shots,errors")) == EXPECTED

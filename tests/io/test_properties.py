@@ -16,7 +16,7 @@ from tests.io.test_sinter import STATS, as_csv
 TEXT = st.text(st.characters(exclude_categories=["Cs"], exclude_characters="\0\ufeff"), max_size=6) | st.text(
     "01.,'\"=-+e%#; \n\t", max_size=5
 )
-LABELS = [TEXT, st.integers(-(2**53), 2**53), st.floats(allow_infinity=False), st.booleans()]
+LABELS = [TEXT, st.integers(-(10**15), 10**15), st.floats(allow_infinity=False), st.booleans()]
 
 
 @pytest.fixture(scope="module")

@@ -40,6 +40,10 @@ FORMS = {
     "thousands by comma": grouped(",", ","),
     "thousands by point": grouped(".", ";"),
     "thousands by space": grouped("\u202f", ";"),
+    "a column for each basis": frame()
+    .pivot(index=["distance", "cycles", "shots"], columns="pauli", values="errors")
+    .add_prefix("fails_")
+    .to_csv(),
     "successes": in_place_of_errors("successes", SHOTS - frame().errors),
     "decimal comma": in_place_of_errors("probability", frame().errors / SHOTS, sep=";", decimal=","),
     "percent sign": in_place_of_errors("probability", [f"{n / 500} %" for n in frame().errors]),
@@ -91,6 +95,9 @@ def test_named_encoding(tmp_path):
         ("cycles,pauli,shots,errors,errors\n1,Z,100,2,3\n", "could each be errors"),
         ("cycles,pauli,shots,probability\n1,Z,100,2.5\n", "--map percent=probability"),
         ("cycles,pauli,shots,error_rate\n9,Z,100,0.0012\n", "--map probability=error_rate"),
+        ("cycles,pauli,shots,probability (per cycle)\n9,Z,1000,0.002\n", "cannot find"),
+        ("cycles,pauli,outcome,count\n1,Z,0,90\n1,Z,1,10\n", "--map pattern=outcome --map count=count"),
+        ("1,Z,100,2\n", "no header.*--columns"),
         ("cycles,shots,errors\n1,100,2\n", "--set pauli=Z"),
     ],
 )
@@ -231,3 +238,30 @@ def test_a_stray_byte_garbles_nothing_else(tmp_path):
     data = load(path)
     assert set(data.chip.values) == {"Zürich"}
     assert "line 2, has a byte that is not UTF-8" in notices(data)
+
+
+@pytest.mark.parametrize("separator", [",", ";", " "])
+def test_columns_named_by_the_user(tmp_path, separator):
+    path = write(tmp_path, frame().to_csv(index=False, header=False, sep=separator))
+    assert totals(load(path, columns="d,basis,rounds,shots,fails")) == EXPECTED
+
+
+def test_kept_shots_give_the_discards(tmp_path):
+    data = load(write(tmp_path, "cycles,pauli,shots,kept_shots,probability\n1,Z,100,80,0.1\n"))
+    assert (data.discards.item(), data.errors.item()) == (20, 8)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "cycles,basis,00,01\n1,ZZ,9,1\n",
+        "cycles,basis,flips,count\n1,ZZ,00,9\n1,ZZ,01,1\n",
+        HEAD[:-1]
+        + ",flip_counts\n"
+        + "".join(f"1,{r},ZZ 00:9 01:1\n" for r in ("ZI,10,0", "IZ,10,1", "ZZ,10,1")),
+    ],
+)
+def test_other_forms_of_flip_patterns(tmp_path, text):
+    data = load(write(tmp_path, text))
+    assert totals(data) == {("ZI", 1): (10, 0), ("IZ", 1): (10, 1), ("ZZ", 1): (10, 1)}
+    assert set(data.run.values) == {"run-1"}
