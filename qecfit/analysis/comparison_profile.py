@@ -163,7 +163,7 @@ class Profile:
 
     def _first_fit(self) -> tuple[float, Floats]:
         """Find the plain maximum by narrowing a grid of rates."""
-        series, weights = self.series, self._binding[None] * 1.0
+        series, weights = self.series, self._binding[None].astype(float)
         longest = max(series.cycles.max(), 1)
         rates = np.geomspace(1e-3 / series.shots.sum() / longest, _MAX_RATE, 41)
         if not self.has_rate:

@@ -45,7 +45,7 @@ class Verdict:
         """The p-value of all families together."""
         p_values = self.shot_noise_p_values or self.p_values
         total = sum(_SHARES[family] for family in p_values)
-        return min(1.0, *(p * total / _SHARES[family] for family, p in p_values.items()))
+        return min([1.0, *(p * total / _SHARES[family] for family, p in p_values.items())])
 
     def cause(self, significance: float) -> str | None:
         """Name what disagrees. A wrong rate moves the amplitude too, so the rate is asked first."""
@@ -68,7 +68,7 @@ def judge(targets: list[Target], prior: Floats, sharing: int) -> Verdict:
     pooled evidence is divided by it, which is right for copies and cautious for any weaker correlation.
     """
     profiles = [target.profile(prior[:, 0]) for target in targets]
-    spare = sum(max(np.count_nonzero(t.series.cycles) - len(t.series.settings) - 1, 0) for t in targets)
+    spare = sum(max(int(np.count_nonzero(t.series.cycles)) - len(t.series.settings) - 1, 0) for t in targets)
     sparse = spare < _POINTS_FOR_SCATTER * sharing
     odds = np.log(prior[:, 1]) + (spare > 0) * np.sum([p.evidence for p in profiles], axis=0) / sharing
     if sparse and prior[-1, 0] > 0:

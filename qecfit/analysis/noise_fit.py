@@ -33,6 +33,7 @@ __all__ = ["NoiseFit", "fit_noise"]
 _MAX_PROFILE_OPERATIONS = 4e8
 _MAX_SCATTER = 0.5
 _SMALLEST_POWER = 0.05
+_LEADING_POWER = 0.1
 
 
 def fit_noise(
@@ -84,14 +85,13 @@ def fit_noise(
         notices["noise-not-converged"] = "The fit did not converge. Start from other values, or vary fewer."
     if profile is None:
         profile = adjustable.builder.exact_cost()[1] <= _MAX_PROFILE_OPERATIONS
-    # A strength at 0 has no relative change, so the curvature is taken a little way in.
-    point = np.maximum(best, 0.1 * min(best.max(), 1))
-    _, singular, directions = np.linalg.svd(
-        np.vstack([problem.jacobian(point), np.zeros((len(names),) * 2)]), full_matrices=False
-    )
-    errors = np.sqrt(((directions / np.maximum(singular, 1e-9)[:, None]) ** 2).sum(axis=0))
+    # A strength that is near 0 for all the data knows has no relative error, so it gets a typical size.
+    typical = max(min(best.max(), 1), 1e-3)
+    point = np.maximum(best, 1e-3 * typical)
+    point = np.where(score * problem.curvature(point)[2] > 1, np.maximum(best, typical), point)
+    singular, directions, errors = problem.curvature(point)
     combinations = tuple(_combination(names, *pair, score) for pair in zip(directions, singular, strict=True))
-    loose = {name for one in combinations if not one.determined for name in one.powers}
+    loose = {name for one in combinations if not one.determined for name in _leading(one)}
     strengths = {}
     for at, name in enumerate(names):
         width = score * errors[at] * point[at]
@@ -101,7 +101,7 @@ def fit_noise(
             low, high = (
                 (max(best[at] - width, 0), best[at] + width) if score * errors[at] < 0.5 else (0, math.inf)
             )
-        known = name not in loose or high < 4 * low
+        known = high < 4 * low or (name not in loose and math.isfinite(high))
         strengths[name] = FittedStrength(
             float(adjustable.nominal[at]), Estimate(best[at] if known else None, low, high)
         )
@@ -188,6 +188,12 @@ class _Problem:
         steps = 1 - 1e-5 * np.eye(len(factors))
         slopes = np.array([(middle - self.probabilities(factors * step)) / 1e-5 for step in steps])
         return np.asarray((slopes * np.sqrt(self.weights * self.shots / (middle * (1 - middle)))).T)
+
+    def curvature(self, factors: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the singular values and directions of `jacobian`, and each strength's relative error."""
+        padded = np.vstack([self.jacobian(factors), np.zeros((len(factors), len(factors)))])
+        _, singular, directions = np.linalg.svd(padded, full_matrices=False)
+        return singular, directions, np.linalg.norm(directions / np.maximum(singular, 1e-9)[:, None], axis=0)
 
     def minimise(self, start: Floats, fixed: int | None = None) -> tuple[Floats, float]:
         """Return the best factors and their deviance, with one factor held at its start if asked."""
@@ -292,8 +298,12 @@ def _combination(names: list[str], direction: Floats, singular: float, score: fl
     )
 
 
+def _leading(combination: Combination) -> list[str]:
+    return [name for name, power in combination.powers.items() if abs(power) >= _LEADING_POWER]
+
+
 def _explain(combination: Combination) -> str:
-    *others, last = combination.powers
+    *others, last = _leading(combination)
     if not others:
         return f"The data says little about {last}: it is not fixed within a factor of 2."
     return f"The data cannot tell {', '.join(others)} and {last} apart: it does not fix {combination}."
