@@ -115,8 +115,8 @@ def _lay_out(bundle: Bundle, options: ReadOptions) -> _Layout:
         elif needed and placed is None and canonical(name) not in ("time", "prep", "meas", "run", "batch"):
             raise DataError(
                 f"{source}: {array.path} has shape {array.shape}, which does not fit {value.path}, of shape "
-                f"{value.shape}, in exactly one way. Give it one value for each point, or name the axes "
-                "with --axes."
+                f"{value.shape}, in exactly one way. Give it one value for each point, name the axes "
+                "with --axes, or read another part with --group."
             )
         elif name not in bundle.inherited and array.dims != (name,):
             unused.append(name)
@@ -192,8 +192,11 @@ def _take_parts(layout: _Layout, options: ReadOptions) -> None:
         if role == "prepared" and role in chosen and "prep" not in chosen and per_setting:
             layout.placed["prep"] = replace(placed, name="prep", path="prep", attrs={})
     for name, array in arrays.items():
-        if name not in layout.consumed and name not in options.note and _sizes(value)[SHOT] in array.shape:
-            _ask_about(source, name, layout.parts)
+        if name not in layout.consumed and _sizes(value)[SHOT] in array.shape:
+            if name in options.note:
+                layout.consumed.add(name)
+            else:
+                _ask_about(source, name, layout.parts)
 
 
 def _ask_about(source: str, name: str, parts: dict[str, Array]) -> None:
@@ -277,7 +280,9 @@ def _flatten(layout: _Layout, sizes: dict[str, int]) -> Table:
     for name, array in layout.placed.items():
         table.columns[name] = spread(array, sizes)
         table.other_names[name] = array.other_names
-        if name in bundle.roles:
+        if array.attrs.get("role") == "annotation":
+            table.roles[name] = Role.ANNOTATION
+        elif name in bundle.roles:
             table.roles[name] = bundle.roles[name]
         elif len(array.shape) > 1 and array.dtype.kind == "f" and not canonical(name):
             table.roles[name] = Role.CONTEXT

@@ -76,7 +76,7 @@ def _named(raw: Table, options: ReadOptions) -> Table:
         adopt_rate(table, options)
     has = set(columns)
     if "flip_counts" in has or {"pattern", "count"} <= has:
-        has |= {"shots", "errors"} | ({"pauli"} if "flip_counts" in has else set())
+        has |= {"shots", "errors"} | (set() if {"pattern", "count"} <= has else {"pauli"})
     if {"errors", "successes"} <= has:
         has.add("shots")
     if has & set(FAILURE_MEASURES):
@@ -239,6 +239,8 @@ def _apply_roles(table: Table, options: ReadOptions, notices: list[str]) -> None
     for option in ("label", "note", "pool"):
         for wanted in getattr(options, option):
             name = _column(table, wanted)
+            if name is None and option == "note" and wanted in table.consumed:
+                continue
             if name is None:
                 raise _unknown(option, wanted, [n for n in table.columns if n not in RESERVED], table.source)
             if name in RESERVED and not (option == "pool" and name in poolable):

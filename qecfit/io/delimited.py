@@ -58,17 +58,18 @@ def _delimiter(source: str, start: str, options: ReadOptions) -> str:
 
 
 def _rows(source: str, text: str, delimiter: str, strict: bool) -> Iterator[Row]:
-    lines = (match[0] for match in re.finditer(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+", text))
+    # StringIO would hold four bytes for each letter.
+    lines: Iterator[str] = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), "utf-8", newline="")
     if delimiter == " ":
         lines = (re.sub(r"^#\s+(?=\w)", "#", line.strip().replace("\t", " ")) for line in lines)
     ended = False
 
-    def watched() -> Iterator[str]:
+    def end() -> Iterator[str]:
         nonlocal ended
-        yield from lines
         ended = True
+        yield from ()
 
-    reader = csv.reader(watched(), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(itertools.chain(lines, end()), delimiter=delimiter, skipinitialspace=True)
     number = 1
     try:
         for cells in reader:

@@ -108,6 +108,7 @@ def _settings(attrs: dict[str, Any]) -> dict[str, Any]:
     """Leave out the attributes that file formats use for themselves."""
     internal = (
         "_",
+        "qecfit_",
         "MATLAB_",
         "H5PATH",
         "NAME",

@@ -21,14 +21,15 @@ def read_hdf5(path: Path, reading: Reading, options: ReadOptions) -> None:
         tree = walk(file, reading.name, follow_links=options.follow_links)
         reading.files += tree.files
         root = tree.groups[0]
-        if VERSION_ATTRIBUTE in root.attrs:
+        if VERSION_ATTRIBUTE in root.attrs and (table := _read_native(root, reading.name)):
             reading.format = f"qecfit HDF5, version {root.attrs[VERSION_ATTRIBUTE]}"
-            reading.tables = [_read_native(root, reading.name)]
-            return
-        read_groups(tree.groups, reading, options, tree.unfollowed)
+            reading.tables = [table]
+        else:
+            read_groups(tree.groups, reading, options, tree.unfollowed)
 
 
-def _read_native(root: Group, source: str) -> Table:
+def _read_native(root: Group, source: str) -> Table | None:
+    """Return None for a file that has been reshaped since qecfit wrote it."""
     attrs = {
         key: v.item() if isinstance(v, np.generic) else v for key, v in root.attrs.items() if key[:1] != "_"
     }
@@ -43,10 +44,7 @@ def _read_native(root: Group, source: str) -> Table:
     }
     shapes = {array.shape for array in arrays.values()}
     if not arrays.keys() >= set(REQUIRED) or len(shapes) != 1 or len(shape := shapes.pop()) != 1:
-        raise DataError(
-            f"{source} is marked as qecfit's format, but does not hold {', '.join(REQUIRED)} and its labels "
-            f"as arrays of one length. Save it again, or remove its attribute {VERSION_ATTRIBUTE}."
-        )
+        return None
     check_size(source, shape[0], len(arrays))
     notices = str(attrs.pop("warnings", "")).splitlines()
     table = Table(source, {}, lambda row: f"{source}, record {row}", notices, attrs=attrs, exact=True)

@@ -153,10 +153,10 @@ def _array(dataset: Any, name: str, path: str, source: str) -> Array | None:
     if "MATLAB_object_decode" in attrs:
         shape, dtype = (1,) * len(shape), np.dtype("V1")
     kept = [axis for axis, length in enumerate(shape) if length != 1 or not matlab]
+    size = math.prod(dataset.shape) * max(dataset.dtype.itemsize, 8)
 
     def check(whole: bool) -> None:
         chunk = math.prod(dataset.chunks or (1,)) * dtype.itemsize
-        size = math.prod(dataset.shape) * max(dtype.itemsize, 8)
         if chunk > limits.MAX_CHUNK_BYTES or (whole and size > limits.MAX_ARRAY_BYTES):
             raise DataError(
                 f"{source}, {path}: shape {dataset.shape} is beyond the limits of "
@@ -170,11 +170,11 @@ def _array(dataset: Any, name: str, path: str, source: str) -> Array | None:
             raise DataError(
                 f"{source}, {path} is a MATLAB {matlab} object. Save it as char, cellstr or numbers."
             )
-        if math.prod(dataset.shape) > limits.MAX_UNWRITTEN and not is_written():
+        if size > limits.MAX_UNWRITTEN_BYTES and not is_written():
             raise DataError(
                 f"{source}, {path} declares the shape {dataset.shape}, but not all of it was written, which "
-                f"is allowed up to a limit of {limits.MAX_UNWRITTEN:,} values. Cut it to the points that "
-                "were taken."
+                f"is allowed up to a limit of {limits.MAX_UNWRITTEN_BYTES:,} bytes. Cut it to the points "
+                "that were taken."
             )
         values = np.asarray(dataset[()])
         values = values.T if matlab else values

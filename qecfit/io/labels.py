@@ -80,7 +80,8 @@ def find_annotations(table: Table) -> tuple[list[str], list[str]]:
     into experiments that each keep several points, and an annotation if it would only cut off points.
     """
     columns = table.columns
-    extra = [name for name in columns if name not in RESERVED and name not in ("pattern", "count")]
+    histogram = ("pattern", "count") if {"pattern", "count"} <= columns.keys() else ()
+    extra = [name for name in columns if name not in RESERVED and name not in histogram]
     roles = {name: _prior(name, table) for name in extra}
     labels = [name for name in extra if roles[name] in (Role.LABEL, Role.SETTING)]
     if all(table.roles.get(name) in (Role.LABEL, Role.ANNOTATION) for name in extra):
@@ -136,7 +137,7 @@ def _settle(name: str, role: Role | None, effect: _Effect, table: Table) -> tupl
         return role is None, ""
     if effect.separates_repeats and effect.sweeps:
         return True, ""
-    sparse = each(column, is_blank, bool).any()
+    sparse = np.isnan(column).any() if column.dtype.kind == "f" else each(column, is_blank, bool).any()
     if role is None and not sparse:
         if effect.sweeps:
             return True, (

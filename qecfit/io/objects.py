@@ -250,7 +250,9 @@ def _read_xarray(data: xr.Dataset, options: ReadOptions) -> Reading:
     variables = {str(name): v for name, v in data.variables.items() if name != "record"}
     attrs = {key: value for key, value in data.attrs.items() if key not in (*listed, "qecfit_format_version")}
     flat = all(variable.dims == ("record",) for variable in variables.values())
-    if flat and variables.keys() >= {"cycles", "pauli", "shots", "errors"}:
+    # Only a dataset that qecfit made has had its labels told from its annotations.
+    ours = bool(data.attrs.keys() & {"notices", "sources", "qecfit_format_version"})
+    if ours and flat and variables.keys() >= {"cycles", "pauli", "shots", "errors"}:
         columns = {str(v.attrs.get("qecfit_name", name)): v.values for name, v in variables.items()}
         table = Table(source, columns, lambda row: f"record {row}", notices, literal=set(columns), exact=True)
         table.roles = {

@@ -7,7 +7,7 @@ from qecfit.data.names import PER_SHOT
 from qecfit.data.values import Column, as_text, combine_codes, each, first_rows, refuse, shown
 from qecfit.io.array import Array
 from qecfit.io.labels import find_annotations
-from qecfit.io.numbers import typed_label
+from qecfit.io.numbers import as_numbers, typed_label
 from qecfit.io.options import ReadOptions
 from qecfit.io.shots import FLIPS, SHOT, find_signs
 from qecfit.io.table import Table
@@ -43,6 +43,7 @@ def count_rows(table: Table, options: ReadOptions) -> Table:
         rest.columns.pop(name, None)
     for name in [name for name in rest.columns if name not in RESERVED and name not in rest.literal]:
         rest.columns[name] = typed_label(rest.columns[name], table.decimal or ".")
+    rest.columns["cycles"] = as_numbers("cycles", rest.columns["cycles"], table.decimal or ".", table.place)
     dropped = [name for name in rest.columns if name.lower().startswith(SHOT)]
     dropped += find_annotations(rest)[0]
     rest.columns = {name: column for name, column in rest.columns.items() if name not in dropped}
@@ -55,6 +56,7 @@ def count_rows(table: Table, options: ReadOptions) -> Table:
         rest.columns["batch"] = rank * options.batches // sizes[group]
         group = combine_codes([group, rest.columns["batch"]], len(rest))
     result = rest.take(first_rows(group))
+    result.consumed = result.consumed | set(dropped)
     result.columns |= {"shots": np.bincount(group, taken), "errors": np.bincount(group, flips & kept)}
     if values.keys() & {"keep", "discards"}:
         result.columns["discards"] = np.bincount(group, taken & ~kept)

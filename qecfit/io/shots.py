@@ -229,13 +229,15 @@ def _combine(
     if taken is not None:
         kept = taken if kept is None else kept & taken
     masks = [None if mask is None else np.broadcast_to(mask, shape[:-1]) for mask in (taken, kept)]
-    return np.broadcast_to(np.asarray(flips), shape), masks[0], masks[1]
+    return flips if list(flips.shape) == shape else np.broadcast_to(flips, shape), masks[0], masks[1]
 
 
 def _bits(source: str, array: Array, index: tuple[slice, ...], signs: bool) -> tuple[Column, Column | None]:
     values = np.asarray(array.block(index))
     if values.dtype.kind == "b":
-        return values, None
+        # `_count_row` relies on true being stored as 1, which NumPy does not promise.
+        stored = values.view(np.uint8)
+        return values if stored.max() <= 1 else np.asarray(stored != 0), None
     fill: Any = array.attrs.get("_FillValue")
     if values.dtype.kind != "f" and fill is None:
         unsigned = values.view(values.dtype.str.replace("i", "u"))
@@ -264,8 +266,15 @@ def _count(bits: Column) -> Any:
     """Count along the last axis. NumPy is ten times quicker without ``axis``, so long rows go one by one."""
     if bits.shape[-1] < 2048 or bits.strides[-1] != 1:
         return np.count_nonzero(bits, axis=-1)
-    counts = [np.count_nonzero(bits[inner]) for inner in np.ndindex(bits.shape[:-1])]
+    counts = [_count_row(bits[inner]) for inner in np.ndindex(bits.shape[:-1])]
     return np.reshape(counts, bits.shape[:-1])
+
+
+def _count_row(bits: Column) -> int:
+    """Add eight bytes at a time, twice as fast as ``count_nonzero``. A byte holds the sum of 128 bits."""
+    whole = len(bits) - len(bits) % 1024
+    lanes = bits[:whole].view(np.uint64).reshape(128, -1).sum(axis=0).view(np.uint8)
+    return int(lanes.sum(dtype=np.uint32)) + int(np.count_nonzero(bits[whole:]))
 
 
 def _patterns(rows: Column) -> dict[str, int]:

@@ -273,3 +273,8 @@ def test_plain_matrix_and_enumeration(path):
         file["results"] = frame().drop(columns="pauli").to_numpy()
         file["basis"] = np.array(frame().pauli == "Z", h5py.enum_dtype({"X": 0, "Z": 1}, "i1"))
     assert totals(load(path, columns="distance,cycles,shots,errors")) == EXPECTED
+
+
+def test_a_flat_xarray_dataset_of_the_users_own():
+    table = frame().assign(remark=["warm"] + [""] * 11).rename_axis("record")
+    assert totals(from_xarray(table.to_xarray())) == EXPECTED

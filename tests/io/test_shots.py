@@ -76,6 +76,7 @@ def test_a_mask_is_asked_about(path):
     per_group(path, outcomes=FAILED, mask=KEPT)
     with pytest.raises(DataError, match=r"--map keep=mask.*--map discards=mask"):
         load(path)
+    assert totals(load(path, note="mask")) == EXPECTED
     for target, kept in (("keep", KEPT), ("discards", ~KEPT)):
         data = load(path, map={target: "mask"})
         assert data.errors.values.tolist() == (FAILED & kept).sum(axis=1).tolist()
@@ -234,3 +235,12 @@ def test_sycamore_layout(tmp_path):
     write(folder, "basis: X\nrounds: 10\n", "properties.yml")
     with pytest.raises(DataError, match="basis is X, but the folder's name says Z"):
         load(tmp_path)
+
+
+@pytest.mark.parametrize("share", [0.3, 1])
+def test_long_rows_are_counted_exactly(monkeypatch, share):
+    monkeypatch.setattr(shots, "BLOCK_BYTES", 1 << 16)
+    failed = np.random.default_rng(2).random(200_003) < share
+    expected = [part.sum() for part in np.split(failed, [66_668, 133_336])]
+    for values in (failed, (failed * np.uint8(255)).view(bool)):
+        assert from_shots(values, cycles=1, pauli="Z", batches=3).errors.values.tolist() == expected
