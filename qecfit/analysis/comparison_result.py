@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from qecfit.inference.displayed import Displayed
 from qecfit.inference.estimate import Estimate, Notice
 from qecfit.inference.series import Floats
 
@@ -56,7 +57,7 @@ class PauliComparison:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Comparison:
+class Comparison(Displayed):
     """Whether an experiment agrees with a model, and if not, where and by how much.
 
     Attributes

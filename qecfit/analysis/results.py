@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from qecfit.analysis.campaign import RateRatio, Suppression, rate_ratio
@@ -13,7 +13,7 @@ from qecfit.data.experiments import Label, describe_labels
 from qecfit.errors import OptionError, did_you_mean
 from qecfit.inference.displayed import Displayed
 from qecfit.inference.estimate import Estimate, Notice
-from qecfit.inference.options import Options, Priors
+from qecfit.inference.options import Options
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -124,8 +124,6 @@ class Analysis(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the form used in JSON, in which what the data does not determine is None."""
-        options = {item.name: getattr(self.options, item.name) for item in fields(self.options)}
-        options["priors"] = "default" if self.options.priors == Priors() else "custom"
         return {
             "version": JSON_VERSION,
             "method": self.options.method,
@@ -133,7 +131,7 @@ class Analysis(Displayed):
             "experiments": [experiment.to_dict() for experiment in self.experiments],
             "suppression": [suppression.to_dict() for suppression in self.suppression],
             "warnings": [asdict(notice) for notice in self.warnings],
-            "options": options,
+            "options": self.options.to_dict(),
             "provenance": {
                 k: list(v) if isinstance(v, tuple) else v for k, v in vars(self.provenance).items()
             },

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from qecfit.inference.displayed import Displayed
 from qecfit.inference.estimate import Estimate, Notice
 
 
@@ -53,7 +54,7 @@ class DecayComparison:
 
 
 @dataclass(frozen=True, kw_only=True)
-class SingleCycle:
+class SingleCycle(Displayed):
     """What the data says of Lambda_1.
 
     An estimate without a value is a range, widened by the statistical error.

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _APPROXIMATE_DRAWS = 2000
+_UNDETERMINED = "The data does not determine this decay; its warnings say why."
 
 
 def error_from_rate(rate: float) -> float:
@@ -154,6 +155,28 @@ class DecayFit(Displayed):
         return self.bound.first_cycle_below(float(self.series.shot_noise.min()))
 
     @property
+    def residuals(self) -> Floats:
+        """r(K) at each point of `series`: the measured lambda less the fitted exponential."""
+        rate, series = rate_from_error(self._value()), self.series
+        amplitudes = np.array([setting.amplitude.value or 1e-300 for setting in self.settings])
+        return np.asarray(
+            -np.expm1(np.log(amplitudes[series.setting]) - rate * series.cycles) - series.deficit
+        )
+
+    @property
+    def point_noise(self) -> Floats:
+        """The standard error of each point's lambda from shot noise and the fitted scatter together."""
+        series = self.series
+        response = rate_from_error(self._value()) * series.cycles * (1 - series.deficit - self.residuals)
+        scatter = np.hypot(self.scatter.value or 0, series.known_scatter)
+        return np.asarray(np.hypot(series.shot_noise, scatter * response))
+
+    def _value(self) -> float:
+        if self.error_per_cycle.value is None:
+            raise QecfitError(_UNDETERMINED)
+        return self.error_per_cycle.value
+
+    @property
     def draws(self) -> "xr.Dataset":
         """The posterior with the dimensions ``chain`` and ``draw``, as ArviZ takes it."""
         import xarray as xr
@@ -231,7 +254,7 @@ class DecayFit(Displayed):
             return self.posterior.rate.ravel()[picks], amplitudes[picks]
         estimate = self.error_per_cycle.map(rate_from_error)
         if estimate.value is None or estimate.low is None or estimate.high is None:
-            raise QecfitError("The data does not determine this decay; its warnings say why.")
+            raise QecfitError(_UNDETERMINED)
         score = rng.standard_normal(size) / NormalDist().inv_cdf((1 + self.confidence) / 2)
         width = np.where(score < 0, estimate.value - estimate.low, estimate.high - estimate.value)
         rate = np.maximum(estimate.value + score * width, 0)

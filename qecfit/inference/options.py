@@ -129,6 +129,10 @@ class Options:
         if not isinstance(self.priors, Priors):
             raise OptionError(f"priors is {self.priors!r}. Pass a qecfit.Priors.")
 
+    def to_dict(self) -> dict[str, object]:
+        """Return the form used in JSON."""
+        return vars(self) | {"priors": "default" if self.priors == Priors() else "custom"}
+
     def random_generator(self, *keys: object) -> np.random.Generator:
         """Return a generator fixed by the seed and `keys`, so that no other experiment can move a result.
 

@@ -1,6 +1,7 @@
 """The counts of one decay, summed by setting and cycle count, and how they relate to lambda."""
 
 from dataclasses import dataclass, replace
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -147,6 +148,13 @@ class Series:
         smoothed = (self.errors + 1) / (self.shots + 2)
         slope = self.outcome.slope(self.outcome.deficit(smoothed))
         return np.asarray(np.sqrt(smoothed * (1 - smoothed) / self.shots) / slope)
+
+    def interval(self, confidence: float) -> tuple[Floats, Floats]:
+        """Return Wilson's interval for each point's failure probability, from shot noise alone."""
+        weight = NormalDist().inv_cdf((1 + confidence) / 2) ** 2
+        spread = np.sqrt(weight * (self.errors * (1 - self.errors / self.shots) + weight / 4))
+        middle, total = self.errors + weight / 2, self.shots + weight
+        return np.maximum(middle - spread, 0) / total, np.minimum((middle + spread) / total, 1)
 
 
 def _names(values: ArrayLike | None, taken: NDArray[np.bool_]) -> tuple[list[str], NDArray[Any]]:

@@ -8,6 +8,7 @@ from qecfit.data.experiments import Experiment
 from qecfit.inference.channel_advice import listed
 from qecfit.inference.channel_result import SingleCycle
 from qecfit.inference.decay_fit import DecayFit
+from qecfit.inference.displayed import Displayed
 from qecfit.inference.estimate import Estimate
 from qecfit.inference.options import Options
 
@@ -64,7 +65,7 @@ class PauliBound:
 
 
 @dataclass(frozen=True, kw_only=True)
-class TheoremCheck:
+class TheoremCheck(Displayed):
     """What Theorem 1 says of an experiment.
 
     Attributes

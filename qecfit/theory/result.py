@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from qecfit.bound import ResidualBound
 from qecfit.errors import OptionError, did_you_mean
+from qecfit.inference.displayed import Displayed
 from qecfit.inference.estimate import Notice, finite_or_none
 from qecfit.inference.options import require_whole
 from qecfit.theory.faults import Floats
@@ -77,7 +78,7 @@ class PredictedDecay:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class TheoryResult:
+class TheoryResult(Displayed):
     """What a noise model predicts. Syndromes are numbered with the first stabilizer as the highest bit.
 
     Attributes

@@ -1,0 +1,30 @@
+"""``qecfit inspect`` and ``qecfit convert``."""
+
+from typing import Annotated, Any
+
+import qecfit
+from qecfit.cli.flags import Data, Json, option
+from qecfit.cli.output import print_json, printable, say, say_all
+from qecfit.cli.reading import with_read_options
+
+
+@with_read_options
+def inspect(data: Data, read: dict[str, Any], as_json: Json = False) -> None:
+    """Show what a file holds, how it would be read, and the options it needs."""
+    inspection = qecfit.inspect(data, **read)
+    if as_json:
+        print_json(inspection.to_dict())
+    else:
+        print(printable(str(inspection)))
+
+
+@with_read_options
+def convert(
+    data: Data,
+    output: Annotated[str, option("--output", "FILE", "The file to write: .h5 or .csv.", "-o")],
+    read: dict[str, Any],
+) -> None:
+    """Write any supported input in qecfit's own format."""
+    dataset = qecfit.convert(data, output, **read)
+    say_all(dataset.attrs.get("notices", ()))
+    say(f"Wrote {dataset.sizes['record']} records to {output}")

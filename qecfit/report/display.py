@@ -1,0 +1,84 @@
+"""Results as Jupyter shows them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from qecfit.analysis.campaign import Suppression
+from qecfit.analysis.comparison_result import Comparison
+from qecfit.analysis.experiment_result import ExperimentResult
+from qecfit.analysis.planning import Plan
+from qecfit.analysis.results import Analysis
+from qecfit.errors import OptionError
+from qecfit.inference.channel_result import SingleCycle
+from qecfit.inference.decay_fit import DecayFit
+from qecfit.inference.theorem import TheoremCheck
+from qecfit.report import experiment_tables as tables
+from qecfit.report import findings
+from qecfit.report.markup import render
+from qecfit.report.summary_tables import analysis_tables, plan_table, suppression_tables, theory_tables
+from qecfit.report.table import Table
+from qecfit.report.text import count
+from qecfit.theory.result import TheoryResult
+
+
+@dataclass(frozen=True)
+class _View:
+    title: str
+    tables: Sequence[Table]
+    sentences: Sequence[str]
+
+
+def to_html(result: object) -> str:
+    """Return a result's tables and sentences as a piece of HTML."""
+    view = _view(result)
+    shown = [table.keep() for table in view.tables if table]
+    return render("display.html", title=view.title, tables=shown, sentences=view.sentences)
+
+
+def _view(result: object) -> _View:
+    warned = findings.warning_sentences
+    match result:
+        case Analysis():
+            return _analysis(result)
+        case ExperimentResult():
+            said = [s for finding in findings.experiment_findings(result) for s in finding.sentences]
+            shown = [tables.TABLES[name](result) for name in ("decays", "details", "fidelity", "comparison")]
+            return _View(result.name, shown, [*said, *warned(result.warnings)])
+        case DecayFit():
+            makers = (tables.decay_table, tables.detail_table, tables.setting_table)
+            shown = [make({"": result}).keep(lambda column: column != tables.PAULI) for make in makers]
+            return _View("", shown, warned(result.warnings))
+        case SingleCycle():
+            shown = [tables.channel_table(result), tables.channel_against_decay_table(result)]
+            return _View("", shown, [*findings.channel_sentences(result), *warned(result.warnings)])
+        case TheoremCheck():
+            return _View(
+                "", [tables.bound_table(result, {}), tables.assumption_table(result)], [result.summary]
+            )
+        case Comparison():
+            shown = [tables.comparison_table(result), tables.channel_comparison_table(result)]
+            return _View(result.model, shown, [result.summary, *warned(result.warnings)])
+        case Suppression():
+            shown = list(suppression_tables([result], list(result.labels)).values())
+            return _View("", shown, warned(result.warnings))
+        case TheoryResult():
+            return _View(result.name, theory_tables(result), findings.theory_sentences(result))
+        case Plan():
+            return _View("", [plan_table(result)], findings.plan_sentences(result))
+    raise OptionError(f"Cannot display a {type(result).__name__}. Pass one of qecfit's results.")
+
+
+def _analysis(analysis: Analysis) -> _View:
+    experiments = analysis.experiments
+    sentences = findings.shared_sentences(experiments, lambda e: [e.theorem.summary], named=False)[:6]
+    for concern in findings.concerns(analysis):
+        first, *others = concern.messages
+        extent = len(concern.experiments) if len(experiments) > 1 else 0
+        where = f", in {count(extent, 'experiment')}" if extent else ""
+        example = (
+            " ".join([first, *others]) if len(experiments) == 1 else "For example, " * bool(others) + first
+        )
+        sentences.append(f"Warning ({concern.code}{where}): {example}")
+    mark = f"{findings.SIMULATED}; " if analysis.provenance.simulated else ""
+    shown = analysis_tables(analysis, ("decays", "fidelity", "suppression", "comparison"))
+    return _View(mark + findings.overview(analysis), list(shown.values()), sentences)

@@ -1,0 +1,76 @@
+"""Writing figures and tables as files of their own."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from qecfit.analysis.results import Analysis
+from qecfit.errors import OptionError, OutputError
+from qecfit.io.atomic import PathLike, atomic_write, check_output
+from qecfit.io.spreadsheet import write_table
+from qecfit.report.figures import FORMATS, campaign_sketches, experiment_sketches
+from qecfit.report.findings import SIMULATED
+from qecfit.report.latex import tabular
+from qecfit.report.summary_tables import analysis_tables
+from qecfit.report.text import short_names
+
+
+def export_figures(
+    analysis: Analysis, folder: PathLike, *, formats: str | Sequence[str] = "pdf"
+) -> list[Path]:
+    """Write every figure of the report into a folder, as ``pdf``, ``svg`` or ``png``. Returns the paths."""
+    formats = check_formats(formats)
+    analysis = analysis.with_other_fits()
+    sketches = {sketch.kind: sketch for sketch in campaign_sketches(analysis)}
+    names = short_names(analysis.experiments)
+    for number, (experiment, name) in enumerate(names.items(), 1):
+        # The number keeps names apart that differ only in what a file's name cannot hold.
+        prefix = f"{number:0{len(str(len(names)))}}-{re.sub(r'[^A-Za-z0-9]+', '_', name)[:80].strip('_')}-"
+        sketches |= {prefix * (len(names) > 1) + s.kind + s.part: s for s in experiment_sketches(experiment)}
+    paths = _paths(analysis, folder, list(sketches), formats)
+    for (name, file_format), path in paths.items():
+        content = sketches[name].render(file_format, note=SIMULATED * analysis.provenance.simulated, dpi=300)
+        with atomic_write(path) as temporary:
+            temporary.write_bytes(content)
+    return list(paths.values())
+
+
+def export_tables(analysis: Analysis, folder: PathLike) -> list[Path]:
+    """Write every table into a folder: as CSV with all digits, and as rounded LaTeX. Returns the paths."""
+    whole = analysis_tables(analysis, every_label=True)
+    short = whole if len(analysis.experiments) == 1 else analysis_tables(analysis)
+    paths = _paths(analysis, folder, list(whole), ("csv", "tex"))
+    options, simulated = analysis.options, analysis.provenance.simulated
+    for name, table in whole.items():
+        rows = table.records(method=options.method, confidence=options.confidence, simulated=simulated)
+        write_table(rows, paths[name, "csv"])
+        with atomic_write(paths[name, "tex"]) as temporary:
+            temporary.write_text(tabular(short[name], analysis), encoding="utf-8")
+    return list(paths.values())
+
+
+def check_formats(formats: str | Sequence[str]) -> list[str]:
+    """Return the names of figure formats, or refuse them."""
+    names = [
+        name.strip().lower().lstrip(".")
+        for name in (formats.split(",") if isinstance(formats, str) else formats)
+    ]
+    for name in names or [""]:
+        if name not in FORMATS:
+            raise OptionError(f"The figure format is {name!r}. Choose from {', '.join(FORMATS)}.")
+    return names
+
+
+def _paths(
+    analysis: Analysis, folder: PathLike, names: Sequence[str], suffixes: Sequence[str]
+) -> dict[tuple[str, str], Path]:
+    """Make the folder, and check every path before the first is written."""
+    folder = Path(folder).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise OutputError(f"Cannot make the folder {folder}: {error.strerror}. Choose another.") from error
+    paths = {(name, suffix): folder / f"{name}.{suffix}" for name in names for suffix in suffixes}
+    for path in paths.values():
+        check_output(path, analysis.inputs)
+    return paths

@@ -1,0 +1,149 @@
+"""Which figures a report has, their captions, and turning them into files."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, cast
+
+import matplotlib as mpl
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from qecfit.analysis.experiment_result import ExperimentResult
+from qecfit.analysis.results import Analysis
+from qecfit.report import plots
+from qecfit.report.plots import style
+from qecfit.report.plots.campaign import overview_size
+
+_PAULIS_IN_A_FIGURE = 5
+_MOST_PAULIS = 20
+_STYLE = {
+    "font.size": 9,
+    "path.simplify": True,
+    # Fixed ids, so that the same results give the same bytes.
+    "svg.hashsalt": "qecfit",
+    # Text stays text: the viewer's fonts draw any script, and journals refuse Type 3 fonts.
+    "svg.fonttype": "none",
+    "pdf.fonttype": 42,
+}
+_NO_DATE: dict[str, dict[str, Any]] = {
+    "svg": {"Date": None, "Creator": None, "Format": None, "Type": None},
+    "pdf": {"CreationDate": None},
+    "png": {},
+}
+FORMATS = tuple(_NO_DATE)
+CAPTIONS = {
+    "overview": "Error per cycle of each experiment. An arrow is a limit.",
+    "suppression": "Mean error per cycle for each code distance, and the fitted suppression.",
+    "decay": "Failures and the fit with its band. Bars show shot noise alone.",
+    "residuals": "What the exponential leaves. Pale bars add the fitted scatter to the shot noise.",
+    "window": "The plain fit against its first cycle count. The band is the reported rate's interval.",
+    "assumptions": "The default fit, the worst case within the bound, and the plain fit with shot noise alone.",
+    "posterior": "Posterior of the error per cycle. The marker is its median.",
+    "joint-posterior": "Posterior draws of the error per cycle and the amplitude.",
+    "channel": "The single-cycle Pauli channel. A thick bar is a range that the data leaves open.",
+    "comparison": "Measured over predicted rates. The model predicts 1.",
+}
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """A figure that is still to be drawn."""
+
+    kind: str
+    draw: Callable[..., object]
+    size: tuple[float, float] = style.SIZE
+    part: str = ""
+
+    @property
+    def caption(self) -> str:
+        """What the figure shows."""
+        return CAPTIONS[self.kind]
+
+    def render(self, file_format: str, *, note: str = "", dpi: int = 200) -> bytes:
+        """Draw the figure, with `note` in a corner, and return the file's content."""
+        content = io.BytesIO()
+        with _own_style(file_format):
+            ax = style.offscreen(self.size)
+            self.draw(ax=ax)
+            figure = cast(Figure, ax.figure)
+            if note:
+                figure.suptitle(note, x=0.99, ha="right", fontsize="small", color=style.GREY)
+            figure.savefig(content, format=file_format, dpi=dpi, metadata=_NO_DATE[file_format])
+        return content.getvalue()
+
+    def embedded(self) -> "Image":
+        """Draw the figure for a page."""
+        source = "data:image/svg+xml;base64," + base64.b64encode(self.render("svg", dpi=130)).decode()
+        return Image(self.kind, self.caption, source, round(100 * self.size[0]), round(100 * self.size[1]))
+
+
+@dataclass(frozen=True)
+class Image:
+    """A figure as a page holds it."""
+
+    kind: str
+    caption: str
+    source: str
+    width: int
+    height: int
+
+
+def campaign_sketches(analysis: Analysis) -> list[Sketch]:
+    """List the figures that span experiments."""
+    sketches = []
+    if analysis.suppression:
+        sketches.append(Sketch("suppression", partial(plots.plot_suppression, analysis)))
+    if len(analysis.experiments) > 1:
+        sketches.append(Sketch("overview", partial(plots.plot_overview, analysis), overview_size(analysis)))
+    return sketches
+
+
+def experiment_sketches(experiment: ExperimentResult) -> list[Sketch]:
+    """List the figures that have something to show. Of many Paulis, those on the fewest qubits come first."""
+    fits, sketches = experiment.fits, []
+    paulis = sorted((p for p in fits if len(fits[p].series)), key=lambda p: -p.count("I"))[:_MOST_PAULIS]
+    groups = [paulis[at : at + _PAULIS_IN_A_FIGURE] for at in range(0, len(paulis), _PAULIS_IN_A_FIGURE)]
+    for number, group in enumerate(groups, 1):
+        determined = any(fits[pauli].determined for pauli in group)
+        others = determined and bool(experiment.other_fits)
+        sampled = any(fits[pauli].posterior for pauli in group)
+        kinds: dict[str, tuple[Callable[..., object], bool]] = {
+            "decay": (plots.plot_decay, True),
+            "residuals": (plots.plot_residuals, determined),
+            "window": (plots.plot_fit_window, others),
+            "assumptions": (plots.plot_assumptions, others),
+            "posterior": (plots.plot_posterior, sampled),
+            "joint-posterior": (partial(plots.plot_posterior, against="amplitude"), sampled),
+        }
+        sketches += [
+            Sketch(kind, partial(plot, experiment, paulis=group), part=f"-{number}" * (len(groups) > 1))
+            for kind, (plot, wanted) in kinds.items()
+            if wanted
+        ]
+    if channel := experiment.single_cycle:
+        rows = max(len(channel.probabilities), len(channel.flip_probabilities))
+        if rows <= 4**3:
+            sketches.append(Sketch("channel", partial(plots.plot_channel, channel), style.rows_size(rows)))
+    if (comparison := experiment.comparison) and len(comparison.paulis) <= 4**3:
+        size = style.rows_size(len(comparison.paulis))
+        sketches.append(Sketch("comparison", partial(plots.plot_comparison, experiment), size))
+    return sketches
+
+
+def embed_experiments(experiments: Sequence[ExperimentResult]) -> list[list[Image]]:
+    """Draw each experiment's figures for a page."""
+    return [[sketch.embedded() for sketch in experiment_sketches(one)] for one in experiments]
+
+
+@contextmanager
+def _own_style(file_format: str) -> Iterator[None]:
+    """Draw alike whatever the user's matplotlibrc says."""
+    with mpl.style.context(["default", _STYLE]), warnings.catch_warnings():
+        if file_format == "svg":
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield

@@ -1,0 +1,18 @@
+"""Figures of results. Each function draws on the matplotlib axes `ax`, or on new ones, and returns them."""
+
+from qecfit.report.plots.campaign import plot_overview, plot_suppression
+from qecfit.report.plots.channel import plot_channel, plot_comparison
+from qecfit.report.plots.decay import plot_decay, plot_residuals
+from qecfit.report.plots.rate import plot_assumptions, plot_fit_window, plot_posterior
+
+__all__ = [
+    "plot_assumptions",
+    "plot_channel",
+    "plot_comparison",
+    "plot_decay",
+    "plot_fit_window",
+    "plot_overview",
+    "plot_posterior",
+    "plot_residuals",
+    "plot_suppression",
+]
