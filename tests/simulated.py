@@ -5,6 +5,15 @@ import numpy as np
 import qecfit
 
 CYCLES = (1, 5, 10, 20, 40, 60, 90, 120)
+AWKWARD = (
+    "<script>alert(1)</script>",
+    r"$\alpha_{1}$ 50% & #",
+    r"$\frac{$ C:\new",
+    "量子ビット Привет مرحبا",
+    "=1+1",
+    "[bold]chi[/bold] :smile:",
+    "_{{ 7 * 7 }}",
+)
 
 
 def probability(cycles, error, amplitude=0.99):

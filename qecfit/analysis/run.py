@@ -27,6 +27,8 @@ from qecfit.inference.options import Options, Priors
 from qecfit.io import from_arrays, load
 from qecfit.io.atomic import input_paths
 
+_WARNING = "Warning: "
+
 
 class OptionArguments(TypedDict, total=False):
     """The fields of `Options`, as keyword arguments."""
@@ -101,7 +103,10 @@ def analyze(
     if len(refusals) == len(results):
         raise ModelError(refusals[0])
 
-    warnings = shared_shots_warning(results)
+    notices = _lines(dataset.attrs.get("notices"))
+    warnings = shared_shots_warning(results) + tuple(
+        Notice("doubtful-input", line.removeprefix(_WARNING)) for line in notices if line.startswith(_WARNING)
+    )
     if failure:
         warnings += (
             Notice("workers-failed", f"Workers failed ({failure}), so their share was done in this process."),
@@ -116,7 +121,7 @@ def analyze(
             simulated=bool(dataset.attrs.get("simulated")),
             model=reference.name if reference else None,
             sources=_lines(dataset.attrs.get("sources")),
-            notices=_lines(dataset.attrs.get("notices")),
+            notices=notices,
             versions=dict(_versions()),
         ),
         warnings=warnings,

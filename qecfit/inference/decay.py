@@ -55,13 +55,8 @@ def _complete(fit: DecayFit, options: Options) -> DecayFit:
         bound = ResidualBound.from_infidelity(error.high)
         if error.low == 0:
             cause = "Errors do not clearly grow with cycles" if series.errors.any() else "No shot failed"
-            limit = f"{error.high:.2g} per cycle"
-            warnings.append(
-                Notice(
-                    "upper-limit",
-                    f"{cause}, so the data gives only an upper limit: {limit}.",
-                )
-            )
+            text = f"{cause}, so the data gives only an upper limit on the error per cycle."
+            warnings.append(Notice("upper-limit", text))
         if error.value > MAX_INFIDELITY:
             warnings.append(
                 Notice(

@@ -57,7 +57,7 @@ def detail_table(fits: Mapping[str, DecayFit]) -> Table:
                 *map(known, (fit.lifetime_cycles, fit.lifetime_seconds, fit.scatter)),
                 known(fit.settings[0].transient) if len(fit.settings) == 1 else None,
                 known(fit.transient_ratio),
-                fit.posterior and round(fit.posterior.effective_samples),
+                round(fit.posterior.effective_samples) if fit.posterior else None,
             )
             for pauli, fit in fits.items()
             if fit.determined
@@ -68,7 +68,7 @@ def detail_table(fits: Mapping[str, DecayFit]) -> Table:
 def setting_table(fits: Mapping[str, DecayFit]) -> Table:
     """Return the amplitudes where there are several preparations or measurements."""
     return Table.of(
-        "Preparations and measurements (gauge: C_meas = 1 for the first measurement)",
+        "Settings (gauge: the first C_meas is 1)",
         [
             *(PAULI, Column("preparation", "text"), Column("measurement", "text")),
             *(Column(heading, brief=True) for heading in ("amplitude", "C_prep", "C_meas", "transient r0")),
@@ -109,10 +109,10 @@ def fidelity_table(experiment: ExperimentResult) -> Table:
         [
             (
                 experiment.f1,
-                channel and ("decays" if channel.first_order else "single cycles"),
+                ("decays" if channel.first_order else "single cycles") if channel else None,
                 experiment.theorem.verdict,
-                experiment.rb and experiment.rb_fidelity,
-                comparison and comparison.verdict,
+                experiment.rb_fidelity if experiment.rb else None,
+                comparison.verdict if comparison else None,
             )
         ],
     )

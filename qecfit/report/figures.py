@@ -19,11 +19,12 @@ from qecfit.report import plots
 from qecfit.report.plots import style
 from qecfit.report.plots.campaign import overview_size
 
-_PAULIS_IN_A_FIGURE = 5
-_MOST_PAULIS = 20
+_PAULIS_IN_A_FIGURE = 6
+_MOST_PAULIS = 24
 _STYLE = {
     "font.size": 9,
-    "path.simplify": True,
+    # Room for a viewer whose font is a little wider.
+    "figure.constrained_layout.w_pad": 0.07,
     # Fixed ids, so that the same results give the same bytes.
     "svg.hashsalt": "qecfit",
     # Text stays text: the viewer's fonts draw any script, and journals refuse Type 3 fonts.
@@ -39,10 +40,10 @@ FORMATS = tuple(_NO_DATE)
 CAPTIONS = {
     "overview": "Error per cycle of each experiment. An arrow is a limit.",
     "suppression": "Mean error per cycle for each code distance, and the fitted suppression.",
-    "decay": "Failures and the fit with its band. Bars show shot noise alone.",
+    "decay": "The counts, with bars for shot noise, and the fit with its band.",
     "residuals": "What the exponential leaves. Pale bars add the fitted scatter to the shot noise.",
     "window": "The plain fit against its first cycle count. The band is the reported rate's interval.",
-    "assumptions": "The default fit, the worst case within the bound, and the plain fit with shot noise alone.",
+    "assumptions": "The default fit, the worst case within the bound and the plain fit.",
     "posterior": "Posterior of the error per cycle. The marker is its median.",
     "joint-posterior": "Posterior draws of the error per cycle and the amplitude.",
     "channel": "The single-cycle Pauli channel. A thick bar is a range that the data leaves open.",

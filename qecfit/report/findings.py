@@ -19,6 +19,7 @@ from qecfit.theory.result import TheoryResult
 SIMULATED = "Simulated data"
 METHODS = {"bayes": "Bayesian fit", "ml": "maximum-likelihood fit", "log-linear": "log-linear fit"}
 _MOST_LINES = 6
+_NO_THEORY = "There is no comparison with a model."
 
 
 @dataclass(frozen=True)
@@ -80,18 +81,19 @@ def findings(analysis: Analysis) -> list[Finding]:
     if analysis.suppression:
         found.append(_suppression(analysis))
     verdicts = Counter(e.theorem.verdict for e in experiments)
-    tally = ", ".join(
-        f"{'is undecided' if verdict == 'undecided' else verdict} for {_share(n, len(experiments))}"
-        for verdict, n in verdicts.most_common()
+    tally = " and ".join(
+        f"{'is undecided' if verdict == 'undecided' else verdict} for "
+        + (f"{number:,}" if at else _share(number, len(experiments)))
+        for at, (verdict, number) in enumerate(verdicts.most_common())
     )
-    order = " It is judged from the decay rates (first order)." * any(
+    order = " Without single-cycle records it is judged from the decays (first order)." * any(
         e.theorem.first_order for e in experiments
     )
     obstacles = shared_sentences(experiments, lambda e: [e.theorem.obstacle], named=False)
     found.append(_fidelities(experiments))
     found.append(Finding("Theorem 1", (), (f"The condition f1 >= 63/64 {tally}.{order}", *obstacles)))
     compared = [e for e in experiments if e.comparison]
-    sentences = ["No model was given to compare with."]
+    sentences = [_NO_THEORY]
     if compared:
         names = short_names(experiments)
         against = [names[e] for e in compared if e.comparison and e.comparison.verdict == "inconsistent"]
@@ -114,7 +116,7 @@ def experiment_findings(experiment: ExperimentResult) -> list[Finding]:
         Finding("Error per cycle", rates, tuple(more if fits else ["There is no decay to fit."])),
         Finding("Single-cycle fidelity", tuple(fidelities), tuple(fidelity_sentences(channel))),
         Finding("Theorem 1", (), (experiment.theorem.summary,)),
-        Finding("Theory", (), (comparison.summary if comparison else "No model was compared with.",)),
+        Finding("Theory", (), (comparison.summary if comparison else _NO_THEORY,)),
     ]
 
 
@@ -193,8 +195,8 @@ def plan_sentences(plan: Plan) -> list[str]:
             f"({format_percent(plan.confidence)} interval)."
         )
     assumed = (
-        f"This assumes an error per cycle of {plan.error_per_cycle:.3g}, an amplitude of {plan.amplitude:.4g} "
-        f"and {100 * plan.scatter:.2g}% run-to-run scatter."
+        f"This assumes an error per cycle of {plan.error_per_cycle:.3g}, an amplitude of "
+        f"{plan.amplitude:.4g} and {100 * plan.scatter:.2g}% run-to-run scatter."
     )
     return [reach, assumed, *warning_sentences(plan.warnings)]
 
@@ -251,10 +253,13 @@ def _suppression(analysis: Analysis) -> Finding:
 
 
 def _fidelities(experiments: Sequence[ExperimentResult]) -> Finding:
-    ranked = sorted((e for e in experiments if e.f1.high is not None), key=lambda e: e.f1.high or 0)
-    if not ranked:
-        return Finding("Single-cycle fidelity", (("f1", UNDETERMINED),))
-    ends = {"lowest f1": ranked[0], "highest f1": ranked[-1]} if len(ranked) > 1 else {"f1": ranked[0]}
-    sentences = shared_sentences(experiments, lambda e: fidelity_sentences(e.single_cycle), named=False)
+    informative = [e for e in experiments if e.f1.low or (e.f1.high or 1) < 1]
+    ranked = sorted(informative, key=lambda e: e.f1.value or e.f1.high or 1)
+    ends = {"lowest f1": ranked[0], "highest f1": ranked[-1]} if len(ranked) > 1 else {}
+    ends = ends or {"f1": (ranked or experiments)[0]}
     figures = tuple((name, format_estimate(e.f1, at_most_one=True)) for name, e in ends.items())
-    return Finding("Single-cycle fidelity", figures, tuple(sentences[:_MOST_LINES]))
+    said = Counter(sentence for e in experiments for sentence in fidelity_sentences(e.single_cycle))
+    sentences = [sentence for sentence, number in said.items() if number == len(experiments)]
+    if len(sentences) < len(said):
+        sentences.append("The experiments differ in what they determine; see each one's channel.")
+    return Finding("Single-cycle fidelity", figures, tuple(sentences))

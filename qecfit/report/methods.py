@@ -6,7 +6,7 @@ from qecfit.report.numbers import format_percent
 
 _PAPER = "Kwiatkowski et al. (arXiv:2509.16887)"
 _RESIDUALS = {
-    "transient": f"The residual r(K) was a geometric transient, held within the bound of Theorem 1 of {_PAPER}.",
+    "transient": f"The residual r(K) was a geometric transient within the bound of Theorem 1 of {_PAPER}.",
     "worst-case": f"Each residual r(K) was free to lie anywhere within the bound of Theorem 1 of {_PAPER}.",
     "none": "The residual r(K) was set to zero.",
 }
@@ -30,8 +30,8 @@ def methods_paragraph(analysis: Analysis) -> str:
             any(not channel.first_order for channel in channels),
         ),
         (
-            "Without single-cycle data, the logical channel Λ₁ and its entanglement fidelity f₁ were estimated "
-            "from the decay rates, which is correct to first order.",
+            "Without single-cycle data, the logical channel Λ₁ and its entanglement fidelity f₁ were "
+            "estimated from the decay rates, which is correct to first order.",
             any(channel.first_order for channel in channels),
         ),
         (
@@ -40,8 +40,8 @@ def methods_paragraph(analysis: Analysis) -> str:
             any(channel.f1.value is None for channel in channels),
         ),
         (
-            "Counts of shots in which any logical qubit failed were converted to a rate per qubit by assuming "
-            "independent, identical qubits.",
+            "Counts of shots in which any logical qubit failed were converted to a rate per qubit by "
+            "assuming independent, identical qubits.",
             any(fit.series.outcome.kind == "any" for e in experiments for fit in e.fits.values()),
         ),
         (
@@ -55,13 +55,13 @@ def methods_paragraph(analysis: Analysis) -> str:
             any(experiment.decoding == "history" for experiment in experiments),
         ),
         (
-            "The suppression factor is from a weighted linear fit to the logarithm of the mean error per cycle "
-            "against the code distance.",
+            "The suppression factor is from a weighted linear fit to the logarithm of the mean error per "
+            "cycle against the code distance.",
             bool(analysis.suppression),
         ),
         (
-            "The counts were tested against the model's curves, with the false-alarm rate shared between tests "
-            "of the rate, the level, the amplitude and the shape.",
+            "The counts were tested against the model's curves, with the false-alarm rate shared between "
+            "tests of the rate, the level, the amplitude and the shape.",
             any(experiment.comparison for experiment in experiments),
         ),
     ):
@@ -82,9 +82,9 @@ def _decays(analysis: Analysis) -> list[str]:
     span = f" for K from {min(cycles)} to {max(cycles)}" if cycles else ""
     bayes = options.method == "bayes"
     sentences = [
-        f"For each logical Pauli, the failure probability after K cycles was modelled{span} as (1 − λ(K))/2 with "
-        f"λ(K) = A χ^K{' + r(K)' * bayes}, where the amplitude A = C_prep C_meas is free and the error per cycle "
-        "is (1 − χ)/2."
+        f"For each logical Pauli, the failure probability after K cycles was modelled{span} as (1 − λ(K))/2 "
+        f"with λ(K) = A χ^K{' + r(K)' * bayes}, where the amplitude A = C_prep C_meas is free and the error "
+        "per cycle is (1 − χ)/2."
     ]
     if options.method == "log-linear":
         return [
@@ -105,16 +105,16 @@ def _decays(analysis: Analysis) -> list[str]:
     sentences.append(_RESIDUALS[options.residual])
     if any(size for size, _ in options.priors.scatter):
         sentences.append(
-            "The binomial likelihood was overdispersed by a relative run-to-run scatter of the rate, which was "
-            "marginalised."
+            "The binomial likelihood was overdispersed by a relative run-to-run scatter of the rate, which "
+            "was marginalised."
         )
     sentences.append(priors)
     if sampled := [fit.posterior for fit in fits if fit.posterior]:
         least = int(min(posterior.effective_samples for posterior in sampled))
         failed = sum(not posterior.converged for posterior in sampled)
+        caveat = f" ({failed} of {len(sampled)} chains did not converge)" if failed else ""
         sentences.append(
-            f"The posterior was sampled with emcee, to an effective sample size of at least {least:,} for the "
-            f"rate{f' ({failed} of {len(sampled)} chains did not converge)' if failed else ''}; we report medians "
-            "and equal-tailed credible intervals."
+            f"The posterior was sampled with emcee, to an effective sample size of at least {least:,} for "
+            f"the rate{caveat}; we report medians and equal-tailed credible intervals."
         )
     return sentences

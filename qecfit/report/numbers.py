@@ -33,21 +33,19 @@ def format_estimate(estimate: Estimate, *, brief: bool = False, at_most_one: boo
     value, low, high = estimate.value, estimate.low, estimate.high
     if low is not None and low == high:
         return format_number(low, 5, near_one=at_most_one)
-    if low == 0 and high is not None and not (value is None and high >= 1) and not at_most_one:
-        return f"< {format_number(high, 2, ROUND_CEILING)}"
+    if value is None and low in (0, -1) and high == 1:
+        return UNDETERMINED
+    if low == 0 and high is not None and (value is None or not at_most_one):
+        return f"< {format_number(high, 2, ROUND_CEILING, near_one=at_most_one or value is None)}"
     if at_most_one and high == 1 and low is not None and low > 0:
         return f"> {format_number(low, 2, ROUND_FLOOR, near_one=True)}"
     if low is None or high is None:
-        limit = (
-            f"> {format_number(low, 2, ROUND_FLOOR, near_one=at_most_one)}"
-            if low is not None
-            else None
-            if high is None
-            else f"< {format_number(high, 2, ROUND_CEILING, near_one=at_most_one)}"
-        )
-        if value is None:
-            return limit or UNDETERMINED
-        return format_number(value, 3, near_one=at_most_one) + (f" ({limit})" if limit else "")
+        # A value beside an open end comes from the prior, so only the limit is written.
+        if low is not None:
+            return f"> {format_number(low, 2, ROUND_FLOOR, near_one=at_most_one)}"
+        if high is not None:
+            return f"< {format_number(high, 2, ROUND_CEILING, near_one=at_most_one)}"
+        return UNDETERMINED if value is None else format_number(value, near_one=at_most_one)
     if low > 0 and high > 20 * low and not at_most_one:
         ends = format_number(low, 2, ROUND_FLOOR), format_number(high, 2, ROUND_CEILING)
         return " to ".join(ends) if value is None else f"{format_number(value, 2)} [{', '.join(ends)}]"

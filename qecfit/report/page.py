@@ -15,7 +15,7 @@ from qecfit.report.markup import render
 from qecfit.report.methods import methods_paragraph
 from qecfit.report.summary_tables import analysis_tables
 from qecfit.report.table import Table
-from qecfit.report.text import short_names
+from qecfit.report.text import short_names, some
 
 # Figures take about a second and 150 kB for each experiment.
 MOST_ILLUSTRATED = 40
@@ -62,17 +62,18 @@ def write_report(
     )
     extras = dict(zip(illustrated, zip(completed, drawn, strict=True), strict=True))
     sections = {e: _sections(*extras.get(e, (e, []))) for e in experiments}
-    images = [sketch.embedded() for sketch in campaign_sketches(analysis)]
-    lead = images[:1] if images else drawn[0][:1]
+    sketches = campaign_sketches(analysis)
+    # Only a small figure stays legible beside the findings.
+    small = [sketch for sketch in sketches if sketch.size[0] * sketch.size[1] < 22]
     text = render(
         "page.html",
-        title=title or analysis.provenance.title or "QEC memory experiment",
+        title=title or analysis.provenance.title or _title(analysis),
         analysis=analysis,
         overview=findings.overview(analysis),
         findings=findings.findings(analysis),
         concerns=findings.concerns(analysis),
-        lead=lead,
-        images=images[1:],
+        images=[sketch.embedded() for sketch in sketches if sketch in small],
+        large_images=[sketch.embedded() for sketch in sketches if sketch not in small],
         tables=analysis_tables(analysis, ("suppression", "distances", "decays", "fidelity", "comparison")),
         names=short_names(experiments),
         numbers={experiment: number for number, experiment in enumerate(experiments, 1)},
@@ -84,6 +85,11 @@ def write_report(
     with atomic_write(path, inputs=analysis.inputs) as temporary:
         temporary.write_text(text, encoding="utf-8")
     return Path(path)
+
+
+def _title(analysis: Analysis) -> str:
+    files = [Path(source.partition("  ")[2]).name for source in analysis.provenance.sources]
+    return ": ".join(filter(None, ["Logical error rates", some(files, 2, ", ")]))
 
 
 def _urgency(experiment: ExperimentResult) -> int:

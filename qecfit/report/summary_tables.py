@@ -17,7 +17,7 @@ _SIGMAS = 2
 def analysis_tables(
     analysis: Analysis, names: Sequence[str] | None = None, *, every_label: bool = False
 ) -> dict[str, Table]:
-    """Return the tables that have rows, by name. Labels that all experiments share are left out by default."""
+    """Return the tables that have rows, by name. By default they leave out the labels that all share."""
     experiments = analysis.experiments
     labels = list(experiments[0].labels) if every_label else varying_labels(experiments)
     tables = {

@@ -33,7 +33,7 @@ def print_analysis(analysis: Analysis, console: Console | None = None) -> None:
     """Print the tables, verdicts and warnings of ``qecfit fit``."""
     out, experiments, provenance = _Printer(console), analysis.experiments, analysis.provenance
     if provenance.title or provenance.simulated:
-        mark = findings.SIMULATED if provenance.simulated else ""
+        mark = findings.SIMULATED * (provenance.simulated and "simulated" not in provenance.title.lower())
         out.line(": ".join(filter(None, (mark, provenance.title))), "bold")
     out.line(findings.overview(analysis))
     concerns = findings.concerns(analysis)
@@ -51,7 +51,7 @@ def print_analysis(analysis: Analysis, console: Console | None = None) -> None:
     for sentences in (
         findings.shared_sentences(experiments, lambda e: findings.fidelity_sentences(e.single_cycle)),
         findings.shared_sentences(experiments, lambda e: [e.theorem.summary]),
-        findings.shared_sentences(experiments, lambda e: [e.comparison and e.comparison.summary]),
+        findings.shared_sentences(experiments, lambda e: [e.comparison.summary] if e.comparison else []),
     ):
         out.lines(sentences[:_MOST_SENTENCES])
         if len(sentences) > _MOST_SENTENCES:
@@ -73,7 +73,7 @@ def print_analysis(analysis: Analysis, console: Console | None = None) -> None:
             out.line(f"{rest:,} more of this kind are in the report and in --json.", indent=3)
     if provenance.credit:
         out.line("")
-        out.line(f"Data: {provenance.credit}")
+        out.line(f"Credit: {provenance.credit}")
 
 
 def print_ratio(ratio: RateRatio, console: Console | None = None) -> None:

@@ -2,13 +2,13 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from qecfit.analysis.campaign import Suppression
 from qecfit.analysis.results import Analysis
 from qecfit.data.experiments import describe_labels
 from qecfit.inference.estimate import Estimate
-from qecfit.report.numbers import format_estimate, format_number
+from qecfit.report.numbers import format_estimate
 from qecfit.report.plots import style
 from qecfit.report.plots.lettering import write
 from qecfit.report.plots.style import Look
@@ -41,6 +41,9 @@ def plot_overview(analysis: Analysis, *, ax: Axes | None = None) -> Axes:
         labels = varying_labels(experiments)
         style.name_rows(ax, [", ".join(_text(e.labels[name]) for name in labels) for e in experiments])
         write(ax.set_ylabel("", fontsize="small"), ", ".join(labels), 50)
+        for at in range(len(experiments)):
+            if all(column[at] == Estimate() for column in rates.values()):
+                style.mark_row(ax, at, "no rate")
         ax.set_xlabel(style.RATE_LABEL)
         ax.grid(axis="y", color="#eeeeee")
         ax.set_axisbelow(True)
@@ -61,11 +64,11 @@ def overview_size(analysis: Analysis) -> tuple[float, float]:
     labels = varying_labels(experiments)
     longest = max(sum(len(_text(e.labels[name])) + 2 for name in labels) for e in experiments)
     width, height = style.rows_size(len(experiments) * (1 + longest // 30))
-    return width + 0.8 * (longest > 20), height
+    return width + 0.8 * (longest > 20), max(height, style.SIZE[1])
 
 
 def plot_suppression(result: Analysis | Suppression, *, ax: Axes | None = None) -> Axes:
-    """Plot the mean error per cycle against the code distance, with the fitted line. It shows up to 7 fits."""
+    """Plot the mean error per cycle against the code distance, with the fitted line, for up to 7 fits."""
     fits = result.suppression if isinstance(result, Analysis) else (result,)
     ax, entries = style.axes(ax), []
     if not fits:
@@ -97,8 +100,8 @@ def _readable_decades(ax: Axes) -> None:
     bottom, top = ax.get_ylim()
     if top < 100 * bottom:
         steps = (1, 2, 5) if top > 8 * bottom else range(1, 10)
-        ax.yaxis.set_major_locator(LogLocator(subs=tuple(steps)))
-        ax.yaxis.set_major_formatter(lambda value, _: format_number(value, 1 if top > 3 * bottom else 3))
+        ax.yaxis.set_major_locator(LogLocator(subs=tuple(steps)) if top > 3 * bottom else MaxNLocator(5))
+        ax.yaxis.set_major_formatter("{x:.4g}")
         ax.yaxis.set_minor_formatter(NullFormatter())
 
 

@@ -29,9 +29,7 @@ def plot_channel(result: Subject | SingleCycle, *, ax: Axes | None = None) -> Ax
         for at, pauli in enumerate(paulis):
             one = estimates.get(pauli)
             if one is None or one.high is None or (one.value is None and one.high > 0.9):
-                ax.text(
-                    0.02, at, "not determined", transform=ax.get_yaxis_transform(), va="center", c=style.GREY
-                )
+                style.mark_row(ax, at, "not determined")
             else:
                 width, alpha = (5, 0.5) if one.value is None else (1.1, 1)
                 ax.hlines(at + shift, one.low or 0, one.high, color=look.colour, linewidth=width, alpha=alpha)

@@ -71,7 +71,13 @@ def plot_decay(result: Subject | DecayFit, *, paulis: Paulis = None, ax: Axes | 
             ax.plot(predicted.cycles, predicted.probability, "--", color="black", linewidth=0.9)
         entries += [style.line_key("theory", "--")] * bool(predictions)
     ax.set_ylabel("failure probability per shot")
-    ax.set_ylim(bottom=-0.02 * ax.get_ylim()[1])
+    one_failure = 1 / max(fit.series.shots.max() for fit in fits.values())
+    if logarithmic and ax.get_ylim()[1] > 100 * one_failure:
+        least = min((fit.series.errors / fit.series.shots).min() for fit in fits.values())
+        ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(max(least, one_failure))), linscale=0.3)
+        ax.set_ylim(-0.2 * one_failure, 2 * max(fit.series.interval(0.99)[1].max() for fit in fits.values()))
+    else:
+        ax.set_ylim(bottom=-0.02 * ax.get_ylim()[1])
     style.legend(ax, entries)
     return ax
 

@@ -60,6 +60,8 @@ def plot_assumptions(result: Subject, *, paulis: Paulis = None, ax: Axes | None 
     for (pauli, other), shift in zip(others.items(), _shifts(len(others)), strict=True):
         rates = [other.by_assumption[name] for name in ASSUMPTIONS]
         style.draw_estimates(ax, [at + shift for at in range(len(rates))], rates, looks[pauli])
+    if any(rate.low == 0 for other in others.values() for rate in other.by_assumption.values()):
+        ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
     ax.set_xticks(range(len(ASSUMPTIONS)), list(ASSUMPTIONS.values()))
     ax.set(xlabel="fit", ylabel=style.RATE_LABEL, xlim=(-0.5, len(ASSUMPTIONS) - 0.5))
     ax.ticklabel_format(axis="y", useOffset=False)

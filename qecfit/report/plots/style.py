@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -64,7 +65,7 @@ def offscreen(size: tuple[float, float] = SIZE) -> Axes:
 
 def rows_size(rows: int) -> tuple[float, float]:
     """Return the size of a figure with so many named rows."""
-    return SIZE[0], max(SIZE[1], 1 + 0.17 * rows)
+    return SIZE[0], max(2.2, 1 + 0.17 * rows)
 
 
 def legend(ax: Axes, entries: Sequence[Entry]) -> None:
@@ -73,14 +74,15 @@ def legend(ax: Axes, entries: Sequence[Entry]) -> None:
         return
     longest = max(len(label) for _, label in entries)
     columns = (
-        len(entries) if sum(len(label) + 7 for _, label in entries) <= 68 else max(60 // (longest + 6), 1)
+        len(entries) if sum(len(label) + 7 for _, label in entries) <= 64 else max(60 // (longest + 6), 1)
     )
     made = ax.legend(
         [handle for handle, _ in entries],
         # matplotlib would drop a label that starts with an underscore.
         ["label"] * len(entries),
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
+        # On the right, it leaves room for the y axis's power of ten.
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
         ncols=columns,
         frameon=False,
         fontsize="small",
@@ -94,7 +96,7 @@ def legend(ax: Axes, entries: Sequence[Entry]) -> None:
         write(artist, label, 50)
 
 
-def line_key(label: str, linestyle: str) -> Entry:
+def line_key(label: str, linestyle: Literal["-", "--"]) -> Entry:
     """Return a legend's entry for lines of any colour."""
     return Line2D([], [], color=GREY, linestyle=linestyle, linewidth=1.1), label
 
@@ -108,6 +110,11 @@ def name_rows(ax: Axes, names: Sequence[str]) -> None:
     ax.set_yticklabels(wrapped)
     ax.set_ylim(len(names) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)
+
+
+def mark_row(ax: Axes, row: int, text: str) -> None:
+    """Say why a row has nothing drawn in it."""
+    ax.text(0.02, row, text, transform=ax.get_yaxis_transform(), va="center", color=GREY, fontsize="small")
 
 
 def whole_cycles(ax: Axes, label: str = "cycles K") -> None:

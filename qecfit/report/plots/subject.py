@@ -16,8 +16,8 @@ def one_experiment(result: Subject) -> ExperimentResult:
     if isinstance(result, Analysis):
         if len(result.experiments) > 1:
             raise OptionError(
-                f"This plot shows one experiment, and the analysis has {len(result.experiments)}. Choose one, "
-                f"as in analysis.experiment({result.experiments[0].labels})."
+                f"This plot shows one experiment, and the analysis has {len(result.experiments)}. Choose "
+                f"one, as in analysis.experiment({result.experiments[0].labels})."
             )
         return result.experiments[0]
     if not isinstance(result, ExperimentResult):
