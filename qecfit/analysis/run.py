@@ -26,6 +26,7 @@ from qecfit.inference.estimate import Notice
 from qecfit.inference.options import Options, Priors
 from qecfit.io import from_arrays, load
 from qecfit.io.atomic import input_paths
+from qecfit.io.files import digest
 
 _WARNING = "Warning: "
 
@@ -83,12 +84,13 @@ def analyze(
     """
     options = resolve_options(options, changes)
     dataset = as_dataset(dataset)
-    inputs, reference = input_paths(dataset), None
+    inputs, sources, reference = input_paths(dataset), _lines(dataset.attrs.get("sources")), None
     if model is not None:
         from qecfit.analysis.comparison import prepare_reference
 
         reference = prepare_reference(model, options)
         inputs += reference.paths
+        sources += tuple(f"{digest(path)}  {path.name}" for path in reference.paths if path.is_file())
     results, failure = map_chunks(
         functools.partial(analyze_experiments, options=options, reference=reference),
         split_experiments(dataset),
@@ -120,7 +122,7 @@ def analyze(
             credit=str(dataset.attrs.get("credit", "")),
             simulated=bool(dataset.attrs.get("simulated")),
             model=reference.name if reference else None,
-            sources=_lines(dataset.attrs.get("sources")),
+            sources=sources,
             notices=notices,
             versions=dict(_versions()),
         ),

@@ -89,7 +89,7 @@ def write_report(
 
 def _title(analysis: Analysis) -> str:
     files = [Path(source.partition("  ")[2]).name for source in analysis.provenance.sources]
-    return ": ".join(filter(None, ["Logical error rates", some(files, 2, ", ")]))
+    return ": ".join(filter(None, ["Logical error rates", some(files, 3, ", ")]))
 
 
 def _urgency(experiment: ExperimentResult) -> int:

@@ -57,7 +57,8 @@ def test_one_experiment_against_theory(against_theory, tmp_path):
         assert format_estimate(fit.error_per_cycle) in first
     assert format_estimate(experiment.f1, at_most_one=True) in first
     assert all(text in first for text in ("Simulated data", "63/64 holds", "consistent with the model"))
-    assert hashlib.sha256(qecfit.example_path("five-qubit.h5").read_bytes()).hexdigest() in rest
+    for name in ("five-qubit.h5", "five-qubit.toml"):
+        assert hashlib.sha256(qecfit.example_path(name).read_bytes()).hexdigest() in rest
     assert all(
         text in rest for text in ("seed = 0", "emcee", "worst case fit", "syndrome-marginal", "Methods")
     )
