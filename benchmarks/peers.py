@@ -1,5 +1,7 @@
 """qecfit beside its peers, on the same data and one core: python -m benchmarks.peers [TRIALS]."""
 
+import contextlib
+import io
 import os
 import sys
 import tempfile
@@ -95,7 +97,9 @@ def lmfit_samples_per_second(regime: Regime, errors: np.ndarray) -> float:
             nwalkers=32, steps=1000, burn=100, pos=start, seed=0, progress=False,
         )  # fmt: skip
 
-    result, seconds = timed(run)
+    # lmfit prints that the chain is short. Its effective size is measured below either way.
+    with contextlib.redirect_stdout(io.StringIO()):
+        result, seconds = timed(run)
     return diagnose(result.chain[..., 0].T)[0] / seconds
 
 
