@@ -4,6 +4,7 @@ import functools
 import importlib
 import math
 import multiprocessing
+import multiprocessing.connection
 import os
 import signal
 import sys
@@ -106,7 +107,9 @@ def _submit(
         except Exception as error:
             failure = f"{type(error).__name__}: {error}"
         while pending:
-            for future in wait(pending, return_when=FIRST_COMPLETED).done:
+            if isinstance(pool, _OwnPool) and pool.lost_a_worker():
+                pool.terminate()
+            for future in wait(pending, timeout=1, return_when=FIRST_COMPLETED).done:
                 at = pending.pop(future)
                 try:
                     result = future.result()
@@ -145,9 +148,16 @@ def _cores() -> int:
 class _OwnPool(ProcessPoolExecutor):
     """A pool that is ended as a whole, so its tasks need no cancelling."""
 
+    def lost_a_worker(self) -> bool:
+        sentinels = [process.sentinel for process in list(self._processes.values())]
+        return bool(multiprocessing.connection.wait(sentinels, timeout=0))
+
     def terminate(self) -> None:
         for process in list(self._processes.values()):
             process.terminate()
+        # A worker may end halfway through sending a result. The pool would wait for the rest for as long as
+        # the pipe has a writer, and this process is one.
+        self._result_queue._writer.close()  # type: ignore[attr-defined]
 
 
 @contextmanager

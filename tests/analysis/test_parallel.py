@@ -1,12 +1,13 @@
 import multiprocessing
 import os
+import struct
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import qecfit
-from qecfit.analysis.parallel import dask_executor
+from qecfit.analysis.parallel import dask_executor, map_chunks
 from tests.simulated import codes, experiments
 
 
@@ -62,4 +63,23 @@ def test_an_interrupt_leaves_no_worker(data):
 
     with pytest.raises(KeyboardInterrupt):
         qecfit.analyze(data, jobs=2, progress=interrupt)
+    assert not multiprocessing.active_children()
+
+
+def dies_while_sending(chunk):
+    if multiprocessing.current_process().name.startswith(("ForkProcess", "SpawnProcess")):
+        # Announce a megabyte and send none of it, as a worker does that is killed for its memory.
+        multiprocessing.connection.Connection._send_bytes = lambda pipe, _: (
+            os.write(pipe.fileno(), struct.pack("!i", 10**6)),
+            os._exit(1),
+        )
+    return list(chunk)
+
+
+def test_half_a_result_does_not_hang_the_pool():
+    results, failure = map_chunks(
+        dies_while_sending, range(12), slow=True, jobs=2, executor=None, progress=None
+    )
+    assert results == list(range(12))
+    assert "BrokenProcessPool" in failure
     assert not multiprocessing.active_children()
