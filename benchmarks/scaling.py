@@ -16,14 +16,14 @@ from benchmarks.regimes import REGIMES, draw_trials
 STACK = "import numpy, scipy.optimize, xarray, h5py, matplotlib.pyplot, lmfit, emcee"
 
 
-def seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    """Return the best wall time of some runs."""
+def seconds(works: list[Callable[[], object]], repeats: int) -> list[float]:
+    """Return the median wall time of each work. They take turns, since a machine's speed varies."""
     times = []
-    for _ in range(repeats):
+    for work in works * repeats:
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)
-    return min(times)
+    return np.median(np.reshape(times, (repeats, -1)), axis=0).tolist()
 
 
 def peak_megabytes(work: Callable[[], object]) -> float:
@@ -40,7 +40,7 @@ def row(name: str, first: float, second: float, unit: str) -> None:
 
 def growth(name: str, small: Path, large: Path, repeats: int) -> None:
     works = [lambda path=path: qecfit.analyze(qecfit.load(path)) for path in (small, large)]
-    row(f"{name}: time", *(seconds(work, repeats) for work in works), "s")
+    row(f"{name}: time", *seconds(works, repeats), "s")
     row(f"{name}: peak memory", *map(peak_megabytes, works), "MB")
 
 
@@ -60,23 +60,23 @@ def batches(records: int) -> object:
 def main() -> None:
     print("| what | first | second | second over first |\n|---|---|---|---|")
     commands = ([sys.executable, "-c", STACK], [sys.executable, "-m", "qecfit", "--help"])
-    starts = [seconds(lambda c=c: subprocess.run(c, check=True, capture_output=True), 5) for c in commands]
+    starts = seconds([lambda c=c: subprocess.run(c, check=True, capture_output=True) for c in commands], 5)
     row("importing the scientific stack, then `qecfit --help`", *starts, "s")
     qecfit.analyze(draw_trials("clean", 2)[0])
     dataset = draw_trials("clean", 200)[0]
     row(
         "200 experiments on two cores, then one",
-        *(seconds(lambda j=j: qecfit.analyze(dataset, jobs=j)) for j in (2, 1)),
+        *seconds([lambda j=j: qecfit.analyze(dataset, jobs=j) for j in (2, 1)], 7),
         "s",
     )
     with tempfile.TemporaryDirectory() as folder:
         small, large = Path(folder, "small.h5"), Path(folder, "large.h5")
         qecfit.save(draw_trials("clean", 100)[0], small)
         qecfit.save(draw_trials("clean", 1000)[0], large)
-        growth("100, then 1,000 experiments", small, large, 2)
+        growth("100, then 1,000 experiments", small, large, 3)
         qecfit.save(batches(10**5), small)
         qecfit.save(batches(10**6), large)
-        growth("1e5, then 1e6 records", small, large, 3)
+        growth("1e5, then 1e6 records", small, large, 5)
 
 
 if __name__ == "__main__":
