@@ -9,6 +9,7 @@ from qecfit.data.values import Column, combine_codes, each, first_rows, shown
 from qecfit.io.table import Table
 
 SOURCE_FILE = "source_file"
+_LOCAL_DATE = re.compile(r"(\d\d?)[/.-](\d\d?)[/.-](\d\d+)")
 
 
 def find_doubts(table: Table, annotations: list[str]) -> list[str]:
@@ -90,9 +91,12 @@ def _unmapped_k(columns: dict[str, Column]) -> str | None:
 
 def _local_dates(columns: dict[str, Column]) -> str | None:
     first = columns["time"][0] if "time" in columns else None
-    if not isinstance(first, str) or not re.match(r"\d\d?[/.-]\d\d?[/.-]\d\d", first):
+    if not isinstance(first, str) or not _LOCAL_DATE.match(first):
+        return None
+    dates = filter(None, (_LOCAL_DATE.match(str(time)) for time in set(columns["time"])))
+    if any(len(date[3]) == 4 and max(int(date[1]), int(date[2])) > 12 for date in dates):
         return None
     return (
-        f"time is {shown(first)}, in which day and month cannot be told apart, so it cannot put the records "
-        "in order. Write it as 2025-01-31T09:30, or in seconds."
+        f"time is {shown(first)}, in which day and month cannot be told apart, so the drift check may take "
+        "the records in the wrong order. Write it as 2025-01-31T09:30, or in seconds."
     )

@@ -113,10 +113,23 @@ def read_grid(
             "cycles,pauli,shots,errors, and a row for each record."
         )
     lines = np.concatenate(numbers)
+    columns = dict(zip(names, map(np.concatenate, zip(*blocks, strict=True)), strict=True))
+    if _ends_in_sums(columns):
+        notices.append(f"Skipped the totals in {source}: {unit} {lines[-1]}.")
+        columns = {name: column[:-1] for name, column in columns.items()}
     table = Table(source, {}, lambda row: f"{source}, {unit} {lines[row]}", notices)
-    for name, parts in zip(names, zip(*blocks, strict=True), strict=True):
-        _add_column(table, name, np.concatenate(parts), name in literal)
+    for name, column in columns.items():
+        _add_column(table, name, column, name in literal)
     return _without_comments(table, unit)
+
+
+def _ends_in_sums(columns: dict[str, Column]) -> bool:
+    """Say whether the last row is called a total and sums even the cycle counts, so it looks like data."""
+    if not any(_SUMMARY.fullmatch(as_text(column[-1])) for column in columns.values()):
+        return False
+    cycles = next((column for name, column in columns.items() if canonical(name) == "cycles"), ())
+    numbers = [parse_number(as_text(cell), ".") or 0 for cell in cycles]
+    return len(numbers) > 2 and 0 < numbers[-1] == sum(numbers[:-1])
 
 
 def _clean(cell: Any) -> Any:

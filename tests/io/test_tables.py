@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from qecfit.errors import DataError, OptionError
+from qecfit.inference.checks.order import rank_values
 from qecfit.io import load
 from tests.io.support import EXPECTED, SHOTS, frame, notices, totals, write
 
@@ -265,3 +266,29 @@ def test_other_forms_of_flip_patterns(tmp_path, text):
     data = load(write(tmp_path, text))
     assert totals(data) == {("ZI", 1): (10, 0), ("IZ", 1): (10, 1), ("ZZ", 1): (10, 1)}
     assert set(data.run.values) == {"run-1"}
+
+
+def test_a_row_that_sums_every_column_is_no_record(tmp_path):
+    text = "note,cycles,shots,errors\n,1,1000,10\n,5,1000,45\n,10,1000,88\nTotal,{},3000,143\n"
+    data = load(write(tmp_path, text.format(16)), set={"pauli": "Z"})
+    assert data.errors.values.tolist() == [10, 45, 88]
+    assert "line 5" in notices(data)
+    # The word alone may be a user's own note or label.
+    assert load(write(tmp_path, text.format(20)), set={"pauli": "Z"}).sizes["record"] == 4
+
+
+@pytest.mark.parametrize(
+    ("dates", "order"),
+    [
+        (["02/04/2026", "14/03/2026", "01/05/2026"], [1, 0, 2]),
+        (["4/2/2026", "3/14/2026", "5/1/2026"], [1, 0, 2]),
+        (["02.04.2026", "14.03.2026", "01.05.2026"], [1, 0, 2]),
+        (["02/04/2026", "12/03/2026", "01/05/2026"], None),
+    ],
+)
+def test_local_dates_are_doubted_only_where_day_and_month_could_swap(tmp_path, dates, order):
+    rows = "".join(f"{at + 1},Z,100,{at},{date}\n" for at, date in enumerate(dates))
+    data = load(write(tmp_path, HEAD.replace("\n", ",time\n") + rows))
+    assert ("day and month" in notices(data)) == (order is None)
+    if order:
+        assert rank_values(data.time.values)[0].tolist() == order
