@@ -1,5 +1,6 @@
 """The plain decay as an lmfit model, for fixing, bounding and sharing parameters in lmfit's way."""
 
+import warnings
 from statistics import NormalDist
 from typing import Any
 
@@ -18,6 +19,9 @@ from qecfit.inference.options import require_between
 from qecfit.inference.series import Floats, Series
 
 _MAX_DOUBLINGS = 40
+# lmfit's default step of 1e-5 in the amplitude would swamp a failure probability of that size.
+_FINEST_STEPS = {"epsfcn": float(np.finfo(float).eps)}
+_SMALLEST_PROBABILITY = 1e-7
 
 
 def expected_errors(
@@ -32,7 +36,8 @@ class DecayModel(lmfit.Model):  # type: ignore[misc]
     """Binomial maximum likelihood for amplitude chi^K, with error counts as the data.
 
     The residuals are signed roots of the deviance, so lmfit's least squares maximises the likelihood and its
-    chi-square is the deviance. lmfit's finite differences limit it to rates above about 1e-7 per cycle.
+    chi-square is the deviance. lmfit's finite differences limit it to rates and failure probabilities above
+    1e-7, and `fit` warns where the data resolves smaller ones.
 
     Examples
     --------
@@ -68,8 +73,18 @@ class DecayModel(lmfit.Model):  # type: ignore[misc]
         if options.get("weights") is not None:
             raise OptionError("weights has no place here: the likelihood weighs each point by its shots.")
         params = self.guess(errors, cycles=cycles, shots=shots) if params is None else params
+        if options.get("method", "leastsq") == "leastsq":
+            options["fit_kws"] = _FINEST_STEPS | (options.get("fit_kws") or {})
         # The deviance is on its true scale already, so lmfit must not rescale the covariance by it.
-        return super().fit(errors, params, cycles=cycles, shots=shots, **({"scale_covar": False} | options))
+        result = super().fit(errors, params, cycles=cycles, shots=shots, **({"scale_covar": False} | options))
+        smallest = min(result.params[f"{self.prefix}error_per_cycle"].value, (errors / shots).min())
+        if max(smallest, 1 / shots.max()) < _SMALLEST_PROBABILITY:
+            warnings.warn(
+                f"lmfit is not accurate for rates or failure probabilities below {_SMALLEST_PROBABILITY:g}. "
+                'Use qecfit.fit_decay(..., method="ml") for this data.',
+                stacklevel=2,
+            )
+        return result
 
     def residual(self, params: Any, data: ArrayLike, *, cycles: ArrayLike, shots: ArrayLike) -> Floats:
         """Return the residuals. Join those of several models in `lmfit.minimize` to share parameters."""
@@ -103,7 +118,7 @@ class DecayModel(lmfit.Model):  # type: ignore[misc]
             params[name].set(value=value, vary=False)
             if len(varied) > 1:
                 params = lmfit.minimize(
-                    result.userfcn, params, args=result.userargs, kws=result.userkws
+                    result.userfcn, params, args=result.userargs, kws=result.userkws, **_FINEST_STEPS
                 ).params
             residual = result.userfcn(params, *result.userargs, **result.userkws)
             return float(residual @ residual - result.chisqr - score**2)

@@ -18,6 +18,21 @@ def test_agrees_with_the_built_in_fit(case):
         )
 
 
+@pytest.mark.parametrize("rate", [1e-5, 1e-6, 2e-7])
+def test_low_rates_with_an_amplitude_near_one(rate, recwarn):
+    cycles, shots, errors = [1, 10, 20, 40, 80], round(30 / rate), [52, 345, 611, 1262, 2391]
+    model = qecfit.DecayModel()
+    found = model.profile_interval(model.fit(errors, cycles=cycles, shots=shots), "error_per_cycle")
+    expected = qecfit.fit_decay(cycles, shots, errors, method="ml").error_per_cycle
+    assert found.to_dict() == pytest.approx(expected.to_dict(), rel=2e-4)
+    assert not recwarn
+
+
+def test_warns_below_the_reach_of_finite_differences():
+    with pytest.warns(UserWarning, match="fit_decay"):
+        qecfit.DecayModel().fit([52, 345, 611], cycles=[1, 10, 20], shots=10**11)
+
+
 def test_standard_error_is_not_rescaled_by_the_misfit():
     cycles, shots, errors = counts(0.003 * np.array([1, 1.2, 0.8, 1.2, 0.8, 1.2, 0.8, 1.2]))
     result = qecfit.DecayModel().fit(errors, cycles=cycles, shots=shots)
