@@ -117,8 +117,15 @@ class DecayModel(lmfit.Model):  # type: ignore[misc]
             params = result.params.copy()
             params[name].set(value=value, vary=False)
             if len(varied) > 1:
+                # Least squares stalls where a point with no failures has a probability of zero.
                 params = lmfit.minimize(
-                    result.userfcn, params, args=result.userargs, kws=result.userkws, **_FINEST_STEPS
+                    result.userfcn,
+                    params,
+                    "nelder",
+                    args=result.userargs,
+                    kws=result.userkws,
+                    tol=1e-6,
+                    calc_covar=False,
                 ).params
             residual = result.userfcn(params, *result.userargs, **result.userkws)
             return float(residual @ residual - result.chisqr - score**2)

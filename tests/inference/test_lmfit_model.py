@@ -1,6 +1,7 @@
 import lmfit
 import numpy as np
 import pytest
+from scipy.stats import binom
 
 import qecfit
 from tests.simulated import counts, experiments
@@ -26,6 +27,21 @@ def test_low_rates_with_an_amplitude_near_one(rate, recwarn):
     expected = qecfit.fit_decay(cycles, shots, errors, method="ml").error_per_cycle
     assert found.to_dict() == pytest.approx(expected.to_dict(), rel=2e-4)
     assert not recwarn
+
+
+def test_lower_limit_when_the_first_points_have_no_failures():
+    cycles, errors = np.array([1, 5, 10, 20, 40, 60, 80, 100]), np.array([0, 0, 1, 3, 0, 3, 6, 6])
+    model = qecfit.DecayModel()
+    result = model.fit(errors, cycles=cycles, shots=2000)
+
+    def on_a_grid(rate):
+        first = np.geomspace(1e-12, 1e-2, 20_000)[:, None]
+        failure = (1 - (1 - 2 * first) * (1 - 2 * rate) ** (cycles - 1)) / 2
+        return binom.logpmf(errors, 2000, failure).sum(axis=1).max()
+
+    found = model.profile_interval(result, "error_per_cycle")
+    for end in (found.low, found.high):
+        assert 2 * (on_a_grid(found.value) - on_a_grid(end)) == pytest.approx(1.96**2, abs=0.01)
 
 
 def test_warns_below_the_reach_of_finite_differences():
