@@ -28,7 +28,7 @@ FORMAT_VERSION = 1
 VERSION_ATTRIBUTE = "qecfit_results_version"
 _SUFFIXES = (".json", ".csv", ".h5", ".hdf5")
 _MAX_INFLATION = 1000
-_DEFAULT_PRIORS = {prior.__name__: prior for prior in (inverse_square_root, log_normal_about_one)}
+_DEFAULT_PRIORS = {"inverse_square_root": inverse_square_root, "log_normal_about_one": log_normal_about_one}
 
 
 @dataclass(frozen=True)
@@ -47,16 +47,32 @@ def _classes() -> dict[str, type]:
     from qecfit.inference import channel_result, checks, decay_fit, estimate, options, series, theorem
 
     return {
-        kind.__name__: kind
-        for kind in (
-            *(bound.ResidualBound, estimate.Estimate, estimate.Notice, options.Options, options.Priors),
-            *(series.Outcome, series.Series, decay_fit.DecayFit, decay_fit.Posterior, decay_fit.SettingFit),
-            *(channel_result.SingleCycle, channel_result.DecayComparison, channel_result.AssumedFidelity),
-            *(theorem.TheoremCheck, theorem.Assumption, theorem.PauliBound, checks.Check),
-            *(comparison_result.Comparison, comparison_result.PauliComparison, comparison_result.Pair),
-            *(campaign.Suppression, campaign.DistanceMean, results.Analysis, results.Provenance),
-            *(experiment_result.ExperimentResult, experiment_result.OtherFits),
-        )
+        "ResidualBound": bound.ResidualBound,
+        "Estimate": estimate.Estimate,
+        "Notice": estimate.Notice,
+        "Options": options.Options,
+        "Priors": options.Priors,
+        "Outcome": series.Outcome,
+        "Series": series.Series,
+        "DecayFit": decay_fit.DecayFit,
+        "Posterior": decay_fit.Posterior,
+        "SettingFit": decay_fit.SettingFit,
+        "SingleCycle": channel_result.SingleCycle,
+        "DecayComparison": channel_result.DecayComparison,
+        "AssumedFidelity": channel_result.AssumedFidelity,
+        "TheoremCheck": theorem.TheoremCheck,
+        "Assumption": theorem.Assumption,
+        "PauliBound": theorem.PauliBound,
+        "Check": checks.Check,
+        "Comparison": comparison_result.Comparison,
+        "PauliComparison": comparison_result.PauliComparison,
+        "Pair": comparison_result.Pair,
+        "Suppression": campaign.Suppression,
+        "DistanceMean": campaign.DistanceMean,
+        "Analysis": results.Analysis,
+        "Provenance": results.Provenance,
+        "ExperimentResult": experiment_result.ExperimentResult,
+        "OtherFits": experiment_result.OtherFits,
     }
 
 
@@ -166,7 +182,9 @@ class _Encoder:
         if isinstance(value, dict):
             return {"items": {key: self.encode(item) for key, item in value.items()}}
         if callable(value):
-            return {"prior": value.__name__ if value in _DEFAULT_PRIORS.values() else "custom"}
+            return {
+                "prior": next((key for key, prior in _DEFAULT_PRIORS.items() if prior is value), "custom")
+            }
         if isinstance(value, Options):
             # Every experiment carries the analysis's options, which come first and are stored once.
             if self.options is not None:
@@ -174,7 +192,8 @@ class _Encoder:
             self.options = value
         if is_dataclass(value):
             stored = {item.name: self.encode(getattr(value, item.name)) for item in fields(value)}
-            return {"class": _classes()[type(value).__name__].__name__, "fields": stored}
+            key = next(key for key, kind in _classes().items() if kind is type(value))
+            return {"class": key, "fields": stored}
         return value
 
 
