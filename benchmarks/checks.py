@@ -12,10 +12,10 @@ import numpy as np
 
 from benchmarks.regimes import REGIMES, Regime, random_regime
 from qecfit.analysis.decays import series_by_pauli
+from qecfit.core.options import METHODS, Options
 from qecfit.data.experiments import Experiment, Records
 from qecfit.inference.checks import Check, run_checks
-from qecfit.inference.decay import fit_series
-from qecfit.inference.options import METHODS, Options
+from qecfit.inference.decay.fitting import fit_series
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qecfit.analysis.comparison import Comparison, Reference, compare, prepare_reference
+from qecfit.analysis.comparison.compare import Comparison, Reference, compare, prepare_reference
 from qecfit.analysis.decays import series_by_pauli
+from qecfit.core.options import Options
 from qecfit.data.experiments import Experiment, Records
 from qecfit.data.flips import FlipCounts
-from qecfit.inference.decay_fit import DecayFit
-from qecfit.inference.options import Options
+from qecfit.inference.decay.result import DecayFit
 from qecfit.io import example_path
 from qecfit.theory import NoiseModel, TheoryResult, derive, load_model
 

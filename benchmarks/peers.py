@@ -16,9 +16,9 @@ from threadpoolctl import threadpool_limits
 
 import qecfit
 from benchmarks.regimes import REGIMES, Regime, draw_trials
-from qecfit.inference.bayes import build_posterior
-from qecfit.inference.convergence import diagnose
-from qecfit.inference.series import Series
+from qecfit.inference.decay.bayes.convergence import diagnose
+from qecfit.inference.decay.bayes.fit import build_posterior
+from qecfit.inference.decay.series import Series
 
 SCORE = NormalDist().inv_cdf(0.975)
 Peer = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[float, float]]

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from qecfit.analysis.results import Analysis
+from qecfit.analysis.dataset_result import Analysis
 from qecfit.analysis.run import analyze
 from qecfit.io import example_path, load_example
-from qecfit.io.atomic import PathLike, check_output
+from qecfit.io.write.atomic import PathLike, check_output
 from qecfit.report.page import write_report
 
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qecfit.bound import MAX_INFIDELITY, ResidualBound
-from qecfit.inference.channel_comparison import greatest_ratio
+from qecfit.inference.channel.against_decays import greatest_ratio
 
 
 @pytest.mark.parametrize(

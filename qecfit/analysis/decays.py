@@ -3,8 +3,8 @@
 import pandas as pd
 
 from qecfit.data.experiments import Records
-from qecfit.inference.selection import records_of_decay
-from qecfit.inference.series import Outcome, Series
+from qecfit.inference.decay.selection import records_of_decay
+from qecfit.inference.decay.series import Outcome, Series
 
 
 def series_by_pauli(records: Records, logical_qubits: int, protocol: str = "memory") -> dict[str, Series]:

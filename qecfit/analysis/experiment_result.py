@@ -3,19 +3,19 @@
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from qecfit.core.displayed import Displayed
+from qecfit.core.estimate import Estimate, Notice
+from qecfit.core.options import Options
 from qecfit.data.experiments import Label, describe_labels
-from qecfit.inference.channel_rb import rb_fidelity
-from qecfit.inference.channel_result import SingleCycle
+from qecfit.inference.channel.benchmarking import rb_fidelity
+from qecfit.inference.channel.result import SingleCycle
 from qecfit.inference.checks import Check
-from qecfit.inference.decay_fit import DecayFit
-from qecfit.inference.displayed import Displayed
-from qecfit.inference.estimate import Estimate, Notice
-from qecfit.inference.markovian import MarkovianModel
-from qecfit.inference.options import Options
-from qecfit.inference.theorem import TheoremCheck
+from qecfit.inference.decay.result import DecayFit
+from qecfit.inference.markovian.prediction import MarkovianModel
+from qecfit.inference.markovian.theorem import TheoremCheck
 
 if TYPE_CHECKING:
-    from qecfit.analysis.comparison_result import Comparison
+    from qecfit.analysis.comparison.result import Comparison
 
 _NO_SINGLE_CYCLE = {"source": None, "eigenvalues": {}, "probabilities": {}, "f1": Estimate().to_dict()}
 

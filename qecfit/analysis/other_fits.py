@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from qecfit.analysis.experiment_result import ExperimentResult, OtherFits
-from qecfit.inference.decay import fit_series
-from qecfit.inference.decay_fit import DecayFit
-from qecfit.inference.options import Options
+from qecfit.core.options import Options
+from qecfit.inference.decay.fitting import fit_series
+from qecfit.inference.decay.result import DecayFit
 
 _MOST_WINDOWS = 12
 

@@ -17,8 +17,8 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from qecfit.core.options import require_whole
 from qecfit.errors import OptionError, QecfitError
-from qecfit.inference.options import require_whole
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -44,7 +44,9 @@ def map_chunks(
     size = _CHUNK[slow]
     chunks = [items[begin : begin + size] for begin in range(0, len(items), size)]
     if slow:
-        importlib.import_module("qecfit.inference.bayes")  # once, here, and not in every forked worker
+        importlib.import_module(
+            "qecfit.inference.decay.bayes.fit"
+        )  # once, here, and not in every forked worker
     workers = min(workers, math.ceil(len(chunks) / 2) if jobs is None else len(chunks))
     results: dict[int, list[Result]] = {}
     failure, finished = None, 0

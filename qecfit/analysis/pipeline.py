@@ -5,18 +5,18 @@ from typing import TYPE_CHECKING
 
 from qecfit.analysis.decays import rb_series, series_by_pauli
 from qecfit.analysis.experiment_result import ExperimentResult
+from qecfit.core.estimate import Notice
+from qecfit.core.options import Options
 from qecfit.data.experiments import Experiment
 from qecfit.errors import OptionError, QecfitError
-from qecfit.inference.channel import estimate_single_cycle
+from qecfit.inference.channel.estimation import estimate_single_cycle
 from qecfit.inference.checks import run_checks
-from qecfit.inference.decay import fit_series
-from qecfit.inference.decay_fit import DecayFit
-from qecfit.inference.estimate import Notice
-from qecfit.inference.options import Options
-from qecfit.inference.theorem import check_theorem
+from qecfit.inference.decay.fitting import fit_series
+from qecfit.inference.decay.result import DecayFit
+from qecfit.inference.markovian.theorem import check_theorem
 
 if TYPE_CHECKING:
-    from qecfit.analysis.comparison_reference import Reference
+    from qecfit.analysis.comparison.reference import Reference
 
 NOT_COMPARED = "not-compared"
 # Preparations test the noise only if the data rules out rates that differ by this share of their mean.
@@ -101,7 +101,7 @@ def _interpret(
 
     comparison = None
     if reference is not None:
-        from qecfit.analysis.comparison import compare
+        from qecfit.analysis.comparison.compare import compare
 
         try:
             comparison = compare(experiment, decays, rb, single_cycle, reference, options)

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from qecfit.analysis.results import Analysis
+from qecfit.analysis.dataset_result import Analysis
 from qecfit.analysis.run import analyze
+from qecfit.core.displayed import Displayed
+from qecfit.core.estimate import Notice
+from qecfit.core.options import Options, require_between, require_whole
 from qecfit.errors import OptionError
-from qecfit.inference.decay import fit_series
-from qecfit.inference.decay_fit import rate_from_error
-from qecfit.inference.displayed import Displayed
-from qecfit.inference.estimate import Notice
-from qecfit.inference.options import Options, require_between, require_whole
-from qecfit.inference.series import Floats, Series
+from qecfit.inference.decay.fitting import fit_series
+from qecfit.inference.decay.result import rate_from_error
+from qecfit.inference.decay.series import Floats, Series
 
 _POINTS = (12, 24, 48)
 _TRIALS = 41

@@ -12,21 +12,21 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from qecfit._version import __version__
-from qecfit.analysis.campaign import fit_suppression, shared_shots_warning
+from qecfit.analysis.campaign.suppression import fit_suppression, shared_shots_warning
+from qecfit.analysis.dataset_result import Analysis, Provenance
 from qecfit.analysis.decays import series_by_pauli
 from qecfit.analysis.parallel import map_chunks
 from qecfit.analysis.pipeline import NOT_COMPARED, analyze_experiments
-from qecfit.analysis.results import Analysis, Provenance
+from qecfit.core.estimate import Notice
+from qecfit.core.options import Options, Priors
 from qecfit.data.experiments import split_experiments
 from qecfit.data.validate import validate
 from qecfit.errors import ModelError, OptionError, did_you_mean
-from qecfit.inference.decay import fit_series
-from qecfit.inference.decay_fit import DecayFit
-from qecfit.inference.estimate import Notice
-from qecfit.inference.options import Options, Priors
+from qecfit.inference.decay.fitting import fit_series
+from qecfit.inference.decay.result import DecayFit
 from qecfit.io import from_arrays, load
-from qecfit.io.atomic import input_paths
-from qecfit.io.files import digest
+from qecfit.io.sniffing import digest
+from qecfit.io.write.atomic import input_paths
 
 _WARNING = "Warning: "
 
@@ -86,7 +86,7 @@ def analyze(
     dataset = as_dataset(dataset)
     inputs, sources, reference = input_paths(dataset), _lines(dataset.attrs.get("sources")), None
     if model is not None:
-        from qecfit.analysis.comparison import prepare_reference
+        from qecfit.analysis.comparison.compare import prepare_reference
 
         reference = prepare_reference(model, options)
         inputs += reference.paths

@@ -17,12 +17,12 @@ from typing import Any
 import h5py
 import numpy as np
 
-from qecfit.analysis.results import Analysis
+from qecfit.analysis.dataset_result import Analysis
+from qecfit.core.options import Options, inverse_square_root, log_normal_about_one
 from qecfit.errors import DataError, OptionError, OutputError
-from qecfit.inference.options import Options, inverse_square_root, log_normal_about_one
-from qecfit.inference.series import Floats
-from qecfit.io.atomic import PathLike, atomic_write, check_output
-from qecfit.io.spreadsheet import write_table
+from qecfit.inference.decay.series import Floats
+from qecfit.io.write.atomic import PathLike, atomic_write, check_output
+from qecfit.io.write.spreadsheet import write_table
 
 FORMAT_VERSION = 1
 VERSION_ATTRIBUTE = "qecfit_results_version"
@@ -43,8 +43,16 @@ class _LostPrior:
 def _classes() -> dict[str, type]:
     """The stored classes by the names that files use. A name, once here, stays."""
     from qecfit import bound
-    from qecfit.analysis import campaign, comparison_result, experiment_result, results
-    from qecfit.inference import channel_result, checks, decay_fit, estimate, options, series, theorem
+    from qecfit.analysis import dataset_result as results
+    from qecfit.analysis import experiment_result
+    from qecfit.analysis.campaign import suppression as campaign
+    from qecfit.analysis.comparison import result as comparison_result
+    from qecfit.core import estimate, options
+    from qecfit.inference import checks
+    from qecfit.inference.channel import result as channel_result
+    from qecfit.inference.decay import result as decay_fit
+    from qecfit.inference.decay import series
+    from qecfit.inference.markovian import theorem
 
     return {
         "ResidualBound": bound.ResidualBound,

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import qecfit
 from qecfit.cli.flags import Data, Jobs, Json, option, pair, with_analysis_options
 from qecfit.cli.output import console, print_json, printable, progress, say, say_all
-from qecfit.cli.reading import with_read_options
+from qecfit.cli.read_flags import with_read_options
 from qecfit.errors import OptionError, OutputError
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from qecfit.analysis.results import Analysis
+    from qecfit.analysis.dataset_result import Analysis
 
 _Many = list[str] | None
 
@@ -84,7 +84,7 @@ def report(
     ] = None,
 ) -> None:
     """Write the analysis as one self-contained page. DATA may be saved results."""
-    from qecfit.io.atomic import check_output
+    from qecfit.io.write.atomic import check_output
     from qecfit.report.export import check_formats
 
     _check_page_name(output)

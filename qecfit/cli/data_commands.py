@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import qecfit
 from qecfit.cli.flags import Data, Json, option
 from qecfit.cli.output import print_json, printable, say, say_all
-from qecfit.cli.reading import with_read_options
+from qecfit.cli.read_flags import with_read_options
 
 
 @with_read_options

@@ -7,7 +7,7 @@ import typer
 import qecfit
 from qecfit.cli.flags import Confidence, Json, Seed, option, with_flags
 from qecfit.cli.output import console, print_json, say, say_all
-from qecfit.cli.reading import with_read_options
+from qecfit.cli.read_flags import with_read_options
 from qecfit.errors import OptionError
 
 Model = Annotated[str, typer.Argument(metavar="MODEL", help="A model file (.toml).", show_default=False)]
@@ -56,9 +56,9 @@ def simulate(
     seed: Seed = None,
 ) -> None:
     """Simulate an experiment on a noise model."""
-    from qecfit.inference.options import require_whole
-    from qecfit.io.atomic import check_output
-    from qecfit.io.native import check_suffix
+    from qecfit.core.options import require_whole
+    from qecfit.io.write.atomic import check_output
+    from qecfit.io.write.native import check_suffix
 
     if cycles is None and protocol != "single-cycle":
         raise OptionError("Say which cycle counts to simulate, such as --cycles 0,1,5,10.")

@@ -6,9 +6,9 @@ from typing import Any, Unpack
 from qecfit.data.experiments import RESERVED, label_names
 from qecfit.data.values import combine_codes
 from qecfit.errors import DataError
-from qecfit.io.options import ReadArguments, ReadOptions
+from qecfit.io.read_options import ReadArguments, ReadOptions
 from qecfit.io.reading import finish, read_all
-from qecfit.io.table import NeedsOptions, Reading, preview
+from qecfit.io.records.source_table import NeedsOptions, Reading, preview
 
 _SHOWN_LINES = 200
 

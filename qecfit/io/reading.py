@@ -11,13 +11,13 @@ import pandas as pd
 import xarray as xr
 
 from qecfit.errors import DataError
-from qecfit.io.assemble import assemble
-from qecfit.io.atomic import PathLike, check_output
-from qecfit.io.files import SHOT_SUFFIXES, check_exists, digest, read_file, same_content
-from qecfit.io.native import check_suffix, save
-from qecfit.io.objects import read_object, with_sources
-from qecfit.io.options import ReadArguments, ReadOptions
-from qecfit.io.table import Reading
+from qecfit.io.formats.in_memory import read_object, with_sources
+from qecfit.io.read_options import ReadArguments, ReadOptions
+from qecfit.io.records.assemble import assemble
+from qecfit.io.records.source_table import Reading
+from qecfit.io.sniffing import SHOT_SUFFIXES, check_exists, digest, read_file, same_content
+from qecfit.io.write.atomic import PathLike, check_output
+from qecfit.io.write.native import check_suffix, save
 
 
 def load(path_or_paths: Any, **options: Unpack[ReadArguments]) -> xr.Dataset:
@@ -104,7 +104,7 @@ def read_all(given: Any, options: ReadOptions, readings: list[Reading]) -> None:
                 continue
             readings.append(reading := Reading(str(item)))
             if item.is_dir():
-                from qecfit.io.google import read_release
+                from qecfit.io.formats.google import read_release
 
                 read_release(item, reading, options, folders)
                 sha = reading.sources[0].partition("  ")[0]
@@ -120,7 +120,7 @@ def read_all(given: Any, options: ReadOptions, readings: list[Reading]) -> None:
                 readings[0].files += reading.files
                 readings[0].tables[0].notices.append(f"Skipped {item}: the same data has been read already.")
     if shot_files:
-        from qecfit.io.stim_shots import read_shot_files
+        from qecfit.io.formats.stim_shots import read_shot_files
 
         readings.append(Reading(", ".join(map(str, shot_files))))
         with _readable(shot_files[0]):

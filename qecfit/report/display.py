@@ -3,22 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from qecfit.analysis.campaign import Suppression
-from qecfit.analysis.comparison_result import Comparison
+from qecfit.analysis.campaign.suppression import Suppression
+from qecfit.analysis.comparison.result import Comparison
+from qecfit.analysis.dataset_result import Analysis
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.analysis.planning import Plan
-from qecfit.analysis.results import Analysis
 from qecfit.errors import OptionError
-from qecfit.inference.channel_result import SingleCycle
-from qecfit.inference.decay_fit import DecayFit
-from qecfit.inference.theorem import TheoremCheck
-from qecfit.report import experiment_tables as tables
-from qecfit.report import findings
+from qecfit.inference.channel.result import SingleCycle
+from qecfit.inference.decay.result import DecayFit
+from qecfit.inference.markovian.theorem import TheoremCheck
 from qecfit.report.markup import render
-from qecfit.report.summary_tables import analysis_tables, plan_table, suppression_tables, theory_tables
-from qecfit.report.table import Table
-from qecfit.report.text import count
-from qecfit.theory.result import TheoryResult
+from qecfit.report.tables import experiment as tables
+from qecfit.report.tables.summary import analysis_tables, plan_table, suppression_tables, theory_tables
+from qecfit.report.tables.table import Table
+from qecfit.report.wording import findings
+from qecfit.report.wording.phrases import count
+from qecfit.theory.exact.result import TheoryResult
 
 
 @dataclass(frozen=True)

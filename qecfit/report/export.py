@@ -4,15 +4,15 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from qecfit.analysis.results import Analysis
+from qecfit.analysis.dataset_result import Analysis
 from qecfit.errors import OptionError, OutputError
-from qecfit.io.atomic import PathLike, atomic_write, check_output
-from qecfit.io.spreadsheet import write_table
+from qecfit.io.write.atomic import PathLike, atomic_write, check_output
+from qecfit.io.write.spreadsheet import write_table
 from qecfit.report.figures import FORMATS, campaign_sketches, experiment_sketches
-from qecfit.report.findings import SIMULATED
-from qecfit.report.latex import tabular
-from qecfit.report.summary_tables import analysis_tables
-from qecfit.report.text import short_names
+from qecfit.report.tables.latex import tabular
+from qecfit.report.tables.summary import analysis_tables
+from qecfit.report.wording.findings import SIMULATED
+from qecfit.report.wording.phrases import short_names
 
 
 def export_figures(

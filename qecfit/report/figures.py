@@ -13,8 +13,8 @@ import matplotlib as mpl
 import matplotlib.style
 from matplotlib.figure import Figure
 
+from qecfit.analysis.dataset_result import Analysis
 from qecfit.analysis.experiment_result import ExperimentResult
-from qecfit.analysis.results import Analysis
 from qecfit.report import plots
 from qecfit.report.plots import style
 from qecfit.report.plots.campaign import overview_size

@@ -6,7 +6,7 @@ from typing import Any
 
 import jinja2
 
-from qecfit.report.text import visible
+from qecfit.report.wording.phrases import visible
 
 _SYMBOLS = {
     "chi": "χ",

@@ -4,18 +4,18 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from qecfit.analysis.dataset_result import Analysis
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.analysis.parallel import map_chunks
-from qecfit.analysis.results import Analysis
-from qecfit.io.atomic import PathLike, atomic_write, check_output
-from qecfit.report import findings
-from qecfit.report.experiment_tables import TABLES
+from qecfit.io.write.atomic import PathLike, atomic_write, check_output
 from qecfit.report.figures import Image, campaign_sketches, embed_experiments
 from qecfit.report.markup import render
-from qecfit.report.methods import methods_paragraph
-from qecfit.report.summary_tables import analysis_tables
-from qecfit.report.table import Table
-from qecfit.report.text import short_names, some
+from qecfit.report.tables.experiment import TABLES
+from qecfit.report.tables.summary import analysis_tables
+from qecfit.report.tables.table import Table
+from qecfit.report.wording import findings
+from qecfit.report.wording.methods import methods_paragraph
+from qecfit.report.wording.phrases import short_names, some
 
 # Figures take about a second and 150 kB for each experiment.
 MOST_ILLUSTRATED = 40

@@ -9,18 +9,18 @@ from rich.console import Console
 from rich.padding import Padding
 from rich.text import Text
 
-from qecfit.analysis.campaign import RateRatio
+from qecfit.analysis.campaign.suppression import RateRatio
+from qecfit.analysis.dataset_result import Analysis
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.analysis.planning import Plan
-from qecfit.analysis.results import Analysis
 from qecfit.data.experiments import describe_labels
-from qecfit.report import findings
-from qecfit.report.experiment_tables import CHI, decay_table
-from qecfit.report.numbers import format_estimate
-from qecfit.report.summary_tables import analysis_tables, plan_table, theory_tables
-from qecfit.report.table import Column, Table, stack
-from qecfit.report.text import count, short_names, some, varying_labels, visible
-from qecfit.theory.result import TheoryResult
+from qecfit.report.tables.experiment import CHI, decay_table
+from qecfit.report.tables.summary import analysis_tables, plan_table, theory_tables
+from qecfit.report.tables.table import Column, Table, stack
+from qecfit.report.wording import findings
+from qecfit.report.wording.digits import format_estimate
+from qecfit.report.wording.phrases import count, short_names, some, varying_labels, visible
+from qecfit.theory.exact.result import TheoryResult
 
 _GAP = "  "
 _MOST_MESSAGES = 3

@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qecfit.core.options import require_whole
 from qecfit.data.flips import MAX_FULL_QUBITS, FlipCounts
 from qecfit.errors import OptionError, did_you_mean
-from qecfit.inference.options import require_whole
-from qecfit.theory.circuits import data_noise_circuit
-from qecfit.theory.code import Bits, anticommutation, pack, to_bits
-from qecfit.theory.corrections import correction_table
-from qecfit.theory.faults import frame_simulator, read_frames
-from qecfit.theory.model import NoiseModel
-from qecfit.theory.model_file import ModelSource, as_model
-from qecfit.theory.result import cycle_counts
-from qecfit.theory.syndromes import decoding_of
+from qecfit.theory.exact.faults import frame_simulator, read_frames
+from qecfit.theory.exact.result import cycle_counts
+from qecfit.theory.model.code import Bits, anticommutation, pack, to_bits
+from qecfit.theory.model.corrections import correction_table
+from qecfit.theory.model.model_file import ModelSource, as_model
+from qecfit.theory.model.noise_model import NoiseModel
+from qecfit.theory.model.readings import decoding_of
+from qecfit.theory.model.rounds import data_noise_circuit
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -18,7 +18,7 @@ import qecfit
 from qecfit.analysis import storage
 from qecfit.analysis.run import OptionArguments
 from qecfit.cli import app, run
-from qecfit.io.options import ReadArguments
+from qecfit.io.read_options import ReadArguments
 from tests.simulated import experiments
 
 PINNED = Path(__file__).with_name("surface.txt")

@@ -3,9 +3,9 @@ from typing import Any
 import typer
 from typer.testing import CliRunner
 
-from qecfit.cli.reading import with_read_options
+from qecfit.cli.read_flags import with_read_options
 from qecfit.io import inspect
-from qecfit.io.options import ReadArguments
+from qecfit.io.read_options import ReadArguments
 from tests.io.support import frame, write
 
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from qecfit.data.experiments import label_names
 from qecfit.errors import QecfitError
 from qecfit.io import from_arrays, inspect, load, save
+from tests.io.formats.test_sinter import STATS, as_csv
 from tests.io.support import EXPECTED, frame, totals, write
-from tests.io.test_sinter import STATS, as_csv
 
 TEXT = st.text(st.characters(exclude_categories=["Cs"], exclude_characters="\0\ufeff"), max_size=6) | st.text(
     "01.,'\"=-+e%#; \n\t", max_size=5

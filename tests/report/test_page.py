@@ -10,7 +10,7 @@ from playwright.sync_api import sync_playwright
 
 import qecfit
 from qecfit.report import page
-from qecfit.report.numbers import format_estimate
+from qecfit.report.wording.digits import format_estimate
 from tests.simulated import AWKWARD, experiments
 
 OFFLINE = [

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from qecfit.bound import ResidualBound
+from qecfit.core.options import Options
 from qecfit.data.experiments import Experiment, Records
 from qecfit.inference.checks import drift, shape
 from qecfit.inference.checks.check import Check, Finding, best_of, conclude
-from qecfit.inference.checks.curve import SUSPECT, Curve, Linearised, linearise
+from qecfit.inference.checks.linearised import SUSPECT, Curve, Linearised, linearise
 from qecfit.inference.checks.noise import Tolerance, largest_scatter
 from qecfit.inference.checks.outliers import check_outlier
 from qecfit.inference.checks.post_selection import check_post_selection
@@ -20,9 +21,8 @@ from qecfit.inference.checks.runs import (
     name_point,
     run_scatter,
 )
-from qecfit.inference.decay_fit import DecayFit, rate_from_error
-from qecfit.inference.options import Options
-from qecfit.inference.selection import records_of_decay
+from qecfit.inference.decay.result import DecayFit, rate_from_error
+from qecfit.inference.decay.selection import records_of_decay
 
 
 def run_checks(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from qecfit.inference.estimate import Estimate
+from qecfit.core.estimate import Estimate
 
 FAMILY_LEVEL = 0.04
 

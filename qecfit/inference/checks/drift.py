@@ -5,10 +5,10 @@ from functools import reduce
 import numpy as np
 
 from qecfit.inference.checks.check import Finding, percent
-from qecfit.inference.checks.curve import Linearised
+from qecfit.inference.checks.linearised import Linearised
 from qecfit.inference.checks.regression import Effect, Regression
 from qecfit.inference.checks.runs import Runs
-from qecfit.inference.series import Floats, Series
+from qecfit.inference.decay.series import Floats, Series
 
 _MOST_STRETCHES = 10
 _ADVICE = (

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qecfit.bound import ResidualBound
+from qecfit.core.options import Options
 from qecfit.inference.checks.regression import Regression
-from qecfit.inference.decay_fit import error_from_rate
-from qecfit.inference.options import Options
-from qecfit.inference.series import Floats, Outcome
+from qecfit.inference.decay.result import error_from_rate
+from qecfit.inference.decay.series import Floats, Outcome
 
 _ROOT_3 = math.sqrt(3)
 _DEEPEST = 30.0

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from qecfit.inference.checks.check import Finding
 from qecfit.inference.checks.noise import Points
 from qecfit.inference.checks.regression import Effect, normalise
-from qecfit.inference.series import Floats
+from qecfit.inference.decay.series import Floats
 
 # A point that the transient may move by more standard errors than this is not worth a test.
 _HIDDEN = 30

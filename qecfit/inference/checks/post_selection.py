@@ -5,14 +5,14 @@ import math
 import numpy as np
 from scipy.special import ndtri
 
+from qecfit.core.estimate import Estimate
+from qecfit.core.options import Options
 from qecfit.data.experiments import Records
 from qecfit.inference.checks.check import Finding, best_of
 from qecfit.inference.checks.noise import binomial_variance, largest_scatter
 from qecfit.inference.checks.regression import Regression, scatter_candidates
 from qecfit.inference.checks.runs import number_settings
-from qecfit.inference.estimate import Estimate
-from qecfit.inference.options import Options
-from qecfit.inference.series import Floats
+from qecfit.inference.decay.series import Floats
 
 
 def check_post_selection(records: Records, options: Options) -> list[Finding]:

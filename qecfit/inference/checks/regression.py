@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc, ndtr, ndtri
 
-from qecfit.inference.estimate import Estimate
-from qecfit.inference.series import Floats
+from qecfit.core.estimate import Estimate
+from qecfit.inference.decay.series import Floats
 
 Indices = NDArray[np.int64]
 

@@ -8,12 +8,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from qecfit.data.experiments import Records
-from qecfit.inference.checks.curve import Linearised
+from qecfit.inference.checks.linearised import Linearised
 from qecfit.inference.checks.noise import Points, binomial_variance, scatter_moments, slope_at
 from qecfit.inference.checks.order import rank_values
 from qecfit.inference.checks.regression import Indices, Regression, scatter_candidates
 from qecfit.inference.checks.shape import name_setting
-from qecfit.inference.series import Floats, Series
+from qecfit.inference.decay.series import Floats, Series
 
 
 @dataclass(eq=False)

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from qecfit.inference.checks.check import Finding, percent
-from qecfit.inference.checks.curve import SUSPECT, Linearised, linearise
+from qecfit.inference.checks.linearised import SUSPECT, Linearised, linearise
 from qecfit.inference.checks.regression import Effect, normalise
-from qecfit.inference.series import Series
+from qecfit.inference.decay.series import Series
 
 # Short of this share of the asymptote, a shifted asymptote is just a bend.
 _NEAR_SATURATION = 0.7

@@ -4,15 +4,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from qecfit.analysis.campaign import Suppression
-from qecfit.analysis.results import Analysis
+from qecfit.analysis.campaign.suppression import Suppression
+from qecfit.analysis.dataset_result import Analysis
+from qecfit.core.estimate import Estimate
 from qecfit.data.experiments import describe_labels
-from qecfit.inference.estimate import Estimate
-from qecfit.report.numbers import format_estimate
 from qecfit.report.plots import style
 from qecfit.report.plots.lettering import write
 from qecfit.report.plots.style import Look
-from qecfit.report.text import varying_labels
+from qecfit.report.wording.digits import format_estimate
+from qecfit.report.wording.phrases import varying_labels
 
 MOST_NAMED = 40
 _MOST_LINES = 7

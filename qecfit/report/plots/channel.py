@@ -2,7 +2,7 @@
 
 from matplotlib.axes import Axes
 
-from qecfit.inference.channel_result import SingleCycle
+from qecfit.inference.channel.result import SingleCycle
 from qecfit.report.plots import style
 from qecfit.report.plots.style import Look
 from qecfit.report.plots.subject import Subject, one_experiment

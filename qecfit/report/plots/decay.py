@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from qecfit.inference.decay_fit import DecayFit
-from qecfit.inference.series import Floats
+from qecfit.inference.decay.result import DecayFit
+from qecfit.inference.decay.series import Floats
 from qecfit.report.plots import style
 from qecfit.report.plots.style import Look
 from qecfit.report.plots.subject import Paulis, Subject, chosen_fits, one_experiment

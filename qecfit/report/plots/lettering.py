@@ -9,7 +9,7 @@ import matplotlib as mpl
 from matplotlib import font_manager
 from matplotlib.text import Text
 
-from qecfit.report.text import visible
+from qecfit.report.wording.phrases import visible
 
 AnyText = TypeVar("AnyText", bound=Text)
 

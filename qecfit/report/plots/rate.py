@@ -5,12 +5,12 @@ from matplotlib.axes import Axes
 
 from qecfit.analysis.experiment_result import OtherFits
 from qecfit.analysis.other_fits import add_other_fits
+from qecfit.core.estimate import Estimate
 from qecfit.errors import OptionError
-from qecfit.inference.decay_fit import DecayFit
-from qecfit.inference.estimate import Estimate
-from qecfit.report.experiment_tables import ASSUMPTIONS
+from qecfit.inference.decay.result import DecayFit
 from qecfit.report.plots import style
 from qecfit.report.plots.subject import Paulis, Subject, chosen_fits, one_experiment
+from qecfit.report.tables.experiment import ASSUMPTIONS
 
 _PARAMETERS = {
     "error_per_cycle": style.RATE_LABEL,

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from qecfit.inference.estimate import Estimate
+from qecfit.core.estimate import Estimate
 from qecfit.report.plots.lettering import write
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers repeat the distinction.

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
+from qecfit.analysis.dataset_result import Analysis
 from qecfit.analysis.experiment_result import ExperimentResult
-from qecfit.analysis.results import Analysis
 from qecfit.errors import OptionError
-from qecfit.inference.decay_fit import DecayFit
+from qecfit.inference.decay.result import DecayFit
 
 Subject = Analysis | ExperimentResult
 Paulis = str | Sequence[str] | None

@@ -8,7 +8,7 @@ from scipy.stats import kstest
 
 from benchmarks.checks import Scenario, check_all, share_flagged
 from benchmarks.regimes import REGIMES, Regime, random_regime
-from qecfit.inference.options import Options
+from qecfit.core.options import Options
 
 CLEAN, DRIFT = REGIMES["clean"], REGIMES["drift"]
 ML = Options(method="ml")

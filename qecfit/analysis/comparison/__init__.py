@@ -1,0 +1,1 @@
+"""Holding an experiment against a model."""

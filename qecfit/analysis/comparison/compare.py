@@ -1,0 +1,277 @@
+"""Holding an experiment against a model: predicted beside measured figures, and a calibrated verdict."""
+
+import math
+from collections import Counter
+from statistics import NormalDist
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qecfit.analysis.comparison.reference import Reference, prepare_reference
+from qecfit.analysis.comparison.result import Comparison, Pair, PauliComparison
+from qecfit.analysis.comparison.targets import Target, from_counts, from_theory, single_cycle_from_theory
+from qecfit.analysis.comparison.verdict import Verdict, judge
+from qecfit.analysis.decays import rb_series, series_by_pauli
+from qecfit.core.estimate import Estimate, Notice
+from qecfit.core.options import Options
+from qecfit.data.experiments import Experiment, describe_labels
+from qecfit.errors import ModelError
+from qecfit.inference.channel.estimation import estimate_single_cycle
+from qecfit.inference.channel.result import SingleCycle
+from qecfit.inference.decay.fitting import fit_series
+from qecfit.inference.decay.result import DecayFit, error_from_rate
+from qecfit.inference.decay.series import Series
+
+if TYPE_CHECKING:
+    from qecfit.theory import TheoryResult
+
+__all__ = ["Comparison", "Pair", "PauliComparison", "Reference", "compare", "prepare_reference"]
+
+# A series is named by its Pauli, or "rb", and by whether it is of the single-cycle protocol.
+_Key = tuple[str, bool]
+
+
+def compare(
+    experiment: Experiment,
+    decays: dict[str, DecayFit],
+    rb: DecayFit | None,
+    single_cycle: SingleCycle | None,
+    reference: Reference,
+    options: Options,
+) -> Comparison | None:
+    """Compare one experiment with a model.
+
+    The verdict comes from the counts inside the fit window, so it is the same for every fit method, and it
+    draws no random numbers. The fits supply the measured figures that stand beside the predicted ones.
+
+    Returns
+    -------
+    Comparison or None
+        None where the model predicts nothing that was measured, as when no simulated experiment matches.
+    """
+    theory, simulated = reference.theory, reference.match(experiment)
+    if (source := theory or simulated) is None:
+        return None
+    require_same_qubits(reference.name, source.logical_qubits, experiment)
+    score = NormalDist().inv_cdf((1 + options.confidence) / 2)
+    prior = np.array(options.priors.scatter)
+    fits = decays | ({"rb": rb} if rb else {})
+    measured = {(name, False): fit.series for name, fit in fits.items() if len(fit.series)}
+    measured |= _single_cycle_series(experiment)
+    counts = _simulated_series(simulated, options) if simulated else {}
+    targets: dict[_Key, Target] = {}
+    for (name, single), series in measured.items():
+        if theory is None:
+            other = counts.get((name, single))
+            usable = other is not None and other.outcome == series.outcome
+            target = (
+                from_counts(other, series, prior, score, single_cycle=single) if other and usable else None
+            )
+        else:
+            target = (
+                single_cycle_from_theory(theory, name, series)
+                if single
+                else from_theory(theory, name, series, score)
+            )
+        if target:
+            targets[name, single] = target
+    if (
+        not targets
+        or not (verdict := judge(list(targets.values()), prior, shared_shots(experiment))).p_values
+    ):
+        return None
+    keys = list(targets)
+    ratios = {
+        keys[at]: rate.over(predicted, score)
+        for at, rate in verdict.rates.items()
+        if (predicted := targets[keys[at]].rate)
+    }
+    eigenvalues, f1 = (
+        _channel_of_counts(source, options)
+        if isinstance(source, Experiment)
+        else _channel_of_theory(source, score)
+    )
+    beside = {
+        name: _beside(
+            targets.get((name, False)),
+            fits.get(name),
+            Pair(
+                eigenvalues.get(name, Estimate()),
+                single_cycle.eigenvalues.get(name, Estimate()) if single_cycle else Estimate(),
+            ),
+            (ratios.get((name, False), Estimate()), ratios.get((name, True), Estimate())),
+            score,
+        )
+        for name, _ in keys
+    }
+    cause = verdict.cause(1 - options.confidence)
+    return Comparison(
+        model=reference.name,
+        source="counts" if theory is None else "exact" if theory.samples is None else "sampled",
+        verdict="inconsistent" if cause else "consistent",
+        p_value=verdict.p_value,
+        cause=cause,
+        rate_p_value=verdict.p_values.get("rate"),
+        summary=_summary(cause, verdict, keys, ratios),
+        paulis={name: one for name, one in beside.items() if name != "rb"},
+        rb=beside.get("rb"),
+        f1=Pair(f1, single_cycle.f1 if single_cycle else Estimate()),
+        first_order=bool(single_cycle and single_cycle.first_order),
+        warnings=_notices(experiment, theory, verdict, [key for key in measured if key not in targets]),
+    )
+
+
+def require_same_qubits(model: str, logical_qubits: int, experiment: Experiment) -> None:
+    """Refuse a model with another number of logical qubits than the data."""
+    if logical_qubits != experiment.logical_qubits:
+        raise ModelError(
+            f"The model {model!r} has {logical_qubits} logical qubit(s), but "
+            f"{describe_labels(experiment.labels) or 'the data'} has {experiment.logical_qubits}. Give a "
+            "model of the code that was run, or pick its experiments with --where. If the counts say that "
+            f"any of the model's qubits failed, add --set logical_qubits={logical_qubits}."
+        )
+
+
+def shared_shots(experiment: Experiment) -> int:
+    """Return the most records that were, or may have been, read from the same shots."""
+    records = experiment.records
+    most = max(Counter(run for run in records.run.tolist() if run).values(), default=1)
+    # Without a run, the Paulis of several logical qubits may still come from one measurement of them all.
+    unmarked = {pauli for pauli in records.pauli[records.run == ""].tolist() if len(pauli) > 1}
+    return int(max(most, min(len(unmarked), 2**experiment.logical_qubits - 1)))
+
+
+def _single_cycle_series(experiment: Experiment) -> dict[_Key, Series]:
+    records = experiment.records.select(experiment.records.cycles <= 1)
+    every = series_by_pauli(records, experiment.logical_qubits, "single-cycle")
+    return {(pauli, True): series for pauli, series in every.items() if series.cycles.any()}
+
+
+def _simulated_series(simulated: Experiment, options: Options) -> dict[_Key, Series]:
+    """Return the simulated series, in the same window of cycles as the data where that leaves a decay."""
+    decays = series_by_pauli(simulated.records, simulated.logical_qubits)
+    if rb := rb_series(simulated.records, simulated.logical_qubits):
+        decays["rb"] = rb
+    found = _single_cycle_series(simulated)
+    for name, series in decays.items():
+        last = math.inf if options.max_cycles is None else options.max_cycles
+        inside = series.select((series.cycles >= (options.min_cycles or 0)) & (series.cycles <= last))
+        found[name, False] = inside if len(inside) > len(inside.settings) else series
+    return found
+
+
+def _channel_of_theory(theory: "TheoryResult", score: float) -> tuple[dict[str, Estimate], Estimate]:
+    def estimate(value: float | None, error: float) -> Estimate:
+        return (
+            Estimate()
+            if value is None
+            else Estimate(value, value - score * error, min(value + score * error, 1))
+        )
+
+    return (
+        {name: estimate(d.lambda1, d.standard_errors.get("lambda1", 0)) for name, d in theory.paulis.items()},
+        estimate(theory.f1, theory.standard_errors.get("f1", 0)),
+    )
+
+
+def _channel_of_counts(simulated: Experiment, options: Options) -> tuple[dict[str, Estimate], Estimate]:
+    """Estimate Lambda_1 from the simulated counts just as from measured ones."""
+    channel = estimate_single_cycle(simulated, {}, options)
+    if channel is None:
+        series = series_by_pauli(simulated.records, simulated.logical_qubits)
+        fits = dict(zip(series, fit_series(list(series.values()), options), strict=True))
+        channel = estimate_single_cycle(simulated, fits, options)
+    return (channel.eigenvalues, channel.f1) if channel else ({}, Estimate())
+
+
+def _beside(
+    target: Target | None,
+    fit: DecayFit | None,
+    lambda1: Pair,
+    ratios: tuple[Estimate, Estimate],
+    score: float,
+) -> PauliComparison:
+    rate = target.reported_rate if target else None
+    return PauliComparison(
+        error_per_cycle=Pair(
+            rate.estimate(score).map(error_from_rate) if rate else Estimate(),
+            fit.error_per_cycle if fit else Estimate(),
+        ),
+        amplitude=Pair(target.amplitude if target else Estimate(), fit.amplitude if fit else Estimate()),
+        lambda1=lambda1,
+        rate_ratio=ratios[0],
+        single_cycle_ratio=ratios[1],
+        cycles=target.cycles if target else np.zeros(0),
+        probability=target.probability if target else np.zeros(0),
+    )
+
+
+def _summary(cause: str | None, verdict: Verdict, keys: list[_Key], ratios: dict[_Key, Estimate]) -> str:
+    p = "p < 1e-9" if verdict.p_value < 1e-9 else f"p = {verdict.p_value:.2g}"
+    if cause == "rate":
+        worst = max(verdict.rate_scores, key=lambda at: abs(verdict.rate_scores[at]))
+        ratio = ratios[keys[worst]]
+        size = "above" if verdict.rate_scores[worst] > 0 else "below"
+        if ratio.value is not None and ratio.low is not None and ratio.high is not None:
+            digits = min(max(2, 1 - math.floor(math.log10(max(ratio.high - ratio.low, 1e-9)))), 6)
+            size = f"{ratio.value:.{digits}f} ({ratio.low:.{digits}f} to {ratio.high:.{digits}f}) times"
+        name = _describe(keys[worst])
+        return f"The rate disagrees with the model ({p}): for {name} it is {size} the predicted."
+    tested = [ratio for (_, single), ratio in ratios.items() if not single] or list(ratios.values())
+    ends = [end for one in tested if one.high is not None for end in (one.low or 0, one.high)]
+    span = f"; the measured rates are {min(ends):.3g} to {max(ends):.3g} times the predicted" if ends else ""
+    others = (
+        "preparation, readout or scatter between runs"
+        if verdict.shot_noise_p_values
+        else "preparation or readout"
+    )
+    return {
+        None: f"The data is consistent with the model ({p}){span or ', but fixes no ratio of rates'}.",
+        "preparation-or-readout": f"Only preparation or readout disagrees with the model ({p}){span}.",
+        "shape": f"The curve's shape disagrees with the model ({p}): no rate, amplitude or scatter fits it.",
+        "unresolved": f"The data disagrees with the model ({p}), but cannot tell a wrong rate from {others}.",
+    }[cause]
+
+
+def _notices(
+    experiment: Experiment, theory: "TheoryResult | None", verdict: Verdict, left_out: list[_Key]
+) -> tuple[Notice, ...]:
+    notices = {}
+    if verdict.scatter is not None:
+        notices["model-scatter"] = (
+            f"The points stray from the model's curve by more than shot noise, as if the rate varied by "
+            f"{verdict.scatter:.0%} between runs. The verdict allows for that, so it speaks of the mean rate."
+        )
+    if verdict.shot_noise_p_values:
+        notices["scatter-not-tested"] = (
+            "There are too few cycle counts to measure scatter between runs, so the verdict assumes shot "
+            "noise alone. Five or more would settle it."
+        )
+    if left_out:
+        reason = (
+            "it has no Lambda_1, for want of syndrome marginal independence"
+            if theory
+            else "it has no such counts"
+        )
+        notices["not-compared"] = (
+            f"The model is not compared with {', '.join(map(_describe, left_out))}: {reason}."
+        )
+    if "rate" not in verdict.p_values:
+        notices["rate-not-tested"] = (
+            "The rate could not be tested apart from preparation and readout. That takes two or more cycle "
+            "counts, in the data and in any simulated counts."
+        )
+    if theory and experiment.decoding == "history":
+        notices["model-decoding"] = (
+            "The data was decoded over its whole history, but the model corrects each cycle by itself. Give "
+            "counts simulated with the same decoder as the model."
+        )
+    if theory and experiment.records.discards.any():
+        notices["model-post-selection"] = "The data is post-selected, but the model keeps every shot."
+    passed_on = [n for n in theory.warnings if n.code in ("few-samples", "no-single-decay")] if theory else []
+    return (*(Notice(code, message) for code, message in notices.items()), *passed_on)
+
+
+def _describe(key: _Key) -> str:
+    name, single = key
+    return "benchmarking" if name == "rb" else f"{name} in a single cycle" if single else name

@@ -1,0 +1,190 @@
+"""The result of analysing a dataset."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+from qecfit.analysis.campaign.suppression import RateRatio, Suppression, rate_ratio
+from qecfit.analysis.experiment_result import ExperimentResult
+from qecfit.analysis.other_fits import add_other_fits
+from qecfit.analysis.parallel import map_chunks
+from qecfit.core.displayed import Displayed
+from qecfit.core.estimate import Estimate, Notice
+from qecfit.core.options import Options
+from qecfit.data.experiments import Label, describe_labels
+from qecfit.errors import OptionError, did_you_mean
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    import pandas as pd
+
+JSON_VERSION = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Provenance:
+    """Where an analysis came from.
+
+    Attributes
+    ----------
+    sources
+        For each input file, its SHA-256 hash, two spaces and its name.
+    notices
+        What reading the data mapped, dropped or doubted.
+    versions
+        The versions of qecfit, Python and the numerical libraries.
+    """
+
+    title: str = ""
+    credit: str = ""
+    simulated: bool = False
+    model: str | None = None
+    sources: tuple[str, ...] = ()
+    notices: tuple[str, ...] = ()
+    versions: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Analysis(Displayed):
+    """What `qecfit.analyze` returns.
+
+    Attributes
+    ----------
+    experiments
+        One result for each combination of labels, sorted by them.
+    suppression
+        Where several code distances were run: one fit for each combination of the other labels.
+    warnings
+        What concerns the analysis as a whole. Each experiment has its own too.
+    inputs
+        The files that were read, which no output may overwrite. They are not saved.
+    """
+
+    options: Options
+    experiments: tuple[ExperimentResult, ...]
+    suppression: tuple[Suppression, ...] = ()
+    provenance: Provenance = field(default_factory=Provenance)
+    warnings: tuple[Notice, ...] = ()
+    inputs: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"Analysis(method={self.options.method!r}, experiments={len(self.experiments)})"
+
+    def select(self, labels: Mapping[str, Label] | None = None, /, **more: Label) -> list[ExperimentResult]:
+        """Return the experiments with these label values. It is an error if there is none."""
+        wanted = {**(labels or {}), **more}
+        known = self.experiments[0].labels
+        for name in wanted:
+            if name not in known:
+                hint = did_you_mean(name, known) or f" The labels are: {', '.join(known) or 'none'}."
+                raise OptionError(f"There is no label {name!r}.{hint}")
+        found = [e for e in self.experiments if all(_same(e.labels[k], v) for k, v in wanted.items())]
+        if not found:
+            values = {k: list(dict.fromkeys(str(e.labels[k]) for e in self.experiments)) for k in wanted}
+            held = "; ".join(f"{name} takes {', '.join(taken[:12])}" for name, taken in values.items())
+            raise OptionError(f"No experiment has {describe_labels(wanted)}. In this data, {held}.")
+        return found
+
+    def experiment(self, labels: Mapping[str, Label] | None = None, /, **more: Label) -> ExperimentResult:
+        """Return the one experiment with these label values."""
+        first, *others = self.select(labels, **more)
+        if others:
+            differing = [k for k, v in first.labels.items() if any(e.labels[k] != v for e in others)]
+            raise OptionError(f"{len(others) + 1} experiments match. Choose one by {', '.join(differing)}.")
+        return first
+
+    def ratio(
+        self, numerator: Mapping[str, Label], denominator: Mapping[str, Label], *, pauli: str | None = None
+    ) -> RateRatio:
+        """Divide the error per cycle of one experiment by another's, each chosen by label values.
+
+        Where the labels match several experiments, or `pauli` is not given, the rates are averaged first.
+        """
+        return rate_ratio(self.select(numerator), self.select(denominator), pauli, self.options)
+
+    def with_other_fits(
+        self,
+        *,
+        jobs: int | None = 1,
+        executor: "Executor | None" = None,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> "Analysis":
+        """Return the analysis with each experiment's `other_fits`, computing those that it lacks."""
+        lacking = [e for e in self.experiments if e.fits and not e.other_fits]
+        done, _ = map_chunks(
+            add_other_fits, lacking, slow=True, jobs=jobs, executor=executor, progress=progress
+        )
+        added = dict(zip(lacking, done, strict=True))
+        return replace(
+            self,
+            experiments=tuple(replace(e, other_fits=added[e]) if e in added else e for e in self.experiments),
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the form used in JSON, in which what the data does not determine is None."""
+        return {
+            "version": JSON_VERSION,
+            "method": self.options.method,
+            "confidence": self.options.confidence,
+            "experiments": [experiment.to_dict() for experiment in self.experiments],
+            "suppression": [suppression.to_dict() for suppression in self.suppression],
+            "warnings": [asdict(notice) for notice in self.warnings],
+            "options": self.options.to_dict(),
+            "provenance": {
+                k: list(v) if isinstance(v, tuple) else v for k, v in vars(self.provenance).items()
+            },
+        }
+
+    def to_json(self) -> str:
+        """Return `to_dict` as JSON text."""
+        return json.dumps(self.to_dict(), indent=1, allow_nan=False)
+
+    def to_rows(self) -> list[dict[str, Any]]:
+        """Return one flat row for each experiment and Pauli."""
+        rows = []
+        for experiment in self.experiments:
+            for pauli in experiment.fits or [""]:
+                fit = experiment.fits.get(pauli)
+                row: dict[str, Any] = {"pauli": pauli}
+                for name in (
+                    "error_per_cycle",
+                    "chi",
+                    "amplitude",
+                    "scatter",
+                    "lifetime_cycles",
+                    "lifetime_seconds",
+                ):
+                    row |= _columns(name, getattr(fit, name, Estimate()))
+                row |= {"p_value": fit and fit.p_value, **_columns("f1", experiment.f1)}
+                row |= {
+                    "theorem": experiment.theorem.verdict,
+                    "comparison": experiment.comparison and experiment.comparison.verdict,
+                    "method": self.options.method,
+                    "confidence": self.options.confidence,
+                    "simulated": self.provenance.simulated,
+                    "warnings": " ".join(dict.fromkeys(notice.code for notice in experiment.warnings)),
+                }
+                rows.append({f"label_{k}" if k in row else k: v for k, v in experiment.labels.items()} | row)
+        return rows
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """Return `to_rows` as a pandas frame."""
+        import pandas as pd
+
+        return pd.DataFrame(self.to_rows())
+
+
+def _columns(name: str, estimate: Estimate) -> dict[str, float | None]:
+    return {name: estimate.value, f"{name}_low": estimate.low, f"{name}_high": estimate.high}
+
+
+def _same(label: Label, wanted: Label) -> bool:
+    """Compare a label with a value that may have been typed as text."""
+    if label == wanted or str(label) == str(wanted):
+        return True
+    try:
+        return isinstance(label, int | float) and label == float(str(wanted))
+    except ValueError:
+        return False

@@ -1,0 +1,225 @@
+"""From single-cycle records to flip probabilities, keeping track of which were read from the same shots."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from qecfit.data.experiments import Records
+from qecfit.data.flips import MAX_FULL_QUBITS, FlipCounts
+from qecfit.inference.channel.sums import ANY, CountedFlips
+from qecfit.inference.decay.series import Floats
+from qecfit.paulis import LETTERS
+
+Pattern = tuple[int, ...]
+Setting = tuple[str, str]
+
+# Dividing by a reference is linearised, which needs its eigenvalue this many standard errors above zero.
+_REFERENCE_SIGNIFICANCE = 5
+
+
+@dataclass
+class Group:
+    """Shots of one setting in which the same things were read, counted by the pattern of flips."""
+
+    names: tuple[str, ...]
+    setting: Setting
+    joint: bool
+    shots: Floats
+    cells: Counter[Pattern] = field(default_factory=Counter)
+
+
+def observable(pauli: str, qubits: int) -> str:
+    """Name what a record counts: its Pauli, or for one letter on several qubits a flip of any of them."""
+    return pauli if len(pauli) == qubits else ANY + pauli * qubits
+
+
+def group_shots(records: Records, qubits: int) -> list[Group]:
+    """Sort records of one cycle count into independent groups of shots."""
+    merged: dict[object, Group] = {}
+    for setting, totals, texts in _runs(records, qubits):
+        names, shots, cells, joint = _patterns(totals, texts, qubits)
+        group = merged.setdefault((names, setting, joint), Group(names, setting, joint, np.zeros(len(names))))
+        group.shots += shots
+        group.cells.update(cells)
+    return list(merged.values())
+
+
+def count_flips(
+    cycle: list[Group], reference: list[Group], *, skip: Collection[str] = ()
+) -> tuple[CountedFlips, list[str]]:
+    """Estimate the flip probabilities, and list the names that could be divided by their reference."""
+    names = tuple(sorted({name for group in cycle for name in group.names}))
+    groups = cycle + reference
+    column = {name: at for at, name in enumerate(names)}
+    shots = np.zeros((len(groups), len(names)))
+    tables = []
+    for row, group in enumerate(groups):
+        wanted = [at for at, name in enumerate(group.names) if name in column]
+        columns = [column[group.names[at]] for at in wanted]
+        shots[row, columns] = group.shots[wanted]
+        tables.append(np.zeros((len(group.cells), len(names))))
+        tables[-1][:, columns] = np.array(list(group.cells))[:, wanted]
+    sizes = [len(table) for table in tables]
+    owner = np.repeat(np.arange(len(groups)), sizes)
+    counts = np.array([count for group in groups for count in group.cells.values()], dtype=float)
+    response = np.concatenate(tables) * _shot_weights(groups, shots, len(cycle))[owner]
+    is_cycle = owner < len(cycle)
+    after, before = (counts * is_cycle) @ response, (counts * ~is_cycle) @ response
+
+    # A second flip undoes a Pauli's first; it almost never undoes "some qubit flipped".
+    slope = np.array([1.0 if name.startswith(ANY) else 2.0 for name in names])
+    reference_shots = shots[len(cycle) :].sum(axis=0)
+    noise = slope * np.sqrt((counts * ~is_cycle) @ response**2)
+    divided = (reference_shots > 0) & (1 - slope * before > _REFERENCE_SIGNIFICANCE * noise)
+    divided &= [name not in skip for name in names]
+    before = before * divided
+    survival = 1 - slope * before
+    response *= np.where(is_cycle[:, None], 1 / survival, -(1 - slope * after) / survival**2 * divided)
+    flips = CountedFlips(
+        names=names,
+        value=(after - before) / survival,
+        overlap=np.asarray((shots > 0).T @ (shots > 0), dtype=float),
+        response=response,
+        counts=counts,
+        joint=np.array([group.joint for group in groups])[owner],
+        starts=np.cumsum([0, *sizes[:-1]]),
+        shots=np.array([group.shots.max() for group in groups]),
+    )
+    return flips, [name for name, done in zip(names, divided, strict=True) if done]
+
+
+def shared_shots(records: Records, paulis: list[str]) -> Floats:
+    """Bound the correlation between the Paulis' fitted rates by the share of shots that they have in common.
+
+    A fit weighs the cycle counts in a way of its own, so the largest share at any cycle count is taken.
+    """
+    overlap = np.eye(len(paulis))
+    if len(paulis) < 2 or not (any(records.run) or any(records.flip_counts)):
+        return overlap
+    pairs = {pair for pair in zip(_run_keys(records), records.pauli, strict=True) if pair[0]}
+    if len(pairs) == len({run for run, _ in pairs}):
+        return overlap
+    records = records.select(records.protocol == "memory")
+    column = {pauli: at for at, pauli in enumerate(paulis)}
+    by_cycles: dict[int, dict[object, Floats]] = defaultdict(
+        lambda: defaultdict(lambda: np.zeros(len(paulis)))
+    )
+    rows = zip(
+        records.cycles.tolist(), _run_keys(records), records.pauli, records.shots.tolist(), strict=True
+    )
+    for cycles, run, pauli, shots in rows:
+        if pauli in column:
+            by_cycles[cycles][run or (pauli,)][column[pauli]] += shots
+    for runs in by_cycles.values():
+        roots = np.sqrt(np.array(list(runs.values())))
+        roots /= np.maximum(np.linalg.norm(roots, axis=0), 1)
+        overlap = np.maximum(overlap, roots.T @ roots)
+    return overlap
+
+
+def _run_keys(records: Records) -> list[str]:
+    """Name each record's run. Equal flip counts mark the same shots where the records name no run."""
+    return [run or text for run, text in zip(records.run, records.flip_counts, strict=True)]
+
+
+def _runs(records: Records, qubits: int) -> Iterator[tuple[Setting, dict[str, list[int]], set[str]]]:
+    """Yield each run's setting, its [shots, errors] by name and its flip counts. Lone records are pooled."""
+    runs: dict[object, tuple[Setting, dict[str, list[int]], set[str]]] = {}
+    columns = records.pauli, records.prep, records.meas, records.shots.tolist(), records.errors.tolist()
+    for run, text, pauli, prep, meas, shots, errors in zip(
+        _run_keys(records), records.flip_counts, *columns, strict=True
+    ):
+        _, totals, texts = runs.setdefault(run or (pauli, prep, meas), ((prep, meas), {}, set()))
+        total = totals.setdefault(observable(pauli, qubits), [0, 0])
+        total[0] += shots
+        total[1] += errors
+        texts.update([text] if text else [])
+    yield from runs.values()
+
+
+def _patterns(
+    totals: dict[str, list[int]], texts: set[str], qubits: int
+) -> tuple[tuple[str, ...], list[int], dict[Pattern, int], bool]:
+    """Return a run's names, the shots of each, its counts by pattern, and whether those are the true ones."""
+    if len(texts) == 1 and len((flips := FlipCounts.from_text(*texts)).basis) == qubits:
+        names, cells = _from_flip_counts(flips, list(totals))
+        errors = np.array(list(cells.values())) @ np.array(list(cells))
+        found = {name: [flips.shots, count] for name, count in zip(names, errors.tolist(), strict=True)}
+        if all(found.get(name) == total for name, total in totals.items()):
+            return names, [flips.shots] * len(names), cells, True
+    names = tuple(sorted(totals))
+    shots, errors = ([totals[name][at] for name in names] for at in (0, 1))
+    if len(set(shots)) == 1 and (solved := _from_closed_set(names, errors)):
+        return names, shots, solved, True
+    # The variance of a sum is greatest when each shot that flips a rarer Pauli flips all commoner ones too.
+    nested = {(1,) * len(names): 0}
+    levels = sorted({0, *errors})
+    for below, level in pairwise(levels):
+        nested[tuple(int(count >= level) for count in errors)] = level - below
+    return names, shots, nested, False
+
+
+def _from_flip_counts(flips: FlipCounts, recorded: list[str]) -> tuple[tuple[str, ...], dict[Pattern, int]]:
+    """Derive every Pauli that the basis gives. Patterns that were not seen stay, with a count of zero."""
+    size = len(flips.basis)
+    extra = [name for name in recorded if len(name) == size and in_basis(name, flips.basis)]
+    paulis = sorted({*flips.paulis(), *extra})
+    if size <= MAX_FULL_QUBITS:
+        possible = [format(mask, f"0{size}b") for mask in range(2**size)]
+    else:
+        possible = ["1" * size]
+    counts = dict.fromkeys(possible, 0) | dict(flips.counts)
+    bits = np.frombuffer("".join(counts).encode(), dtype=np.uint8).reshape(-1, size) - float(ord("0"))
+    table = bits @ np.array([[letter != "I" for letter in pauli] for pauli in paulis]).T % 2
+    if size > MAX_FULL_QUBITS or ANY + flips.basis in recorded:
+        paulis, table = [*paulis, ANY + flips.basis], np.column_stack([table, bits.any(axis=1)])
+    return tuple(paulis), dict(zip(map(tuple, table.astype(int).tolist()), counts.values(), strict=True))
+
+
+def in_basis(pauli: str, basis: str) -> bool:
+    """Say whether measuring each qubit in the letters of `basis` gives `pauli`."""
+    return all(letter in ("I", measured) for letter, measured in zip(pauli, basis, strict=True))
+
+
+def _from_closed_set(names: tuple[str, ...], errors: list[int]) -> dict[Pattern, int] | None:
+    """Recover the joint counts of Paulis that are closed under multiplication, like a whole basis's."""
+    if len(names) == 1:
+        return {(1,): errors[0]}
+    if any(name.startswith(ANY) for name in names):
+        return None
+    # With I, X, Y, Z as 0 to 3, the product of two Paulis is the XOR of their codes, up to a phase.
+    codes = [int("".join(str(LETTERS.index(letter)) for letter in name), 4) for name in names]
+    span = [0]
+    for code in codes:
+        if code not in span:
+            span += [code ^ other for other in span]
+        if len(span) > len(names) + 1:
+            return None
+    if len(span) != len(names) + 1:
+        return None
+    cells = {}
+    for mask in range(1, len(span)):
+        pattern = tuple((mask & span.index(code)).bit_count() % 2 for code in codes)
+        signed = sum(count if flipped else -count for flipped, count in zip(pattern, errors, strict=True))
+        cells[pattern], rest = divmod(2 * signed, len(span))
+        if rest or signed < 0:
+            return None
+    return cells
+
+
+def _shot_weights(groups: list[Group], shots: Floats, cycle_groups: int) -> Floats:
+    """Weigh each shot by group and name. References are mixed like the cycle's settings, if all have one."""
+    is_cycle = (np.arange(len(groups)) < cycle_groups)[:, None]
+    cycle, reference = shots * is_cycle, shots * ~is_cycle
+    settings = {setting: at for at, setting in enumerate({group.setting: 0 for group in groups})}
+    setting = np.array([settings[group.setting] for group in groups])
+    cycle_alike, reference_alike = np.zeros((2, len(settings), shots.shape[1]))
+    np.add.at(cycle_alike, setting, cycle)
+    np.add.at(reference_alike, setting, reference)
+    matched = np.all((reference_alike > 0) | (cycle_alike == 0), axis=0)
+    mixed = (cycle_alike / cycle.sum(axis=0) / np.maximum(reference_alike, 1))[setting]
+    pooled = 1 / np.maximum(reference.sum(axis=0), 1)
+    return np.asarray(np.where(is_cycle, 1 / cycle.sum(axis=0), np.where(matched, mixed, pooled)))

@@ -1,0 +1,1 @@
+"""The decay of one logical Pauli: its curve, and the three ways to fit it."""

@@ -1,0 +1,1 @@
+"""The default fit: its posterior, and the samplers that explore it."""

@@ -1,0 +1,158 @@
+"""The plain decay as an lmfit model, for fixing, bounding and sharing parameters in lmfit's way."""
+
+import warnings
+from statistics import NormalDist
+from typing import Any
+
+import lmfit
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize
+
+from qecfit.core.estimate import Estimate
+from qecfit.core.options import require_between
+from qecfit.data.validate import validate_columns
+from qecfit.errors import DataError, OptionError, did_you_mean
+from qecfit.inference.decay.likelihood import signed_root_deviance
+from qecfit.inference.decay.log_linear import rough_rate
+from qecfit.inference.decay.result import error_from_rate
+from qecfit.inference.decay.series import Floats, Series
+
+_MAX_DOUBLINGS = 40
+# lmfit's default step of 1e-5 in the amplitude would swamp a failure probability of that size.
+_FINEST_STEPS = {"epsfcn": float(np.finfo(float).eps)}
+_SMALLEST_PROBABILITY = 1e-7
+
+
+def expected_errors(
+    cycles: ArrayLike, shots: ArrayLike, error_per_cycle: float = 0.01, amplitude: float = 1.0
+) -> Floats:
+    """Return shots (1 - amplitude chi^K)/2, with chi = 1 - 2 error_per_cycle."""
+    expectation = amplitude * (1 - 2 * error_per_cycle) ** np.asarray(cycles, dtype=float)
+    return np.asarray(np.asarray(shots, dtype=float) * (1 - expectation) / 2)
+
+
+class DecayModel(lmfit.Model):  # type: ignore[misc]
+    """Binomial maximum likelihood for amplitude chi^K, with error counts as the data.
+
+    The residuals are signed roots of the deviance, so lmfit's least squares maximises the likelihood and its
+    chi-square is the deviance. lmfit's finite differences limit it to rates and failure probabilities above
+    1e-7, and `fit` warns where the data resolves smaller ones.
+
+    Examples
+    --------
+    >>> model, design = DecayModel(), {"cycles": [1, 10, 20, 40], "shots": 10_000}
+    >>> params = model.guess([105, 361, 634, 1129], **design)
+    >>> params["amplitude"].set(value=0.985, vary=False)
+    >>> result = model.fit([105, 361, 634, 1129], params, **design)
+    >>> round(model.profile_interval(result, "error_per_cycle").high, 4)
+    0.0031
+    """
+
+    def __init__(self, prefix: str = "") -> None:
+        super().__init__(expected_errors, independent_vars=["cycles", "shots"], prefix=prefix)
+        self.set_param_hint("error_per_cycle", min=0, max=0.5)
+        self.set_param_hint("amplitude", min=0)
+        self.set_param_hint("chi", expr=f"1 - 2 * {prefix}error_per_cycle")
+
+    def guess(self, data: ArrayLike, *, cycles: ArrayLike, shots: ArrayLike) -> Any:
+        """Return starting parameters for the error counts `data`."""
+        series = Series.from_counts(*_checked(cycles, shots, data))
+        if len(series) < 2:
+            raise DataError("One cycle count gives no starting rate. Set the parameters with make_params.")
+        rate = rough_rate(series)
+        first = max(1 - series.deficit[0] - series.shot_noise[0] / 2, 0.05)
+        amplitude = first * np.exp(min(rate * series.cycles[0], 3))
+        return self.make_params(error_per_cycle=error_from_rate(rate), amplitude=amplitude)
+
+    def fit(
+        self, data: ArrayLike, params: Any = None, *, cycles: ArrayLike, shots: ArrayLike, **options: Any
+    ) -> Any:
+        """Fit the error counts `data`. Further options go to `lmfit.Model.fit`."""
+        cycles, shots, errors = _checked(cycles, shots, data)
+        if options.get("weights") is not None:
+            raise OptionError("weights has no place here: the likelihood weighs each point by its shots.")
+        params = self.guess(errors, cycles=cycles, shots=shots) if params is None else params
+        if options.get("method", "leastsq") == "leastsq":
+            options["fit_kws"] = _FINEST_STEPS | (options.get("fit_kws") or {})
+        # The deviance is on its true scale already, so lmfit must not rescale the covariance by it.
+        result = super().fit(errors, params, cycles=cycles, shots=shots, **({"scale_covar": False} | options))
+        smallest = min(result.params[f"{self.prefix}error_per_cycle"].value, (errors / shots).min())
+        if max(smallest, 1 / shots.max()) < _SMALLEST_PROBABILITY:
+            warnings.warn(
+                f"lmfit is not accurate for rates or failure probabilities below {_SMALLEST_PROBABILITY:g}. "
+                'Use qecfit.fit_decay(..., method="ml") for this data.',
+                stacklevel=2,
+            )
+        return result
+
+    def residual(self, params: Any, data: ArrayLike, *, cycles: ArrayLike, shots: ArrayLike) -> Floats:
+        """Return the residuals. Join those of several models in `lmfit.minimize` to share parameters."""
+        errors, taken = np.broadcast_arrays(np.asarray(data, dtype=float), np.asarray(shots, dtype=float))
+        expected = self.eval(params, cycles=cycles, shots=taken)
+        valid = np.clip(expected, 1e-6, taken - 1e-6)
+        residual = signed_root_deviance(valid / taken, taken, errors)
+        # A steep, finite wall leads the optimiser back from probabilities outside [0, 1].
+        return np.asarray(residual + 1e3 * (valid - expected))
+
+    def _residual(self, params: Any, data: ArrayLike, weights: None, **design: Any) -> Floats:
+        return self.residual(params, data, cycles=design["cycles"], shots=design["shots"])
+
+    @staticmethod
+    def profile_interval(result: Any, name: str, *, confidence: float = 0.95) -> Estimate:
+        """Return the profile-likelihood interval of a varied parameter of `fit`'s result.
+
+        ``result.conf_interval`` uses an F-test, which is wrong for a known likelihood. An end that the data
+        does not close is the parameter's bound, or None without one.
+        """
+        varied = [key for key, parameter in result.params.items() if parameter.vary]
+        if name not in varied:
+            raise OptionError(
+                f"{name!r} was not varied; these were: {', '.join(varied)}.{did_you_mean(name, varied)}"
+            )
+        score = NormalDist().inv_cdf((1 + require_between("confidence", confidence, 1, 0.95)) / 2)
+        best = result.params[name]
+
+        def excess(value: float) -> float:
+            params = result.params.copy()
+            params[name].set(value=value, vary=False)
+            if len(varied) > 1:
+                # Least squares stalls where a point with no failures has a probability of zero.
+                params = lmfit.minimize(
+                    result.userfcn,
+                    params,
+                    "nelder",
+                    args=result.userargs,
+                    kws=result.userkws,
+                    tol=1e-6,
+                    calc_covar=False,
+                ).params
+            residual = result.userfcn(params, *result.userargs, **result.userkws)
+            return float(residual @ residual - result.chisqr - score**2)
+
+        def end(side: float) -> float | None:
+            inner, step = best.value, min(best.stderr or np.inf, abs(best.value) / 10 + 1e-9)
+            for _ in range(_MAX_DOUBLINGS):
+                outer = float(np.clip(inner + side * step, best.min, best.max))
+                if excess(outer) > 0:
+                    return float(optimize.brentq(excess, inner, outer, xtol=1e-6 * step))
+                if outer in (best.min, best.max):
+                    return outer
+                inner, step = outer, 2 * step
+            return None
+
+        return Estimate(best.value, end(-1), end(1))
+
+
+def _checked(cycles: ArrayLike, shots: ArrayLike, errors: ArrayLike) -> tuple[Floats, Floats, Floats]:
+    try:
+        k, n, y = (np.ravel(values) for values in np.broadcast_arrays(cycles, shots, errors))
+    except ValueError as error:
+        raise DataError(
+            "cycles, shots and the error counts differ in length. Give one of each per point."
+        ) from error
+    columns = {"cycles": k, "shots": n, "errors": y, "pauli": np.full(len(k), "Z", dtype=object)}
+    columns = validate_columns(columns, lambda at: f"point {at}")
+    if not columns["shots"].all():
+        raise DataError(f"point {columns['shots'].argmin()} has no shots. Leave it out.")
+    return columns["cycles"].astype(float), columns["shots"].astype(float), columns["errors"].astype(float)

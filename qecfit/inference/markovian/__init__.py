@@ -1,0 +1,1 @@
+"""The logical Markovian model: whether Theorem 1 applies, and what the model predicts."""

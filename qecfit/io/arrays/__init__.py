@@ -1,0 +1,1 @@
+"""From trees of arrays to tables."""

@@ -1,0 +1,344 @@
+"""Finding the data in a tree of groups, with the settings that each part inherits."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from qecfit.data.names import canonical, fold
+from qecfit.data.values import as_text
+from qecfit.errors import DataError, OptionError, did_you_mean
+from qecfit.io.arrays.bundle import MEASURES, Bundle, tabulate
+from qecfit.io.arrays.lazy import Array
+from qecfit.io.read_options import ReadOptions
+from qecfit.io.records.columns import check_map, missing_error, resolve
+from qecfit.io.records.source_table import NeedsOptions, Reading, Role, printable
+
+_LISTED = 2000
+_FEW_ATTRIBUTES = 12
+_DESCRIPTIVE = ("title", "credit", "simulated")
+_SETTING_IN_NAME = re.compile(
+    r"(?<![^\W_])(?:(?P<name>[^\W\d_]+(?:_[^\W\d_]+)?)=(?P<value>[^\s,;_]+)"
+    r"|(?P<counted>rounds?|cycles?|distance|[rdK])[_ -]?(?P<number>\d+)"
+    r"|(?P<leading>\d+)[_ -]?(?:rounds?|cycles?)"
+    r"|(?:basis[_ -]?|b)?(?P<pauli>[XYZ]+))(?![^\W_])"
+)
+
+
+@dataclass
+class Group:
+    """A group's attributes of one value each, and its arrays."""
+
+    path: str
+    parent: "Group | None"
+    attrs: dict[str, Any]
+    arrays: dict[str, Array] = field(default_factory=dict)
+
+    def lineage(self) -> list["Group"]:
+        """List this group and those above it, nearest first."""
+        return [self, *(self.parent.lineage() if self.parent else [])]
+
+
+def read_groups(groups: list[Group], reading: Reading, options: ReadOptions, unfollowed: list[str]) -> None:
+    """Make tables of every group, compound array or annotated array that holds failures."""
+    source, root = reading.name, groups[0]
+    selected = _select(groups, source, options.group)
+    reading.contents = unfollowed[:_LISTED] + _describe(selected)
+    parts = [part for group in selected for part in _parts(group, options)]
+    parts = parts or [part for group in selected for part in _bare_outcomes(group, options)]
+    used = {part.path for part in parts}
+    elsewhere = _shared_arrays(groups, used, options)
+    bundles = [_bundle(part, used, elsewhere, source, options) for part in parts]
+    found = [(part, bundle) for part, bundle in zip(parts, bundles, strict=True) if bundle.measure]
+    if not found:
+        raise _nothing_found(selected, reading, options, unfollowed)
+    notices = [f"Warning: not read: {source}, {line}." for line in unfollowed[:10]]
+    complete = [(part, bundle) for part, bundle in found if _has_cycles(bundle, options)]
+    if complete and len(complete) < len(found):
+        skipped = [part.path for part, bundle in found if not _has_cycles(bundle, options)]
+        notices.append(f"Warning: not read, for want of a cycle count: {source}, {', '.join(skipped[:10])}.")
+    bundles = [bundle for _, bundle in complete or found]
+    borrowed = {
+        b.arrays[n].path for b in bundles for n in b.chosen.values() if b.arrays[n] in elsewhere.values()
+    }
+    if borrowed - set(options.map.values()):
+        notices.append(f"Took {', '.join(sorted(borrowed))} from another group.")
+    named = dict.fromkeys(n for b in bundles for n in b.chosen.values() if b.arrays[n].attrs.get("from_name"))
+    if named:
+        notices.append(f"Read {', '.join(named)} from names such as {(complete or found)[0][0].path}.")
+    try:
+        reading.tables = tabulate(source, bundles, options)
+    except NeedsOptions as error:
+        raise NeedsOptions(error.problem, error.options, reading.contents) from None
+    for table in reading.tables:
+        table.contents = reading.contents
+        table.notices = notices + table.notices
+        table.attrs = {key: np.asarray(root.attrs[key]).item() for key in _DESCRIPTIVE if key in root.attrs}
+
+
+def _select(groups: list[Group], source: str, wanted: str | None) -> list[Group]:
+    if wanted is None:
+        return groups
+    path = "/" + wanted.strip("/")
+    selected = [group for group in groups if any(above.path == path for above in group.lineage())]
+    if not selected:
+        paths = [group.path for group in groups[:_LISTED]]
+        hint = did_you_mean(path, paths) or f" It has {', '.join(paths[:20])}."
+        raise OptionError(f"{source} has no group {wanted!r}, which --group asks for.{hint}")
+    return selected
+
+
+def _describe(groups: list[Group]) -> list[str]:
+    arrays = [array for group in groups for array in group.arrays.values()]
+    lines = [array.describe() for array in arrays[:_LISTED] if "@" not in array.path]
+    for group in groups[:_LISTED]:
+        attrs = {key: as_text(value)[:30] for key, value in _settings(group.attrs).items()}
+        attrs |= {name: f"({array.size} values)" for name, array in group.arrays.items() if "@" in array.path}
+        if attrs:
+            listed = ", ".join(f"{key}={value}" for key, value in list(attrs.items())[:8])
+            more = f", and {len(attrs) - 8} more" if len(attrs) > 8 else ""
+            lines.append(printable(f"attributes of {group.path}: {listed}{more}"))
+    return lines or ["no arrays or attributes"]
+
+
+def _settings(attrs: dict[str, Any]) -> dict[str, Any]:
+    """Leave out the attributes that file formats use for themselves."""
+    internal = (
+        "_",
+        "qecfit_",
+        "MATLAB_",
+        "H5PATH",
+        "NAME",
+        "TITLE",
+        "VERSION",
+        "FIELD_",
+        "NROWS",
+        "PYTABLES_",
+        "FLAVOR",
+    )
+    ignored = ("coordinates", "units", "long_name", "dtype", *_DESCRIPTIVE)
+    return {
+        key: value
+        for key, value in attrs.items()
+        if not key.startswith(internal) and key not in ignored and np.ndim(value) == 0
+    }
+
+
+def _measures(names: dict[str, tuple[str, ...]], options: ReadOptions) -> set[str]:
+    """Return the names that may hold failures: the mapped ones, or if there are none, the known spellings."""
+    mapped = {fold(wanted) for target, wanted in options.map.items() if target in MEASURES}
+    return {
+        name
+        for name, more in names.items()
+        if any(fold(one) in mapped or canonical(one) in MEASURES for one in (name, *more))
+    }
+
+
+def _parts(group: Group, options: ReadOptions) -> Iterator[Group]:
+    """Yield the group if it holds failures, and as groups of their own its tables."""
+    names = {name: array.other_names for name, array in group.arrays.items() if not array.dtype.names}
+    own = _measures(names | dict.fromkeys(group.attrs, ()), options)
+    for name, array in group.arrays.items():
+        fields = _fields(array, group, options)
+        if _measures({key: item.other_names for key, item in fields.items()}, options):
+            own.discard(name)
+            yield Group(array.path, group, _settings(array.attrs), fields)
+    if own:
+        yield group
+
+
+def _bare_outcomes(group: Group, options: ReadOptions) -> Iterator[Group]:
+    """Yield the arrays of per-shot outcomes that carry their cycle count as an attribute or in their name."""
+    for name, array in group.arrays.items():
+        if array.size > 1 and array.dtype.kind in "biu" and "@" not in array.path:
+            settings = [*array.attrs, *_from_name(name)]
+            if any(canonical(key) == "cycles" or key == options.map.get("cycles") for key in settings):
+                yield Group(array.path, group, _settings(array.attrs), {"outcome": array})
+
+
+def _fields(array: Array, group: Group, options: ReadOptions) -> dict[str, Array]:
+    """Split a compound array, or a matrix whose columns are named in an attribute, into its columns."""
+    read = cache(array.read)
+
+    def column(name: str, key: Any, dtype: np.dtype[Any], shape: tuple[int, ...]) -> Array:
+        whole = isinstance(key, str)
+        return replace(
+            array,
+            name=name,
+            path=f"{array.path}/{name}",
+            dtype=dtype,
+            shape=shape,
+            dims=array.dims if whole else None,
+            chunks=array.chunks[: len(shape)],
+            attrs={},
+            read=lambda: _text_decoded(read()[key]),
+            block=lambda index: array.block(index)[key] if whole else array.block((*index, slice(None)))[key],
+        )
+
+    if array.dtype.names:
+        simple = [
+            name for name in array.dtype.names if not array.dtype[name].shape and not array.dtype[name].names
+        ]
+        return {name: column(name, name, array.dtype[name], array.shape) for name in simple}
+    headings = [options.columns, *(array.attrs.get(key) for key in ("columns", "column_names", "fields"))]
+    # PycQED names the swept and the measured columns in two attributes of the group.
+    pycqed = [
+        group.arrays[key].read() if key in group.arrays else [group.attrs[key]]
+        for key in ("sweep_parameter_names", "value_names")
+        if key in group.arrays or key in group.attrs
+    ]
+    for heading in (*headings, [name for names in pycqed for name in names]):
+        names = (
+            heading.split(",") if isinstance(heading, str) else [] if heading is None else np.ravel(heading)
+        )
+        if len(array.shape) == 2 and len(names) == array.shape[1]:
+            names = [as_text(name).strip() for name in names]
+            return {
+                n: column(n, (slice(None), at), array.dtype, array.shape[:1]) for at, n in enumerate(names)
+            }
+    return {}
+
+
+def _text_decoded(values: Any) -> Any:
+    if values.dtype.kind in "SO":
+        return np.frompyfunc(as_text, 1, 1)(values.ravel()).reshape(values.shape)
+    return values.astype(values.dtype.newbyteorder("="))
+
+
+def _from_name(name: str) -> dict[str, str]:
+    """Read settings from a name.
+
+    >>> _from_name("d3_X_r10"), _from_name("patch=north"), _from_name("run12")
+    ({'distance': '3', 'pauli': 'X', 'cycles': '10'}, {'patch': 'north'}, {})
+    """
+    settings = {}
+    if whole := re.fullmatch(r"(\w+)=([^=]+)", name):
+        return {whole[1]: whole[2]}
+    for match in _SETTING_IN_NAME.finditer(name):
+        if match["name"]:
+            settings[match["name"]] = match["value"]
+        elif match["pauli"]:
+            settings["pauli"] = match["pauli"]
+        else:
+            settings[canonical(match["counted"] or "cycles") or ""] = str(
+                int(match["number"] or match["leading"])
+            )
+    return settings
+
+
+def _shared_arrays(groups: list[Group], used: set[str], options: ReadOptions) -> dict[str, Array]:
+    """Find what any part may borrow: a mapped array, or the file's only cycles, shots or Pauli."""
+    candidates: dict[str, list[Array]] = {}
+    mapped = {fold(wanted): target for target, wanted in options.map.items() if target not in MEASURES}
+    for group in groups:
+        wanted = {key: v for key, v in group.attrs.items() if canonical(key) or fold(key) in mapped}
+        if len(group.attrs) > _FEW_ATTRIBUTES:  # an instrument's nr_samples is not the experiment's shots
+            wanted = {key: value for key, value in wanted.items() if fold(key) in mapped}
+        scalars = [Array.of(key, value, path=f"{group.path}@{key}") for key, value in wanted.items()]
+        for array in (*group.arrays.values(), *scalars):
+            names = (array.name, *array.other_names)
+            target = next((mapped[fold(name)] for name in names if fold(name) in mapped), None)
+            by_path = target is not None and "/" in options.map[target]
+            if target is None and len(array.name) > 1 and canonical(array.name) not in options.map:
+                target = (
+                    canonical(array.name) if canonical(array.name) in ("cycles", "shots", "pauli") else None
+                )
+            if target and (by_path or group.path not in used):
+                candidates.setdefault(target, []).append(array)
+    return {target: arrays[0] for target, arrays in candidates.items() if len(arrays) == 1}
+
+
+def _bundle(
+    part: Group, used: set[str], elsewhere: dict[str, Array], source: str, options: ReadOptions
+) -> Bundle:
+    """Collect a part's own arrays, and then whatever it still lacks from further and further away."""
+    bundle = Bundle(source, dict(part.arrays))
+    asked = {fold(name) for name in (*options.map.values(), *options.label, *options.where, *options.pool)}
+
+    def add(layer: dict[str, Array], role: Role | None = None, *, measures: bool = False) -> None:
+        covered = {canonical(name) for name in bundle.arrays} - {None}
+        for name, array in layer.items():
+            unwanted = canonical(name) in covered or (canonical(name) in MEASURES and not measures)
+            if name not in bundle.arrays and not array.dtype.names and (not unwanted or fold(name) in asked):
+                bundle.arrays[name] = array
+                bundle.inherited.add(name)
+                if role:
+                    bundle.roles[name] = role
+
+    def scalars(values: dict[str, Any], path: str, **details: Any) -> dict[str, Array]:
+        return {key: Array.of(key, value, path=f"{path}@{key}", **details) for key, value in values.items()}
+
+    for name in _measures({name: array.other_names for name, array in part.arrays.items()}, options):
+        attrs = _settings(part.arrays[name].attrs)
+        add(
+            scalars(
+                {k: v for k, v in attrs.items() if canonical(k) or fold(k) in asked}, part.arrays[name].path
+            )
+        )
+    for group in part.lineage():
+        # The arrays of a group with counts of its own belong to those, not to an analysis stored below it.
+        add(group.arrays if group.path not in used else {})
+        attrs = _settings(group.attrs)
+        if len(attrs) > 10 * _FEW_ATTRIBUTES:  # a snapshot of instruments
+            attrs = {key: value for key, value in attrs.items() if canonical(key) or fold(key) in asked}
+        role = Role.CONTEXT if group.parent is None or len(attrs) > _FEW_ATTRIBUTES else None
+        add(
+            scalars(attrs, group.path),
+            role,
+            measures=group is part and not _measures(dict.fromkeys(part.arrays, ()), options),
+        )
+    steps = part.path.strip("/").split("/") if part.parent else []
+    for step in reversed(steps):
+        given = {*options.set, *options.map}
+        settings = {k: v for k, v in _from_name(step).items() if (canonical(k) or k) not in given}
+        add(scalars(settings, part.path, attrs={"from_name": True}))
+    add(
+        scalars({"group" + f"_{at + 1}" * (at > 0): step for at, step in enumerate(steps)}, part.path),
+        Role.POSITION,
+    )
+    bundle.choose(options)
+    lacking = {
+        t: a
+        for t, a in elsewhere.items()
+        if t not in options.set and (t not in bundle.chosen or "/" in options.map.get(t, ""))
+    }
+    for target, array in lacking.items():
+        bundle.arrays[array.name] = array
+        bundle.chosen[target] = array.name
+    return bundle
+
+
+def _has_cycles(bundle: Bundle, options: ReadOptions) -> bool:
+    return "cycles" in {*bundle.chosen, *options.set, *map(canonical, options.axes)}
+
+
+def _nothing_found(
+    groups: list[Group], reading: Reading, options: ReadOptions, unfollowed: list[str]
+) -> DataError:
+    source = reading.name
+    if any("--follow-links" in line for line in unfollowed):
+        return NeedsOptions(
+            f"{source} holds no counts of its own, and links into other files are not followed. "
+            "If you trust those below, pass --follow-links.",
+            ["--follow-links"],
+            reading.contents,
+        )
+    arrays: dict[str, Array] = {}
+    for group in groups:
+        for name, array in group.arrays.items():
+            if "@" not in array.path:
+                arrays |= _fields(array, group, options) or {name: array}
+    names = {name: array.other_names for name, array in arrays.items()}
+    everything = {key: () for group in groups for key in group.attrs} | names
+    check_map(options, everything, source, reading.contents)
+    has: set[str | None]
+    try:
+        has = {*resolve(source, names, options), *options.set}
+    except NeedsOptions:
+        has = {*map(canonical, names), *options.set}
+    has |= {canonical(key) for group in groups if len(group.attrs) <= _FEW_ATTRIBUTES for key in group.attrs}
+    missing = ["errors", *(name for name in ("shots", "cycles", "pauli") if name not in has)]
+    return missing_error(source, missing, [name for name in names if not canonical(name)], reading.contents)

@@ -1,0 +1,89 @@
+"""An array that has not been read yet, from HDF5 or from memory."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from qecfit.data.values import Column
+from qecfit.io.records.source_table import preview, printable
+
+
+@dataclass(frozen=True, eq=False)
+class Array:
+    """A name, a shape, and the means to read the values.
+
+    Attributes
+    ----------
+    dims
+        The names of the axes, if the source has any.
+    read, block
+        Return all values, decoded, or a block of them as they are stored.
+    chunks
+        The shape of the smallest block that is cheap to read.
+    is_written
+        Says whether the file holds every value, and not just the shape.
+    reversed
+        The first axis is the contiguous one, as in MATLAB.
+    """
+
+    name: str
+    path: str
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    read: Callable[[], Column]
+    block: Callable[[tuple[slice, ...]], Column]
+    chunks: tuple[int, ...]
+    dims: tuple[str, ...] | None = None
+    attrs: dict[str, Any] = field(default_factory=dict)
+    is_written: Callable[[], bool] = lambda: True
+    reversed: bool = False
+
+    @classmethod
+    def of(cls, name: str, values: Any, **details: Any) -> "Array":
+        """Wrap a value or an array in memory."""
+        array = np.asarray(values, dtype=object if isinstance(values, str) else None)
+        details.setdefault("path", name)
+        return cls(
+            name=name,
+            shape=array.shape,
+            dtype=array.dtype,
+            read=lambda: array,
+            block=array.__getitem__,
+            chunks=(1,) * array.ndim,
+            **details,
+        )
+
+    @property
+    def size(self) -> int:
+        """The number of values."""
+        return math.prod(self.shape)
+
+    @property
+    def other_names(self) -> tuple[str, ...]:
+        """The long names, as quantify and netCDF store them, and the path."""
+        names = [self.attrs.get(key) for key in ("name", "long_name", "standard_name")]
+        return (*(name for name in names if isinstance(name, str) and name), self.path, self.path.lstrip("/"))
+
+    def describe(self) -> str:
+        """Give the path, the shape, and the values if they are few."""
+        sizes = (
+            [f"{dim}: {n}" for dim, n in zip(self.dims, self.shape, strict=True)] if self.dims else self.shape
+        )
+        kind = "text" if self.dtype.kind in "SUO" else self.dtype.name
+        kind = f"MATLAB {self.attrs.get('MATLAB_class')}" if "MATLAB_object_decode" in self.attrs else kind
+        if self.dtype.names:
+            kind = f"table of {', '.join(self.dtype.names)}"
+        line = f"{self.path.lstrip('/')} ({', '.join(map(str, sizes))}) {kind}"
+        if long_name := self.attrs.get("long_name"):
+            line += f' "{long_name}"'
+        if (
+            len(self.shape) <= 1
+            and 0 < self.size <= 1000
+            and self.dtype.kind in "biufSUO"
+            and self.dtype.itemsize < 1000
+        ):
+            line += f": {preview(self.read().ravel())}" if self.attrs.get("MATLAB_class") != "cell" else ""
+        return printable(line)

@@ -1,0 +1,295 @@
+"""Counting per-shot outcomes a block at a time, so that memory does not grow with the number of shots."""
+
+import itertools
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from qecfit.data.validate import MAX_LOGICAL_QUBITS
+from qecfit.data.values import Column, as_text, shown
+from qecfit.errors import DataError
+from qecfit.io import limits
+from qecfit.io.arrays.lazy import Array
+from qecfit.io.records.source_table import NeedsOptions, check_size
+
+SHOT, QUBIT = "shot", "qubit"
+FLIPS = ("outcome", "prediction", "prepared")
+# Small enough to stay in the processor's cache while it is checked and counted.
+BLOCK_BYTES = 1 << 21
+
+Index = dict[str, slice]
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Counts with one axis for each of `dims` and a last one for the batch.
+
+    Attributes
+    ----------
+    patterns
+        For several logical qubits, the kept shots by flip pattern, at each index of the counts.
+    """
+
+    dims: tuple[str, ...]
+    qubits: int
+    shots: Column
+    errors: Column
+    discards: Column
+    patterns: dict[tuple[int, ...], Counter[str]]
+
+
+def find_signs(source: str, sets: Iterable[Mapping[str, Array]], outcomes: str | None) -> set[str]:
+    """Say which of outcome, prediction and prepared are written as +1/-1 and not as 0/1.
+
+    A value of 1 fits both, with opposite meanings, so all of a file's arrays are searched for another value.
+    """
+    sets = list(sets)
+    signs: set[str] = set()
+    for role in FLIPS:
+        arrays = [parts[role] for parts in sets if role in parts]
+        found = next((sign for array in arrays if (sign := _has_signs(source, array)) is not None), None)
+        if role == "outcome" and outcomes:
+            found = outcomes == "signs"
+        elif role == "outcome" and found is None and arrays:
+            raise NeedsOptions(
+                f"{source}: every value of {arrays[0].name} is 1. Pass --outcomes signs if that is +1, "
+                "no flip, or --outcomes bits if it is a flip.",
+                ["--outcomes signs", "--outcomes bits"],
+            )
+        if found or (found is None and "outcome" in signs):
+            signs.add(role)
+    return signs
+
+
+def prepared_from_text(source: str, array: Array) -> Array:
+    """Turn prepared values such as ``0``, ``-1``, ``+`` or ``011`` into numbers or bits."""
+    if array.dtype.kind not in "SUO":
+        return array
+    texts = [as_text(value).strip(" |>⟩") for value in array.read().flat]
+    named = {"+1": "0", "-1": "1", "true": "1", "false": "0"}
+    bits = [named.get(text.lower(), text).replace("+", "0").replace("-", "1") for text in texts]
+    if wrong := [
+        t for t, b in zip(texts, bits, strict=True) if not b or b.strip("01") or len(b) != len(bits[0])
+    ]:
+        raise DataError(
+            f"{source}: {array.name} is {shown(wrong[0])}. Write 0 or 1 (or + or -) for each logical qubit."
+        )
+    values = np.array([[int(bit) for bit in text] for text in bits]).reshape(*array.shape, -1)
+    # A bare 1 keeps its two possible meanings, for `find_signs` to settle.
+    values = values if set(texts) == {"1"} else values.astype(bool)
+    if values.shape[-1] == 1:
+        return Array.of(array.name, values[..., 0], path=array.path, dims=array.dims)
+    return Array.of(array.name, values, path=array.path, dims=(*(array.dims or ()), QUBIT))
+
+
+def count_shots(source: str, parts: Mapping[str, Array], signs: set[str], batches: int) -> Tally:
+    """Count failures, which are outcome XOR prediction XOR prepared, among the kept shots.
+
+    Parameters
+    ----------
+    parts
+        ``outcome`` and optionally ``prediction``, ``prepared``, ``keep`` and ``discards``. All have named
+        axes, among which `SHOT` and `QUBIT` are special.
+    """
+    sizes = _sizes(source, parts)
+    dims = tuple(dim for dim in sizes if dim not in (SHOT, QUBIT))
+    qubits, total = sizes.get(QUBIT, 1), sizes[SHOT]
+    batches = max(min(batches, total), 1)
+    shape = (*(sizes[dim] for dim in dims), batches)
+    check_size(source, math.prod(shape), 4)
+    edges = np.array([-(-total * batch // batches) for batch in range(batches + 1)])
+    shots, errors, discards = (np.zeros(shape, dtype=np.int64) for _ in range(3))
+    patterns: dict[tuple[int, ...], Counter[str]] = defaultdict(Counter)
+    order, stored = (*dims, SHOT, QUBIT), 0
+    for index in _blocks(parts["outcome"], sizes):
+        flips, taken, kept = _combine(source, parts, signs, index, order)
+        start, stop = index[SHOT].start, index[SHOT].stop
+        where = tuple(index[dim] for dim in dims)
+        for batch in range(int(edges.searchsorted(start, "right")) - 1, int(edges.searchsorted(stop))):
+            part = slice(max(edges[batch], start) - start, min(edges[batch + 1], stop) - start)
+            at: tuple[Any, ...] = (*where, batch)
+            count = part.stop - part.start if taken is None else _count(taken[..., part])
+            shots[at] += count
+            if kept is not None:
+                discards[at] += count - _count(kept[..., part])
+            if qubits == 1:
+                errors[at] += _count(
+                    flips[..., part, 0] if kept is None else flips[..., part, 0] & kept[..., part]
+                )
+                continue
+            for inner in np.ndindex(flips.shape[:-2]):
+                rows = flips[inner][part] if kept is None else flips[inner][part][kept[inner][part]]
+                tally = patterns[(*(s.start + i for s, i in zip(where, inner, strict=True)), batch)]
+                stored -= len(tally)
+                tally.update(_patterns(rows))
+                if (stored := stored + len(tally)) > limits.MAX_PATTERNS:
+                    raise DataError(
+                        f"{source}: more than the limit of {limits.MAX_PATTERNS:,} different flip patterns. "
+                        "Check that these are logical outcomes, and not detection events."
+                    )
+    return Tally(dims, qubits, shots, errors, discards, dict(patterns))
+
+
+def _sizes(source: str, parts: Mapping[str, Array]) -> dict[str, int]:
+    sizes: dict[str, int] = {}
+    outcome = parts["outcome"]
+    for role, array in parts.items():
+        for dim, length in zip(array.dims or (), array.shape, strict=True):
+            if sizes.setdefault(dim, length) != length or (
+                dim == QUBIT and QUBIT not in (outcome.dims or ())
+            ):
+                raise DataError(
+                    f"{source}: {array.path} has shape {array.shape} and {outcome.path} has {outcome.shape}. "
+                    "They must describe the same shots and qubits; one may be cut short."
+                )
+        if role not in FLIPS and QUBIT in (array.dims or ()):
+            raise DataError(
+                f"{source}: the mask {array.path} has a value for each qubit. Give one for each shot."
+            )
+    if math.prod(sizes.values()) > limits.MAX_OUTCOMES or sizes.get(QUBIT, 1) > MAX_LOGICAL_QUBITS:
+        raise DataError(
+            f"{source}, {outcome.path}: shape {outcome.shape} is beyond the limits of "
+            f"{limits.MAX_OUTCOMES:.0e} outcomes and {MAX_LOGICAL_QUBITS} logical qubits. Check the order "
+            "of its axes, or split it."
+        )
+    for array in parts.values():
+        _check_readable(source, array)
+    return sizes
+
+
+def _check_readable(source: str, array: Array) -> None:
+    if array.dtype.kind not in "biuf":
+        raise DataError(
+            f"{source}: {array.path} holds {array.dtype}. Store outcomes as 0/1, booleans or +1/-1."
+        )
+    # What was never written reads as zeros, which would pass for shots without an error.
+    if array.size and not array.is_written():
+        raise DataError(
+            f"{source}: {array.path} declares the shape {array.shape}, but not all of it was written. "
+            "Cut it to the shots that were taken."
+        )
+
+
+def _blocks(array: Array, sizes: Mapping[str, int]) -> Iterator[Index]:
+    """Cover the axes with blocks of whole chunks, as long as possible along the contiguous axes."""
+    steps = dict.fromkeys(sizes, 1) | dict(zip(array.dims or (), array.chunks, strict=True))
+    if QUBIT in sizes:
+        steps[QUBIT] = max(sizes[QUBIT], 1)
+    own = list(array.dims or ())
+    for dim in [*(dim for dim in sizes if dim not in own), *(own if array.reversed else own[::-1])]:
+        room = BLOCK_BYTES // (math.prod(steps.values()) * array.dtype.itemsize)
+        steps[dim] = max(min(steps[dim] * max(room, 1), sizes[dim]), 1)
+    for starts in itertools.product(*(range(0, sizes[dim], steps[dim]) for dim in sizes)):
+        yield {
+            dim: slice(at, min(at + steps[dim], sizes[dim])) for dim, at in zip(sizes, starts, strict=True)
+        }
+
+
+def _has_signs(source: str, array: Array) -> bool | None:
+    if array.dtype.kind == "b":
+        return False
+    array = replace(array, dims=array.dims or ())
+    sizes = _sizes(source, {"outcome": array})
+    for index in _blocks(array, sizes):
+        values = np.asarray(array.block(tuple(index.values())))
+        values = values[values != array.attrs["_FillValue"]] if "_FillValue" in array.attrs else values
+        if (values == 0).any():
+            return False
+        if (np.abs(values - 1.0) > 0).any():
+            return bool((values == -1).any())
+    return None
+
+
+def _combine(
+    source: str, parts: Mapping[str, Array], signs: set[str], index: Index, order: tuple[str, ...]
+) -> tuple[Column, Column | None, Column | None]:
+    """Return one block's flips, and the masks of shots taken and kept, which are None where all are."""
+    shape = [index[dim].stop - index[dim].start if dim in index else 1 for dim in order]
+    flips: Any = None
+    taken: Any = None
+    kept: Any = None
+    for role, array in parts.items():
+        dims = array.dims or ()
+        bits, present = _bits(source, array, tuple(index[dim] for dim in dims), role in signs)
+        axes = [dims.index(dim) for dim in order if dim in dims]
+        spread = tuple(slice(None) if dim in dims else None for dim in order)
+        bits = bits.transpose(axes)[spread]
+        if role in FLIPS:
+            flips = bits if flips is None else flips ^ bits
+        else:
+            wanted = bits[..., 0] if role == "keep" else ~bits[..., 0]
+            kept = wanted if kept is None else kept & wanted
+        if present is not None:
+            whole = present.transpose(axes)[spread].all(axis=-1)
+            taken = whole if taken is None else taken & whole
+    if taken is not None:
+        kept = taken if kept is None else kept & taken
+    masks = [None if mask is None else np.broadcast_to(mask, shape[:-1]) for mask in (taken, kept)]
+    return flips if list(flips.shape) == shape else np.broadcast_to(flips, shape), masks[0], masks[1]
+
+
+def _bits(source: str, array: Array, index: tuple[slice, ...], signs: bool) -> tuple[Column, Column | None]:
+    values = np.asarray(array.block(index))
+    if values.dtype.kind == "b":
+        # `_count_row` relies on true being stored as 1, which NumPy does not promise.
+        stored = values.view(np.uint8)
+        return values if stored.max() <= 1 else np.asarray(stored != 0), None
+    fill: Any = array.attrs.get("_FillValue")
+    if values.dtype.kind != "f" and fill is None:
+        unsigned = values.view(values.dtype.str.replace("i", "u"))
+        if signs and values.min() >= -1 and values.max() <= 1 and unsigned.min() > 0:
+            return np.asarray(values < 0), None
+        if not signs and unsigned.max() <= 1:
+            return values.view(bool) if values.itemsize == 1 else np.asarray(values != 0), None
+    bits = np.asarray(values == (-1 if signs else 1))
+    present = np.asarray(bits | (values == (1 if signs else 0)))
+    if fill is not None:
+        present &= values != fill
+    if present.all():
+        return bits, None
+    if (bad := ~present & ~np.isnan(values) & (values != (np.nan if fill is None else fill))).any():
+        inner = np.unravel_index(bad.argmax(), bad.shape)
+        at = ", ".join(str(part.start + offset) for part, offset in zip(index, inner, strict=True))
+        raise DataError(
+            f"{source}, {array.path}[{at}]: the value is {shown(values[inner])}, where "
+            f"{'+1 or -1' if signs else '0 or 1'} is expected. Store one decoded value for each shot, with "
+            "NaN for a shot not taken."
+        )
+    return bits, present
+
+
+def _count(bits: Column) -> Any:
+    """Count along the last axis. NumPy is ten times quicker without ``axis``, so long rows go one by one."""
+    if bits.shape[-1] < 2048 or bits.strides[-1] != 1:
+        return np.count_nonzero(bits, axis=-1)
+    counts = [_count_row(bits[inner]) for inner in np.ndindex(bits.shape[:-1])]
+    return np.reshape(counts, bits.shape[:-1])
+
+
+def _count_row(bits: Column) -> int:
+    """Add eight bytes at a time, twice as fast as ``count_nonzero``. A byte holds the sum of 128 bits."""
+    whole = len(bits) - len(bits) % 1024
+    lanes = bits[:whole].view(np.uint64).reshape(128, -1).sum(axis=0).view(np.uint8)
+    return int(lanes.sum(dtype=np.uint32)) + int(np.count_nonzero(bits[whole:]))
+
+
+def _patterns(rows: Column) -> dict[str, int]:
+    qubits = rows.shape[1]
+    if qubits > 62:
+        unique, counts = np.unique(np.packbits(rows, axis=1), axis=0, return_counts=True)
+        digits = np.unpackbits(unique, axis=1, count=qubits) + ord("0")
+        return {row.tobytes().decode(): int(count) for row, count in zip(digits, counts, strict=True)}
+    codes = np.zeros(len(rows), dtype=np.min_scalar_type(2**qubits - 1))
+    for column in rows.T:
+        codes += codes
+        codes += column
+    if qubits <= 3:
+        found = [(code, int(np.count_nonzero(codes == code))) for code in range(2**qubits)]
+    else:
+        values, counts = np.unique(codes[codes != 0], return_counts=True)
+        found = [(0, len(codes) - int(counts.sum())), *zip(values.tolist(), counts.tolist(), strict=True)]
+    return {format(code, f"0{qubits}b"): count for code, count in found if count}

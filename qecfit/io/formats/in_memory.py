@@ -1,0 +1,286 @@
+"""Data that is already in memory: arrays, pandas frames and xarray objects."""
+
+import os
+from collections.abc import Mapping, Sized
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from qecfit.data.experiments import RESERVED
+from qecfit.data.names import TARGETS, canonical
+from qecfit.data.values import Column, as_text, objects
+from qecfit.errors import DataError
+from qecfit.io.arrays.bundle import Bundle, tabulate
+from qecfit.io.arrays.groups import Group, read_groups
+from qecfit.io.arrays.lazy import Array
+from qecfit.io.arrays.tally import QUBIT, SHOT
+from qecfit.io.formats import sinter_stats
+from qecfit.io.read_options import ReadArguments, ReadOptions
+from qecfit.io.records.assemble import assemble
+from qecfit.io.records.source_table import Reading, Role, Table, check_size
+from qecfit.io.write.atomic import input_paths
+
+
+def from_arrays(
+    *,
+    cycles: ArrayLike,
+    shots: ArrayLike | None = None,
+    errors: ArrayLike | None = None,
+    pauli: ArrayLike | None = None,
+    **other_columns: ArrayLike,
+) -> xr.Dataset:
+    """Make a dataset from arrays, which are broadcast against one another.
+
+    Parameters
+    ----------
+    cycles, shots, errors, pauli
+        One value for each record, or one for all.
+    **other_columns
+        Any other variable of the dataset, or a label. ``probability``, ``expectation`` or ``successes``
+        may stand in for `errors`. For several logical qubits, give the basis as `pauli` with ``pattern`` and
+        ``count``, or give ``flip_counts`` such as ``"ZZ 00:980 01:12 10:8"``.
+
+    Examples
+    --------
+    >>> data = from_arrays(cycles=[1, 5, 9], shots=1000, errors=[11, 48, 90], pauli="Z", distance=3)
+    >>> data.errors.values.tolist()
+    [11, 48, 90]
+    """
+    given = {"cycles": cycles, "pauli": pauli, "shots": shots, "errors": errors} | other_columns
+    table = columns_table("from_arrays", {name: value for name, value in given.items() if value is not None})
+    table.roles = {name: Role.LABEL for name in table.columns if name not in TARGETS and _is_free(name)}
+    return assemble([table], ReadOptions())
+
+
+def from_shots(
+    outcomes: Any,
+    *,
+    cycles: ArrayLike,
+    pauli: ArrayLike,
+    prediction: Any = None,
+    prepared: Any = None,
+    keep: Any = None,
+    batches: int | None = None,
+    signs: bool | None = None,
+    **labels: ArrayLike,
+) -> xr.Dataset:
+    """Make a dataset from per-shot outcomes. A shot fails where outcome XOR prediction XOR prepared is 1.
+
+    Parameters
+    ----------
+    outcomes
+        0/1, booleans or +1/-1, of shape ``(shots,)`` or ``(shots, logical qubits)``. NaN is a shot not taken.
+        With several `cycles`, one such array for each.
+    cycles, pauli, **labels
+        One value, or with several `cycles` one for each.
+    prediction, prepared
+        The flip that the decoder predicts, and the prepared value: shaped like `outcomes`, or one value.
+    keep
+        True for each shot that passes post-selection.
+    batches
+        Cut each array into this many batches of consecutive shots.
+    signs
+        Whether the outcomes are +1/-1. Needed only if every one of them is 1.
+
+    Examples
+    --------
+    >>> data = from_shots([0, 1, 1, 0, 1], prediction=[0, 1, 0, 0, 1], cycles=3, pauli="Z")
+    >>> int(data.errors[0]), int(data.shots[0])
+    (1, 5)
+    """
+    style = None if signs is None else "signs" if signs else "bits"
+    options = ReadOptions.from_arguments({"batches": batches, "outcomes": style})
+    given = {"outcome": outcomes, "prediction": prediction, "prepared": prepared, "keep": keep}
+    given = {
+        name: v for name, v in (given | {"cycles": cycles, "pauli": pauli} | labels).items() if v is not None
+    }
+    settings = [given]
+    if np.ndim(cycles):
+        size = np.size(cycles)
+        listed = [name for name, value in given.items() if np.iterable(value) and not isinstance(value, str)]
+        if wrong := [name for name in listed if len(given[name]) != size]:
+            raise DataError(
+                f"from_shots: cycles has {size} entries and {wrong[0]} has {len(given[wrong[0]])}. "
+                "Give one for each cycle count."
+            )
+        settings = [given | {name: given[name][at] for name in listed} for at in range(size)]
+    bundles = []
+    for setting in settings:
+        try:
+            arrays = {name: Array.of(name, value) for name, value in setting.items()}
+        except ValueError:
+            raise DataError(
+                "from_shots: the rows of an array differ in length. Give one for each shot."
+            ) from None
+        if len(shape := arrays["outcome"].shape) not in (1, 2) or not all(shape):
+            raise DataError(
+                f"from_shots: outcomes has shape {shape}. Give (shots,) or (shots, logical qubits)."
+            )
+        arrays["outcome"] = replace(arrays["outcome"], dims=(SHOT, QUBIT)[: len(shape)])
+        bundles.append(Bundle("from_shots", arrays, {name: Role.LABEL for name in labels if _is_free(name)}))
+        bundles[-1].choose(options)
+    tables = tabulate("from_shots", bundles, options)
+    for table in tables:
+        table.literal |= set(labels)
+    return assemble(tables, options)
+
+
+def from_dataframe(frame: Any, **options: Unpack[ReadArguments]) -> xr.Dataset:
+    """Make a dataset from a pandas frame with a row for each record. The options are those of `load`."""
+    if not isinstance(frame, pd.DataFrame):
+        raise DataError(f"Expected a pandas DataFrame and got {type(frame).__name__}. Try qecfit.load.")
+    return _from_object(frame, options)
+
+
+def from_xarray(data: xr.Dataset | xr.DataArray, **options: Unpack[ReadArguments]) -> xr.Dataset:
+    """Make a dataset from xarray data of any dimensions. The options are those of `load`."""
+    if not isinstance(data, xr.Dataset | xr.DataArray):
+        raise DataError(
+            f"Expected an xarray Dataset or DataArray and got {type(data).__name__}. Try qecfit.load."
+        )
+    return _from_object(data, options)
+
+
+def from_sinter(stats: Any, **options: Unpack[ReadArguments]) -> xr.Dataset:
+    """Make a dataset from one or several ``sinter.TaskStats``. The options are those of `load`."""
+    return _from_object([stats] if hasattr(stats, "strong_id") else list(stats), options)
+
+
+def read_object(data: Any, options: ReadOptions) -> Reading:
+    """Read anything in memory that `load` takes."""
+    if isinstance(data, xr.Dataset | xr.DataArray):
+        return _read_xarray(
+            data.to_dataset(name=data.name or "values") if isinstance(data, xr.DataArray) else data, options
+        )
+    if isinstance(data, list) and data and all(hasattr(item, "strong_id") for item in data):
+        return Reading(
+            "the sinter stats", "sinter TaskStats", tables=[sinter_stats.from_task_stats(data, options)]
+        )
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        data = {name: data[name] for name in data.dtype.names}
+    if isinstance(data, list) and data and all(isinstance(item, Mapping) for item in data):
+        data = pd.DataFrame(data)
+    if isinstance(data, pd.DataFrame):
+        table = _frame_table(data)
+    elif isinstance(data, Mapping):
+        table = columns_table("the columns", data)
+    else:
+        what = "an empty list" if isinstance(data, list) and not data else f"a {type(data).__name__}"
+        raise DataError(
+            f"Cannot read {what}. Give paths, a pandas frame, xarray data, sinter's TaskStats or a dict of "
+            "columns; for plain arrays call from_arrays or from_shots."
+        )
+    if sinter_stats.is_sinter(table):
+        table = sinter_stats.from_table(table, options)
+    return Reading(table.source, "table in memory", tables=[table])
+
+
+def columns_table(source: str, given: Mapping[Any, Any]) -> Table:
+    """Broadcast named values to a table."""
+    try:
+        arrays = {str(name): _array(value) for name, value in given.items()}
+        shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
+    except ValueError:
+        lengths = ", ".join(
+            f"{n} has {len(v)}"
+            for n, v in given.items()
+            if isinstance(v, Sized) and not isinstance(v, str) and np.iterable(v)
+        )
+        raise DataError(
+            f"{source}: the lengths differ ({lengths}). Give one value, or one for each record."
+        ) from None
+    check_size(source, int(np.prod(shape, dtype=float)), len(arrays))
+    columns = {name: np.broadcast_to(array, shape).flatten() for name, array in arrays.items()}
+    return Table(source, columns, lambda row: f"{source}, record {row}", literal=set(columns))
+
+
+def _is_free(name: str) -> bool:
+    return canonical(name) is None or name in ("k", "r")
+
+
+def _array(value: Any) -> Column:
+    if np.ma.isMaskedArray(value):
+        return np.asarray(value.tolist(), dtype=object)
+    array = np.asarray(value)
+    # NumPy would turn the numbers and None of a mixed list into text.
+    return np.asarray(value, dtype=object) if array.dtype.kind in "US" else array
+
+
+def _from_object(data: Any, arguments: ReadArguments) -> xr.Dataset:
+    options = ReadOptions.from_arguments(arguments)
+    reading = read_object(data, options)
+    return with_sources(assemble(reading.tables, options), [reading], options)
+
+
+def with_sources(dataset: xr.Dataset, readings: list[Reading], options: ReadOptions) -> xr.Dataset:
+    """Record which files a dataset came from, for provenance and so that they are never overwritten."""
+    dataset.attrs["sources"] = [line for reading in readings for line in reading.sources]
+    files = [file for reading in readings for file in reading.files] + [options.mapping] * bool(
+        options.mapping
+    )
+    dataset.encoding["inputs"] = [os.path.abspath(os.path.expanduser(str(file))) for file in files]
+    return dataset
+
+
+def _frame_table(frame: Any) -> Table:
+    source, index = "the data frame", frame.index
+    columns = {
+        str(n): index.get_level_values(n).to_numpy() for n in index.names if n is not None and n not in frame
+    }
+    for at, name in enumerate(map(as_text, frame.columns)):
+        while name in columns:
+            name += " "
+        series = frame.iloc[:, at]
+        plain = isinstance(series.dtype, np.dtype)
+        columns[name] = series.to_numpy(copy=True) if plain else objects(series.tolist())
+    check_size(source, len(frame), len(columns))
+    return Table(source, columns, lambda row: f"{source}, row {index[row]}", literal=set(columns))
+
+
+def _read_xarray(data: xr.Dataset, options: ReadOptions) -> Reading:
+    source = "the xarray data"
+    reading = Reading(source, "xarray", files=[str(path) for path in input_paths(data)])
+    listed = {key: data.attrs.get(key, []) for key in ("sources", "notices")}
+    sources, notices = ([value] if isinstance(value, str) else list(value) for value in listed.values())
+    reading.sources = sources
+    variables = {str(name): v for name, v in data.variables.items() if name != "record"}
+    attrs = {key: value for key, value in data.attrs.items() if key not in (*listed, "qecfit_format_version")}
+    flat = all(variable.dims == ("record",) for variable in variables.values())
+    # Only a dataset that qecfit made has had its labels told from its annotations.
+    ours = bool(data.attrs.keys() & {"notices", "sources", "qecfit_format_version"})
+    if ours and flat and variables.keys() >= {"cycles", "pauli", "shots", "errors"}:
+        columns = {str(v.attrs.get("qecfit_name", name)): v.values for name, v in variables.items()}
+        table = Table(source, columns, lambda row: f"record {row}", notices, literal=set(columns), exact=True)
+        table.roles = {
+            name: Role.ANNOTATION if variable.attrs.get("role") == "annotation" else Role.LABEL
+            for name, variable in zip(columns, variables.values(), strict=True)
+            if name not in RESERVED
+        }
+        table.attrs = attrs
+        reading.tables = [table]
+        return reading
+    arrays = {str(name): _lazy(str(name), variable) for name, variable in data.variables.items()}
+    scalars = {
+        str(key): value for key, value in attrs.items() if isinstance(value, str | int | float | np.number)
+    }
+    read_groups([Group("/", None, scalars, arrays)], reading, options, [])
+    return reading
+
+
+def _lazy(name: str, variable: xr.Variable) -> Array:
+    """Wrap a variable without loading it, since per-shot data may still be on disk."""
+    return Array(
+        name=name,
+        path=name,
+        shape=variable.shape,
+        dtype=variable.dtype if isinstance(variable.dtype, np.dtype) else np.dtype(object),
+        dims=tuple(map(str, variable.dims)),
+        attrs=dict(variable.attrs),
+        read=lambda: variable.values,
+        block=lambda index: variable[index].values,
+        chunks=(1,) * variable.ndim,
+    )

@@ -1,0 +1,223 @@
+"""Deciding which of a source's names is which of qecfit's."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from qecfit.data.experiments import RESERVED
+from qecfit.data.names import FAILURE_MEASURES, PER_SHOT, TARGETS, canonical, fold, words
+from qecfit.data.values import as_text, distinct, each, is_blank
+from qecfit.errors import OptionError, did_you_mean
+from qecfit.io.read_options import ReadOptions
+from qecfit.io.records.source_table import NeedsOptions, Role, Table, constant, flag, preview
+from qecfit.io.text.numerals import typed_value
+
+Names = Mapping[str, Sequence[str]]
+
+# What the user declares about an experiment may be declared anew; what was measured may not.
+_DECLARED = ("protocol", "decoding", "logical_qubits")
+_LOOKS_LIKE = {
+    "cycles": r"round|cycle|^nr$|^n$|depth|length|step|clifford",
+    "shots": r"shot|total|trial|sample|^n$|^reps?$",
+    "pauli": r"basis|pauli|observable|axis",
+    "probability": r"prob|rate|frac|^ler$|^p_?l|infid",
+    "errors": r"fail|err|wrong|bad|flip|^counts?$",
+}
+
+
+def find(wanted: str, names: Names) -> str | None:
+    """Find the column that the user means, by any of its names: exactly, or else in any letter case."""
+    if wanted in names:
+        return wanted
+    found = [name for name, more in names.items() if fold(wanted) in map(fold, (name, *more))]
+    if len(found) > 1:
+        raise OptionError(f"{wanted!r} could mean {' or '.join(map(repr, found))}. Give one of these.")
+    return found[0] if found else None
+
+
+def names_of(table: Table) -> dict[str, tuple[str, ...]]:
+    """Return each column's name with its other names."""
+    return {name: table.other_names.get(name, ()) for name in table.columns}
+
+
+def resolve(source: str, names: Names, options: ReadOptions) -> dict[str, str]:
+    """Return the source's name for each of qecfit's names that it has. Ambiguity raises `NeedsOptions`."""
+    chosen = {t: name for t, wanted in options.map.items() if (name := find(wanted, names)) is not None}
+    spoken_for = {*chosen.values(), *(find(name, names) for name in options.label + options.note)}
+    candidates: dict[str, list[str]] = {}
+    for name, more in names.items():
+        target = next(filter(None, map(canonical, (name, *more))), None)
+        # Naming one of qecfit's own columns a label or a note cannot undo what it is.
+        free = name not in spoken_for or (name == target and name not in chosen.values())
+        if target and free and target not in chosen:
+            candidates.setdefault(target, []).append(name)
+    measures = (*FAILURE_MEASURES, "outcome")
+    measure = next((t for t in measures if t in chosen), None) or next(
+        (t for t in measures if t in candidates), None
+    )
+    no_shots = "shots" not in {*chosen, *candidates, *options.set}
+    for target, found in candidates.items():
+        if (
+            target in measures
+            and target != measure
+            and (target, measure, no_shots) != ("successes", "errors", True)
+        ):
+            continue
+        best = [name for name in found if fold(name) == fold(target)]
+        best = best or [name for name in found if len(name) > 1] or [n for n in found if n != "k"] or found
+        if best == ["k"] and "cycles" in options.set:
+            continue
+        if best == ["k"]:
+            choices = [flag("map", "cycles=k"), flag("map", "logical_qubits=k")]
+            raise NeedsOptions(
+                f"{source}: 'k' may be the number of cycles or of logical qubits. Pass "
+                f"{' or '.join(choices)}.",
+                choices,
+            )
+        if len(best) > 1:
+            choices = [flag("map", f"{target}={name}") for name in best]
+            raise NeedsOptions(
+                f"{source}: {' and '.join(map(repr, best))} could each be {target}. Pass "
+                f"{' or '.join(choices)}.",
+                choices,
+            )
+        chosen[target] = best[0]
+    return chosen
+
+
+def rename(table: Table, options: ReadOptions) -> Table:
+    """Give a table's columns qecfit's names, say what was mapped, and add the values of ``--set``."""
+    names = names_of(table)
+    if table.exact:
+        chosen = {name: name for name in names if name in RESERVED}
+        chosen |= {t: name for t, wanted in options.map.items() if (name := find(wanted, names))}
+    else:
+        declared = [name for name, role in table.roles.items() if role in (Role.LABEL, Role.ANNOTATION)]
+        free = {n: more for n, more in names.items() if n not in declared or n in options.map.values()}
+        chosen = resolve(table.source, free, options)
+        _pair_with_count(table.source, chosen)
+        # These names mean something only in company; alone they are ordinary columns.
+        for targets, needs in ((("pattern", "count"), {"pattern", "count"}), (PER_SHOT, {"outcome"})):
+            if not needs <= chosen.keys():
+                chosen = {t: name for t, name in chosen.items() if t not in targets or t in options.map}
+    if "cycles" in chosen and "cycles" in options.set and len(chosen["cycles"]) == 1:
+        del chosen["cycles"]
+    pairs = list(chosen.items())
+    roles = dict(table.roles)
+    for name in names:
+        if name not in chosen.values():
+            clash = name in chosen or name == "record" or (name in TARGETS - {"distance"} and not table.exact)
+            # A coordinate such as quantify's x1 is known to the user by its long name.
+            new = names[name][0] if re.fullmatch(r"[xy]\d+", name) and names[name] else name
+            new = f"{name}_in_file" if clash else name if new in (*names, *TARGETS) else new
+            pairs.append((new, name))
+            if name not in roles and (name == "record" or canonical(name) in FAILURE_MEASURES):
+                roles[name] = Role.ANNOTATION
+    order = {name: at for at, name in enumerate(names)}
+    pairs.sort(key=lambda pair: order[pair[1]])
+    result = replace(
+        table,
+        columns={new: table.columns[old] for new, old in pairs},
+        roles={new: roles[old] for new, old in pairs if old in roles}
+        | {new: Role.LABEL for new in chosen if new in options.map and new not in TARGETS},
+        literal={new for new, old in pairs if old in table.literal},
+        other_names={new: (old, *names[old]) for new, old in pairs},
+        notices=list(table.notices),
+    )
+    if mapped := [f"{old} as {new}" for new, old in chosen.items() if new != old.lower()]:
+        result.notices.append(f"Read {', '.join(mapped)}.")
+    for name, value in options.set.items():
+        if name not in table.consumed:
+            _set(result, name, value)
+    return result
+
+
+def _pair_with_count(source: str, chosen: dict[str, str]) -> None:
+    """Outcomes beside counts are a histogram, and must not be read as a row for each shot."""
+    weight = chosen.get("count") or chosen.get("shots")
+    if "outcome" in chosen and "count" in chosen and "flip" in chosen["outcome"].lower():
+        chosen.setdefault("pattern", chosen.pop("outcome"))
+    elif weight and (
+        "outcome" in chosen or ("pattern" in chosen and not chosen.keys() & {"count", *FAILURE_MEASURES})
+    ):
+        patterns = chosen.get("outcome") or chosen["pattern"]
+        choices = [flag("map", f"pattern={patterns}"), flag("map", f"count={weight}")]
+        raise NeedsOptions(
+            f"{source} has {patterns} beside {weight}. If {patterns} has 1 where a logical qubit differs "
+            f"from its prepared value, and {weight} says how often that was seen, pass {' '.join(choices)}. "
+            f"If each row is one shot, pass {flag('map', f'total={weight}')}.",
+            choices,
+        )
+
+
+def check_map(options: ReadOptions, names: Names, source: str, contents: Sequence[str]) -> None:
+    """Refuse a ``--map`` that names something the data does not have."""
+    for target, wanted in options.map.items():
+        if find(wanted, names) is None:
+            hint = did_you_mean(wanted, names)
+            if canonical(wanted) and find(target, names):
+                hint = f" qecfit's name comes first: {flag('map', f'{wanted}={target}')}."
+            raise NeedsOptions(
+                f"{source} has no {wanted!r}, which {flag('map', f'{target}={wanted}')} asks for.{hint}",
+                contents=contents,
+            )
+
+
+def missing_error(
+    source: str, missing: Iterable[str], unused: Iterable[str], contents: Sequence[str]
+) -> NeedsOptions:
+    """Say what is missing, suggest the options that would supply it, and show what the source holds."""
+    unused = list(unused)
+
+    def like(target: str) -> list[str]:
+        found = [name for name in unused if re.search(_LOOKS_LIKE[target], "_".join(words(name)))]
+        return [flag("map", f"{target}={name}") for name in found[:3]]
+
+    lines, options = [], []
+    for name in missing:
+        if name == "errors":
+            rates = like("probability")
+            choices = rates + [
+                c for c in like("errors") if c.replace("errors=", "probability=", 1) not in rates
+            ]
+            choices = choices or ["--map errors=NAME", "--map probability=NAME", "--map outcome=NAME"]
+            what = "the failures (counts, a probability per shot, or per-shot outcomes)"
+        else:
+            value = {"pauli": "Z", "shots": "N", "cycles": "K"}[name]
+            choices = [*(like(name) or [f"--map {name}=NAME"]), f"--set {name}={value}"]
+            what = {"pauli": "the Pauli measured", "shots": "the number of shots"}.get(
+                name, "the cycle count"
+            )
+        lines.append(f"\n  {what}: pass {' or '.join(choices)}")
+        options.append(choices[-1] if "=NAME" in choices[0] and name != "errors" else choices[0])
+    return NeedsOptions(f"{source}: cannot find{''.join(lines)}", options, contents)
+
+
+def _set(table: Table, name: str, value: Any) -> None:
+    if np.ndim(value) or isinstance(value, Mapping):
+        raise OptionError(
+            f"--set {name} has several values, but {table.source} has no axis for them. Give one."
+        )
+    name = next((column for column in table.columns if fold(column) == fold(name)), name)
+    filled = constant(value, len(table))
+    if name not in table.columns:
+        table.roles[name] = Role.LABEL
+        if name in ("shots", "cycles", "discards") and isinstance(value, str):
+            filled = constant(typed_value(value), len(table))
+    elif name in _DECLARED:
+        if any(as_text(old) not in ("", as_text(value)) for old in distinct(table.columns[name])[1]):
+            table.notices.append(f"Replaced {name} ({preview(table.columns[name])}) by {value}.")
+    else:
+        column, wanted = table.columns[name], fold(str(typed_value(value)))
+        blank = each(column, is_blank, bool)
+        if not blank.any() and any(fold(str(typed_value(old))) != wanted for old in distinct(column)[1]):
+            raise OptionError(
+                f"{table.source} has its own {name} ({preview(column)}), which "
+                f"{flag('set', f'{name}={value}')} would replace. Leave that out; to select records, pass "
+                f"{flag('where', f'{name}={value}')}."
+            )
+        filled = np.where(blank, filled, column.astype(object))
+    table.columns[name] = filled

@@ -1,0 +1,228 @@
+"""From the numbers that a source gives to whole counts of shots and errors."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from qecfit.data.names import FAILURE_MEASURES, words
+from qecfit.data.validate import COUNTS
+from qecfit.data.values import MAX_COUNT, Column, as_counts, as_text, distinct, each, refuse, shown
+from qecfit.errors import DataError
+from qecfit.io.read_options import ReadOptions
+from qecfit.io.records.source_table import NeedsOptions, Table
+from qecfit.io.text.numerals import as_numbers, decimal_evidence
+
+_RATE = re.compile(r"(logical_)?(error|failure|fail)_(rate|fraction)|ler|p_?l|p_logical")
+_KEPT = re.compile(r"(n_|num_)?(shots_)?(keep|kept|accepted|valid|post_?selected)(_shots)?(_in_file)?")
+_FLAGS = {"", "0", "1", "yes", "no", "Yes", "No", "y", "n", "Y", "N"}
+_WHOLE = (*COUNTS, "successes", "count")
+# The range of each measure, as its value with no failures and with nothing but failures.
+_SCALES = {"probability": (0, 1), "percent": (0, 100), "expectation": (1, -1), "survival": (1, 0)}
+
+
+def read_numbers(table: Table, options: ReadOptions) -> Table:
+    """Parse the numeric columns, and leave out the points that were not taken."""
+    table.decimal = decimal = options.decimal or _decimal_mark(table)
+    for name in _numeric(table):
+        raw = table.columns[name]
+        table.columns[name] = as_numbers(name, raw, decimal, table.place)
+        if name in _SCALES:
+            heading = " ".join(table.other_names.get(name, ())).lower()
+            in_percent = name == "percent" or "%" in heading or "percent" in heading
+            signed = each(raw, lambda cell: isinstance(cell, str) and "%" in cell, bool)
+            scale = np.where(signed, 1, 0.01 if in_percent else 1) * (100 if name == "percent" else 1)
+            if np.any(scale != 1):
+                table.columns[name] = table.columns[name] * scale
+    columns = table.columns
+    measure = next((name for name in (*FAILURE_MEASURES, "count") if name in columns), None)
+    absent = np.isnan(columns[measure]) if measure else np.zeros(len(table), dtype=bool)
+    if "shots" in columns:
+        nothing = absent | (columns[measure] == 0) if measure else absent
+        # A preallocated array holds anything where no shots were taken, unless that is a count.
+        absent |= (columns["shots"] == 0) & (nothing | (measure in _SCALES))
+        absent |= np.isnan(columns["shots"]) & nothing
+    for name, default in (("discards", 0), ("logical_qubits", 1)):
+        if name in columns:
+            columns[name] = np.where(np.isnan(columns[name]), default, columns[name])
+    if absent.any():
+        table.notices.append(
+            f"Left out {absent.sum():,} of {len(table):,} points as not taken (empty, NaN or no shots); "
+            f"the first is {table.place(int(absent.argmax()))}."
+        )
+        return table.take(~absent)
+    return table
+
+
+def derive_discards(table: Table, options: ReadOptions) -> None:
+    """Turn a count of kept shots into `discards`, since the errors are among the kept shots only."""
+    columns = table.columns
+    names = [name for name in columns if _KEPT.fullmatch("_".join(words(name)))]
+    if (
+        len(names) != 1
+        or "discards" in columns
+        or "shots" not in columns
+        or names[0] in options.label + options.note
+    ):
+        return
+    # A column of yes and no says something of the whole row.
+    if columns[names[0]].dtype.kind == "b" or set(map(as_text, distinct(columns[names[0]])[1])) <= _FLAGS:
+        return
+    kept = as_counts(
+        names[0], as_numbers(names[0], columns.pop(names[0]), table.decimal or ".", table.place), table.place
+    )
+    shots = as_counts("shots", columns["shots"], table.place)
+    refuse(
+        kept > shots,
+        table.place,
+        lambda row: (
+            f"{names[0]} is {kept[row]}, more than the {shots[row]} shots. Correct it, or pass --note."
+        ),
+    )
+    columns["discards"] = shots - kept
+    table.notices.append(f"Read {names[0]} as the shots left after post-selection, and the rest as discards.")
+
+
+def derive_errors(table: Table) -> None:
+    """Replace successes, a probability or an expectation value by `errors`."""
+    columns, place = table.columns, table.place
+    discards = as_counts("discards", columns["discards"], place) if "discards" in columns else 0
+    if "successes" in columns:
+        successes = as_counts("successes", columns.pop("successes"), place)
+        if "shots" not in columns:
+            columns["shots"] = successes + as_counts("errors", columns["errors"], place) + discards
+            table.notices.append("Took shots as the sum of successes, errors and any discards.")
+        elif "errors" not in columns:
+            kept = as_counts("shots", columns["shots"], place) - discards
+            refuse(
+                successes > kept,
+                place,
+                lambda row: (
+                    f"successes is {successes[row]}, more than the {kept[row]} kept shots. Correct it."
+                ),
+            )
+            columns["errors"] = kept - successes
+    for name in _SCALES:
+        if name in columns:
+            kept = as_counts("shots", columns["shots"], place) - discards
+            columns["errors"] = _from_fraction(table, name, columns.pop(name), np.maximum(kept, 0))
+
+
+def adopt_rate(table: Table, options: ReadOptions) -> None:
+    """Take an error rate for the probability per shot if the counts prove it, as it might be per cycle."""
+    rates = [name for name in table.columns if _RATE.fullmatch("_".join(words(name)))]
+    if len(rates) != 1 or rates[0] in options.label + options.note:
+        return
+    columns = {"probability": table.columns[rates[0]]}
+    columns |= {name: table.columns[name] for name in ("shots", "discards") if name in table.columns}
+    names = {"probability": tuple(rates)}
+    try:
+        trial = read_numbers(replace(table, columns=columns, notices=[], other_names=names), options).columns
+    except DataError:
+        return
+    kept, rate = trial["shots"] - trial.get("discards", 0), trial["probability"].astype(float)
+    # With round numbers of shots, any rate printed to few digits gives whole counts and proves nothing.
+    digits = next((d for d in range(16) if np.allclose(rate, rate.round(d), rtol=0, atol=1e-16)), 16)
+    known = (rate > 0) & (kept > 0) & (kept <= MAX_COUNT)
+    chance = np.prod(np.maximum(np.gcd(kept[known].astype(np.int64), 10**digits) / 10**digits, 0.01))
+    if chance < 1e-3 and _whole_products(rate[known], kept[known], float(np.finfo(float).eps)).all():
+        table.columns["probability"] = table.columns.pop(rates[0])
+        table.other_names |= names
+        table.notices.append(
+            f"Read {rates[0]} as the probability per shot, since times shots it is always whole."
+        )
+
+
+def _whole_products(values: Column, shots: Column, precision: float) -> Column:
+    """Say where a fraction times its shots is a whole number, up to floating-point error."""
+    product = values * shots
+    return np.asarray(np.abs(product - np.rint(product)) <= 1e-3 + 2 * precision * shots)
+
+
+def _from_fraction(table: Table, name: str, values: Column, kept: Column) -> Column:
+    none, every = _SCALES[name]
+    precision = float(np.finfo(values.dtype if values.dtype.kind == "f" else float).eps)
+    fraction = (values.astype(float) - none) / (every - none)
+    original = table.other_names.get(name, (name,))[0]
+    hint = f" If it is in percent, pass --map percent={original}." if name == "probability" else ""
+    refuse(
+        ~((fraction >= -2 * precision) & (fraction <= 1 + 2 * precision)),
+        table.place,
+        lambda row: (
+            f"{name} is {shown(values[row])}. It must lie between {min(none, every)} and "
+            f"{max(none, every)}.{hint}"
+        ),
+    )
+    if not (whole := _whole_products(fraction, kept, precision)).all():
+        row = int(whole.argmin())
+        table.notices.append(
+            f"Warning: probability times shots is not a whole number in {(~whole).sum():,} of {len(whole):,} "
+            f"records, such as {fraction[row] * kept[row]:.3f} at {table.place(row)}. The counts were "
+            f"rounded. If {original} was not measured on these shots, the error bars will be wrong."
+        )
+    if name == "expectation" and (fraction > 0.5 + 2.5 / np.sqrt(np.maximum(kept, 1))).any():
+        table.notices.append(
+            f"Warning: {original} is clearly negative in some records. An expectation value is read with the "
+            "prepared value as +1, so multiply those of a -1 eigenstate by -1."
+        )
+    return np.asarray(np.rint(np.clip(fraction, 0, 1) * kept))
+
+
+def _numeric(table: Table) -> list[str]:
+    names = _WHOLE if "pattern" in table.columns else _WHOLE[:-1]
+    return [name for name in table.columns if name in names or (name in _SCALES and not table.exact)]
+
+
+def _decimal_mark(table: Table) -> str:
+    """Find the decimal mark. Where 1.234 or 1,234 could be read two ways, only valid counts decide."""
+    numeric = _numeric(table)
+    marks, two_ways = decimal_evidence(table.columns[name] for name in numeric)
+    if len(marks) == 1:
+        return marks.pop()
+    if table.decimal or marks:
+        return table.decimal or "."
+    if not two_ways:
+        others = decimal_evidence(c for name, c in table.columns.items() if name not in numeric)[0]
+        return "," if "," in others else "."
+    valid = [mark for mark in ".," if _gives_counts(table, numeric, mark)]
+    name, row = next(
+        (name, int(cells.argmax()))
+        for name in numeric
+        if (cells := each(table.columns[name], lambda c: "." in str(c) or "," in str(c), bool)).any()
+        and table.columns[name].dtype == object
+    )
+    example = table.columns[name][row]
+    if len(valid) != 1:
+        raise NeedsOptions(
+            f"{table.place(row)}: {name} is {shown(example)}, where the mark may set off decimals or "
+            "thousands. Name the decimal mark with --decimal point or --decimal comma.",
+            ["--decimal point", "--decimal comma"],
+        )
+    table.notices.append(
+        f"Took the {'point' if valid == ['.'] else 'comma'} as the decimal mark, since only then do values "
+        f"such as {shown(example)} give valid counts. --decimal overrules this."
+    )
+    return valid[0]
+
+
+def _gives_counts(table: Table, numeric: list[str], mark: str) -> bool:
+    try:
+        numbers = {name: as_numbers(name, table.columns[name], mark, table.place) for name in numeric}
+    except DataError:
+        return False
+    for name, column in numbers.items():
+        if name in _SCALES:
+            if np.any(np.abs(column) > 100):
+                return False
+        elif np.any(column % 1 > 0):
+            return False
+    # One fractional count among ungrouped thousands is a slip, and no sign of a thousands separator.
+    other = "," if mark == "." else "."
+    cells = {name: [str(cell) for cell in distinct(table.columns[name])[1]] for name in numeric}
+    grouped = [name for name in numeric if name in _WHOLE and any(other in cell for cell in cells[name])]
+    if grouped and any(
+        c.isdigit() and len(c) > 3 for name in {*grouped, "shots"} for c in cells.get(name, ())
+    ):
+        return False
+    failures = numbers.get("errors", numbers.get("successes", 0))
+    return not np.any(failures > numbers.get("shots", np.inf))

@@ -1,0 +1,215 @@
+"""Telling labels, which separate experiments, from annotations, which only describe rows."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from qecfit.data.experiments import RESERVED
+from qecfit.data.names import words
+from qecfit.data.values import Column, combine_codes, each, first_rows, is_blank
+from qecfit.io.records.source_table import NeedsOptions, Role, Table, flag
+
+_LABEL = re.compile(
+    r"(code_)?(distance|size|family|name|type)|d_?[xz]?|d[12]|distance_[xz]|[lnqpwh]|width|height|patch|code"
+    r"|decoder|device|chip|sample|(num_|n_|data_|logical_)?qubits?|noise(_.*)?|bias|eta|p_?(err|error|phys.*)"
+    r"|phys(ical)?_.*|.*_(decoder|distance|patch)|experiment|variant|gates|leakage"
+)
+_NOTE = re.compile(
+    r"(.*_)?(notes?|comments?|remarks?|annotations?|bemerkung(en)?|kommentar|notiz|commentaires?|notas?)(_\d+)?"
+    r"|unnamed(_\d+)*|index|idx|row(_?(no|nr|num|number|id|index))?|line|no|level_0|strong_id|"
+    r"(.*_)?(stderr|std|stdev|sem|sigma|uncertainty|errorbar|error_bar|std_err(or)?|ci)(_.*)?|"
+    r"(cpu_|wall_|run_?|elapsed_)(time|seconds)(_.*)?|seconds|elapsed"
+)
+_CONTEXT = re.compile(
+    r"(.*_)?(id|uuid|tuid|hash|seed|date|datetime|day|file|filename|path|url|operator|user|author|status|flag"
+    r"|description|duration|time|timestamp|rate|ler|fidelity|infidelity|fraction|probability|prob|percent|pct"
+    r"|detectors|measurements|ticks|per_round|per_cycle|per_shot|created|start|started|end|ended|finished)(_.*)?"
+)
+_SETTING = ("cycles", "pauli", "protocol", "prep", "meas", "batch", "time", "pattern")
+
+
+@dataclass(frozen=True)
+class _Effect:
+    """What one more label would do to the experiments."""
+
+    splits: bool
+    separates_repeats: bool  # it tells apart records that would otherwise be summed
+    new_decays: int  # experiments gained that have several points
+    stranded: float  # share of the records that it cuts off as single points
+
+    @property
+    def sweeps(self) -> bool:
+        return self.new_decays > 0 and self.stranded < 0.5
+
+
+class _Judge:
+    def __init__(self, columns: Mapping[str, Column], size: int) -> None:
+        self.columns, self.size = columns, size
+        self.codes: dict[str, Column] = {}
+        self.setting = self.group([name for name in _SETTING if name in columns])
+        options = (self.group([name]) for name in ("pattern", "cycles", "pauli") if name in columns)
+        self.point = next((codes for codes in options if codes.any()), self.setting)
+
+    def group(self, names: list[str]) -> Column:
+        for name in names:
+            if name not in self.codes:
+                self.codes[name] = combine_codes([self.columns[name]], self.size)
+        return combine_codes([self.codes[name] for name in names], self.size)
+
+    def effect(self, name: str, labels: list[str]) -> _Effect:
+        before = self.group([label for label in labels if label != name])
+        after = combine_codes([before, self.group([name])], self.size)
+        if after.max() == before.max():
+            return _Effect(False, False, 0, 0.0)
+        settings = [combine_codes([group, self.setting], self.size).max() for group in (before, after)]
+        had, has = (
+            np.bincount(group[first_rows(combine_codes([group, self.point], self.size))]) > 1
+            for group in (before, after)
+        )
+        stranded = float(np.mean(had[before] & ~has[after]))
+        gained = int(has.sum() - had.sum()) if had.any() else int(after.max() - before.max())
+        return _Effect(True, bool(settings[1] > settings[0]), gained, stranded)
+
+
+def find_annotations(table: Table) -> tuple[list[str], list[str]]:
+    """Return the columns that only annotate rows, and notices of what was decided.
+
+    A known name or a declared role decides first. Any other column is a label if it divides the records
+    into experiments that each keep several points, and an annotation if it would only cut off points.
+    """
+    columns = table.columns
+    histogram = ("pattern", "count") if {"pattern", "count"} <= columns.keys() else ()
+    extra = [name for name in columns if name not in RESERVED and name not in histogram]
+    roles = {name: _prior(name, table) for name in extra}
+    labels = [name for name in extra if roles[name] in (Role.LABEL, Role.SETTING)]
+    if all(table.roles.get(name) in (Role.LABEL, Role.ANNOTATION) for name in extra):
+        return [name for name in extra if name not in labels], []
+    judge = _Judge(columns, len(table))
+    labels += [name for name in ("decoding", "logical_qubits") if name in columns]
+    undecided = [name for name in extra if roles[name] in (None, Role.CONTEXT, Role.POSITION)]
+    rank = {None: 0, Role.CONTEXT: 1, Role.POSITION: 2}
+    undecided.sort(key=lambda name: (rank[roles[name]], judge.group([name]).max()))
+    for name in undecided:
+        effect = judge.effect(name, labels)
+        if (effect.sweeps and effect.separates_repeats) or (not effect.splits and roles[name] is None):
+            labels.append(name)
+    # A sparse note can look useful until the label that really separates those records has been found.
+    for name in [name for name in undecided if name in labels]:
+        effect = judge.effect(name, labels)
+        if effect.splits and not effect.separates_repeats:
+            labels.remove(name)
+    notices = []
+    for name in undecided:
+        if name not in labels:
+            is_label, notice = _settle(name, roles[name], judge.effect(name, labels), table)
+            labels += [name] * is_label
+            notices += [notice] * bool(notice)
+    for name in extra:
+        declared = table.roles.get(name) in (Role.LABEL, Role.ANNOTATION)
+        if roles[name] is Role.ANNOTATION and not declared:
+            effect = judge.effect(name, labels)
+            if effect.separates_repeats and effect.sweeps and not effect.stranded and judge.point.any():
+                notices.append(
+                    f"Warning: records that differ only in {name} are taken as one experiment. "
+                    f"If they are different experiments, pass {flag('label', name)}."
+                )
+        elif roles[name] is Role.SETTING and judge.effect(name, labels).stranded >= 0.5:
+            notices.append(
+                f"Warning: the label {name} changes with the cycle count, so its experiments have one point "
+                f"each. If it only describes the rows, pass {flag('note', name)}."
+            )
+    annotations = [name for name in extra if name not in labels]
+    told = [name for name in annotations if table.roles.get(name) is None]
+    if told:
+        notices.insert(
+            0, f"Kept as notes, which split no experiment: {', '.join(told)}. --label overrules this."
+        )
+    return annotations, notices
+
+
+def _settle(name: str, role: Role | None, effect: _Effect, table: Table) -> tuple[bool, str]:
+    """Decide on a column that is not plainly a label."""
+    column, cycles = table.columns[name], table.columns["cycles"]
+    as_label, as_note = flag("label", name), flag("note", name)
+    if not effect.splits:
+        return role is None, ""
+    if effect.separates_repeats and effect.sweeps:
+        return True, ""
+    sparse = np.isnan(column).any() if column.dtype.kind == "f" else each(column, is_blank, bool).any()
+    if role is None and not sparse:
+        if effect.sweeps:
+            return True, (
+                f"Warning: {name} is taken as a label, though no setting is measured at two of its values. "
+                f"If it only describes the rows, pass {as_note}."
+            )
+        # A code's size that sets the cycle count, as in rounds = 4 d, must not pass for one decay.
+        like_size = (
+            column.dtype.kind == "i" and effect.stranded == 1 and np.all((column > 1) & (column <= cycles))
+        )
+        if like_size and not np.array_equal(column, cycles):
+            pairs = combine_codes([column, cycles], len(table)).max()
+            if pairs == combine_codes([cycles], len(table)).max():
+                raise NeedsOptions(
+                    f"{table.source}: {name} changes with the cycle count. If it tells experiments apart, "
+                    f"as a code's size does, pass {as_label}; if it only describes the rows, pass {as_note}.",
+                    [as_label, as_note],
+                )
+    if effect.separates_repeats:
+        return False, (
+            f"Warning: records that repeat a setting and differ only in {name} are taken as one experiment. "
+            f"If they are different experiments, pass {as_label}."
+        )
+    measured = column.dtype.kind in "if" and len(np.unique(column)) > 0.8 * len(column)
+    if role is None and not sparse and not measured:
+        return False, (
+            f"Warning: {name} would cut experiments into single points, so it is taken as a note. "
+            f"If it tells experiments apart, pass {as_label}."
+        )
+    return False, ""
+
+
+def _prior(name: str, table: Table) -> Role | None:
+    role, spelled = table.roles.get(name), "_".join(words(name))
+    if role in (Role.LABEL, Role.ANNOTATION, Role.POSITION):
+        return role
+    if _LABEL.fullmatch(spelled) and spelled not in ("name", "type", "n", "sample", "experiment"):
+        # A bare p is the physical error rate, unless it turns out to be errors over shots.
+        return Role.ANNOTATION if _is_derived(table.columns[name], table) else Role.LABEL
+    if not spelled or _NOTE.fullmatch(spelled) or _is_derived(table.columns[name], table):
+        return Role.ANNOTATION if role is not Role.SETTING else Role.CONTEXT
+    if _CONTEXT.fullmatch(spelled) or (role is None and _counts_rows(table.columns[name])):
+        return Role.CONTEXT
+    return role
+
+
+def _counts_rows(column: Column) -> bool:
+    return (
+        column.dtype.kind == "i"
+        and column[0] in (0, 1)
+        and len(column) > 1
+        and bool(np.all(np.diff(column) == 1))
+    )
+
+
+def _is_derived(column: Column, table: Table) -> bool:
+    """Say whether a column is, up to its rounding, one of the usual functions of the counts."""
+    if column.dtype.kind not in "if" or "errors" not in table.columns:
+        return False
+    values, errors, shots, cycles = (
+        c[:10_000].astype(float) for c in (column, *(table.columns[n] for n in ("errors", "shots", "cycles")))
+    )
+    with np.errstate(all="ignore"):
+        if not np.ptp(values) > 0:
+            return False
+        p = errors / shots
+        per_cycle = (1 - np.abs(1 - 2 * p) ** (1 / cycles)) / 2
+        digits = next((d for d in range(12) if np.allclose(values, values.round(d), rtol=0, atol=1e-13)), 12)
+        for guess in (p, 100 * p, 1 - p, 1 - 2 * p, p / cycles, per_cycle, np.sqrt(p * (1 - p) / shots)):
+            slack = 0.51 * 10.0**-digits + 5e-3 * np.minimum(np.abs(guess), np.abs(1 - guess))
+            known = np.isfinite(guess)
+            close = np.abs(values - guess)[known] <= slack[known]
+            if known.sum() > 1 and close.all() and np.ptp(values[known]) > 2 * slack[known].max():
+                return True
+    return False

@@ -1,0 +1,120 @@
+"""qecfit's own file format: HDF5 that is also netCDF-4, and its CSV form."""
+
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path, PurePath
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from qecfit.data.experiments import RESERVED
+from qecfit.data.names import canonical
+from qecfit.data.validate import validate
+from qecfit.data.values import each
+from qecfit.errors import DataError, OutputError
+from qecfit.io.records.labels import find_annotations
+from qecfit.io.records.source_table import Table
+from qecfit.io.sniffing import digest
+from qecfit.io.text.grid import ATTRIBUTE_PREFIX
+from qecfit.io.write.atomic import PathLike, atomic_write, input_paths
+from qecfit.io.write.spreadsheet import cell_text, write_columns
+
+FORMAT_VERSION = 1
+VERSION_ATTRIBUTE = "qecfit_format_version"
+NAME_ATTRIBUTE = "qecfit_name"
+_HDF5_SUFFIXES = (".h5", ".hdf5", ".nc")
+
+
+def save(dataset: xr.Dataset, path: PathLike) -> None:
+    """Write a dataset as qecfit's HDF5 (``.h5``, ``.hdf5``, ``.nc``) or as ``.csv``.
+
+    A failed write leaves any earlier file whole, and a file that the dataset was read from is never
+    overwritten.
+
+    Raises
+    ------
+    DataError
+        If the dataset is not valid.
+    OutputError
+        If the file cannot be written.
+    """
+    check_suffix(path)
+    inputs = input_paths(dataset) if isinstance(dataset, xr.Dataset) else []
+    target = Path(path).expanduser()
+    # Some xarray operations lose the absolute paths, and then only its content shows that a file is an input.
+    if inputs and "inputs" not in dataset.encoding and os.access(target, os.R_OK) and target.is_file():
+        inputs += [target] * (digest(target) in str(dataset.attrs.get("sources")))
+    write = _save_csv if Path(path).suffix.lower() == ".csv" else _save_hdf5
+    write(validate(dataset), path, inputs)
+
+
+def check_suffix(path: PathLike) -> None:
+    """Refuse a name from which `save` cannot tell the format."""
+    if Path(path).suffix.lower() not in (*_HDF5_SUFFIXES, ".csv"):
+        raise OutputError(f"Cannot tell the format of {path} from its name. End it in .h5 or .csv.")
+
+
+def _save_hdf5(dataset: xr.Dataset, path: PathLike, inputs: Iterable[PathLike]) -> None:
+    variables, encoding = {}, {}
+    for at, (key, variable) in enumerate(dataset.variables.items()):
+        name, attrs = str(key), _storable(variable.attrs)
+        if not re.fullmatch(r"\w([\w .()%+-]*[\w)%])?", name):  # netCDF forbids a slash, and much else
+            name, attrs = f"qecfit_variable_{at}", attrs | {NAME_ATTRIBUTE: name}
+        variables[name] = ("record", variable.values, attrs)
+        if variable.dtype != object:
+            # The checksum turns a damaged count into an error.
+            encoding[name] = {"fletcher32": True, "zlib": True, "complevel": 1, "shuffle": True}
+    attrs = _storable({k: v for k, v in dataset.attrs.items() if k not in ("notices", "sources")})
+    if warnings := [notice for notice in dataset.attrs.get("notices", []) if notice.startswith("Warning: ")]:
+        attrs["warnings"] = "\n".join(warnings)
+    if sources := [source.partition("  ") for source in dataset.attrs.get("sources", [])]:
+        attrs.setdefault(
+            "converted_from", "\n".join(f"{sha}  {PurePath(name).name}" for sha, _, name in sources)
+        )
+    stored = xr.Dataset(variables, attrs=attrs | {VERSION_ATTRIBUTE: FORMAT_VERSION})
+    with atomic_write(path, inputs=inputs) as temporary:
+        try:
+            # Through a Python file HDF5 takes no lock, and a full disk is an ordinary OSError.
+            with temporary.open("rb+") as file:
+                stored.to_netcdf(file, engine="h5netcdf", encoding=encoding)
+        except (ValueError, RuntimeError) as error:
+            raise OutputError(
+                f"Cannot write {path}: {error}. Any earlier file there is unchanged."
+            ) from error
+
+
+def _storable(attrs: dict[Any, Any]) -> dict[str, Any]:
+    """Keep the attributes that netCDF can hold and that change nothing about how values are decoded."""
+    decoded = ("dtype", "scale_factor", "add_offset", "missing_value", "coordinates", "CLASS", "NAME")
+    return {
+        str(key): int(value) if isinstance(value, bool | np.bool_) else value
+        for key, value in attrs.items()
+        if isinstance(value, str | int | float | np.number | np.bool_)
+        and re.fullmatch(r"[^\W_]\w*", str(key))
+        and key not in decoded
+    }
+
+
+def _save_csv(dataset: xr.Dataset, path: PathLike, inputs: Iterable[PathLike]) -> None:
+    columns = {str(name): variable.values for name, variable in dataset.variables.items()}
+    extra = [name for name in columns if name not in RESERVED]
+    notes = {name for name in extra if dataset[name].attrs.get("role") == "annotation"}
+    try:
+        guessed, notices = find_annotations(Table("", columns, str))
+        plain = set(guessed) == notes and not any(notice.startswith("Warning") for notice in notices)
+    except DataError:
+        plain = False
+    cells = {}
+    for name, column in columns.items():
+        # The header names a column's role only where reading would not find it again.
+        odd = canonical(name) not in (None, "distance") or name != name.strip() or name.endswith(")")
+        if name in extra and (odd or not plain or name.startswith((ATTRIBUTE_PREFIX, "unnamed_"))):
+            name += " (annotation)" if name in notes else " (label)"
+        cells[name] = each(column, cell_text).tolist()
+    for key in ("title", "credit", "simulated"):
+        if value := dataset.attrs.get(key):
+            first = cell_text(1 if key == "simulated" else str(value))
+            cells[ATTRIBUTE_PREFIX + key] = [first] + [""] * (dataset.sizes["record"] - 1)
+    write_columns(cells, path, inputs)

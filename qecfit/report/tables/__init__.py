@@ -1,0 +1,1 @@
+"""Results as tables, which the terminal, the page, LaTeX and CSV each render."""

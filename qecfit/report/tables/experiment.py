@@ -1,0 +1,270 @@
+"""The tables of one experiment. Those of one kind have the same columns, so that they can be stacked."""
+
+from collections.abc import Callable, Iterator, Mapping
+
+from qecfit.analysis.comparison.result import Comparison
+from qecfit.analysis.experiment_result import ExperimentResult
+from qecfit.core.estimate import Estimate
+from qecfit.inference.channel.result import SingleCycle
+from qecfit.inference.decay.result import DecayFit
+from qecfit.inference.markovian.theorem import TheoremCheck
+from qecfit.report.tables.table import Cell, Column, Table
+
+PAULI = Column("Pauli", "text")
+RATE = Column("error per cycle")
+CHI = Column("chi", "fidelity", brief=True)
+ASSUMPTIONS = {"transient": "default", "worst-case": "worst case", "plain": "plain"}
+
+
+def known(estimate: Estimate) -> Estimate | None:
+    """Turn an estimate that says nothing into an empty cell."""
+    return None if estimate == Estimate() else estimate
+
+
+def decay_table(fits: Mapping[str, DecayFit]) -> Table:
+    """Return the main results of the decay fits."""
+    return Table.of(
+        "Decays",
+        [PAULI, RATE, CHI, Column("amplitude", brief=True), Column("p-value", "p-value")],
+        (
+            (
+                pauli,
+                f.error_per_cycle,
+                known(f.chi),
+                known(f.amplitude) if len(f.settings) < 2 else "several",
+                f.p_value,
+            )
+            for pauli, f in fits.items()
+        ),
+    )
+
+
+def detail_table(fits: Mapping[str, DecayFit]) -> Table:
+    """Return what else each fit found."""
+    headings = (
+        "lifetime (cycles)",
+        "lifetime (seconds)",
+        "relative scatter",
+        "transient r0",
+        "transient ratio mu",
+    )
+    return Table.of(
+        "Lifetime, scatter and transient",
+        [PAULI, *(Column(heading, brief=True) for heading in headings), Column("effective samples")],
+        (
+            (
+                pauli,
+                *map(known, (fit.lifetime_cycles, fit.lifetime_seconds, fit.scatter)),
+                known(fit.settings[0].transient) if len(fit.settings) == 1 else None,
+                known(fit.transient_ratio),
+                round(fit.posterior.effective_samples) if fit.posterior else None,
+            )
+            for pauli, fit in fits.items()
+            if fit.determined
+        ),
+    )
+
+
+def setting_table(fits: Mapping[str, DecayFit]) -> Table:
+    """Return the amplitudes where there are several preparations or measurements."""
+    return Table.of(
+        "Settings (gauge: the first C_meas is 1)",
+        [
+            *(PAULI, Column("preparation", "text"), Column("measurement", "text")),
+            *(Column(heading, brief=True) for heading in ("amplitude", "C_prep", "C_meas", "transient r0")),
+        ],
+        (
+            (
+                *(pauli, one.prep or None, one.meas or None, one.amplitude),
+                *(fit.c_prep.get(one.prep), fit.c_meas.get(one.meas), known(one.transient)),
+            )
+            for pauli, fit in fits.items()
+            if len(fit.settings) > 1
+            for one in fit.settings
+        ),
+    )
+
+
+def other_fits_table(experiment: ExperimentResult) -> Table:
+    """Return the error per cycle under each assumption."""
+    return Table.of(
+        "Error per cycle under other assumptions",
+        [PAULI, *(Column(f"{name} fit") for name in ASSUMPTIONS.values())],
+        (
+            (pauli, *(other.by_assumption[name] for name in ASSUMPTIONS))
+            for pauli, other in experiment.other_fits.items()
+        ),
+    )
+
+
+def fidelity_table(experiment: ExperimentResult) -> Table:
+    """Return f1 and the verdicts, in one row."""
+    channel, comparison = experiment.single_cycle, experiment.comparison
+    return Table.of(
+        "Single-cycle fidelity",
+        [
+            *(Column("f1", "fidelity"), Column("from", "text"), Column("f1 >= 63/64", "text")),
+            *(Column("benchmarking fidelity", "fidelity"), Column("against the model", "text")),
+        ],
+        [
+            (
+                experiment.f1,
+                ("decays" if channel.first_order else "single cycles") if channel else None,
+                experiment.theorem.verdict,
+                experiment.rb_fidelity if experiment.rb else None,
+                comparison.verdict if comparison else None,
+            )
+        ],
+    )
+
+
+def channel_table(channel: SingleCycle | None) -> Table:
+    """Return Lambda_1's error probabilities and eigenvalues, and the raw ones where they were corrected."""
+    title = "Single-cycle channel" + (" of one qubit" if channel and channel.per_qubit else "")
+    columns = [
+        *(PAULI, Column("probability per cycle"), Column("eigenvalue", "fidelity")),
+        *(Column("raw probability per cycle"), Column("raw eigenvalue", "fidelity")),
+    ]
+    if channel is None:
+        return Table.of(title, columns, [])
+    parts = [
+        part
+        for one in (channel, channel.raw)
+        for part in ((one.probabilities, one.eigenvalues) if one else ({}, {}))
+    ]
+    paulis = [pauli for pauli in parts[0] | parts[1] if pauli.strip("I")]
+    return Table.of(title, columns, ((pauli, *(part.get(pauli) for part in parts)) for pauli in paulis))
+
+
+def channel_against_decay_table(channel: SingleCycle | None) -> Table:
+    """Return each single-cycle flip probability beside its decay's rate."""
+    return Table.of(
+        "Single cycles against the decays",
+        [
+            *(PAULI, Column("flips per single cycle"), RATE, Column("ratio", brief=True)),
+            *(Column("ratio that theory allows"), Column("verdict", "text")),
+        ],
+        (
+            (
+                *(pauli, one.flip_probability, one.error_per_cycle, one.ratio),
+                *(Estimate(None, one.allowed_low, one.allowed_high), one.verdict),
+            )
+            for pauli, one in (channel.decay_comparison if channel else {}).items()
+        ),
+    )
+
+
+def bound_table(theorem: TheoremCheck, fits: Mapping[str, DecayFit]) -> Table:
+    """Return the bound's constants for the whole channel and for each Pauli that has a bound."""
+    rows: list[tuple[Cell, ...]] = []
+    if theorem.epsilon is not None:
+        rows.append(("all", theorem.epsilon, theorem.g_prime, theorem.g, theorem.cycles, None))
+    for pauli, one in theorem.per_pauli.items():
+        if one.epsilon is not None:
+            quiet = fits[pauli].bound_below_shot_noise_at if pauli in fits else None
+            rows.append((pauli, one.epsilon, one.g_prime, None, one.cycles, quiet))
+    guarantee = "no guarantee here" if theorem.obstacle else "if the assumptions hold"
+    headings = ("epsilon", "G prime", "G", f"within {theorem.tolerance:g} from K", "below shot noise from K")
+    return Table.of(
+        "Residual bound",
+        [PAULI, *map(Column, headings), Column("valid", "text")],
+        ((*row, guarantee) for row in rows),
+    )
+
+
+def assumption_table(theorem: TheoremCheck) -> Table:
+    """Return the state of each of the theorem's assumptions."""
+    return Table.of(
+        "Assumptions of Theorem 1",
+        [Column(heading, "text") for heading in ("assumption", "status", "explanation")],
+        ((one.name, one.status, one.explanation) for one in theorem.assumptions),
+    )
+
+
+def check_table(experiment: ExperimentResult) -> Table:
+    """Return every model check that ran."""
+    return Table.of(
+        "Model checks",
+        [
+            *(
+                PAULI,
+                Column("check", "text"),
+                Column("result", "text"),
+                Column("adjusted p-value", "p-value"),
+            ),
+            *(Column("size"), Column("size measures", "text")),
+        ],
+        (
+            (c.pauli, c.code, "flagged" if c.flagged else "quiet", c.adjusted_p_value, c.size, c.size_name)
+            for c in experiment.checks
+        ),
+    )
+
+
+def comparison_table(comparison: Comparison | None) -> Table:
+    """Return predicted beside measured decays."""
+    paulis = comparison.paulis | ({"rb": comparison.rb} if comparison.rb else {}) if comparison else {}
+    return Table.of(
+        "Decays against the model",
+        [
+            *(PAULI, Column("predicted error per cycle"), Column("measured error per cycle")),
+            *(Column("rate ratio", brief=True), Column("predicted chi", "fidelity", brief=True)),
+            *(Column("measured chi", "fidelity", brief=True), Column("predicted amplitude", brief=True)),
+            Column("measured amplitude", brief=True),
+        ],
+        (
+            (
+                *(pauli, one.error_per_cycle.predicted, one.error_per_cycle.measured, one.rate_ratio),
+                *map(
+                    known,
+                    (one.chi.predicted, one.chi.measured, one.amplitude.predicted, one.amplitude.measured),
+                ),
+            )
+            for pauli, one in paulis.items()
+            if len(one.cycles)
+        ),
+    )
+
+
+def channel_comparison_table(comparison: Comparison | None) -> Table:
+    """Return predicted beside measured Lambda_1 and f1."""
+
+    def rows(comparison: Comparison) -> Iterator[tuple[Cell, ...]]:
+        pairs = {f"eigenvalue {p}": (x.lambda1, x.single_cycle_ratio) for p, x in comparison.paulis.items()}
+        for name, (pair, ratio) in ({"f1": (comparison.f1, Estimate())} | pairs).items():
+            if known(pair.predicted) and known(pair.measured):
+                source = "decays (first order)" if comparison.first_order else "single cycles"
+                yield name, pair.predicted, pair.measured, known(ratio), source
+
+    return Table.of(
+        "Single-cycle channel against the model",
+        [
+            *(Column("quantity", "text"), Column("predicted", "fidelity"), Column("measured", "fidelity")),
+            *(Column("rate ratio", brief=True), Column("measured from", "text")),
+        ],
+        rows(comparison) if comparison else [],
+    )
+
+
+def warning_table(experiment: ExperimentResult) -> Table:
+    """Return all that needs attention."""
+    columns = [Column("code", "text"), Column("message", "text")]
+    return Table.of("Warnings", columns, ((notice.code, notice.message) for notice in experiment.warnings))
+
+
+# The names are those of exported files.
+TABLES: dict[str, Callable[[ExperimentResult], Table]] = {
+    "decays": lambda e: decay_table(e.fits),
+    "details": lambda e: detail_table(e.fits),
+    "settings": lambda e: setting_table(e.fits),
+    "other-fits": other_fits_table,
+    "fidelity": fidelity_table,
+    "channel": lambda e: channel_table(e.single_cycle),
+    "channel-against-decays": lambda e: channel_against_decay_table(e.single_cycle),
+    "bound": lambda e: bound_table(e.theorem, e.decays),
+    "assumptions": lambda e: assumption_table(e.theorem),
+    "checks": check_table,
+    "comparison": lambda e: comparison_table(e.comparison),
+    "channel-comparison": lambda e: channel_comparison_table(e.comparison),
+    "warnings": warning_table,
+}

@@ -1,0 +1,120 @@
+"""A methods paragraph that states what was done to this very data."""
+
+from qecfit.analysis.dataset_result import Analysis
+from qecfit.core.options import Priors
+from qecfit.report.wording.digits import format_percent
+
+_PAPER = "Kwiatkowski et al. (arXiv:2509.16887)"
+_RESIDUALS = {
+    "transient": f"The residual r(K) was a geometric transient within the bound of Theorem 1 of {_PAPER}.",
+    "worst-case": f"Each residual r(K) was free to lie anywhere within the bound of Theorem 1 of {_PAPER}.",
+    "none": "The residual r(K) was set to zero.",
+}
+
+
+def methods_paragraph(analysis: Analysis) -> str:
+    """Describe the analysis in a form that a paper can take over."""
+    experiments, version = analysis.experiments, analysis.provenance.versions.get("qecfit", "")
+    data = "simulated data" if analysis.provenance.simulated else "data"
+    sentences = [f"The {data} were analysed with qecfit {version}."]
+    if any(experiment.fits for experiment in experiments):
+        sentences += _decays(analysis)
+    channels = [e.single_cycle for e in experiments if e.single_cycle]
+    for sentence, applies in (
+        (
+            "The single-cycle logical channel Λ₁ and its entanglement fidelity f₁ were estimated from "
+            "single-cycle outcomes"
+            + (
+                ", divided by references at zero cycles." if any(channel.raw for channel in channels) else "."
+            ),
+            any(not channel.first_order for channel in channels),
+        ),
+        (
+            "Without single-cycle data, the logical channel Λ₁ and its entanglement fidelity f₁ were "
+            "estimated from the decay rates, which is correct to first order.",
+            any(channel.first_order for channel in channels),
+        ),
+        (
+            "Where the measurements do not determine f₁, we give the range that they allow, widened by the "
+            "statistical error.",
+            any(channel.f1.value is None for channel in channels),
+        ),
+        (
+            "Counts of shots in which any logical qubit failed were converted to a rate per qubit by "
+            "assuming independent, identical qubits.",
+            any(fit.series.outcome.kind == "any" for e in experiments for fit in e.fits.values()),
+        ),
+        (
+            "Randomized-benchmarking survival was fitted in the same way, with its asymptote at 1/2^k for k "
+            "logical qubits.",
+            any(experiment.rb for experiment in experiments),
+        ),
+        (
+            f"The decoder uses earlier cycles, which the theorem of {_PAPER} does not cover, so the fit is "
+            "empirical.",
+            any(experiment.decoding == "history" for experiment in experiments),
+        ),
+        (
+            "The suppression factor is from a weighted linear fit to the logarithm of the mean error per "
+            "cycle against the code distance.",
+            bool(analysis.suppression),
+        ),
+        (
+            "The counts were tested against the model's curves, with the false-alarm rate shared between "
+            "tests of the rate, the level, the amplitude and the shape.",
+            any(experiment.comparison for experiment in experiments),
+        ),
+    ):
+        if applies:
+            sentences.append(sentence)
+    return " ".join([*sentences, f"All intervals are at {format_percent(analysis.options.confidence)}."])
+
+
+def _decays(analysis: Analysis) -> list[str]:
+    options = analysis.options
+    fits = [fit for experiment in analysis.experiments for fit in experiment.fits.values()]
+    cycles = [
+        int(end)
+        for fit in fits
+        if len(fit.series)
+        for end in (min(fit.series.cycles), max(fit.series.cycles))
+    ]
+    span = f" for K from {min(cycles)} to {max(cycles)}" if cycles else ""
+    bayes = options.method == "bayes"
+    sentences = [
+        f"For each logical Pauli, the failure probability after K cycles was modelled{span} as (1 − λ(K))/2 "
+        f"with λ(K) = A χ^K{' + r(K)' * bayes}, where the amplitude A = C_prep C_meas is free and the error "
+        "per cycle is (1 − χ)/2."
+    ]
+    if options.method == "log-linear":
+        return [
+            *sentences,
+            "A line was fitted to ln λ(K), weighted by shot noise, which alone sets the intervals.",
+        ]
+    if options.method == "ml":
+        return [
+            *sentences,
+            "We maximised the binomial likelihood; its profile intervals cover shot noise alone.",
+        ]
+    priors = "The priors were our own [state them]."
+    if options.priors == Priors():
+        priors = (
+            "The prior was proportional to the inverse square root of the error per cycle, and broad and "
+            "log-normal about 1 for A, with a Jeffreys factor."
+        )
+    sentences.append(_RESIDUALS[options.residual])
+    if any(size for size, _ in options.priors.scatter):
+        sentences.append(
+            "The binomial likelihood was overdispersed by a relative run-to-run scatter of the rate, which "
+            "was marginalised."
+        )
+    sentences.append(priors)
+    if sampled := [fit.posterior for fit in fits if fit.posterior]:
+        least = int(min(posterior.effective_samples for posterior in sampled))
+        failed = sum(not posterior.converged for posterior in sampled)
+        caveat = f" ({failed} of {len(sampled)} chains did not converge)" if failed else ""
+        sentences.append(
+            f"The posterior was sampled with emcee, to an effective sample size of at least {least:,} for "
+            f"the rate{caveat}; we report medians and equal-tailed credible intervals."
+        )
+    return sentences

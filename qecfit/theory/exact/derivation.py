@@ -1,0 +1,185 @@
+"""The paper's construction: from a noise model to its approximate logical Markovian model."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qecfit.core.estimate import Notice
+from qecfit.core.options import require_whole
+from qecfit.errors import ModelError, OptionError, did_you_mean
+from qecfit.paulis import pauli_strings
+from qecfit.theory.exact.faults import Floats
+from qecfit.theory.exact.result import PredictedDecay, TheoryResult, cycle_counts
+from qecfit.theory.exact.spectrum import Chain, perturbation_norm, solve
+from qecfit.theory.exact.transfer import MAX_EXACT_ENTRIES, MAX_EXACT_OPERATIONS, Builder, Transfer
+from qecfit.theory.model.model_file import ModelSource, as_model
+
+_METHODS = ("auto", "exact", "sampled")
+_BATCHES = 20
+_FIGURES = ("chi", "error_per_cycle", "amplitude", "c_prep", "c_meas", "lambda1", "flip_probability")
+
+
+def derive(
+    model: ModelSource,
+    *,
+    cycles: ArrayLike = (0, 1, 2, 3, 5, 10, 50),
+    seed: int = 0,
+    method: str = "auto",
+    samples: int = 10_000_000,
+) -> TheoryResult:
+    """Derive the logical Markovian model of a noise model.
+
+    Parameters
+    ----------
+    model
+        A `NoiseModel`, or the path of a model file.
+    cycles
+        The cycle counts at which the result lists its curves.
+    method
+        ``"exact"``, ``"sampled"``, or ``"auto"``, which is exact within the size limits.
+    seed, samples
+        For the sampled method: its seed, and how many cycles' faults to sample.
+
+    Examples
+    --------
+    >>> from qecfit.theory import NoiseModel
+    >>> theory = derive(NoiseModel(code="repetition", data_noise=(0.01, 0, 0), measurement_noise=0.05))
+    >>> round(theory.paulis["Z"].chi, 6), round(theory.f1, 6)
+    (0.984239, 0.991399)
+    """
+    if method not in _METHODS:
+        raise OptionError(
+            f"method is {method!r}. Choose {', '.join(_METHODS)}." + did_you_mean(str(method), _METHODS)
+        )
+    listed = tuple(cycle_counts(cycles).tolist())
+    seed, samples = require_whole("seed", seed, 0), require_whole("samples", samples, 1000)
+    builder = Builder(as_model(model))
+    if method == "exact" and not builder.fits_exactly():
+        entries, operations = builder.exact_cost()
+        raise ModelError(
+            f"The exact calculation would need arrays of {8 * entries / 1e9:.3g} GB and {operations:.1e} "
+            f"operations; the limits are {8 * MAX_EXACT_ENTRIES / 1e9:.2g} GB and "
+            f"{MAX_EXACT_OPERATIONS:.0e}. Use method='sampled'."
+        )
+    ends = builder.prep(builder.channels["prep"]), builder.readout(builder.channels["readout"])
+    if method != "sampled" and builder.fits_exactly():
+        result = _solve(builder, Transfer(builder.exact_cycle(builder.channels["cycle"]), *ends), listed)
+    else:
+        result = _solve_sampled(builder, ends, listed, math.ceil(samples / _BATCHES), seed)
+    return replace(result, warnings=_notices(result))
+
+
+def marginal_of(cycle: Floats) -> Floats | None:
+    """Return the output syndrome's distribution if it is the same for every input, to rounding."""
+    gamma = cycle.sum(axis=0)
+    return gamma[:, 0] if np.allclose(gamma, gamma[:, :1], rtol=1e-10, atol=1e-300) else None
+
+
+def _solve(builder: Builder, transfer: Transfer, cycles: tuple[int, ...]) -> TheoryResult:
+    model, marginal = builder.model, marginal_of(transfer.cycle)
+    names = pauli_strings(model.code.logical_qubits)
+    channel = [] if marginal is None else (transfer.cycle.sum(axis=1) @ marginal).tolist()
+    return TheoryResult(
+        name=model.name,
+        logical_qubits=model.code.logical_qubits,
+        cycles=cycles,
+        samples=None,
+        syndrome_decoding_symmetric=builder.symmetric,
+        syndrome_marginal_independent=marginal is not None,
+        randomized=bool(model.randomize_syndrome),
+        paulis={name: _decay(Chain.of_pauli(transfer, name), marginal) for name in names[1:]},
+        rb=_decay(Chain.of_benchmarking(transfer), marginal),
+        probabilities=dict(zip(names, channel, strict=False)),
+        transfer=transfer,
+    )
+
+
+def _decay(chain: Chain, marginal: Floats | None) -> PredictedDecay:
+    spectrum = solve(chain)
+    early = 0 if spectrum.settled_after is None else spectrum.settled_after + 1
+    return PredictedDecay(
+        error_per_cycle=None if spectrum.deficit is None else spectrum.deficit / 2,
+        amplitude=spectrum.amplitude,
+        c_meas=spectrum.c_meas,
+        second_eigenvalue_abs=spectrum.second,
+        flip_probability=None if marginal is None else float(chain.flips.sum(axis=0) @ marginal),
+        perturbation_norm=None if marginal is None else perturbation_norm(chain.flips, marginal),
+        early_deficits=chain.deficits(np.arange(early)),
+    )
+
+
+def _solve_sampled(
+    builder: Builder, ends: tuple[Floats, Floats], cycles: tuple[int, ...], batch_size: int, seed: int
+) -> TheoryResult:
+    """Solve the pooled samples, and take standard errors from the spread between batches."""
+    pooled: Any = 0.0
+    figures: dict[tuple[str, str], list[Any]] = {}
+    for cycle in builder.sampled_cycles(_BATCHES, batch_size, seed):
+        pooled += cycle / _BATCHES
+        batch = _solve(builder, Transfer(cycle, *ends), cycles)
+        figures.setdefault(("", "f1"), []).append(batch.f1)
+        for name, decay in (batch.paulis | {"rb": batch.rb}).items():
+            figures.setdefault((name, "curve"), []).append(batch.expectation(name, cycles))
+            for key in _FIGURES:
+                figures.setdefault((name, key), []).append(getattr(decay, key))
+    samples = _BATCHES * batch_size
+
+    def error(name: str, key: str) -> Any:
+        # A fault that no sample showed may still have a probability of about 1/samples.
+        weight = 1 if key in ("f1", "error_per_cycle", "flip_probability") else 2
+        unseen = weight / samples * (np.minimum(cycles, samples) if key == "curve" else 1)
+        return np.hypot(np.std(figures[name, key], axis=0, ddof=1) / math.sqrt(_BATCHES), unseen)
+
+    def errors(name: str, keys: tuple[str, ...]) -> dict[str, float]:
+        return {key: float(error(name, key)) for key in keys if None not in figures[name, key]}
+
+    result = _solve(builder, Transfer(pooled, *ends), cycles)
+    return replace(
+        result,
+        samples=samples,
+        paulis={
+            name: replace(d, standard_errors=errors(name, _FIGURES)) for name, d in result.paulis.items()
+        },
+        rb=replace(result.rb, standard_errors=errors("rb", _FIGURES)),
+        standard_errors=errors("", ("f1",)),
+        curve_errors={name: error(name, "curve") for name in (*result.paulis, "rb")},
+    )
+
+
+def _notices(result: TheoryResult) -> tuple[Notice, ...]:
+    notices = {}
+    if not result.syndrome_marginal_independent:
+        notices["no-marginal-independence"] = (
+            "The output syndrome depends on the input syndrome, so Lambda_1, f1 and Theorem 1's bound do not "
+            "exist; chi and the curves still hold. Set randomize_syndrome = true, or take a majority of an "
+            "odd number of rounds."
+        )
+    if result.bound and result.sharper_bound and not result.bound.within_theorem:
+        sharper = "still applies" if result.sharper_bound.within_theorem else "does not apply either"
+        notices["outside-theorem"] = (
+            f"f1 is {result.f1:.6f}, below 63/64, so Theorem 1 does not apply. "
+            f"Its operator-norm form {sharper}."
+        )
+    if unclear := [name for name, decay in result.paulis.items() if decay.amplitude is None]:
+        notices["no-single-decay"] = (
+            f"No single eigenvalue leads for {', '.join(unclear[:8])}, so there is no amplitude and the "
+            "curve need not be one exponential. Use the exact curve."
+        )
+    if result.samples is not None:
+        notices["sampled"] = (
+            f"The figures come from {result.samples:,} sampled cycles and carry standard errors."
+        )
+        if rough := [
+            name
+            for name, decay in result.paulis.items()
+            if decay.standard_errors.get("error_per_cycle", 0) > 0.2 * (decay.error_per_cycle or 0)
+        ]:
+            notices["few-samples"] = (
+                f"The samples hold too few logical faults to fix the error per cycle within 20% for "
+                f"{', '.join(rough[:8])}. Read it as at most its value plus three standard errors, or "
+                "raise samples."
+            )
+    return tuple(Notice(code, message) for code, message in notices.items())

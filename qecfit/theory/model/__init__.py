@@ -1,0 +1,1 @@
+"""A noise model: the code, its cycle, its decoder, and the file that states them."""

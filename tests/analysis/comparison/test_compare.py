@@ -1,0 +1,183 @@
+import json
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from benchmarks.comparison import FIVE, FOUR, OPTIONS, REPETITION, draw, rows, scaled, verdict
+from qecfit.analysis.comparison.compare import Reference, compare, prepare_reference
+from qecfit.analysis.decays import rb_series, series_by_pauli
+from qecfit.core.options import Options
+from qecfit.data.experiments import split_experiments
+from qecfit.errors import ModelError
+from qecfit.inference.channel.estimation import estimate_single_cycle
+from qecfit.inference.decay.fitting import fit_series
+from qecfit.io import example_path, load_example, save
+from qecfit.theory import derive, simulate
+
+ROWS = {row.name: row for row in rows()}
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def compared(data, model, options=OPTIONS):
+    experiment = split_experiments(data)[0] if isinstance(data, xr.Dataset) else data
+    series = series_by_pauli(experiment.records, experiment.logical_qubits)
+    decays = dict(zip(series, fit_series(list(series.values()), options), strict=True))
+    rb = rb_series(experiment.records, experiment.logical_qubits)
+    reference = pickle.loads(pickle.dumps(prepare_reference(model, options)))
+    channel = estimate_single_cycle(experiment, decays, options)
+    result = compare(experiment, decays, rb and fit_series([rb], options)[0], channel, reference, options)
+    assert result is None or json.dumps(result.to_dict(), allow_nan=False)
+    return result
+
+
+def codes(result):
+    return {notice.code for notice in result.warnings}
+
+
+def test_false_alarms_and_coverage():
+    outcomes = [row.run(12) for row in ROWS.values() if row.truth is None and "rate" not in row.design]
+    assert np.mean([causes[None] / 12 for causes, _ in outcomes]) >= 0.92
+    assert np.mean([held for _, held in outcomes]) >= 0.92
+
+
+@pytest.mark.parametrize("name", [name for name in ROWS if name.startswith("rates +10%")])
+def test_higher_rates_are_found(name):
+    causes, _ = ROWS[name].run(10)
+    assert causes[None] <= 1
+
+
+@pytest.mark.parametrize("name", [name for name in ROWS if name.startswith(("preparation", "readout"))])
+def test_other_preparation_or_readout_is_not_blamed_on_the_rate(name):
+    assert ROWS[name].run(20)[0]["preparation-or-readout"] >= 17
+
+
+@pytest.mark.parametrize("method", ["bayes", "ml", "log-linear"])
+def test_bundled_data_beside_its_model(method):
+    result = compared(load_example("five-qubit"), example_path("five-qubit.toml"), Options(method=method))
+    z = result.paulis["Z"]
+    assert (result.verdict, result.cause, result.source) == ("consistent", None, "exact")
+    assert z.chi.predicted.value == pytest.approx(0.99459795941)
+    assert z.chi.measured.value == pytest.approx(z.chi.predicted.value, abs=2e-4)
+    assert z.lambda1.predicted.value == pytest.approx(0.994444490831) and not result.first_order
+    assert result.f1.measured.value == pytest.approx(result.f1.predicted.value, abs=2e-4)
+    assert z.probability[z.cycles == 50] == pytest.approx((1 - 0.747198056104) / 2)
+    assert z.single_cycle_ratio.value == pytest.approx(1, abs=0.1)
+
+
+def test_the_summary_gives_the_size(rng):
+    # The amplitude is above 1 and grows with the noise, which the point at 0 cycles must not prevent.
+    nominal, truth = derive(REPETITION), derive(scaled(REPETITION, 1.5))
+    result = compared(draw(truth, rng, bases="Z", shots=10**7), nominal)
+    ratio = np.log(truth.paulis["Z"].chi) / np.log(nominal.paulis["Z"].chi)
+    assert result.cause == "rate" and result.paulis["Z"].rate_ratio.value == pytest.approx(ratio, rel=0.003)
+    assert "for Z it is 2." in result.summary
+
+
+def test_scatter_is_reported_as_such(rng):
+    assert "model-scatter" in codes(compared(draw(derive(FIVE), rng, scatter=0.1), FIVE))
+
+
+def test_one_cycle_count_cannot_name_the_cause(rng):
+    result = compared(draw(derive(FIVE), rng, cycles=[20], rate=1.1), FIVE)
+    assert (result.verdict, result.cause, result.rate_p_value) == ("inconsistent", "unresolved", None)
+    assert codes(result) == {"rate-not-tested", "scatter-not-tested"}
+
+
+def test_a_curve_that_fits_no_rate(rng):
+    experiment = draw(derive(REPETITION), rng, bases="Z")
+    experiment.records.errors[2] = 20_000
+    assert compared(experiment, REPETITION).verdict == "inconsistent"
+
+
+def test_no_failures_give_an_upper_limit(rng):
+    theory = derive(scaled(FIVE, 1e-3))
+    result = compared(draw(theory, rng, shots=1000), theory)
+    ratio = result.paulis["X"].rate_ratio
+    assert result.verdict == "consistent" and ratio.low == 0 and ratio.high > 1000
+    assert compared(draw(theory, rng, shots=1000), FIVE).cause == "rate"
+
+
+def test_failures_that_the_model_rules_out(rng):
+    dephased = derive(replace(REPETITION, data_noise=(0.01, 0, 1e-4)))
+    result = compared(draw(dephased, rng), REPETITION)
+    assert result.cause == "rate" and result.paulis["X"].rate_ratio.value is None
+    assert "for X it is above" in result.summary
+    assert compared(draw(derive(REPETITION), rng), REPETITION).verdict == "consistent"
+
+
+@pytest.mark.parametrize(
+    ("shots", "cycles"), [(10**12, (0, 1, 2, 4, 8, 16, 50)), (1000, (1, 50, 500, 5000, 50_000))]
+)
+def test_extreme_designs(rng, shots, cycles):
+    theory = derive(FIVE)
+    reference = prepare_reference(theory, OPTIONS)
+    results = [verdict(draw(theory, rng, shots=shots, cycles=cycles), reference) for _ in range(10)]
+    assert sum(result.verdict == "consistent" for result in results) >= 8
+    assert verdict(draw(theory, rng, shots=shots, cycles=cycles, rate=2), reference).cause == "rate"
+
+
+def test_sampled_theory_carries_its_error(rng):
+    data = draw(derive(FIVE), rng, shots=10**8)
+    result = compared(data, derive(FIVE, method="sampled", samples=100_000))
+    ratio = result.paulis["Z"].rate_ratio
+    assert (result.verdict, result.source) == ("consistent", "sampled") and ratio.high - ratio.low > 0.1
+
+
+def test_benchmarking_and_single_cycles():
+    model = scaled(FOUR, 5)
+    rb = simulate(model, cycles=[0, 1, 2, 3, 5, 8], shots=16_000, protocol="rb")
+    single = simulate(model, cycles=[0, 1], shots=32_000, protocol="single-cycle", bases=["XX", "ZZ"])
+    for data in (rb, single):
+        assert compared(data, model).verdict == "consistent"
+        assert compared(data, FOUR).cause == "rate"
+    assert compared(rb, model).rb.rate_ratio.value == pytest.approx(1, abs=0.1)
+
+
+def test_counts_of_any_failure(rng):
+    theory, cycles = derive(FOUR), np.array([1, 3, 10, 30, 60, 100])
+    survival = (1 + sum(theory.expectation(pauli, cycles) for pauli in ("IZ", "ZI", "ZZ"))) / 4
+    experiment = replace(draw(derive(FIVE), rng, bases="Z", cycles=cycles), logical_qubits=2)
+    experiment.records.errors[:] = rng.binomial(100_000, 1 - survival)
+    assert compared(experiment, FOUR).verdict == "consistent"
+    assert compared(experiment, scaled(FOUR, 1.2)).cause == "rate"
+
+
+def test_simulated_counts_are_matched_by_label(tmp_path, rng):
+    dataset = load_example("five-qubit")
+    size = dataset.sizes["record"]
+    halved = dataset.assign(errors=dataset.errors // 2, distance=("record", [5] * size))
+    save(xr.concat([dataset.assign(distance=("record", [3] * size)), halved], "record"), tmp_path / "sim.h5")
+    reference, data = prepare_reference(tmp_path / "sim.h5", OPTIONS), draw(derive(FIVE), rng)
+    assert reference.paths == (tmp_path / "sim.h5",)
+    result = compared(replace(data, labels={"distance": "3", "patch": "north"}), reference)
+    assert (result.verdict, result.source) == ("consistent", "counts")
+    assert result.f1.predicted.value == pytest.approx(0.99592, abs=2e-4)
+    assert result.paulis["Z"].chi.predicted.low < result.paulis["Z"].chi.predicted.high
+    assert compared(replace(data, labels={"distance": 5}), reference).cause == "rate"
+    assert compared(replace(data, labels={"distance": 7}), reference) is None
+    with pytest.raises(ModelError, match=r"they differ in distance.*--set distance=3"):
+        compared(data, reference)
+
+
+def test_few_simulated_shots_widen_the_ratio(rng):
+    theory = derive(FIVE)
+    data = draw(theory, rng, shots=10**7)
+    ratios = [
+        verdict(data, Reference("counts", experiments=(draw(theory, rng, shots=shots),)))
+        .paulis["Z"]
+        .rate_ratio
+        for shots in (10**3, 10**7)
+    ]
+    assert ratios[0].high - ratios[0].low > 20 * (ratios[1].high - ratios[1].low)
+
+
+def test_a_model_of_another_size_is_refused():
+    with pytest.raises(ModelError, match="has 2 logical qubit"):
+        compared(load_example("five-qubit"), FOUR)

@@ -1,0 +1,45 @@
+import re
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from qecfit import Estimate
+from qecfit.report.wording.digits import format_estimate
+
+
+def numbers(text):
+    return [float(x) for x in re.findall(r"-?\d[\d.]*(?:e-?\d+)?", text)]
+
+
+@pytest.mark.parametrize(
+    ("estimate", "options", "text"),
+    [
+        ((1.0017e-10, 9.425e-11, 1.0722e-10), {}, "1.00e-10 [0.94e-10, 1.07e-10]"),
+        ((1234.5, 1100.2, 1410.9), {}, "1230 [1100, 1410]"),
+        ((1.5e-5, 1.23e-6, 4.41e-5), {}, "1.5e-5 [1.2e-6, 4.5e-5]"),
+        ((-0.0001, -0.021, 0.0207), {"brief": True}, "0.000 ± 0.021"),
+        ((1.0, 0.99, 1.05), {"brief": True}, "1.000 [0.990, 1.050]"),
+        ((2e-6, 0, 2.11e-5), {}, "< 2.2e-5"),
+        ((264_000, 23_649, None), {}, "> 23000"),
+        ((1 - 4e-6, 1 - 4.23e-5, 1), {"at_most_one": True}, "> 0.999957"),
+        ((None, 0.992, 0.995), {"at_most_one": True}, "0.9920 to 0.9950"),
+        ((None, 0, 0.99712), {"at_most_one": True}, "< 0.9972"),
+        ((None, 0, 1), {"at_most_one": True}, "not determined"),
+        ((None, None, None), {}, "not determined"),
+        ((0.99591923, 0.99591923, 0.99591923), {"at_most_one": True}, "0.9959192"),
+    ],
+)
+def test_known_cases(estimate, options, text):
+    assert format_estimate(Estimate(*estimate), **options) == text
+
+
+@given(st.floats(-14, 12), st.floats(-9, -0.2), st.floats(0.3, 3))
+def test_rounding_is_small_beside_the_interval(magnitude, relative, skew):
+    value = 10**magnitude
+    low, high = value * (1 - 10**relative), value * (1 + skew * 10**relative)
+    written = numbers(format_estimate(Estimate(value, low, high)))
+    assert written == pytest.approx([value, low, high], abs=0.051 * (high - low), rel=0)
+    bottom, top = numbers(format_estimate(Estimate(None, low, high)))
+    assert bottom <= low * (1 + 1e-14)
+    assert top >= high * (1 - 1e-14)
