@@ -16,7 +16,7 @@ from .bound import ResidualBound as ResidualBound
 from .core.estimate import Estimate as Estimate
 from .core.estimate import Notice as Notice
 from .core.options import Options as Options
-from .core.options import Priors as Priors
+from .core.priors import Priors as Priors
 from .demonstration import demo as demo
 from .errors import DataError as DataError
 from .errors import ModelError as ModelError

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from qecfit.analysis.campaign.suppression import RateRatio, Suppression, rate_ratio
@@ -12,6 +12,7 @@ from qecfit.analysis.parallel import map_chunks
 from qecfit.core.displayed import Displayed
 from qecfit.core.estimate import Estimate, Notice
 from qecfit.core.options import Options
+from qecfit.core.serialization import JsonForm, Serialized, stored_as
 from qecfit.data.experiments import Label, describe_labels
 from qecfit.errors import OptionError, did_you_mean
 
@@ -20,9 +21,8 @@ if TYPE_CHECKING:
 
     import pandas as pd
 
-JSON_VERSION = 1
 
-
+@stored_as("Provenance")
 @dataclass(frozen=True, kw_only=True)
 class Provenance:
     """Where an analysis came from.
@@ -46,8 +46,9 @@ class Provenance:
     versions: dict[str, str] = field(default_factory=dict)
 
 
+@stored_as("Analysis")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Analysis(Displayed):
+class Analysis(Displayed, Serialized):
     """What `qecfit.analyze` returns.
 
     Attributes
@@ -68,6 +69,8 @@ class Analysis(Displayed):
     provenance: Provenance = field(default_factory=Provenance)
     warnings: tuple[Notice, ...] = ()
     inputs: tuple[str, ...] = ()
+
+    _json = JsonForm(omit=("inputs",), add=("_version", "_method", "_confidence"))
 
     def __repr__(self) -> str:
         return f"Analysis(method={self.options.method!r}, experiments={len(self.experiments)})"
@@ -122,20 +125,15 @@ class Analysis(Displayed):
             experiments=tuple(replace(e, other_fits=added[e]) if e in added else e for e in self.experiments),
         )
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the form used in JSON, in which what the data does not determine is None."""
-        return {
-            "version": JSON_VERSION,
-            "method": self.options.method,
-            "confidence": self.options.confidence,
-            "experiments": [experiment.to_dict() for experiment in self.experiments],
-            "suppression": [suppression.to_dict() for suppression in self.suppression],
-            "warnings": [asdict(notice) for notice in self.warnings],
-            "options": self.options.to_dict(),
-            "provenance": {
-                k: list(v) if isinstance(v, tuple) else v for k, v in vars(self.provenance).items()
-            },
-        }
+    _version = 1
+
+    @property
+    def _method(self) -> str:
+        return self.options.method
+
+    @property
+    def _confidence(self) -> float:
+        return self.options.confidence
 
     def to_json(self) -> str:
         """Return `to_dict` as JSON text."""

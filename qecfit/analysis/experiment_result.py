@@ -1,11 +1,13 @@
 """Everything that was found for one experiment."""
 
-from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
+from typing import Any
 
+from qecfit.analysis.comparison.result import Comparison
 from qecfit.core.displayed import Displayed
 from qecfit.core.estimate import Estimate, Notice
 from qecfit.core.options import Options
+from qecfit.core.serialization import JsonForm, Serialized, stored_as
 from qecfit.data.experiments import Label, describe_labels
 from qecfit.inference.channel.benchmarking import rb_fidelity
 from qecfit.inference.channel.result import SingleCycle
@@ -14,14 +16,10 @@ from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.markovian.prediction import MarkovianModel
 from qecfit.inference.markovian.theorem import TheoremCheck
 
-if TYPE_CHECKING:
-    from qecfit.analysis.comparison.result import Comparison
 
-_NO_SINGLE_CYCLE = {"source": None, "eigenvalues": {}, "probabilities": {}, "f1": Estimate().to_dict()}
-
-
+@stored_as("ExperimentResult")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ExperimentResult(Displayed):
+class ExperimentResult(Displayed, Serialized):
     """The analysis of the records that share one combination of labels.
 
     Attributes
@@ -52,9 +50,13 @@ class ExperimentResult(Displayed):
     rb: DecayFit | None = None
     single_cycle: SingleCycle | None = None
     checks: tuple[Check, ...] = ()
-    comparison: "Comparison | None" = None
+    comparison: Comparison | None = None
     other_fits: dict[str, "OtherFits"] = field(default_factory=dict)
     warnings: tuple[Notice, ...] = ()
+
+    _json = JsonForm(
+        omit=("options", "other_fits"), add=("_single_cycle", "_rb"), optional=("rb", "comparison")
+    )
 
     def __repr__(self) -> str:
         return f"ExperimentResult({self.name!r}, decays={self.decays})"
@@ -85,25 +87,16 @@ class ExperimentResult(Displayed):
             self.decays, self.single_cycle, self.theorem, self.logical_qubits, self.options
         )
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the form used in JSON."""
-        result = {
-            "labels": dict(self.labels),
-            "decoding": self.decoding,
-            "logical_qubits": self.logical_qubits,
-            "decays": {pauli: fit.to_dict() for pauli, fit in self.decays.items()},
-            "single_cycle": self.single_cycle.to_dict() if self.single_cycle else _NO_SINGLE_CYCLE.copy(),
-            "theorem": self.theorem.to_dict(),
-            "checks": [check.to_dict() for check in self.checks],
-            "warnings": [asdict(notice) for notice in self.warnings],
-        }
-        if self.rb:
-            result["rb"] = self.rb.to_dict() | {"fidelity": self.rb_fidelity.to_dict()}
-        if self.comparison:
-            result["comparison"] = self.comparison.to_dict()
-        return result
+    @property
+    def _single_cycle(self) -> SingleCycle | dict[str, Any]:
+        return self.single_cycle or {"source": None, "eigenvalues": {}, "probabilities": {}, "f1": Estimate()}
+
+    @property
+    def _rb(self) -> dict[str, Any] | None:
+        return self.rb.to_dict() | {"fidelity": self.rb_fidelity} if self.rb else None
 
 
+@stored_as("OtherFits")
 @dataclass(frozen=True)
 class OtherFits:
     """One decay's error per cycle under other assumptions.

@@ -12,6 +12,7 @@ from qecfit.analysis.run import analyze
 from qecfit.core.displayed import Displayed
 from qecfit.core.estimate import Notice
 from qecfit.core.options import Options, require_between, require_whole
+from qecfit.core.serialization import JsonForm, Serialized
 from qecfit.errors import OptionError
 from qecfit.inference.decay.fitting import fit_series
 from qecfit.inference.decay.result import rate_from_error
@@ -23,7 +24,7 @@ _MOST_SHOTS = 10**13
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plan(Displayed):
+class Plan(Displayed, Serialized):
     """A design for one measurement basis.
 
     Attributes
@@ -46,6 +47,8 @@ class Plan(Displayed):
     scatter: float
     warnings: tuple[Notice, ...] = ()
 
+    _json = JsonForm(add=("total_shots", "total_cycles", "_version"))
+
     @property
     def total_shots(self) -> int:
         """The shots over all cycle counts."""
@@ -56,11 +59,7 @@ class Plan(Displayed):
         """The QEC cycles over all shots."""
         return self.shots * sum(self.cycles)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the form used in JSON."""
-        totals = {"total_shots": self.total_shots, "total_cycles": self.total_cycles}
-        warnings = [asdict(notice) for notice in self.warnings]
-        return {"version": 1, **vars(self), "cycles": list(self.cycles), **totals, "warnings": warnings}
+    _version = 1
 
 
 @dataclass(frozen=True)

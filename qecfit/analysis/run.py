@@ -18,7 +18,8 @@ from qecfit.analysis.decays import series_by_pauli
 from qecfit.analysis.parallel import map_chunks
 from qecfit.analysis.pipeline import NOT_COMPARED, analyze_experiments
 from qecfit.core.estimate import Notice
-from qecfit.core.options import Options, Priors
+from qecfit.core.options import Options
+from qecfit.core.priors import Priors
 from qecfit.data.experiments import split_experiments
 from qecfit.data.validate import validate
 from qecfit.errors import ModelError, OptionError, did_you_mean

@@ -2,10 +2,9 @@
 
 A results file is HDF5 with three datasets at its root. ``structure`` is the analysis as zlib-compressed JSON,
 in which each object names its class and each array is a slice of ``floats`` or ``integers``. Only the classes
-listed here can be rebuilt, and nothing is evaluated or unpickled.
+marked `stored_as` can be rebuilt, and nothing is evaluated or unpickled.
 """
 
-import functools
 import json
 import math
 import os
@@ -18,7 +17,10 @@ import h5py
 import numpy as np
 
 from qecfit.analysis.dataset_result import Analysis
-from qecfit.core.options import Options, inverse_square_root, log_normal_about_one
+from qecfit.bound import ResidualBound
+from qecfit.core.options import Options
+from qecfit.core.priors import inverse_square_root, log_normal_about_one
+from qecfit.core.serialization import STORED_CLASSES, stored_as
 from qecfit.errors import DataError, OptionError, OutputError
 from qecfit.inference.decay.series import Floats
 from qecfit.io.write.atomic import PathLike, atomic_write, check_output
@@ -28,6 +30,7 @@ FORMAT_VERSION = 1
 VERSION_ATTRIBUTE = "qecfit_results_version"
 _SUFFIXES = (".json", ".csv", ".h5", ".hdf5")
 _MAX_INFLATION = 1000
+stored_as("ResidualBound")(ResidualBound)
 _DEFAULT_PRIORS = {"inverse_square_root": inverse_square_root, "log_normal_about_one": log_normal_about_one}
 
 
@@ -37,51 +40,6 @@ class _LostPrior:
 
     def __call__(self, values: Floats) -> Floats:
         raise OptionError("These results were made with custom priors, which a file cannot hold. Fit again.")
-
-
-@functools.cache
-def _classes() -> dict[str, type]:
-    """The stored classes by the names that files use. A name, once here, stays."""
-    from qecfit import bound
-    from qecfit.analysis import dataset_result as results
-    from qecfit.analysis import experiment_result
-    from qecfit.analysis.campaign import suppression as campaign
-    from qecfit.analysis.comparison import result as comparison_result
-    from qecfit.core import estimate, options
-    from qecfit.inference import checks
-    from qecfit.inference.channel import result as channel_result
-    from qecfit.inference.decay import result as decay_fit
-    from qecfit.inference.decay import series
-    from qecfit.inference.markovian import theorem
-
-    return {
-        "ResidualBound": bound.ResidualBound,
-        "Estimate": estimate.Estimate,
-        "Notice": estimate.Notice,
-        "Options": options.Options,
-        "Priors": options.Priors,
-        "Outcome": series.Outcome,
-        "Series": series.Series,
-        "DecayFit": decay_fit.DecayFit,
-        "Posterior": decay_fit.Posterior,
-        "SettingFit": decay_fit.SettingFit,
-        "SingleCycle": channel_result.SingleCycle,
-        "DecayComparison": channel_result.DecayComparison,
-        "AssumedFidelity": channel_result.AssumedFidelity,
-        "TheoremCheck": theorem.TheoremCheck,
-        "Assumption": theorem.Assumption,
-        "PauliBound": theorem.PauliBound,
-        "Check": checks.Check,
-        "Comparison": comparison_result.Comparison,
-        "PauliComparison": comparison_result.PauliComparison,
-        "Pair": comparison_result.Pair,
-        "Suppression": campaign.Suppression,
-        "DistanceMean": campaign.DistanceMean,
-        "Analysis": results.Analysis,
-        "Provenance": results.Provenance,
-        "ExperimentResult": experiment_result.ExperimentResult,
-        "OtherFits": experiment_result.OtherFits,
-    }
 
 
 def check_results_path(path: PathLike, inputs: tuple[str, ...] = ()) -> None:
@@ -200,7 +158,7 @@ class _Encoder:
             self.options = value
         if is_dataclass(value):
             stored = {item.name: self.encode(getattr(value, item.name)) for item in fields(value)}
-            key = next(key for key, kind in _classes().items() if kind is type(value))
+            key = next(key for key, kind in STORED_CLASSES.items() if kind is type(value))
             return {"class": key, "fields": stored}
         return value
 
@@ -223,7 +181,7 @@ class _Decoder:
             case {"same": "options"}:
                 return self.options
             case {"class": name, "fields": stored}:
-                made = _classes()[name](**{key: self.decode(item) for key, item in stored.items()})
+                made = STORED_CLASSES[name](**{key: self.decode(item) for key, item in stored.items()})
                 if isinstance(made, Options):
                     self.options = made
                 return made

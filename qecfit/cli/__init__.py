@@ -11,6 +11,7 @@ import typer
 from qecfit._version import __version__
 from qecfit.cli import analysis_commands, data_commands, model_commands
 from qecfit.cli.output import say
+from qecfit.core.spelling import speaking_to
 from qecfit.errors import QecfitError
 
 app = typer.Typer(
@@ -53,7 +54,8 @@ def _options(
 def run(arguments: list[str] | None = None) -> int:
     """Run a command and return its exit status: 0 when done, 2 for bad input, 130 when interrupted."""
     try:
-        app(arguments, prog_name="qecfit")
+        with speaking_to(terminal=True):
+            app(arguments, prog_name="qecfit")
     except QecfitError as error:
         say(f"Error: {error}")
         return 2

@@ -7,14 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qecfit.core.serialization import Serialized, stored_as
+
 
 def finite_or_none(value: float | None) -> float | None:
     """Return a plain float, or None for what is not a finite number."""
     return float(value) if value is not None and math.isfinite(value) else None
 
 
+@stored_as("Estimate")
 @dataclass(frozen=True)
-class Estimate:
+class Estimate(Serialized):
     """A value and its interval at the analysis's confidence. What the data does not determine is None."""
 
     value: float | None = None
@@ -44,11 +47,8 @@ class Estimate:
         """Say whether `truth` lies in the interval. A missing end sets no limit."""
         return (self.low is None or self.low <= truth) and (self.high is None or truth <= self.high)
 
-    def to_dict(self) -> dict[str, float | None]:
-        """Return the form used in JSON."""
-        return {"value": self.value, "low": self.low, "high": self.high}
 
-
+@stored_as("Notice")
 @dataclass(frozen=True)
 class Notice:
     """A warning about a result: a stable code for programs and a full sentence for people."""

@@ -1,8 +1,9 @@
 """What a file holds, how it would be read, and the options that it needs."""
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Unpack
 
+from qecfit.core.serialization import JsonForm, Serialized
 from qecfit.data.experiments import RESERVED, label_names
 from qecfit.data.values import combine_codes
 from qecfit.errors import DataError
@@ -14,7 +15,7 @@ _SHOWN_LINES = 200
 
 
 @dataclass(frozen=True)
-class Inspection:
+class Inspection(Serialized):
     """The result of `inspect`. ``str()`` gives it for people.
 
     Attributes
@@ -41,12 +42,13 @@ class Inspection:
     annotations: dict[str, str] = field(default_factory=dict)
     notices: tuple[str, ...] = ()
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the same as plain types, for JSON."""
-        plain = {
-            key: list(value) if isinstance(value, tuple) else value for key, value in asdict(self).items()
-        }
-        return {"version": 1, "loadable": self.problem is None} | plain
+    _json = JsonForm(add=("_version", "_loadable"))
+
+    _version = 1
+
+    @property
+    def _loadable(self) -> bool:
+        return self.problem is None
 
     def __str__(self) -> str:
         lines = [f"{self.source}: {self.format}", "", "It holds:"]

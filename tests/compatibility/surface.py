@@ -15,9 +15,9 @@ from pathlib import Path
 import typer
 
 import qecfit
-from qecfit.analysis import storage
 from qecfit.analysis.run import OptionArguments
 from qecfit.cli import app, run
+from qecfit.core.serialization import STORED_CLASSES
 from qecfit.io.read_options import ReadArguments
 from tests.simulated import experiments
 
@@ -55,7 +55,7 @@ def python_facts():
     yield from (f"qecfit.{name}" for name in exported)
     yield from (f"analyze takes {name}" for name in OptionArguments.__annotations__)
     yield from (f"load takes {name}" for name in ReadArguments.__annotations__)
-    for name, value in (storage._classes() | exported).items():
+    for name, value in (STORED_CLASSES | exported).items():
         if inspect.isfunction(value):
             yield from call_facts(name, value)
         elif inspect.isclass(value):
@@ -65,7 +65,8 @@ def python_facts():
                 yield from call_facts(name, value)
             if dataclasses.is_dataclass(value):
                 yield from (f"{name}.{f.name}" for f in dataclasses.fields(value) if f.name[0] != "_")
-            for member in vars(value):
+            own = [base for base in value.__mro__ if base.__module__.startswith("qecfit")]
+            for member in {member for base in own for member in vars(base)}:
                 if member[0] != "_":
                     yield f"{name}.{member}"
                     if inspect.isroutine(method := getattr(value, member)) and not isinstance(

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.core.displayed import Displayed
 from qecfit.core.estimate import Estimate, Notice
 from qecfit.core.options import Options
+from qecfit.core.serialization import JsonForm, Serialized, stored_as
 from qecfit.data.experiments import Label
 from qecfit.errors import OptionError
 from qecfit.inference.decay.result import DecayFit
@@ -22,6 +23,7 @@ _DRAWS = 4000
 _DOUBTFUL = {"not-converged", "poor-fit", "prior-dependent", "dropped-points"}
 
 
+@stored_as("DistanceMean")
 @dataclass(frozen=True)
 class DistanceMean:
     """The plain mean of the error per cycle over the patches and bases of one code distance.
@@ -43,8 +45,9 @@ class DistanceMean:
     fitted: bool
 
 
+@stored_as("Suppression")
 @dataclass(frozen=True, kw_only=True)
-class Suppression(Displayed):
+class Suppression(Displayed, Serialized):
     """How the error per cycle falls with the code distance, for one combination of the other labels.
 
     Attributes
@@ -66,34 +69,20 @@ class Suppression(Displayed):
     distance_needed: Estimate = Estimate()
     warnings: tuple[Notice, ...] = ()
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the form used in JSON."""
-        return {
-            "labels": dict(self.labels),
-            "factor": self.factor.to_dict(),
-            "averaged_over": list(self.averaged_over),
-            "means": [asdict(mean) for mean in self.means],
-            "intercept": self.intercept,
-            "extrapolation": {
-                "target_error_per_cycle": self.target_error_per_cycle,
-                "distance": self.distance_needed.to_dict(),
-            },
-            "warnings": [asdict(notice) for notice in self.warnings],
-        }
+    _json = JsonForm(omit=("target_error_per_cycle", "distance_needed"), add=("_extrapolation",))
+
+    @property
+    def _extrapolation(self) -> dict[str, Any]:
+        return {"target_error_per_cycle": self.target_error_per_cycle, "distance": self.distance_needed}
 
 
 @dataclass(frozen=True)
-class RateRatio:
+class RateRatio(Serialized):
     """One error per cycle over another."""
 
     ratio: Estimate
     paulis: tuple[str, ...]
     warnings: tuple[Notice, ...] = ()
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the form used in JSON."""
-        warnings = [asdict(notice) for notice in self.warnings]
-        return {"ratio": self.ratio.to_dict(), "paulis": list(self.paulis), "warnings": warnings}
 
 
 def fit_suppression(results: Sequence[ExperimentResult], options: Options) -> tuple[Suppression, ...]:

@@ -1,27 +1,26 @@
 """The result of holding one experiment against a model."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 from qecfit.core.displayed import Displayed
 from qecfit.core.estimate import Estimate, Notice
+from qecfit.core.serialization import JsonForm, Serialized, stored_as
 from qecfit.inference.decay.series import Floats
 
 
+@stored_as("Pair")
 @dataclass(frozen=True)
-class Pair:
+class Pair(Serialized):
     """A figure as the model predicts it and as the data gives it. An exact prediction has no width."""
 
     predicted: Estimate = Estimate()
     measured: Estimate = Estimate()
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the form used in JSON."""
-        return {"predicted": self.predicted.to_dict(), "measured": self.measured.to_dict()}
 
-
+@stored_as("PauliComparison")
 @dataclass(frozen=True, eq=False, kw_only=True)
-class PauliComparison:
+class PauliComparison(Serialized):
     """One logical Pauli, or randomized benchmarking, beside its prediction.
 
     Attributes
@@ -43,21 +42,22 @@ class PauliComparison:
     cycles: Floats
     probability: Floats
 
+    _json = JsonForm(omit=("cycles", "probability"), add=("chi", "_curve"))
+
     @property
     def chi(self) -> Pair:
         """The decay constant per cycle."""
         errors = self.error_per_cycle.predicted, self.error_per_cycle.measured
         return Pair(*(error.map(lambda q: 1 - 2 * q, decreasing=True) for error in errors))
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the form used in JSON."""
-        names = ("chi", "error_per_cycle", "amplitude", "lambda1", "rate_ratio", "single_cycle_ratio")
-        curve = {"cycles": self.cycles.tolist(), "probability": self.probability.tolist()}
-        return {name: getattr(self, name).to_dict() for name in names} | {"curve": curve}
+    @property
+    def _curve(self) -> dict[str, Any]:
+        return {"cycles": self.cycles, "probability": self.probability}
 
 
+@stored_as("Comparison")
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Comparison(Displayed):
+class Comparison(Displayed, Serialized):
     """Whether an experiment agrees with a model, and if not, where and by how much.
 
     Attributes
@@ -91,13 +91,3 @@ class Comparison(Displayed):
     f1: Pair = Pair()
     first_order: bool = False
     warnings: tuple[Notice, ...] = ()
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the form used in JSON."""
-        plain = ("model", "source", "verdict", "p_value", "cause", "rate_p_value", "summary", "first_order")
-        return {name: getattr(self, name) for name in plain} | {
-            "paulis": {pauli: one.to_dict() for pauli, one in self.paulis.items()},
-            "rb": self.rb.to_dict() if self.rb else None,
-            "f1": self.f1.to_dict(),
-            "warnings": [asdict(notice) for notice in self.warnings],
-        }

@@ -1,9 +1,10 @@
 """The result of fitting a model's noise strengths."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 from qecfit.core.estimate import Estimate, Notice
+from qecfit.core.serialization import JsonForm, Serialized
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Combination:
 
 
 @dataclass(frozen=True, kw_only=True)
-class NoiseFit:
+class NoiseFit(Serialized):
     """A model's noise strengths, fitted to one experiment.
 
     Attributes
@@ -72,26 +73,16 @@ class NoiseFit:
     scatter: float
     warnings: tuple[Notice, ...] = ()
 
+    _json = JsonForm(add=("_strengths",))
+
     @property
     def undetermined(self) -> tuple[Combination, ...]:
         """The combinations that the data cannot determine."""
         return tuple(one for one in self.combinations if not one.determined)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the form used in JSON."""
-        plain = ("model", "confidence", "intervals", "p_value", "scatter")
-        return {name: getattr(self, name) for name in plain} | {
-            "strengths": {
-                name: {
-                    "nominal": s.nominal,
-                    "probability": s.probability.to_dict(),
-                    "factor": s.factor.to_dict(),
-                }
-                for name, s in self.strengths.items()
-            },
-            "combinations": [asdict(one) for one in self.combinations],
-            "warnings": [asdict(notice) for notice in self.warnings],
-        }
+    @property
+    def _strengths(self) -> dict[str, Any]:
+        return {name: vars(one) | {"probability": one.probability} for name, one in self.strengths.items()}
 
     def __str__(self) -> str:
         rows = [("strength", "in the model", "fitted", f"{100 * self.confidence:g}% interval")]

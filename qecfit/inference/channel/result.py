@@ -1,14 +1,15 @@
 """The estimate of the single-cycle logical channel Lambda_1."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 from qecfit.core.displayed import Displayed
 from qecfit.core.estimate import Estimate, Notice
+from qecfit.core.serialization import JsonForm, Serialized, stored_as
 
 
+@stored_as("AssumedFidelity")
 @dataclass(frozen=True)
-class AssumedFidelity:
+class AssumedFidelity(Serialized):
     """A value of f1 that the data gives only under an assumption that it cannot test.
 
     Attributes
@@ -21,13 +22,10 @@ class AssumedFidelity:
     explanation: str
     f1: Estimate
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the form used in JSON."""
-        return {"assumption": self.assumption, "explanation": self.explanation, "f1": self.f1.to_dict()}
 
-
+@stored_as("DecayComparison")
 @dataclass(frozen=True)
-class DecayComparison:
+class DecayComparison(Serialized):
     """One Pauli's single-cycle flip probability q_P beside its decay's error per cycle.
 
     Attributes
@@ -48,13 +46,10 @@ class DecayComparison:
     allowed_high: float | None
     verdict: str
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the form used in JSON."""
-        return {name: x.to_dict() if isinstance(x, Estimate) else x for name, x in vars(self).items()}
 
-
+@stored_as("SingleCycle")
 @dataclass(frozen=True, kw_only=True)
-class SingleCycle(Displayed):
+class SingleCycle(Displayed, Serialized):
     """What the data says of Lambda_1.
 
     An estimate without a value is a range, widened by the statistical error.
@@ -100,6 +95,8 @@ class SingleCycle(Displayed):
     caveats: tuple[str, ...] = ()
     warnings: tuple[Notice, ...] = ()
 
+    _json = JsonForm(omit=("fits_a_channel",), add=("first_order", "eigenvalues", "f1"))
+
     @property
     def f1(self) -> Estimate:
         """The single-cycle logical entanglement fidelity."""
@@ -122,29 +119,6 @@ class SingleCycle(Displayed):
     def fits_a_channel(self) -> bool:
         """False where some error probability would have to be negative beyond its statistical error."""
         return all(notice.code != "no-pauli-channel" for notice in self.warnings)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the form used in JSON."""
-        return {
-            "source": self.source,
-            "first_order": self.first_order,
-            "logical_qubits": self.logical_qubits,
-            "per_qubit": self.per_qubit,
-            "measured": list(self.measured),
-            "eigenvalues": {pauli: x.to_dict() for pauli, x in self.eigenvalues.items()},
-            "flip_probabilities": {pauli: x.to_dict() for pauli, x in self.flip_probabilities.items()},
-            "probabilities": {pauli: x.to_dict() for pauli, x in self.probabilities.items()},
-            "f1": self.f1.to_dict(),
-            "infidelity": self.infidelity.to_dict(),
-            "bias": self.bias.to_dict(),
-            "raw": self.raw.to_dict() if self.raw else None,
-            "decay_comparison": {pauli: x.to_dict() for pauli, x in self.decay_comparison.items()},
-            "missing_bases": list(self.missing_bases),
-            "advice": self.advice,
-            "assumed": self.assumed.to_dict() if self.assumed else None,
-            "caveats": list(self.caveats),
-            "warnings": [{"code": notice.code, "message": notice.message} for notice in self.warnings],
-        }
 
 
 def complement(probability: Estimate) -> Estimate:

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from qecfit.core.estimate import Estimate
+from qecfit.core.serialization import Serialized, stored_as
 
 FAMILY_LEVEL = 0.04
 
@@ -20,8 +20,9 @@ _ALIKE = {
 }
 
 
+@stored_as("Check")
 @dataclass(frozen=True, kw_only=True)
-class Check:
+class Check(Serialized):
     """One test of one decay against the fitted model.
 
     Attributes
@@ -47,10 +48,6 @@ class Check:
     size_name: str
     flagged: bool
     explanation: str
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the form used in JSON."""
-        return {**vars(self), "size": self.size.to_dict()}
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from qecfit.bound import ResidualBound
 from qecfit.core.displayed import Displayed
-from qecfit.core.estimate import Estimate, Notice, finite_or_none
+from qecfit.core.estimate import Estimate, Notice
+from qecfit.core.serialization import JsonForm, Serialized, stored_as
 from qecfit.errors import QecfitError
 from qecfit.inference.decay.series import Floats, Series
 
@@ -31,6 +32,7 @@ def rate_from_error(error_per_cycle: float) -> float:
     return -math.log1p(-2 * error_per_cycle) if error_per_cycle < 0.5 else math.inf
 
 
+@stored_as("SettingFit")
 @dataclass(frozen=True)
 class SettingFit:
     """The fit's amplitude C_prep C_meas for one preparation and measurement.
@@ -51,7 +53,10 @@ class SettingFit:
     log_amplitude_slope: float = 0.0
     log_amplitude_spread: float = 0.0
 
+    _json = JsonForm(omit=("log_amplitude_slope", "log_amplitude_spread"))
 
+
+@stored_as("Posterior")
 @dataclass(frozen=True, eq=False)
 class Posterior:
     """Draws of the Bayesian fit. Arrays have the axes (chain, draw), then (setting,) where it applies.
@@ -74,8 +79,9 @@ class Posterior:
     converged: bool
 
 
+@stored_as("DecayFit")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class DecayFit(Displayed):
+class DecayFit(Displayed, Serialized):
     """The fit of lambda(K) = C_prep C_meas chi^K + r(K) for one logical Pauli.
 
     Attributes
@@ -113,6 +119,22 @@ class DecayFit(Displayed):
     bound: ResidualBound | None = None
     posterior: Posterior | None = None
     warnings: tuple[Notice, ...] = ()
+
+    _json = JsonForm(
+        omit=("series", "method", "residual", "confidence", "cycle_time", "posterior", "warnings"),
+        add=(
+            "chi",
+            "amplitude",
+            "lifetime_cycles",
+            "lifetime_seconds",
+            "_transient",
+            "_gauge",
+            "_bound",
+            "_sampling",
+            "_points",
+            "_shots",
+        ),
+    )
 
     def __repr__(self) -> str:
         return (
@@ -202,45 +224,38 @@ class DecayFit(Displayed):
         )
         return draws.squeeze("setting", drop=True) if len(self.settings) == 1 else draws
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the form used in JSON."""
-        estimates = ("chi", "error_per_cycle", "amplitude", "scatter", "transient_ratio")
-        result: dict[str, Any] = {
-            name: getattr(self, name).to_dict()
-            for name in (*estimates, "lifetime_cycles", "lifetime_seconds")
+    @property
+    def _transient(self) -> Estimate:
+        return self.settings[0].transient if self.settings else Estimate()
+
+    @property
+    def _gauge(self) -> str | None:
+        return "C_meas = 1 for the first measurement" if self.c_meas else None
+
+    @property
+    def _bound(self) -> dict[str, Any] | None:
+        if self.bound is None:
+            return None
+        return {
+            "epsilon": self.bound.epsilon,
+            "G_prime": self.bound.g_prime,
+            "within_theorem": self.bound.within_theorem,
+            "below_shot_noise_at": self.bound_below_shot_noise_at,
         }
-        bound, posterior = self.bound, self.posterior
-        return result | {
-            "p_value": self.p_value,
-            "transient": (self.settings[0].transient if self.settings else Estimate()).to_dict(),
-            "settings": [
-                {
-                    "prep": setting.prep,
-                    "meas": setting.meas,
-                    "amplitude": setting.amplitude.to_dict(),
-                    "transient": setting.transient.to_dict(),
-                }
-                for setting in self.settings
-            ],
-            "c_prep": {name: factor.to_dict() for name, factor in self.c_prep.items()},
-            "c_meas": {name: factor.to_dict() for name, factor in self.c_meas.items()},
-            "gauge": "C_meas = 1 for the first measurement" if self.c_meas else None,
-            "bound": bound
-            and {
-                "epsilon": bound.epsilon,
-                "G_prime": bound.g_prime,
-                "within_theorem": bound.within_theorem,
-                "below_shot_noise_at": self.bound_below_shot_noise_at,
-            },
-            "sampling": posterior
-            and {
-                "effective_samples": posterior.effective_samples,
-                "r_hat": finite_or_none(posterior.r_hat),
-                "converged": posterior.converged,
-            },
-            "points": len(self.series),
-            "shots": int(self.series.shots.sum()),
-        }
+
+    @property
+    def _sampling(self) -> dict[str, Any] | None:
+        if self.posterior is None:
+            return None
+        return {name: getattr(self.posterior, name) for name in ("effective_samples", "r_hat", "converged")}
+
+    @property
+    def _points(self) -> int:
+        return len(self.series)
+
+    @property
+    def _shots(self) -> int:
+        return int(self.series.shots.sum())
 
     def sample(self, rng: np.random.Generator, size: int) -> tuple[Floats, Floats]:
         """Draw the rate -ln(chi), shape (size,), and ln(amplitude), shape (size, settings).

@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from qecfit.core.serialization import stored_as
+
 Floats = NDArray[np.float64]
 
 
+@stored_as("Outcome")
 @dataclass(frozen=True)
 class Outcome:
     """What counts as a failure, which decides how its probability follows from the deficit 1 - lambda.
@@ -49,6 +52,7 @@ class Outcome:
         return probability / self.asymptote
 
 
+@stored_as("Series")
 @dataclass(frozen=True, eq=False)
 class Series:
     """One point for each setting and cycle count, sorted by setting and then by cycles.

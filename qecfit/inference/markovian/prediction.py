@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 from qecfit.bound import ResidualBound
 from qecfit.core.estimate import Estimate
 from qecfit.core.options import Options, require_whole
+from qecfit.core.serialization import Serialized
 from qecfit.errors import DataError, OptionError, did_you_mean
 from qecfit.inference.channel.advice import listed
 from qecfit.inference.channel.estimation import channel_of_decays
@@ -24,7 +24,7 @@ _DRAWS = 4000
 
 
 @dataclass(frozen=True)
-class Prediction:
+class Prediction(Serialized):
     """Outcome probabilities per shot after some number of cycles.
 
     Attributes
@@ -43,10 +43,6 @@ class Prediction:
     probabilities: dict[str, Estimate]
     bound: float | None
     note: str
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the form used in JSON."""
-        return vars(self) | {"probabilities": {key: x.to_dict() for key, x in self.probabilities.items()}}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

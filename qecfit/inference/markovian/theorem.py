@@ -1,12 +1,12 @@
 """Checking whether Theorem 1 of Kwiatkowski et al., arXiv:2509.16887, applies to an experiment."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from qecfit.bound import MAX_INFIDELITY, ResidualBound
 from qecfit.core.displayed import Displayed
 from qecfit.core.estimate import Estimate
 from qecfit.core.options import Options
+from qecfit.core.serialization import JsonForm, Serialized, stored_as
 from qecfit.data.experiments import Experiment
 from qecfit.inference.channel.advice import listed
 from qecfit.inference.channel.result import SingleCycle
@@ -30,6 +30,7 @@ _FITS_A_CHANNEL = "The single-cycle data fits a Pauli channel. Some other noise 
 _HISTORY = "The decoder uses earlier cycles. The theorem does not cover such decoders; the fit is empirical."
 
 
+@stored_as("Assumption")
 @dataclass(frozen=True)
 class Assumption:
     """One of the theorem's assumptions. `status` is tested, declared, violated or unknown."""
@@ -39,8 +40,9 @@ class Assumption:
     explanation: str
 
 
+@stored_as("PauliBound")
 @dataclass(frozen=True)
-class PauliBound:
+class PauliBound(Serialized):
     """The bound ``G' epsilon^(K - 1)`` on the residual of one Pauli's expectation value.
 
     Attributes
@@ -59,13 +61,12 @@ class PauliBound:
     g_prime: float | None = None
     cycles: int | None = None
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the form used in JSON."""
-        return {name.replace("g_prime", "G_prime"): value for name, value in vars(self).items()}
+    _json = JsonForm(rename={"g_prime": "G_prime"})
 
 
+@stored_as("TheoremCheck")
 @dataclass(frozen=True, kw_only=True)
-class TheoremCheck(Displayed):
+class TheoremCheck(Displayed, Serialized):
     """What Theorem 1 says of an experiment.
 
     Attributes
@@ -94,27 +95,12 @@ class TheoremCheck(Displayed):
     obstacle: str | None
     summary: str
 
+    _json = JsonForm(add=("violated",), rename={"g_prime": "G_prime", "g": "G"})
+
     @property
     def violated(self) -> tuple[str, ...]:
         """The assumptions that the experiment is known to break."""
         return tuple(assumption.name for assumption in self.assumptions if assumption.status == "violated")
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the form used in JSON."""
-        return {
-            "verdict": self.verdict,
-            "epsilon": self.epsilon,
-            "G_prime": self.g_prime,
-            "G": self.g,
-            "tolerance": self.tolerance,
-            "cycles": self.cycles,
-            "first_order": self.first_order,
-            "per_pauli": {pauli: bound.to_dict() for pauli, bound in self.per_pauli.items()},
-            "assumptions": [dict(vars(assumption)) for assumption in self.assumptions],
-            "violated": list(self.violated),
-            "obstacle": self.obstacle,
-            "summary": self.summary,
-        }
 
 
 def check_theorem(

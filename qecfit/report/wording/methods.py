@@ -1,7 +1,7 @@
 """A methods paragraph that states what was done to this very data."""
 
 from qecfit.analysis.dataset_result import Analysis
-from qecfit.core.options import Priors
+from qecfit.core.priors import Priors
 from qecfit.report.wording.digits import format_percent
 
 _PAPER = "Kwiatkowski et al. (arXiv:2509.16887)"

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from qecfit.bound import ResidualBound
-from qecfit.core.options import LogDensity, Priors, log_normal_about_one
+from qecfit.core.priors import LogDensity, Priors, log_normal_about_one
 from qecfit.errors import OptionError
 from qecfit.inference.decay.likelihood import deviance, signed_root_deviance
 from qecfit.inference.decay.series import Floats, Series

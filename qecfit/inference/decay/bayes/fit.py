@@ -8,7 +8,8 @@ import numpy as np
 
 from qecfit.bound import MAX_INFIDELITY, ResidualBound
 from qecfit.core.estimate import Estimate, Notice
-from qecfit.core.options import AMPLITUDE_LOG_WIDTH, Options, Priors
+from qecfit.core.options import Options
+from qecfit.core.priors import AMPLITUDE_LOG_WIDTH, Priors
 from qecfit.inference.decay.bayes.density import DecayPosterior, Parameters
 from qecfit.inference.decay.bayes.laplace import approximate, rate_quantile
 from qecfit.inference.decay.bayes.mixture import Mixture

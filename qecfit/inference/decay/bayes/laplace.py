@@ -7,7 +7,7 @@ for a grid of both gives a mixture that follows the posterior through its funnel
 import numpy as np
 from scipy import special
 
-from qecfit.core.options import AMPLITUDE_LOG_WIDTH
+from qecfit.core.priors import AMPLITUDE_LOG_WIDTH
 from qecfit.inference.decay.bayes.density import DecayPosterior, whole_power
 from qecfit.inference.decay.bayes.mixture import Mixture
 from qecfit.inference.decay.series import Floats
