@@ -46,6 +46,9 @@ class OptionArguments(TypedDict, total=False):
     target_error_per_cycle: float
     effective_samples: int
     priors: Priors
+    amplitude: float | None
+    sampler: str
+    sweep: str | None
 
 
 def analyze(

@@ -75,6 +75,19 @@ with_analysis_options = with_flags(
         ],
         "min_cycles": Annotated[int | None, option("--min-cycles", "K", "Fit from this cycle count on.")],
         "max_cycles": Annotated[int | None, option("--max-cycles", "K", "Fit up to this cycle count.")],
+        "amplitude": Annotated[
+            float | None,
+            option(
+                "--amplitude", "A", "Fix the amplitude, so that one cycle count gives a rate. sinter uses 1."
+            ),
+        ],
+        "sweep": Annotated[
+            str | None,
+            option("--sweep", "LABEL", "Show rates and suppression against this label, such as p."),
+        ],
+        "sampler": Annotated[
+            str | None, option("--sampler", "NAME", "auto (default), or ensemble for emcee's own moves.")
+        ],
         "confidence": Confidence,
         "seed": Seed,
         "model": Annotated[

@@ -12,6 +12,7 @@ from qecfit.core.serialization import JsonForm, Serialized, stored_as
 from qecfit.errors import OptionError, did_you_mean
 
 METHODS = ("bayes", "ml", "log-linear")
+SAMPLERS = ("auto", "ensemble")
 RESIDUALS = ("transient", "worst-case", "none")
 
 
@@ -53,11 +54,14 @@ class Options(Serialized):
     target_error_per_cycle: float = 1e-6
     effective_samples: int = 1000
     priors: Priors = field(default_factory=Priors)
+    amplitude: float | None = None
+    sampler: str = "auto"
+    sweep: str | None = None
 
     _json = JsonForm(add=("_priors",))
 
     def __post_init__(self) -> None:
-        for name, choices in (("method", METHODS), ("residual", RESIDUALS)):
+        for name, choices in (("method", METHODS), ("residual", RESIDUALS), ("sampler", SAMPLERS)):
             if (value := getattr(self, name)) not in choices:
                 raise OptionError(
                     f"{name} is {value!r}. Choose one of {', '.join(choices)}."
@@ -71,8 +75,9 @@ class Options(Serialized):
             ("tolerance", 1, 0.001),
             ("target_error_per_cycle", 0.5, 1e-6),
             ("cycle_time", math.inf, 1.1e-6),
+            ("amplitude", math.inf, 1),
         ):
-            if (value := getattr(self, name)) is not None or name != "cycle_time":
+            if (value := getattr(self, name)) is not None or name not in ("cycle_time", "amplitude"):
                 object.__setattr__(self, name, require_between(name, value, most, example))
         if self.max_cycles is not None and (self.min_cycles or 0) > self.max_cycles:
             raise OptionError(
