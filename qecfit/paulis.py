@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 LETTERS = "IXYZ"
 _SIGNS = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]], dtype=float)
 
+# Where results list decays by Pauli, the key of randomized benchmarking, whose one decay belongs to no Pauli.
+RB = "rb"
+
 
 def pauli_strings(qubits: int) -> list[str]:
     """List all 4^k Pauli strings in the order that every array over Paulis uses.
