@@ -1,5 +1,6 @@
 """`load` and `convert`: any number of inputs to one dataset."""
 
+import filecmp
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -11,11 +12,12 @@ import pandas as pd
 import xarray as xr
 
 from qecfit.errors import DataError
+from qecfit.io.formats import Format, find_format, sinter_stats
 from qecfit.io.formats.in_memory import read_object, with_sources
 from qecfit.io.read_options import ReadArguments, ReadOptions
 from qecfit.io.records.assemble import assemble
 from qecfit.io.records.source_table import Reading
-from qecfit.io.sniffing import SHOT_SUFFIXES, check_exists, digest, read_file, same_content
+from qecfit.io.sniffing import Source, check_exists, digest
 from qecfit.io.write.atomic import PathLike, check_output
 from qecfit.io.write.native import check_suffix, save
 
@@ -89,42 +91,50 @@ def finish(readings: list[Reading], options: ReadOptions) -> xr.Dataset:
 
 def read_all(given: Any, options: ReadOptions, readings: list[Reading]) -> None:
     """Append a reading for each distinct input. After a failure, the last one holds what was found."""
-    inputs = _inputs(given)
-    shot_files: list[Path] = []
+    together: dict[Format, list[Path]] = {}
     folders: set[Path] = set()
     seen: dict[str, Path] = {}
-    for item in inputs:
+    for item in _inputs(given):
         if not isinstance(item, Path):
             readings.append(read_object(item, options))
             continue
         with _readable(item):
             check_exists(item)
-            if item.suffix.lower() in SHOT_SUFFIXES and item.is_file():
-                shot_files.append(item)
+            kind = find_format(item)
+            if kind.takes == "files":
+                together.setdefault(kind, []).append(item)
                 continue
             readings.append(reading := Reading(str(item)))
-            if item.is_dir():
-                from qecfit.io.formats.google import read_release
-
-                read_release(item, reading, options, folders)
-                sha = reading.sources[0].partition("  ")[0]
+            if kind.takes == "folder":
+                kind.read(item, reading, options, folders)
+                sha = getattr(reading.sources[0], "digest", reading.sources[0][:64])
                 repeated = sha in seen or not reading.tables
             else:
                 sha = digest(item)
-                reading.files, reading.sources = [str(item)], [f"{sha}  {item}"]
-                if not (repeated := sha in seen and same_content(item, seen[sha])):
-                    read_file(item, reading, options)
+                reading.files = [str(item)]
+                # A large file's digest is partial, and does not prove that two files are the same.
+                repeated = sha in seen and (item.samefile(seen[sha]) or filecmp.cmp(item, seen[sha], False))
+                if not repeated:
+                    _read_file(item, kind, reading, options)
+                reading.sources.insert(0, Source.of(item, sha, reading.files))
             seen.setdefault(sha, item)
             if repeated:
                 readings.pop()
                 readings[0].files += reading.files
                 readings[0].tables[0].notices.append(f"Skipped {item}: the same data has been read already.")
-    if shot_files:
-        from qecfit.io.formats.stim_shots import read_shot_files
+    for kind, paths in together.items():
+        readings.append(Reading(", ".join(map(str, paths))))
+        with _readable(paths[0]):
+            kind.read(paths, readings[-1], options)
 
-        readings.append(Reading(", ".join(map(str, shot_files))))
-        with _readable(shot_files[0]):
-            read_shot_files(shot_files, readings[-1], options)
+
+def _read_file(path: Path, kind: Format, reading: Reading, options: ReadOptions) -> None:
+    kind.read(path, reading, options)
+    for at, table in enumerate(reading.tables):
+        if kind.has_rows and sinter_stats.is_sinter(table):
+            reading.format, reading.contents = "sinter statistics", table.describe()
+            reading.tables[at] = sinter_stats.from_table(table, options)
+            reading.contents = []
 
 
 def _inputs(given: Any) -> list[Any]:

@@ -1,34 +1,46 @@
-"""Finding out what kind of file a path is, and handing it to that reader."""
+"""Looking at a file without reading its data: whether it is there, what kind it is, and its digest."""
 
-import filecmp
 import hashlib
 import os
 import zipfile
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from qecfit.errors import DataError, did_you_mean
-from qecfit.io.formats import sinter_stats
-from qecfit.io.formats.delimited import read_delimited
-from qecfit.io.formats.json_records import read_json
-from qecfit.io.read_options import ReadOptions
-from qecfit.io.records.source_table import Reading
-from qecfit.io.text.encodings import read_text
+
+Test = Callable[[Path], bool]
 
 SHOT_SUFFIXES = (".01", ".b8")
 # Hashing is several times slower than counting outcomes, so larger files are only sampled.
 MAX_HASHED_BYTES = 100_000_000
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_UNREAD = {
-    b"MATLAB 5": "a MATLAB file older than version 7.3. Save it again with save -v7.3",
-    b"CDF\x01": "netCDF-3. Save it as netCDF-4, or pass xarray.open_dataset(path) to qecfit.load",
-    b"CDF\x02": "netCDF-3. Save it as netCDF-4, or pass xarray.open_dataset(path) to qecfit.load",
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file. Save it as .xlsx or CSV, with no password",
-    b"\x93NUMPY": "a NumPy file. Load it in Python and call qecfit.from_arrays or qecfit.from_shots",
-    b"\x1f\x8b": "compressed. Unpack it first",
-    b"PAR1": "a Parquet file. Pass pandas.read_parquet(path) to qecfit.load",
-    b"\x80\x04\x95": "a pickle, which qecfit never opens because it can run code. Save the data as CSV",
-    b"\x80\x05\x95": "a pickle, which qecfit never opens because it can run code. Save the data as CSV",
-}
+
+
+class Source(str):
+    """A line of ``attrs["sources"]``, as ``sha256sum`` prints it, with its parts as attributes.
+
+    Attributes
+    ----------
+    digest, name
+        The two parts of the line.
+    files
+        The absolute path of every file that was read for it, none of which may be overwritten.
+    """
+
+    digest: str
+    name: str
+    files: tuple[str, ...]
+
+    @classmethod
+    def of(
+        cls, name: Path | str, sha: str | None = None, files: Iterable[Path | str] | None = None
+    ) -> "Source":
+        """Describe a file or, given its digest and its files, a folder."""
+        sha = sha or digest(Path(name))
+        source = cls(f"{sha}  {name}")
+        source.digest, source.name = sha, str(name)
+        source.files = tuple(map(os.path.abspath, [name] if files is None else files))
+        return source
 
 
 def check_exists(path: Path) -> None:
@@ -56,48 +68,35 @@ def digest(path: Path) -> str:
         return "partial:" + hashlib.sha256(b"%d\n" % size + start + file.read()).hexdigest()
 
 
-def same_content(first: Path, second: Path) -> bool:
-    """Confirm that two files with one digest are the same, which a partial digest does not prove."""
-    return first.samefile(second) or filecmp.cmp(first, second, shallow=False)
+def named(*suffixes: str) -> Test:
+    """Make a test for a file whose name ends in one of these, in any letter case."""
+    return lambda path: path.suffix.lower() in suffixes
 
 
-def read_file(path: Path, reading: Reading, options: ReadOptions) -> None:
-    """Read a file by what it holds; its name only matters when that is not conclusive."""
+def starts(*signatures: bytes) -> Test:
+    """Make a test for a file that begins with one of these."""
+    return lambda path: _head(path).startswith(signatures)
+
+
+def is_hdf5(path: Path) -> bool:
+    """Look for HDF5's signature, before which MATLAB and others put a block of their own."""
+    head = _head(path)
+    return any(head.startswith(_HDF5_SIGNATURE, offset) for offset in (0, 512, 1024, 2048, 4096))
+
+
+def is_cut_archive(path: Path) -> bool:
+    """Say whether a file starts as a ZIP archive does, but lacks the directory at its end."""
+    return _head(path).startswith(b"PK\x03\x04") and not zipfile.is_zipfile(path)
+
+
+def is_json(path: Path) -> bool:
+    """Go by the name or, if that is not conclusive, by the first letter in any Unicode encoding."""
+    first = _head(path).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1]
+    return named(".json", ".jsonl", ".ndjson")(path) or (
+        first in (b"[", b"{") and not named(".csv", ".tsv")(path)
+    )
+
+
+def _head(path: Path) -> bytes:
     with path.open("rb") as file:
-        start = file.read(4104)
-    # MATLAB and others put a block of their own before the HDF5 signature.
-    if any(start.startswith(_HDF5_SIGNATURE, offset) for offset in (0, 512, 1024, 2048, 4096)):
-        from qecfit.io.formats.hdf5 import read_hdf5
-
-        return read_hdf5(path, reading, options)
-    for signature, what in _UNREAD.items():
-        if start.startswith(signature):
-            raise DataError(f"{path} is {what}.")
-    if start.startswith(b"PK\x03\x04"):
-        if not zipfile.is_zipfile(path):
-            raise DataError(f"{path} is a workbook or archive that is cut short or damaged. Copy it again.")
-        from qecfit.io.formats.workbook import read_workbook
-
-        read_workbook(path, reading, options)
-    elif path.suffix.lower() in (".h5", ".hdf5", ".hdf", ".nc", ".mat"):
-        raise DataError(
-            f"{path} does not start as an HDF5 file does. It may be cut short, damaged or misnamed."
-        )
-    else:
-        notices: list[str] = []
-        text = read_text(path, notices, encoding=options.encoding)
-        first = text[:1000].lstrip()[:1]
-        if path.suffix.lower() in (".json", ".jsonl", ".ndjson") or (
-            first in ("[", "{") and path.suffix.lower() not in (".csv", ".tsv")
-        ):
-            read_json(text, reading, options)
-        else:
-            reading.format = "text table"
-            reading.tables = [read_delimited(reading.name, text, options)]
-        reading.tables[0].notices[:0] = notices
-    for at, table in enumerate(reading.tables):
-        if sinter_stats.is_sinter(table):
-            reading.format, reading.contents = "sinter statistics", table.describe()
-            reading.tables[at] = sinter_stats.from_table(table, options)
-            reading.contents = []
-    return None
+        return file.read(4104)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from qecfit.errors import OutputError
+from qecfit.io.sniffing import Source
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -18,15 +19,12 @@ PathLike = str | os.PathLike[str]
 
 def input_paths(dataset: "xr.Dataset") -> list[Path]:
     """List the files that a dataset was read from."""
-    # The encoding has absolute paths, but some xarray operations drop it and keep only the attributes.
-    names = dataset.encoding.get("inputs")
-    if names is None:
-        sources = dataset.attrs.get("sources", [])
-        names = [
-            str(line).partition("  ")[2] for line in ([sources] if isinstance(sources, str) else sources)
-        ]
-        names.append(dataset.encoding.get("source"))
-    return [Path(name) for name in names if name]
+    # Some xarray operations drop the encoding and keep the attributes.
+    names = [*dataset.encoding.get("inputs", [dataset.encoding.get("source")])]
+    names += [
+        file for line in dataset.attrs.get("sources", []) if isinstance(line, Source) for file in line.files
+    ]
+    return [Path(name) for name in dict.fromkeys(names) if name]
 
 
 def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:

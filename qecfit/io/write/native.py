@@ -1,6 +1,5 @@
 """qecfit's own file format: HDF5 that is also netCDF-4, and its CSV form."""
 
-import os
 import re
 from collections.abc import Iterable
 from pathlib import Path, PurePath
@@ -16,7 +15,7 @@ from qecfit.data.values import each
 from qecfit.errors import DataError, OutputError
 from qecfit.io.records.labels import find_annotations
 from qecfit.io.records.source_table import Table
-from qecfit.io.sniffing import digest
+from qecfit.io.sniffing import Source
 from qecfit.io.text.grid import ATTRIBUTE_PREFIX
 from qecfit.io.write.atomic import PathLike, atomic_write, input_paths
 from qecfit.io.write.spreadsheet import cell_text, write_columns
@@ -42,10 +41,6 @@ def save(dataset: xr.Dataset, path: PathLike) -> None:
     """
     check_suffix(path)
     inputs = input_paths(dataset) if isinstance(dataset, xr.Dataset) else []
-    target = Path(path).expanduser()
-    # Some xarray operations lose the absolute paths, and then only its content shows that a file is an input.
-    if inputs and "inputs" not in dataset.encoding and os.access(target, os.R_OK) and target.is_file():
-        inputs += [target] * (digest(target) in str(dataset.attrs.get("sources")))
     write = _save_csv if Path(path).suffix.lower() == ".csv" else _save_hdf5
     write(validate(dataset), path, inputs)
 
@@ -69,10 +64,9 @@ def _save_hdf5(dataset: xr.Dataset, path: PathLike, inputs: Iterable[PathLike]) 
     attrs = _storable({k: v for k, v in dataset.attrs.items() if k not in ("notices", "sources")})
     if warnings := [notice for notice in dataset.attrs.get("notices", []) if notice.startswith("Warning: ")]:
         attrs["warnings"] = "\n".join(warnings)
-    if sources := [source.partition("  ") for source in dataset.attrs.get("sources", [])]:
-        attrs.setdefault(
-            "converted_from", "\n".join(f"{sha}  {PurePath(name).name}" for sha, _, name in sources)
-        )
+    if sources := [line for line in dataset.attrs.get("sources", []) if isinstance(line, Source)]:
+        lines = (f"{source.digest}  {PurePath(source.name).name}" for source in sources)
+        attrs.setdefault("converted_from", "\n".join(lines))
     stored = xr.Dataset(variables, attrs=attrs | {VERSION_ATTRIBUTE: FORMAT_VERSION})
     with atomic_write(path, inputs=inputs) as temporary:
         try:
