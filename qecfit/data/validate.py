@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from qecfit.core.spelling import spell
 from qecfit.data.experiments import label_names
 from qecfit.data.flips import FlipCounts
+from qecfit.data.notices import notice_attrs, notices_of
 from qecfit.data.values import (
     Column,
     Place,
@@ -44,6 +46,11 @@ def validate(dataset: xr.Dataset) -> xr.Dataset:
     DataError
         With the record, the value and the cure.
     """
+    return validate_records(dataset, "record {}".format)
+
+
+def validate_records(dataset: xr.Dataset, place: Place) -> xr.Dataset:
+    """Do as `validate` does. `place` names a record in the terms of its source."""
     if not isinstance(dataset, xr.Dataset):
         raise DataError(
             f"Expected an xarray.Dataset and got {type(dataset).__name__}. Pass it through qecfit.load first."
@@ -59,19 +66,19 @@ def validate(dataset: xr.Dataset) -> xr.Dataset:
         if name != "record":
             columns[str(name)] = variable.values if variable.dims else np.repeat(variable.values, size)
             variable_attrs[str(name)] = dict(variable.attrs)
-    columns = validate_columns(columns, "record {}".format)
+    columns = validate_columns(columns, place)
     attrs = dict(dataset.attrs)
     taken = columns["shots"] > 0
     if not taken.any():
         raise DataError("The dataset holds no record with any shots. Check the selection that made it.")
     if not taken.all():
         columns = {name: column[taken] for name, column in columns.items()}
-        attrs["notices"] = [*attrs.get("notices", []), f"Left out {(~taken).sum():,} records with no shots."]
+        attrs |= notice_attrs([*notices_of(attrs), f"Left out {(~taken).sum():,} records with no shots."])
     result = xr.Dataset(
         {name: ("record", column, variable_attrs.get(name)) for name, column in columns.items()}, attrs=attrs
     )
     result.encoding = dict(dataset.encoding)
-    _check_pauli_lengths(result)
+    _check_pauli_lengths(result, lambda row: place(int(np.flatnonzero(taken)[row])))
     return result
 
 
@@ -131,7 +138,10 @@ def _choices(name: str, column: Column, place: Place) -> Column:
         place,
         lambda row: (
             f"{name} is {shown(column[row])}. It must be one of {', '.join(choices)}."
-            + (did_you_mean(words[codes[row]], choices) or f" To replace it, pass --set {name}={choices[0]}.")
+            + (
+                did_you_mean(words[codes[row]], choices)
+                or f" To replace it, pass {spell('set', {name: choices[0]})}."
+            )
         ),
     )
     return objects(words)[codes]
@@ -144,7 +154,7 @@ def _check_counts(columns: Mapping[str, Column], place: Place) -> None:
         place,
         lambda row: (
             f"errors is {errors[row]}, more than the {shots[row]} shots. "
-            "Correct the record, or name the right columns with --map."
+            f"Correct the record, or name the right columns with {spell('map')}."
         ),
     )
     if (discards := columns.get("discards")) is not None:
@@ -201,7 +211,7 @@ def read_flip_counts(text: str, place: Place, row: int) -> FlipCounts:
         raise DataError(f"{place(row)}: {error}") from None
 
 
-def _check_pauli_lengths(dataset: xr.Dataset) -> None:
+def _check_pauli_lengths(dataset: xr.Dataset, place: Place) -> None:
     pauli = dataset["pauli"].values
     lengths = each(pauli, len, int)
     if lengths.min() == lengths.max():
@@ -211,7 +221,7 @@ def _check_pauli_lengths(dataset: xr.Dataset) -> None:
     first = first_rows(group)[group]
     refuse(
         lengths != lengths[first],
-        "record {}".format,
+        place,
         lambda row: (
             f"pauli is {pauli[row]!r}, but the same experiment also has {pauli[first[row]]!r}. Write one "
             "letter for each logical qubit, such as ZI, or add a label that tells the experiments apart."

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from qecfit.core.spelling import spell
 from qecfit.errors import DataError
 
 Column = NDArray[Any]
@@ -101,7 +102,11 @@ def as_counts(name: str, column: Column, place: Place) -> NDArray[np.int64]:
     if numbers.dtype.kind == "f":
         # Counts computed as probability times shots carry rounding error in their last bits.
         whole = np.rint(numbers)
-        hint = " If these are probabilities, pass --map probability=NAME." if name == "errors" else ""
+        hint = (
+            f" If these are probabilities, pass {spell('map', {'probability': 'NAME'})}."
+            if name == "errors"
+            else ""
+        )
         slack = np.clip(4 * np.finfo(float).eps * whole, 1e-9 * (whole > 0), 0.01)
         check(np.abs(numbers - whole) > slack, f"A count must be a whole number.{hint}")
         numbers = whole

@@ -4,12 +4,14 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Unpack
 
 from qecfit.core.serialization import JsonForm, Serialized
+from qecfit.core.spelling import spell
 from qecfit.data.experiments import RESERVED, label_names
 from qecfit.data.values import combine_codes
 from qecfit.errors import DataError
 from qecfit.io.read_options import ReadArguments, ReadOptions
 from qecfit.io.reading import finish, read_all
-from qecfit.io.records.source_table import NeedsOptions, Reading, preview
+from qecfit.io.records.hints import NeedsOptions
+from qecfit.io.records.source_table import Reading, preview
 
 _SHOWN_LINES = 200
 
@@ -54,7 +56,8 @@ class Inspection(Serialized):
         lines = [f"{self.source}: {self.format}", "", "It holds:"]
         lines += [f"  {line}" for line in self.contents[:_SHOWN_LINES]]
         if len(self.contents) > _SHOWN_LINES:
-            lines.append(f"  ... and {len(self.contents) - _SHOWN_LINES:,} more; --group narrows the list")
+            more = len(self.contents) - _SHOWN_LINES
+            lines.append(f"  ... and {more:,} more; {spell('group')} narrows the list")
         if self.problem is not None:
             return "\n".join([*lines, "", "It cannot be loaded as it is.", self.problem])
         lines += [

@@ -10,6 +10,7 @@ from typing import Any, TypedDict
 
 import numpy as np
 
+from qecfit.core.spelling import spell
 from qecfit.data.names import TARGETS, canonical
 from qecfit.errors import OptionError, did_you_mean
 from qecfit.io import limits
@@ -69,9 +70,12 @@ class ReadOptions:
             given = stored | given
         options = cls(**given)
         if both := sorted(options.map.keys() & options.set.keys()):
-            raise OptionError(f"{both[0]} is given by both --map and --set. Keep one.")
+            raise OptionError(f"{both[0]} is given by both {spell('map')} and {spell('set')}. Keep one.")
         if both := [name for name in options.label if name in options.note + options.pool]:
-            raise OptionError(f"{both[0]} is given to --label and also to --note or --pool. Keep one.")
+            raise OptionError(
+                f"{both[0]} is given to {spell('label')} and also to "
+                f"{spell('note')} or {spell('pool')}. Keep one."
+            )
         return options
 
 
@@ -86,7 +90,7 @@ def _checked(arguments: Mapping[str, Any], origin: str) -> dict[str, Any]:
             try:
                 checked[name] = _check(name, value)
             except OptionError as error:
-                raise OptionError(f"{origin}--{name.replace('_', '-')} {error}") from None
+                raise OptionError(f"{origin}{spell(name)} {error}") from None
     return checked
 
 

@@ -2,13 +2,22 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
+from qecfit.core.spelling import speaking_to
 from qecfit.data.experiments import label_names, split_experiments
 
 CYCLES = [1, 5, 10]
 SHOTS = 50_000
 # By distance, Pauli and cycle count.
 ERRORS = np.array([[[794, 4528, 7825], [819, 4210, 7411]], [[402, 2234, 4107], [377, 2020, 3902]]])
+
+
+@pytest.fixture(autouse=True)
+def flags_in_messages():
+    """Imported into a test module, this spells options as the command line does."""
+    with speaking_to(terminal=True):
+        yield
 
 
 def frame():

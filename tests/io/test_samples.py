@@ -8,7 +8,12 @@ import sinter
 
 from qecfit.errors import DataError
 from qecfit.io import inspect, load, load_example
-from tests.io.support import experiments, notices, totals
+from tests.io.support import (
+    experiments,
+    flags_in_messages,  # noqa: F401
+    notices,
+    totals,
+)
 
 Z = {"pauli": "Z"}
 

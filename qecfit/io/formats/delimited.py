@@ -7,15 +7,16 @@ import re
 from collections.abc import Iterator
 
 from qecfit.data.names import canonical
+from qecfit.data.notices import Doubt
 from qecfit.data.values import as_text
 from qecfit.errors import DataError
 from qecfit.io import limits
 from qecfit.io.read_options import ReadOptions
-from qecfit.io.records.source_table import Table
+from qecfit.io.records.source_table import SourceTable
 from qecfit.io.text.grid import HEADER_ROWS, Row, find_header, read_grid
 
 
-def read_delimited(source: str, text: str, options: ReadOptions) -> Table:
+def read_delimited(source: str, text: str, options: ReadOptions) -> SourceTable:
     """Read a table, taking as the separator the one that yields the most convincing header."""
     # The default of 128 kB is too small for the flip counts of a large block.
     csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_TEXT_BYTES))
@@ -35,8 +36,10 @@ def read_delimited(source: str, text: str, options: ReadOptions) -> Table:
             )
         if canonical(name) and last.isdigit() and len(last) < len(before):
             table.notices.append(
-                f"Warning: {source} ends without a line break, and its last {name}, {last}, has fewer digits "
-                "than the one before. Check that the file is not cut short."
+                Doubt(
+                    f"{source} ends without a line break, and its last {name}, {last}, has fewer digits "
+                    "than the one before. Check that the file is not cut short."
+                )
             )
     return table
 

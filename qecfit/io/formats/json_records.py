@@ -4,12 +4,14 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from qecfit.core.spelling import spell
 from qecfit.data.names import canonical, fold
 from qecfit.data.values import as_text, objects, shown
 from qecfit.errors import DataError
 from qecfit.io import limits
 from qecfit.io.read_options import ReadOptions
-from qecfit.io.records.source_table import NeedsOptions, Reading, Role, Table, check_size, printable
+from qecfit.io.records.hints import Hint, NeedsOptions
+from qecfit.io.records.source_table import Reading, Role, SourceTable, check_size, printable
 from qecfit.io.text.grid import header_score
 
 Record = tuple[str, dict[str, Any]]
@@ -87,7 +89,7 @@ def read_json(text: str, reading: Reading, options: ReadOptions) -> None:
     check_size(source, len(records), len(names))
     columns = {name: objects([_cell(record.get(name)) for _, record in records]) for name in names}
     places = [where for where, _ in records]
-    table = Table(source, columns, lambda row: printable(f"{source}, at {places[row] or 'the top'}"))
+    table = SourceTable(source, columns, lambda row: printable(f"{source}, at {places[row] or 'the top'}"))
     table.roles = dict.fromkeys(context, Role.CONTEXT) | {
         f"level_{n + 1}": Role.POSITION for n in range(len(levels))
     }
@@ -98,8 +100,8 @@ def read_json(text: str, reading: Reading, options: ReadOptions) -> None:
     if options.axes:
         if len(options.axes) != len(levels):
             raise NeedsOptions(
-                f"{source} has {len(levels)} levels of keys, and --axes names {len(options.axes)}. Name "
-                "each once.",
+                f"{source} has {len(levels)} levels of keys, and {spell('axes')} names "
+                f"{len(options.axes)}. Name each once.",
                 contents=reading.contents,
             )
         renamed = {f"level_{at + 1}": name for at, name in enumerate(options.axes)}
@@ -113,8 +115,8 @@ def read_json(text: str, reading: Reading, options: ReadOptions) -> None:
         )
         raise NeedsOptions(
             f"{source} is nested, and its {len(levels)} levels of keys have no names. Name them from the "
-            f"outside in, as in --axes {guess}. A level may be cycles, pauli, prep or any label.",
-            [f"--axes {guess}"],
+            f"outside in, as in {Hint('axes', guess)}. A level may be cycles, pauli, prep or any label.",
+            [Hint("axes", guess)],
             reading.contents,
         )
     reading.tables = [table]

@@ -27,26 +27,27 @@ from qecfit.io.formats.json_records import flatten
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.columns import names_of, resolve
 from qecfit.io.records.counts import read_numbers
+from qecfit.io.records.hints import set_hint
 from qecfit.io.records.patterns import basis_for
-from qecfit.io.records.source_table import Role, Table, check_size
+from qecfit.io.records.source_table import Role, SourceTable, check_size
 from qecfit.io.text.numerals import typed_label
 
 _FIELDS = ("shots", "errors", "discards", "seconds", "decoder", "strong_id", "json_metadata", "custom_counts")
 _MASK = "obs_mistake_mask="
 
 
-def is_sinter(table: Table) -> bool:
+def is_sinter(table: SourceTable) -> bool:
     """Say whether a table has sinter's columns."""
     return {"shots", "errors", "jsonmetadata"} <= set(map(fold, table.columns))
 
 
-def from_task_stats(stats: Sequence[Any], options: ReadOptions) -> Table:
+def from_task_stats(stats: Sequence[Any], options: ReadOptions) -> SourceTable:
     """Read ``TaskStats`` by their attributes, so that sinter need not be installed."""
     columns = {name: objects([getattr(item, name, None) for item in stats]) for name in _FIELDS}
-    return from_table(Table("the sinter stats", columns, "the sinter stats, item {}".format), options)
+    return from_table(SourceTable("the sinter stats", columns, "the sinter stats, item {}".format), options)
 
 
-def from_table(rows: Table, options: ReadOptions) -> Table:
+def from_table(rows: SourceTable, options: ReadOptions) -> SourceTable:
     """Add up the rows of each task, and spread its metadata into columns."""
     spelled = {fold(name): name for name in _FIELDS}
     rows.columns = {spelled.get(fold(name), name): column for name, column in rows.columns.items()}
@@ -105,7 +106,7 @@ def from_table(rows: Table, options: ReadOptions) -> Table:
     return table
 
 
-def _json_column(table: Table, name: str) -> tuple[Column, dict[str, Any]]:
+def _json_column(table: SourceTable, name: str) -> tuple[Column, dict[str, Any]]:
     """Return a column of JSON as canonical text, and the value of each text."""
     texts = []
     values: dict[str, Any] = {}
@@ -126,7 +127,7 @@ def _json_column(table: Table, name: str) -> tuple[Column, dict[str, Any]]:
     return objects(texts), values
 
 
-def _spread(table: Table, metadata: list[Any]) -> None:
+def _spread(table: SourceTable, metadata: list[Any]) -> None:
     flat = [
         flatten(
             item if isinstance(item, Mapping) else {} if item is None else {"metadata": item}, table.source
@@ -144,7 +145,7 @@ def _spread(table: Table, metadata: list[Any]) -> None:
             table.columns[name] = typed_label(table.columns[name], ".")
 
 
-def _masks(rows: Table, task: Column) -> list[Counter[str]]:
+def _masks(rows: SourceTable, task: Column) -> list[Counter[str]]:
     texts, values = _json_column(rows, "custom_counts")
     masks: list[Counter[str]] = [Counter() for _ in range(task.max() + 1)]
     for row, text in enumerate(texts):
@@ -161,7 +162,7 @@ def _masks(rows: Table, task: Column) -> list[Counter[str]]:
     return masks
 
 
-def _add_flip_counts(table: Table, masks: list[Counter[str]], options: ReadOptions) -> None:
+def _add_flip_counts(table: SourceTable, masks: list[Counter[str]], options: ReadOptions) -> None:
     widths = np.array([max(map(len, mask), default=0) for mask in masks])
     names = resolve(table.source, names_of(table), options)
     if widths.max() < 2 or (
@@ -193,8 +194,8 @@ def _add_flip_counts(table: Table, masks: list[Counter[str]], options: ReadOptio
             raise DataError(
                 f"{table.place(row)}: the {_MASK} counts of this task add up to {mask.total()}, and it has "
                 f"{errors} errors on {qubits} observables. Collect all of it with "
-                "--count_observable_error_combos, or remove the column custom_counts and pass --set "
-                f"logical_qubits={qubits}."
+                "--count_observable_error_combos, or remove the column custom_counts and pass "
+                f"{set_hint('logical_qubits', qubits)}."
             )
         counts = dict(mask) | {"0" * qubits: int(kept[row]) - errors}
         texts.append(

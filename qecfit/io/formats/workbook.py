@@ -11,6 +11,7 @@ from typing import Any
 import openpyxl
 from openpyxl.utils import column_index_from_string
 
+from qecfit.core.spelling import spell
 from qecfit.data.names import fold
 from qecfit.errors import DataError, OptionError, QecfitError
 from qecfit.io import limits
@@ -66,7 +67,8 @@ def _read_sheets(values: Any, formulas: Any, reading: Reading, options: ReadOpti
         ]
     elif not (names := [name for name in sheets if fold(name) == fold(options.sheet)]):
         raise OptionError(
-            f"{reading.name} has no sheet {options.sheet!r}. Pass --sheet with one of {', '.join(sheets)}."
+            f"{reading.name} has no sheet {options.sheet!r}. Pass {spell('sheet')} with one of "
+            f"{', '.join(sheets)}."
         )
     for name in names:
         source = f"{reading.name}, sheet {name}"
@@ -82,7 +84,7 @@ def _read_sheets(values: Any, formulas: Any, reading: Reading, options: ReadOpti
         reading.tables[0].notices.append(
             f"Read the sheet{'s' * (len(names) > 1)} {', '.join(names)} of {reading.name}"
             + (f", and not {others}" if others else "")
-            + ". --sheet picks one."
+            + f". {spell('sheet')} picks one."
         )
 
 

@@ -7,26 +7,29 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from qecfit.core.spelling import spell
 from qecfit.data.experiments import RESERVED
 from qecfit.data.names import FAILURE_MEASURES, PER_SHOT, canonical, fold
-from qecfit.data.validate import TEXT, validate, validate_columns
+from qecfit.data.notices import Doubt, notice_attrs
+from qecfit.data.validate import TEXT, validate_columns, validate_records
 from qecfit.data.values import Column, as_label, as_text, combine_codes, distinct, each, first_rows, objects
 from qecfit.errors import DataError, OptionError, did_you_mean
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.columns import check_map, find, missing_error, names_of, rename
 from qecfit.io.records.counts import adopt_rate, derive_discards, derive_errors, read_numbers
 from qecfit.io.records.doubts import SOURCE_FILE, find_doubts
+from qecfit.io.records.hints import map_hint
 from qecfit.io.records.labels import find_annotations
 from qecfit.io.records.patterns import expand_flip_counts, gather_patterns, name_runs
 from qecfit.io.records.shot_rows import count_rows
-from qecfit.io.records.source_table import Role, Table, constant, flag, preview, stack
+from qecfit.io.records.source_table import Role, SourceTable, constant, preview, stack
 from qecfit.io.records.wide import melt
 from qecfit.io.text.numerals import typed_label, typed_value
 
 _DEFAULTS = {"discards": 0, "protocol": "memory", "decoding": "unknown"}
 
 
-def assemble(tables: Sequence[Table], options: ReadOptions) -> xr.Dataset:
+def assemble(tables: Sequence[SourceTable], options: ReadOptions) -> xr.Dataset:
     """Name, select, check and join tables, and decide which columns are labels."""
     source = ", ".join(dict.fromkeys(table.source for table in tables))
     known = {name: more for table in tables for name, more in names_of(table).items()}
@@ -35,7 +38,9 @@ def assemble(tables: Sequence[Table], options: ReadOptions) -> xr.Dataset:
         check_map(options, known, source, tables[0].describe())
     named = [_named(table, options) for table in tables]
     if options.batches and not any("batch" in table.columns for table in named):
-        raise OptionError(f"{source} has no per-shot data for --batches to cut. Leave that option out.")
+        raise OptionError(
+            f"{source} has no per-shot data for {spell('batches')} to cut. Leave that option out."
+        )
     _unify_spellings(named)
     parts = [_records(table, options) for table in _select(named, options, source)]
     notices = [notice for part in parts for notice in part.notices]
@@ -54,18 +59,11 @@ def assemble(tables: Sequence[Table], options: ReadOptions) -> xr.Dataset:
         name: ("record", column, {"role": "annotation"} if name in annotations else {})
         for name, column in table.columns.items()
     }
-    attrs = _merge_attrs([part.attrs for part in parts]) | {"notices": list(dict.fromkeys(notices))}
-    try:
-        return validate(xr.Dataset(variables, attrs=attrs))
-    except DataError as error:
-        place, _, rest = str(error).partition(": ")
-        row = place.removeprefix("record ")
-        raise DataError(
-            f"{table.place(int(row))}: {rest}" if row.isdigit() else f"{source}: {error}"
-        ) from None
+    attrs = _merge_attrs([part.attrs for part in parts]) | notice_attrs(notices)
+    return validate_records(xr.Dataset(variables, attrs=attrs), table.place)
 
 
-def _named(raw: Table, options: ReadOptions) -> Table:
+def _named(raw: SourceTable, options: ReadOptions) -> SourceTable:
     table = rename(melt(raw, options), options)
     columns = table.columns
     if "outcome" in columns:
@@ -92,7 +90,7 @@ def _named(raw: Table, options: ReadOptions) -> Table:
     return table
 
 
-def _unify_spellings(tables: list[Table]) -> None:
+def _unify_spellings(tables: list[SourceTable]) -> None:
     """Let one file's Patch be another's patch."""
     spelling: dict[str, str] = {}
     for table in tables:
@@ -102,14 +100,14 @@ def _unify_spellings(tables: list[Table]) -> None:
                 table.columns[first] = table.columns.pop(name)
 
 
-def _column(table: Table, wanted: str) -> str | None:
+def _column(table: SourceTable, wanted: str) -> str | None:
     if wanted in table.columns:
         return wanted
     name = find(wanted, names_of(table)) or canonical(wanted)
     return name if name in table.columns else None
 
 
-def _select(tables: list[Table], options: ReadOptions, source: str) -> list[Table]:
+def _select(tables: list[SourceTable], options: ReadOptions, source: str) -> list[SourceTable]:
     for wanted, values in options.where.items():
         names = [_column(table, wanted) for table in tables]
         if not any(names):
@@ -128,14 +126,14 @@ def _select(tables: list[Table], options: ReadOptions, source: str) -> list[Tabl
         message = f"no record has {wanted}={','.join(absent)}"
         message += f"; the values left to choose from are {preview(present)}"
         if len(absent) == len(asked):
-            raise OptionError(f"{source}: {message}. Change --where.")
+            raise OptionError(f"{source}: {message}. Change {spell('where')}.")
         tables = [t.take(np.any(mask, axis=0)) for t, mask in zip(tables, masks, strict=True) if np.any(mask)]
         if absent:
-            tables[0].notices.append(f"Warning: {message}.")
+            tables[0].notices.append(Doubt(f"{message}."))
     return tables
 
 
-def _matches(table: Table, name: str, value: Any, options: ReadOptions) -> Column:
+def _matches(table: SourceTable, name: str, value: Any, options: ReadOptions) -> Column:
     column, text = table.columns[name], as_text(value).strip()
     if name in ("pauli", "protocol", "decoding"):
         return each(column, lambda cell: fold(as_text(cell) or str(_DEFAULTS.get(name))) == fold(text), bool)
@@ -147,7 +145,7 @@ def _matches(table: Table, name: str, value: Any, options: ReadOptions) -> Colum
     return same
 
 
-def _records(table: Table, options: ReadOptions) -> Table:
+def _records(table: SourceTable, options: ReadOptions) -> SourceTable:
     """Bring one table to checked records, with errors that name its own rows."""
     table = read_numbers(table, options)
     if not len(table):
@@ -178,7 +176,7 @@ def _records(table: Table, options: ReadOptions) -> Table:
     return table
 
 
-def _warn_of_merged_spellings(table: Table, name: str, before: Column) -> None:
+def _warn_of_merged_spellings(table: SourceTable, name: str, before: Column) -> None:
     after = table.columns[name]
     firsts = first_rows(distinct(before)[0])
     if len(firsts) == len(np.unique(after)):
@@ -190,7 +188,7 @@ def _warn_of_merged_spellings(table: Table, name: str, before: Column) -> None:
             return
 
 
-def _free_run(table: Table) -> None:
+def _free_run(table: SourceTable) -> None:
     """A lab's run number spans a whole sweep, whereas qecfit's run is one set of shots."""
     columns = table.columns
     if "run" not in columns or "run_name" in columns:
@@ -203,11 +201,11 @@ def _free_run(table: Table) -> None:
         table.roles["run_name"] = Role.CONTEXT
         table.notices.append(
             "Read run as run_name, because records with different cycle counts cannot be the same shots. "
-            "If the runs repeat one experiment, pass --map batch=run."
+            f"If the runs repeat one experiment, pass {map_hint('batch', 'run')}."
         )
 
 
-def _join(parts: list[Table], options: ReadOptions) -> Table:
+def _join(parts: list[SourceTable], options: ReadOptions) -> SourceTable:
     several = len({part.source for part in parts}) > 1
     runs = [set(distinct(part.columns["run"])[1]) - {""} for part in parts if "run" in part.columns]
     collide = sum(map(len, runs)) > len(set().union(*runs))
@@ -228,13 +226,13 @@ def _join(parts: list[Table], options: ReadOptions) -> Table:
     return replace(table, columns=validate_columns(table.columns, table.place), roles=table.roles | labels)
 
 
-def _declare(table: Table, options: ReadOptions) -> None:
+def _declare(table: SourceTable, options: ReadOptions) -> None:
     # A pooled column counts as a label until the end, or another column would be found to take its place.
     for names, role in ((options.note, Role.ANNOTATION), (options.label + options.pool, Role.LABEL)):
         table.roles |= {name: role for wanted in names if (name := _column(table, wanted))}
 
 
-def _apply_roles(table: Table, options: ReadOptions, notices: list[str]) -> None:
+def _apply_roles(table: SourceTable, options: ReadOptions, notices: list[str]) -> None:
     poolable = ("prep", "meas", "batch", "time", "decoding")
     for option in ("label", "note", "pool"):
         for wanted in getattr(options, option):
@@ -245,8 +243,8 @@ def _apply_roles(table: Table, options: ReadOptions, notices: list[str]) -> None
                 raise _unknown(option, wanted, [n for n in table.columns if n not in RESERVED], table.source)
             if name in RESERVED and not (option == "pool" and name in poolable):
                 raise OptionError(
-                    f"{flag(option, wanted)}: {name} has a meaning of its own and is no label. To make a "
-                    f"label of that column, give it another name, as in {flag('map', f'setting={wanted}')}."
+                    f"{spell(option, wanted)}: {name} has a meaning of its own and is no label. To make a "
+                    f"label of that column, give it another name, as in {map_hint('setting', wanted)}."
                 )
             if option == "pool":
                 notices.append(f"Pooled over {name} ({preview(table.columns[name])}).")
@@ -255,7 +253,7 @@ def _apply_roles(table: Table, options: ReadOptions, notices: list[str]) -> None
 
 def _unknown(option: str, wanted: str, names: list[str], source: str) -> OptionError:
     hint = did_you_mean(wanted, names) or f" It has {', '.join(dict.fromkeys(names)) or 'no labels'}."
-    return OptionError(f"{source} has no {wanted!r}, which --{option} asks for.{hint}")
+    return OptionError(f"{source} has no {wanted!r}, which {spell(option)} asks for.{hint}")
 
 
 def _merge_attrs(all_attrs: list[dict[str, Any]]) -> dict[str, Any]:

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from qecfit.core.spelling import spell
 from qecfit.data.experiments import RESERVED
 from qecfit.data.names import FAILURE_MEASURES, PER_SHOT, TARGETS, canonical, fold, words
 from qecfit.data.values import as_text, distinct, each, is_blank
 from qecfit.errors import OptionError, did_you_mean
 from qecfit.io.read_options import ReadOptions
-from qecfit.io.records.source_table import NeedsOptions, Role, Table, constant, flag, preview
+from qecfit.io.records.hints import Hint, NeedsOptions, either, map_hint, set_hint
+from qecfit.io.records.source_table import Role, SourceTable, constant, preview
 from qecfit.io.text.numerals import typed_value
 
 Names = Mapping[str, Sequence[str]]
@@ -38,7 +40,7 @@ def find(wanted: str, names: Names) -> str | None:
     return found[0] if found else None
 
 
-def names_of(table: Table) -> dict[str, tuple[str, ...]]:
+def names_of(table: SourceTable) -> dict[str, tuple[str, ...]]:
     """Return each column's name with its other names."""
     return {name: table.other_names.get(name, ()) for name in table.columns}
 
@@ -71,24 +73,22 @@ def resolve(source: str, names: Names, options: ReadOptions) -> dict[str, str]:
         if best == ["k"] and "cycles" in options.set:
             continue
         if best == ["k"]:
-            choices = [flag("map", "cycles=k"), flag("map", "logical_qubits=k")]
+            choices = [map_hint("cycles", "k"), map_hint("logical_qubits", "k")]
             raise NeedsOptions(
-                f"{source}: 'k' may be the number of cycles or of logical qubits. Pass "
-                f"{' or '.join(choices)}.",
+                f"{source}: 'k' may be the number of cycles or of logical qubits. Pass {either(choices)}.",
                 choices,
             )
         if len(best) > 1:
-            choices = [flag("map", f"{target}={name}") for name in best]
+            choices = [map_hint(target, name) for name in best]
             raise NeedsOptions(
-                f"{source}: {' and '.join(map(repr, best))} could each be {target}. Pass "
-                f"{' or '.join(choices)}.",
+                f"{source}: {' and '.join(map(repr, best))} could each be {target}. Pass {either(choices)}.",
                 choices,
             )
         chosen[target] = best[0]
     return chosen
 
 
-def rename(table: Table, options: ReadOptions) -> Table:
+def rename(table: SourceTable, options: ReadOptions) -> SourceTable:
     """Give a table's columns qecfit's names, say what was mapped, and add the values of ``--set``."""
     names = names_of(table)
     if table.exact:
@@ -144,12 +144,12 @@ def _pair_with_count(source: str, chosen: dict[str, str]) -> None:
         "outcome" in chosen or ("pattern" in chosen and not chosen.keys() & {"count", *FAILURE_MEASURES})
     ):
         patterns = chosen.get("outcome") or chosen["pattern"]
-        choices = [flag("map", f"pattern={patterns}"), flag("map", f"count={weight}")]
+        wanted = {"pattern": patterns, "count": weight}
         raise NeedsOptions(
             f"{source} has {patterns} beside {weight}. If {patterns} has 1 where a logical qubit differs "
-            f"from its prepared value, and {weight} says how often that was seen, pass {' '.join(choices)}. "
-            f"If each row is one shot, pass {flag('map', f'total={weight}')}.",
-            choices,
+            f"from its prepared value, and {weight} says how often that was seen, pass "
+            f"{Hint('map', wanted)}. If each row is one shot, pass {map_hint('total', weight)}.",
+            [map_hint(*pair) for pair in wanted.items()],
         )
 
 
@@ -159,9 +159,9 @@ def check_map(options: ReadOptions, names: Names, source: str, contents: Sequenc
         if find(wanted, names) is None:
             hint = did_you_mean(wanted, names)
             if canonical(wanted) and find(target, names):
-                hint = f" qecfit's name comes first: {flag('map', f'{wanted}={target}')}."
+                hint = f" qecfit's name comes first: {map_hint(wanted, target)}."
             raise NeedsOptions(
-                f"{source} has no {wanted!r}, which {flag('map', f'{target}={wanted}')} asks for.{hint}",
+                f"{source} has no {wanted!r}, which {map_hint(target, wanted)} asks for.{hint}",
                 contents=contents,
             )
 
@@ -173,33 +173,31 @@ def missing_error(
     unused = list(unused)
 
     def like(target: str) -> list[str]:
-        found = [name for name in unused if re.search(_LOOKS_LIKE[target], "_".join(words(name)))]
-        return [flag("map", f"{target}={name}") for name in found[:3]]
+        return [name for name in unused if re.search(_LOOKS_LIKE[target], "_".join(words(name)))][:3]
 
     lines, options = [], []
     for name in missing:
         if name == "errors":
-            rates = like("probability")
-            choices = rates + [
-                c for c in like("errors") if c.replace("errors=", "probability=", 1) not in rates
-            ]
-            choices = choices or ["--map errors=NAME", "--map probability=NAME", "--map outcome=NAME"]
+            choices = [map_hint("probability", rate) for rate in like("probability")]
+            choices += [map_hint(name, count) for count in like(name) if count not in like("probability")]
+            choices = choices or [map_hint(target) for target in ("errors", "probability", "outcome")]
             what = "the failures (counts, a probability per shot, or per-shot outcomes)"
         else:
             value = {"pauli": "Z", "shots": "N", "cycles": "K"}[name]
-            choices = [*(like(name) or [f"--map {name}=NAME"]), f"--set {name}={value}"]
+            choices = [*(map_hint(name, found) for found in like(name) or ["NAME"]), set_hint(name, value)]
             what = {"pauli": "the Pauli measured", "shots": "the number of shots"}.get(
                 name, "the cycle count"
             )
-        lines.append(f"\n  {what}: pass {' or '.join(choices)}")
-        options.append(choices[-1] if "=NAME" in choices[0] and name != "errors" else choices[0])
+        lines.append(f"\n  {what}: pass {either(choices)}")
+        options.append(choices[0] if like(name) or name == "errors" else choices[-1])
     return NeedsOptions(f"{source}: cannot find{''.join(lines)}", options, contents)
 
 
-def _set(table: Table, name: str, value: Any) -> None:
+def _set(table: SourceTable, name: str, value: Any) -> None:
     if np.ndim(value) or isinstance(value, Mapping):
         raise OptionError(
-            f"--set {name} has several values, but {table.source} has no axis for them. Give one."
+            f"{spell('set')} has several values for {name}, but {table.source} has no axis for them. "
+            "Give one."
         )
     name = next((column for column in table.columns if fold(column) == fold(name)), name)
     filled = constant(value, len(table))
@@ -216,8 +214,8 @@ def _set(table: Table, name: str, value: Any) -> None:
         if not blank.any() and any(fold(str(typed_value(old))) != wanted for old in distinct(column)[1]):
             raise OptionError(
                 f"{table.source} has its own {name} ({preview(column)}), which "
-                f"{flag('set', f'{name}={value}')} would replace. Leave that out; to select records, pass "
-                f"{flag('where', f'{name}={value}')}."
+                f"{set_hint(name, value)} would replace. Leave that out; to select records, pass "
+                f"{spell('where', {name: value})}."
             )
         filled = np.where(blank, filled, column.astype(object))
     table.columns[name] = filled

@@ -5,12 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from qecfit.core.spelling import spell
 from qecfit.data.names import FAILURE_MEASURES, words
+from qecfit.data.notices import Doubt
 from qecfit.data.validate import COUNTS
 from qecfit.data.values import MAX_COUNT, Column, as_counts, as_text, distinct, each, refuse, shown
 from qecfit.errors import DataError
 from qecfit.io.read_options import ReadOptions
-from qecfit.io.records.source_table import NeedsOptions, Table
+from qecfit.io.records.hints import Hint, NeedsOptions, either, map_hint
+from qecfit.io.records.source_table import SourceTable
 from qecfit.io.text.numerals import as_numbers, decimal_evidence
 
 _RATE = re.compile(r"(logical_)?(error|failure|fail)_(rate|fraction)|ler|p_?l|p_logical")
@@ -21,7 +24,7 @@ _WHOLE = (*COUNTS, "successes", "count")
 _SCALES = {"probability": (0, 1), "percent": (0, 100), "expectation": (1, -1), "survival": (1, 0)}
 
 
-def read_numbers(table: Table, options: ReadOptions) -> Table:
+def read_numbers(table: SourceTable, options: ReadOptions) -> SourceTable:
     """Parse the numeric columns, and leave out the points that were not taken."""
     table.decimal = decimal = options.decimal or _decimal_mark(table)
     for name in _numeric(table):
@@ -54,7 +57,7 @@ def read_numbers(table: Table, options: ReadOptions) -> Table:
     return table
 
 
-def derive_discards(table: Table, options: ReadOptions) -> None:
+def derive_discards(table: SourceTable, options: ReadOptions) -> None:
     """Turn a count of kept shots into `discards`, since the errors are among the kept shots only."""
     columns = table.columns
     names = [name for name in columns if _KEPT.fullmatch("_".join(words(name)))]
@@ -76,14 +79,15 @@ def derive_discards(table: Table, options: ReadOptions) -> None:
         kept > shots,
         table.place,
         lambda row: (
-            f"{names[0]} is {kept[row]}, more than the {shots[row]} shots. Correct it, or pass --note."
+            f"{names[0]} is {kept[row]}, more than the {shots[row]} shots. Correct it, or pass "
+            f"{spell('note', names[0])}."
         ),
     )
     columns["discards"] = shots - kept
     table.notices.append(f"Read {names[0]} as the shots left after post-selection, and the rest as discards.")
 
 
-def derive_errors(table: Table) -> None:
+def derive_errors(table: SourceTable) -> None:
     """Replace successes, a probability or an expectation value by `errors`."""
     columns, place = table.columns, table.place
     discards = as_counts("discards", columns["discards"], place) if "discards" in columns else 0
@@ -108,7 +112,7 @@ def derive_errors(table: Table) -> None:
             columns["errors"] = _from_fraction(table, name, columns.pop(name), np.maximum(kept, 0))
 
 
-def adopt_rate(table: Table, options: ReadOptions) -> None:
+def adopt_rate(table: SourceTable, options: ReadOptions) -> None:
     """Take an error rate for the probability per shot if the counts prove it, as it might be per cycle."""
     rates = [name for name in table.columns if _RATE.fullmatch("_".join(words(name)))]
     if len(rates) != 1 or rates[0] in options.label + options.note:
@@ -139,12 +143,12 @@ def _whole_products(values: Column, shots: Column, precision: float) -> Column:
     return np.asarray(np.abs(product - np.rint(product)) <= 1e-3 + 2 * precision * shots)
 
 
-def _from_fraction(table: Table, name: str, values: Column, kept: Column) -> Column:
+def _from_fraction(table: SourceTable, name: str, values: Column, kept: Column) -> Column:
     none, every = _SCALES[name]
     precision = float(np.finfo(values.dtype if values.dtype.kind == "f" else float).eps)
     fraction = (values.astype(float) - none) / (every - none)
     original = table.other_names.get(name, (name,))[0]
-    hint = f" If it is in percent, pass --map percent={original}." if name == "probability" else ""
+    hint = f" If it is in percent, pass {map_hint('percent', original)}." if name == "probability" else ""
     refuse(
         ~((fraction >= -2 * precision) & (fraction <= 1 + 2 * precision)),
         table.place,
@@ -156,24 +160,28 @@ def _from_fraction(table: Table, name: str, values: Column, kept: Column) -> Col
     if not (whole := _whole_products(fraction, kept, precision)).all():
         row = int(whole.argmin())
         table.notices.append(
-            f"Warning: probability times shots is not a whole number in {(~whole).sum():,} of {len(whole):,} "
-            f"records, such as {fraction[row] * kept[row]:.3f} at {table.place(row)}. The counts were "
-            f"rounded. If {original} was not measured on these shots, the error bars will be wrong."
+            Doubt(
+                f"probability times shots is not a whole number in {(~whole).sum():,} of {len(whole):,} "
+                f"records, such as {fraction[row] * kept[row]:.3f} at {table.place(row)}. The counts were "
+                f"rounded. If {original} was not measured on these shots, the error bars will be wrong."
+            )
         )
     if name == "expectation" and (fraction > 0.5 + 2.5 / np.sqrt(np.maximum(kept, 1))).any():
         table.notices.append(
-            f"Warning: {original} is clearly negative in some records. An expectation value is read with the "
-            "prepared value as +1, so multiply those of a -1 eigenstate by -1."
+            Doubt(
+                f"{original} is clearly negative in some records. An expectation value is read with the "
+                "prepared value as +1, so multiply those of a -1 eigenstate by -1."
+            )
         )
     return np.asarray(np.rint(np.clip(fraction, 0, 1) * kept))
 
 
-def _numeric(table: Table) -> list[str]:
+def _numeric(table: SourceTable) -> list[str]:
     names = _WHOLE if "pattern" in table.columns else _WHOLE[:-1]
     return [name for name in table.columns if name in names or (name in _SCALES and not table.exact)]
 
 
-def _decimal_mark(table: Table) -> str:
+def _decimal_mark(table: SourceTable) -> str:
     """Find the decimal mark. Where 1.234 or 1,234 could be read two ways, only valid counts decide."""
     numeric = _numeric(table)
     marks, two_ways = decimal_evidence(table.columns[name] for name in numeric)
@@ -193,19 +201,20 @@ def _decimal_mark(table: Table) -> str:
     )
     example = table.columns[name][row]
     if len(valid) != 1:
+        choices = [Hint("decimal", "point"), Hint("decimal", "comma")]
         raise NeedsOptions(
             f"{table.place(row)}: {name} is {shown(example)}, where the mark may set off decimals or "
-            "thousands. Name the decimal mark with --decimal point or --decimal comma.",
-            ["--decimal point", "--decimal comma"],
+            f"thousands. Name the decimal mark with {either(choices)}.",
+            choices,
         )
     table.notices.append(
         f"Took the {'point' if valid == ['.'] else 'comma'} as the decimal mark, since only then do values "
-        f"such as {shown(example)} give valid counts. --decimal overrules this."
+        f"such as {shown(example)} give valid counts. {spell('decimal')} overrules this."
     )
     return valid[0]
 
 
-def _gives_counts(table: Table, numeric: list[str], mark: str) -> bool:
+def _gives_counts(table: SourceTable, numeric: list[str], mark: str) -> bool:
     try:
         numbers = {name: as_numbers(name, table.columns[name], mark, table.place) for name in numeric}
     except DataError:

@@ -4,15 +4,18 @@ import re
 
 import numpy as np
 
+from qecfit.core.spelling import spell
 from qecfit.data.experiments import RESERVED
+from qecfit.data.notices import Doubt
 from qecfit.data.values import Column, combine_codes, each, first_rows, shown
-from qecfit.io.records.source_table import Table
+from qecfit.io.records.hints import map_hint, set_hint
+from qecfit.io.records.source_table import SourceTable
 
 SOURCE_FILE = "source_file"
 _LOCAL_DATE = re.compile(r"(\d\d?)[/.-](\d\d?)[/.-](\d\d+)")
 
 
-def find_doubts(table: Table, annotations: list[str]) -> list[str]:
+def find_doubts(table: SourceTable, annotations: list[str]) -> list[str]:
     """Return the warnings that the joined records call for."""
     columns = table.columns
     found = (
@@ -22,7 +25,7 @@ def find_doubts(table: Table, annotations: list[str]) -> list[str]:
         _unmapped_k(columns),
         _local_dates(columns),
     )
-    return [f"Warning: {doubt}" for doubt in found if doubt]
+    return [Doubt(doubt) for doubt in found if doubt]
 
 
 def _overlapping_files(columns: dict[str, Column], annotations: list[str]) -> str | None:
@@ -44,11 +47,11 @@ def _overlapping_files(columns: dict[str, Column], annotations: list[str]) -> st
     return f"{files[row]} repeats settings of {files[first[row]]}, and they are taken as one experiment. " + (
         "Their counts are the same too: if one is a copy, leave it out, or its shots count twice."
         if copied
-        else f"To keep the files apart, pass --label {SOURCE_FILE}."
+        else f"To keep the files apart, pass {spell('label', SOURCE_FILE)}."
     )
 
 
-def _stray_records(table: Table, annotations: list[str]) -> str | None:
+def _stray_records(table: SourceTable, annotations: list[str]) -> str | None:
     """Find a label that was mistyped, or written only in the first of its rows."""
     labels = {n: c for n, c in table.columns.items() if n not in RESERVED and n not in annotations}
     group = combine_codes(list(labels.values()), len(table))
@@ -73,8 +76,8 @@ def _mostly_failing(columns: dict[str, Column]) -> str | None:
         return None
     return (
         f"most shots fail in {beyond.sum():,} of {len(kept):,} records. If the data gives successes, pass "
-        "--map successes=NAME or --map survival=NAME; for raw outcomes, --map prepared=NAME or --set "
-        "prepared=1; if any of N qubits may fail, --set logical_qubits=N."
+        f"{map_hint('successes')} or {map_hint('survival')}; for raw outcomes, {map_hint('prepared')} or "
+        f"{set_hint('prepared', 1)}; if any of N qubits may fail, {set_hint('logical_qubits', 'N')}."
     )
 
 
@@ -85,7 +88,7 @@ def _unmapped_k(columns: dict[str, Column]) -> str | None:
         return None
     return (
         "k is not taken as the number of logical qubits. If it is that, and errors counts the shots in which "
-        "any of them failed, pass --map logical_qubits=k."
+        f"any of them failed, pass {map_hint('logical_qubits', 'k')}."
     )
 
 

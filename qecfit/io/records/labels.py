@@ -6,10 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qecfit.core.spelling import spell
 from qecfit.data.experiments import RESERVED
 from qecfit.data.names import words
+from qecfit.data.notices import Doubt
 from qecfit.data.values import Column, combine_codes, each, first_rows, is_blank
-from qecfit.io.records.source_table import NeedsOptions, Role, Table, flag
+from qecfit.io.records.hints import Hint, NeedsOptions
+from qecfit.io.records.source_table import Role, SourceTable
 
 _LABEL = re.compile(
     r"(code_)?(distance|size|family|name|type)|d_?[xz]?|d[12]|distance_[xz]|[lnqpwh]|width|height|patch|code"
@@ -73,7 +76,7 @@ class _Judge:
         return _Effect(True, bool(settings[1] > settings[0]), gained, stranded)
 
 
-def find_annotations(table: Table) -> tuple[list[str], list[str]]:
+def find_annotations(table: SourceTable) -> tuple[list[str], list[str]]:
     """Return the columns that only annotate rows, and notices of what was decided.
 
     A known name or a declared role decides first. Any other column is a label if it divides the records
@@ -112,27 +115,32 @@ def find_annotations(table: Table) -> tuple[list[str], list[str]]:
             effect = judge.effect(name, labels)
             if effect.separates_repeats and effect.sweeps and not effect.stranded and judge.point.any():
                 notices.append(
-                    f"Warning: records that differ only in {name} are taken as one experiment. "
-                    f"If they are different experiments, pass {flag('label', name)}."
+                    Doubt(
+                        f"records that differ only in {name} are taken as one experiment. "
+                        f"If they are different experiments, pass {spell('label', name)}."
+                    )
                 )
         elif roles[name] is Role.SETTING and judge.effect(name, labels).stranded >= 0.5:
             notices.append(
-                f"Warning: the label {name} changes with the cycle count, so its experiments have one point "
-                f"each. If it only describes the rows, pass {flag('note', name)}."
+                Doubt(
+                    f"the label {name} changes with the cycle count, so its experiments have one point "
+                    f"each. If it only describes the rows, pass {spell('note', name)}."
+                )
             )
     annotations = [name for name in extra if name not in labels]
     told = [name for name in annotations if table.roles.get(name) is None]
     if told:
         notices.insert(
-            0, f"Kept as notes, which split no experiment: {', '.join(told)}. --label overrules this."
+            0,
+            f"Kept as notes, which split no experiment: {', '.join(told)}. {spell('label')} overrules this.",
         )
     return annotations, notices
 
 
-def _settle(name: str, role: Role | None, effect: _Effect, table: Table) -> tuple[bool, str]:
+def _settle(name: str, role: Role | None, effect: _Effect, table: SourceTable) -> tuple[bool, str]:
     """Decide on a column that is not plainly a label."""
     column, cycles = table.columns[name], table.columns["cycles"]
-    as_label, as_note = flag("label", name), flag("note", name)
+    as_label, as_note = Hint("label", name), Hint("note", name)
     if not effect.splits:
         return role is None, ""
     if effect.separates_repeats and effect.sweeps:
@@ -141,8 +149,10 @@ def _settle(name: str, role: Role | None, effect: _Effect, table: Table) -> tupl
     if role is None and not sparse:
         if effect.sweeps:
             return True, (
-                f"Warning: {name} is taken as a label, though no setting is measured at two of its values. "
-                f"If it only describes the rows, pass {as_note}."
+                Doubt(
+                    f"{name} is taken as a label, though no setting is measured at two of its values. "
+                    f"If it only describes the rows, pass {as_note}."
+                )
             )
         # A code's size that sets the cycle count, as in rounds = 4 d, must not pass for one decay.
         like_size = (
@@ -158,19 +168,23 @@ def _settle(name: str, role: Role | None, effect: _Effect, table: Table) -> tupl
                 )
     if effect.separates_repeats:
         return False, (
-            f"Warning: records that repeat a setting and differ only in {name} are taken as one experiment. "
-            f"If they are different experiments, pass {as_label}."
+            Doubt(
+                f"records that repeat a setting and differ only in {name} are taken as one experiment. "
+                f"If they are different experiments, pass {as_label}."
+            )
         )
     measured = column.dtype.kind in "if" and len(np.unique(column)) > 0.8 * len(column)
     if role is None and not sparse and not measured:
         return False, (
-            f"Warning: {name} would cut experiments into single points, so it is taken as a note. "
-            f"If it tells experiments apart, pass {as_label}."
+            Doubt(
+                f"{name} would cut experiments into single points, so it is taken as a note. "
+                f"If it tells experiments apart, pass {as_label}."
+            )
         )
     return False, ""
 
 
-def _prior(name: str, table: Table) -> Role | None:
+def _prior(name: str, table: SourceTable) -> Role | None:
     role, spelled = table.roles.get(name), "_".join(words(name))
     if role in (Role.LABEL, Role.ANNOTATION, Role.POSITION):
         return role
@@ -193,7 +207,7 @@ def _counts_rows(column: Column) -> bool:
     )
 
 
-def _is_derived(column: Column, table: Table) -> bool:
+def _is_derived(column: Column, table: SourceTable) -> bool:
     """Say whether a column is, up to its rounding, one of the usual functions of the counts."""
     if column.dtype.kind not in "if" or "errors" not in table.columns:
         return False

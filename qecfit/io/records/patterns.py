@@ -6,8 +6,9 @@ from qecfit.data.flips import MAX_FULL_QUBITS, FlipCounts
 from qecfit.data.validate import as_paulis, read_flip_counts
 from qecfit.data.values import as_counts, as_text, combine_codes, each, first_rows, objects, refuse, shown
 from qecfit.errors import DataError
+from qecfit.io.records.hints import set_hint
 from qecfit.io.records.labels import find_annotations
-from qecfit.io.records.source_table import Table, check_size, constant
+from qecfit.io.records.source_table import SourceTable, check_size, constant
 
 
 def basis_for(pauli: str, qubits: int, place: str) -> str:
@@ -22,7 +23,7 @@ def basis_for(pauli: str, qubits: int, place: str) -> str:
     return basis
 
 
-def gather_patterns(table: Table) -> Table:
+def gather_patterns(table: SourceTable) -> SourceTable:
     """Turn rows of basis, pattern and count into one row of ``flip_counts`` for each setting."""
     columns, place = table.columns, table.place
     counts = columns["count"] = as_counts("count", columns["count"], place)
@@ -52,7 +53,7 @@ def gather_patterns(table: Table) -> Table:
             if "shots" not in columns:
                 raise DataError(
                     f"{place(first)}: this setting has no count of the pattern {'0' * qubits}, so its shots "
-                    "are unknown. Add that row, or pass --set shots=N."
+                    f"are unknown. Add that row, or pass {set_hint('shots', 'N')}."
                 )
             kept = columns["shots"][first] - (columns["discards"][first] if "discards" in columns else 0)
             tally["0" * qubits] = max(int(np.nan_to_num(kept)) - sum(tally.values()), 0)
@@ -68,7 +69,7 @@ def gather_patterns(table: Table) -> Table:
     return result
 
 
-def name_runs(table: Table) -> Table:
+def name_runs(table: SourceTable) -> SourceTable:
     """Give one run to the records of a setting that have the same ``flip_counts``, if they have none."""
     if "run" not in table.columns:
         keys = [column for name, column in table.columns.items() if name not in ("pauli", "errors")]
@@ -78,7 +79,7 @@ def name_runs(table: Table) -> Table:
     return table
 
 
-def expand_flip_counts(table: Table) -> Table:
+def expand_flip_counts(table: SourceTable) -> SourceTable:
     """Replace each row that has ``flip_counts`` by the records of its Paulis, which share a ``run``."""
     size, columns = len(table), table.columns
     texts = each(columns["flip_counts"], as_text)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from qecfit.core.spelling import spell
 from qecfit.data.experiments import RESERVED
 from qecfit.data.names import PER_SHOT
 from qecfit.data.values import Column, as_text, combine_codes, each, first_rows, refuse, shown
@@ -9,14 +10,14 @@ from qecfit.io.arrays.lazy import Array
 from qecfit.io.arrays.tally import FLIPS, SHOT, find_signs
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.labels import find_annotations
-from qecfit.io.records.source_table import Table
+from qecfit.io.records.source_table import SourceTable
 from qecfit.io.text.numerals import as_numbers, typed_label
 
 _VALUES = {"0": 0.0, "1": 1.0, "+1": 1.0, "-1": -1.0, "0.0": 0.0, "1.0": 1.0, "-1.0": -1.0}
 _VALUES |= {"true": 1.0, "false": 0.0, "": np.nan, "nan": np.nan}
 
 
-def count_rows(table: Table, options: ReadOptions) -> Table:
+def count_rows(table: SourceTable, options: ReadOptions) -> SourceTable:
     """Sum the rows of each setting into one record, or into consecutive batches."""
     if "cycles" not in table.columns:
         table.columns |= dict.fromkeys(("shots", "errors"), np.zeros(len(table)))
@@ -67,7 +68,7 @@ def count_rows(table: Table, options: ReadOptions) -> Table:
     return result
 
 
-def _values(table: Table, role: str) -> Column:
+def _values(table: SourceTable, role: str) -> Column:
     column = table.columns[role]
     values = each(column, lambda cell: _VALUES.get(as_text(cell).lower(), np.inf), float)
     refuse(
@@ -75,7 +76,7 @@ def _values(table: Table, role: str) -> Column:
         table.place,
         lambda row: (
             f"{role} is {shown(column[row])}. Write 0/1, true/false or +1/-1. For counts of flip patterns, "
-            "pass --map pattern=NAME --map count=NAME."
+            f"pass {spell('map', {'pattern': 'NAME', 'count': 'NAME'})}."
         ),
     )
     return values

@@ -1,17 +1,18 @@
 """What every reader hands over: named columns, and where each row came from."""
 
 import re
-import shlex
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Any
 
 import numpy as np
 
+from qecfit.core.spelling import as_flag
 from qecfit.data.values import Column, Place, as_text, distinct
 from qecfit.errors import DataError
 from qecfit.io import limits
+from qecfit.io.records.hints import NeedsOptions as NeedsOptions
 
 
 class Role(Enum):
@@ -25,7 +26,7 @@ class Role(Enum):
 
 
 @dataclass
-class Table:
+class SourceTable:
     """Columns of one length.
 
     Attributes
@@ -63,7 +64,7 @@ class Table:
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
 
-    def take(self, which: Column) -> "Table":
+    def take(self, which: Column) -> "SourceTable":
         """Return the rows picked by a mask or by indices, which keep their places."""
         rows, place = np.flatnonzero(which) if which.dtype == bool else which, self.place
         columns = {name: column[rows] for name, column in self.columns.items()}
@@ -74,6 +75,9 @@ class Table:
         return self.contents or [f"{name}: {preview(column)}" for name, column in self.columns.items()]
 
 
+Table = SourceTable
+
+
 @dataclass
 class Reading:
     """One input as its reader saw it. Readers fill it as they go, so `inspect` has it after a failure too."""
@@ -81,30 +85,14 @@ class Reading:
     name: str
     format: str = ""
     contents: list[str] = field(default_factory=list)
-    tables: list[Table] = field(default_factory=list)
+    tables: list[SourceTable] = field(default_factory=list)
     files: list[str] = field(default_factory=list)
     sources: list[str] = field(default_factory=list)
 
 
-class NeedsOptions(DataError):
-    """The data is incomplete or ambiguous, and `options` holds flags that would settle it."""
-
-    def __init__(self, message: str, options: Iterable[str] = (), contents: Sequence[str] = ()) -> None:
-        listed = "".join(f"\n  {line}" for line in contents[:30])
-        if len(contents) > 30:
-            listed += f"\n  ... and {len(contents) - 30:,} more, which `qecfit inspect` lists"
-        super().__init__(f"{message}\nIt holds:{listed}" if listed else message)
-        self.problem = message
-        self.options = tuple(options)
-
-
 def flag(name: str, value: str) -> str:
-    """Write an option so that it can be pasted into a shell.
-
-    >>> flag("map", "errors=Bad shots")
-    "--map 'errors=Bad shots'"
-    """
-    return f"--{name} {shlex.quote(value)}"
+    """Write an option so that it can be pasted into a shell."""
+    return as_flag(name, value)
 
 
 def printable(text: str) -> str:
@@ -136,7 +124,7 @@ def check_size(source: str, rows: int, columns: int) -> None:
         )
 
 
-def stack(tables: Sequence[Table], defaults: dict[str, Any] | None = None) -> Table:
+def stack(tables: Sequence[SourceTable], defaults: dict[str, Any] | None = None) -> SourceTable:
     """Put tables below one another. A column that some lack is blank there, or has its default."""
     if len(tables) == 1:
         return tables[0]

@@ -7,12 +7,12 @@ import numpy as np
 from qecfit.data.names import FAILURE_MEASURES, canonical, words
 from qecfit.data.values import objects
 from qecfit.io.read_options import ReadOptions
-from qecfit.io.records.source_table import Table, check_size
+from qecfit.io.records.source_table import SourceTable, check_size
 
 _PATTERN = re.compile(r"(?:n|counts?)?[ _]?([01]{2,})", re.IGNORECASE)
 
 
-def melt(table: Table, options: ReadOptions) -> Table:
+def melt(table: SourceTable, options: ReadOptions) -> SourceTable:
     """Give each basis or pattern a row of its own. Any other table is returned as it is."""
     known = {*map(canonical, table.columns), *options.map, *options.set}
     if table.exact or known & {*FAILURE_MEASURES, "pattern", "outcome", "flip_counts"}:
@@ -37,7 +37,7 @@ def melt(table: Table, options: ReadOptions) -> Table:
     return result
 
 
-def _by_basis(table: Table) -> dict[str, dict[str, str]]:
+def _by_basis(table: SourceTable) -> dict[str, dict[str, str]]:
     wide: dict[str, dict[str, str]] = {}
     for name in table.columns:
         parts = re.findall(r"[^\W_]+|%", name.lower()) if words(name) else []

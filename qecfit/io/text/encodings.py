@@ -4,6 +4,8 @@ import codecs
 import unicodedata
 from pathlib import Path
 
+from qecfit.core.spelling import spell
+from qecfit.data.notices import Doubt
 from qecfit.errors import DataError
 from qecfit.io import limits
 
@@ -30,7 +32,7 @@ def read_text(
         if encoding:
             raise DataError(
                 f"{path} is not valid {encoding} at byte {getattr(error, 'start', 0):,}. "
-                "It may be cut short; if not, name its encoding with --encoding."
+                f"It may be cut short; if not, name its encoding with {spell('encoding')}."
             ) from None
         text = "\0" if b"\0" in raw else _mostly_utf8(path, raw, notices) or _legacy(path, raw, notices)
     if 0 < text.count("\0") < 4 and len(text) > 40:
@@ -64,8 +66,10 @@ def _mostly_utf8(path: Path, raw: bytes, notices: list[str]) -> str | None:
         return None
     line = text.count("\n", 0, text.index("\ufffd")) + 1
     notices.append(
-        f"Warning: {path}, line {line}, has a byte that is not UTF-8, which was read as \ufffd. "
-        "Correct it, or name the encoding with --encoding."
+        Doubt(
+            f"{path}, line {line}, has a byte that is not UTF-8, which was read as \ufffd. "
+            f"Correct it, or name the encoding with {spell('encoding')}."
+        )
     )
     return text
 
@@ -88,7 +92,9 @@ def _legacy(path: Path, raw: bytes, notices: list[str]) -> str:
     at = next((at for at, letter in enumerate(text) if not letter.isascii()), 0)
     example = "".join(c for c in text[max(at - 8, 0) : at + 8] if unicodedata.category(c) != "Cc")
     notices.append(
-        f"Warning: {path} is not UTF-8 and was read as {encoding}, which gives {example!r}. "
-        "If that is wrong, name the encoding with --encoding."
+        Doubt(
+            f"{path} is not UTF-8 and was read as {encoding}, which gives {example!r}. "
+            f"If that is wrong, name the encoding with {spell('encoding')}."
+        )
     )
     return text

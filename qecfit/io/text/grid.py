@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from qecfit.data.names import canonical, fold
+from qecfit.data.notices import Doubt
 from qecfit.data.values import Column, as_text, distinct, objects, shown
 from qecfit.errors import DataError
 from qecfit.io.read_options import ReadOptions
-from qecfit.io.records.source_table import NeedsOptions, Role, Table, check_size, printable
+from qecfit.io.records.hints import Hint, NeedsOptions
+from qecfit.io.records.source_table import Role, SourceTable, check_size, printable
 from qecfit.io.text.numerals import parse_number
 from qecfit.io.write.spreadsheet import is_protected
 
@@ -50,7 +52,7 @@ def find_header(rows: Sequence[Row], options: ReadOptions) -> tuple[tuple[int, i
 
 def read_grid(
     source: str, rows: Iterable[Row], options: ReadOptions, *, unit: str, ragged: bool = False
-) -> Table:
+) -> SourceTable:
     """Build a table from numbered rows.
 
     Parameters
@@ -69,7 +71,7 @@ def read_grid(
     (known, _), at = find_header(start[:1] if options.columns else start, options)
     numeric = sum(parse_number(as_text(cell), ".") is not None for cell in start[at][1][:50])
     if not known and numeric > 1:
-        choice = "--columns cycles,pauli,shots,errors"
+        choice = Hint("columns", "cycles,pauli,shots,errors")
         shape = [
             f"{unit} {number}: {printable(', '.join(map(as_text, cells))[:200])}"
             for number, cells in start[:5]
@@ -117,7 +119,7 @@ def read_grid(
     if _ends_in_sums(columns):
         notices.append(f"Skipped the totals in {source}: {unit} {lines[-1]}.")
         columns = {name: column[:-1] for name, column in columns.items()}
-    table = Table(source, {}, lambda row: f"{source}, {unit} {lines[row]}", notices)
+    table = SourceTable(source, {}, lambda row: f"{source}, {unit} {lines[row]}", notices)
     for name, column in columns.items():
         _add_column(table, name, column, name in literal)
     return _without_comments(table, unit)
@@ -208,14 +210,14 @@ def _data_rows(
         yield number, [*cells[:width], *[""] * (width - len(cells))]
     if short == [number] and count > 1 and not ragged:
         notices.append(
-            f"Warning: {source}, {unit} {number}, is the last and has fewer cells. Is the file cut short?"
+            Doubt(f"{source}, {unit} {number}, is the last and has fewer cells. Is the file cut short?")
         )
     if skipped:
         listed = ", ".join(map(str, skipped[:5])) + (", ..." if len(skipped) > 5 else "")
         notices.append(f"Skipped remarks or totals in {source}: {unit} {listed}.")
 
 
-def _add_column(table: Table, name: str, column: Column, literal: bool) -> None:
+def _add_column(table: SourceTable, name: str, column: Column, literal: bool) -> None:
     if name.startswith(ATTRIBUTE_PREFIX):
         key, value = name.removeprefix(ATTRIBUTE_PREFIX), next(filter(None, map(as_text, column)), "")
         table.attrs[key] = int(value == "1") if key == "simulated" else value
@@ -230,7 +232,7 @@ def _add_column(table: Table, name: str, column: Column, literal: bool) -> None:
         table.literal.add(name)
 
 
-def _without_comments(table: Table, unit: str) -> Table:
+def _without_comments(table: SourceTable, unit: str) -> SourceTable:
     """Drop rows that were commented out, unless the first column holds things like #1 throughout."""
     if not table.columns or (first := next(iter(table.columns))) in table.literal:
         return table
@@ -239,7 +241,9 @@ def _without_comments(table: Table, unit: str) -> Table:
     if commented.all() or not commented.any():
         return table
     table.notices.append(
-        f"Warning: skipped {commented.sum():,} {unit}s that start with #; "
-        f"the first is {table.place(int(commented.argmax()))}."
+        Doubt(
+            f"skipped {commented.sum():,} {unit}s that start with #; "
+            f"the first is {table.place(int(commented.argmax()))}."
+        )
     )
     return table.take(~commented)

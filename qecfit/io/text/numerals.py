@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from qecfit.core.spelling import spell
 from qecfit.data.values import Column, Place, as_label, as_text, distinct, is_blank, objects, refuse, shown
 
 _NOT_TAKEN = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "–", "—"})
@@ -75,7 +76,8 @@ def as_numbers(name: str, column: Column, decimal: str, place: Place) -> Column:
         other = "comma" if decimal == "." else "point"
         if _cell(column[row], "," if decimal == "." else ".") is not None:
             return (
-                f"{name} is {shown(column[row])}. If the decimal mark is a {other}, pass --decimal {other}."
+                f"{name} is {shown(column[row])}. If the decimal mark is a {other}, pass "
+                f"{spell('decimal', other)}."
             )
         return f"{name} is {shown(column[row])}, which is not a number. Correct it or remove the record."
 

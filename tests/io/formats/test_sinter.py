@@ -8,7 +8,13 @@ import xarray as xr
 from qecfit.data.experiments import label_names
 from qecfit.errors import DataError
 from qecfit.io import from_sinter, load
-from tests.io.support import experiments, notices, totals, write
+from tests.io.support import (
+    experiments,
+    flags_in_messages,  # noqa: F401
+    notices,
+    totals,
+    write,
+)
 
 
 def task(metadata, shots=1000, errors=10, **more):

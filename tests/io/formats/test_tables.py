@@ -7,7 +7,15 @@ import pytest
 from qecfit.errors import DataError, OptionError
 from qecfit.inference.checks.order import rank_values
 from qecfit.io import load
-from tests.io.support import EXPECTED, SHOTS, frame, notices, totals, write
+from tests.io.support import (
+    EXPECTED,
+    SHOTS,
+    flags_in_messages,  # noqa: F401
+    frame,
+    notices,
+    totals,
+    write,
+)
 
 CSV = frame().to_csv(index=False, lineterminator="\n")
 HEAD = "cycles,pauli,shots,errors\n"

@@ -5,7 +5,15 @@ import pytest
 from qecfit.data.experiments import label_names
 from qecfit.errors import DataError, OptionError
 from qecfit.io import load
-from tests.io.support import EXPECTED, experiments, frame, notices, totals, write
+from tests.io.support import (
+    EXPECTED,
+    experiments,
+    flags_in_messages,  # noqa: F401
+    frame,
+    notices,
+    totals,
+    write,
+)
 
 BASE = frame()
 
