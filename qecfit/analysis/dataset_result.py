@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 from qecfit.analysis.campaign.suppression import RateRatio, Suppression, rate_ratio
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.analysis.other_fits import add_other_fits
-from qecfit.analysis.parallel import map_chunks
 from qecfit.core.displayed import Displayed
 from qecfit.core.estimate import Estimate, Notice
 from qecfit.core.options import Options
+from qecfit.core.parallel import map_chunks
 from qecfit.core.serialization import JsonForm, Serialized, stored_as
 from qecfit.data.experiments import Label, describe_labels
 from qecfit.errors import OptionError, did_you_mean

@@ -39,6 +39,8 @@ class ExperimentResult(Displayed, Serialized):
         `qecfit.Analysis.with_other_fits` adds them.
     warnings
         All that needs attention, gathered from the parts above.
+    traceback
+        Where a fault in qecfit stopped this experiment's analysis, Python's traceback for the bug report.
     """
 
     labels: dict[str, Label]
@@ -53,9 +55,12 @@ class ExperimentResult(Displayed, Serialized):
     comparison: Comparison | None = None
     other_fits: dict[str, "OtherFits"] = field(default_factory=dict)
     warnings: tuple[Notice, ...] = ()
+    traceback: str | None = None
 
     _json = JsonForm(
-        omit=("options", "other_fits"), add=("_single_cycle", "_rb"), optional=("rb", "comparison")
+        omit=("options", "other_fits"),
+        add=("_single_cycle", "_rb"),
+        optional=("rb", "comparison", "traceback"),
     )
 
     def __repr__(self) -> str:

@@ -1,5 +1,6 @@
 """The steps that take experiments from counts to results."""
 
+import traceback
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -35,7 +36,10 @@ def analyze_experiments(
         if len(experiments) > 1:
             return [analyze_experiments([e], options=options, reference=reference)[0] for e in experiments]
         (experiment,) = experiments
-        cause = str(error) if isinstance(error, QecfitError) else f"{error!r}. This is a fault in qecfit."
+        expected = isinstance(error, QecfitError)
+        cause = (
+            str(error) if expected else f"{error!r}. This is a fault in qecfit; please report its traceback."
+        )
         return [
             ExperimentResult(
                 labels=experiment.labels,
@@ -44,6 +48,7 @@ def analyze_experiments(
                 logical_qubits=experiment.logical_qubits,
                 theorem=check_theorem(experiment, None, {}, options),
                 warnings=(Notice("analysis-failed", f"This experiment could not be analysed: {cause}"),),
+                traceback=None if expected else traceback.format_exc(),
             )
         ]
 

@@ -15,10 +15,10 @@ from qecfit._version import __version__
 from qecfit.analysis.campaign.suppression import fit_suppression, shared_shots_warning
 from qecfit.analysis.dataset_result import Analysis, Provenance
 from qecfit.analysis.decays import series_by_pauli
-from qecfit.analysis.parallel import map_chunks
 from qecfit.analysis.pipeline import NOT_COMPARED, analyze_experiments
 from qecfit.core.estimate import Notice
 from qecfit.core.options import Options
+from qecfit.core.parallel import map_chunks
 from qecfit.core.priors import Priors
 from qecfit.data.experiments import split_experiments
 from qecfit.data.validate import validate
@@ -95,6 +95,8 @@ def analyze(
         reference = prepare_reference(model, options)
         inputs += reference.paths
         sources += tuple(f"{digest(path)}  {path.name}" for path in reference.paths if path.is_file())
+    if options.method == "bayes":
+        import qecfit.inference.decay.bayes.fit  # noqa: F401  Once, here, and not in every forked worker.
     results, failure = map_chunks(
         functools.partial(analyze_experiments, options=options, reference=reference),
         split_experiments(dataset),

@@ -131,8 +131,8 @@ def _named_files(read: dict[str, Any], analysis: dict[str, Any]) -> list[str]:
 def _analyze(
     data: list[str], read: dict[str, Any], analysis: dict[str, Any], *, other_fits: bool
 ) -> tuple["Analysis", "xr.Dataset | None"]:
-    from qecfit.analysis.parallel import dask_executor
     from qecfit.analysis.storage import holds_results
+    from qecfit.core.parallel import dask_executor
 
     changes = dict(analysis)
     model, jobs, scheduler = (changes.pop(name, None) for name in ("model", "jobs", "scheduler"))

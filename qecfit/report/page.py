@@ -6,7 +6,7 @@ from pathlib import Path
 
 from qecfit.analysis.dataset_result import Analysis
 from qecfit.analysis.experiment_result import ExperimentResult
-from qecfit.analysis.parallel import map_chunks
+from qecfit.core.parallel import map_chunks
 from qecfit.io.write.atomic import PathLike, atomic_write, check_output
 from qecfit.report.figures import Image, campaign_sketches, embed_experiments
 from qecfit.report.markup import render

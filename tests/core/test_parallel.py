@@ -2,12 +2,16 @@ import multiprocessing
 import os
 import struct
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import qecfit
-from qecfit.analysis.parallel import dask_executor, map_chunks
+from qecfit.core import parallel
+from qecfit.core.parallel import dask_executor, map_chunks, map_in_order
+from qecfit.core.spelling import speaking_to, spell
+from qecfit.core.workers import usable_workers
 from tests.simulated import codes, experiments
 
 
@@ -40,6 +44,44 @@ def test_dask_gives_the_same_result(data, expected):
         dask_executor(cluster.scheduler_address) as executor,
     ):
         assert qecfit.analyze(data, executor=executor).to_json() == expected
+        with distributed.Client(cluster, set_as_default=False) as client:
+            assert qecfit.analyze(data, executor=client).to_json() == expected
+
+
+def test_a_cluster_without_workers_gets_an_answer(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(parallel, "PATIENCE_SECONDS", 0.2)
+    failures = []
+    with (
+        distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        assert list(map_in_order(abs, [-1, -2, -3], executor=client, failures=failures)) == [1, 2, 3]
+    assert "none answered" in failures[0]
+
+
+def test_only_a_few_items_are_under_way():
+    taken = []
+
+    def items():
+        for item in range(50):
+            taken.append(item)
+            yield -item
+
+    for at, result in enumerate(map_in_order(abs, items(), jobs=2)):
+        assert result == at
+        assert len(taken) <= at + 5
+
+
+def test_workers_spell_options_as_the_caller_does():
+    with speaking_to(terminal=True), ThreadPoolExecutor(1) as executor:
+        assert list(map_in_order(spell, ["min_cycles"], executor=executor)) == ["--min-cycles"]
+    assert list(map_in_order(spell, ["min_cycles", "seed"], jobs=2)) == ["min_cycles", "seed"]
+
+
+def test_windows_gets_no_more_workers_than_it_can_wait_for(monkeypatch):
+    monkeypatch.setattr("qecfit.core.workers.sys", SimpleNamespace(platform="win32"))
+    assert usable_workers(128) == 61
 
 
 def flat_but_fatal_in_a_worker(values):
