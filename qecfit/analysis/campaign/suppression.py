@@ -1,4 +1,4 @@
-"""Results across experiments: means by code distance, the suppression factor, and ratios of rates."""
+"""The suppression factor: how the mean error per cycle falls with the code distance."""
 
 import math
 from collections import defaultdict
@@ -8,19 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from qecfit.analysis.campaign import wording
+from qecfit.analysis.campaign.doubts import inherited_warnings, shared_shots_warning
+from qecfit.analysis.campaign.means import Mean
+from qecfit.analysis.campaign.ratio import RateRatio, rate_ratio
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.core.displayed import Displayed
 from qecfit.core.estimate import Estimate, Notice
 from qecfit.core.options import Options
 from qecfit.core.serialization import JsonForm, Serialized, stored_as
 from qecfit.data.experiments import Label
-from qecfit.errors import OptionError
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.decay.series import Floats
 
-_DRAWS = 4000
-# Warnings of a fit that make any figure built on it doubtful.
-_DOUBTFUL = {"not-converged", "poor-fit", "prior-dependent", "dropped-points"}
+__all__ = ["RateRatio", "Suppression", "fit_suppression", "rate_ratio", "shared_shots_warning"]
 
 
 @stored_as("DistanceMean")
@@ -76,15 +77,6 @@ class Suppression(Displayed, Serialized):
         return {"target_error_per_cycle": self.target_error_per_cycle, "distance": self.distance_needed}
 
 
-@dataclass(frozen=True)
-class RateRatio(Serialized):
-    """One error per cycle over another."""
-
-    ratio: Estimate
-    paulis: tuple[str, ...]
-    warnings: tuple[Notice, ...] = ()
-
-
 def fit_suppression(results: Sequence[ExperimentResult], options: Options) -> tuple[Suppression, ...]:
     """Fit the suppression factor within each combination of labels that has several distances."""
     results = [result for result in results if _distance(result) and _rates(result)]
@@ -101,79 +93,6 @@ def fit_suppression(results: Sequence[ExperimentResult], options: Options) -> tu
         for values, by_distance in groups.items()
         if len(by_distance) > 1
     )
-
-
-def rate_ratio(
-    top: Sequence[ExperimentResult], bottom: Sequence[ExperimentResult], pauli: str | None, options: Options
-) -> RateRatio:
-    """Divide the mean error per cycle of some experiments by that of others, over the Paulis they share."""
-    if set(top) & set(bottom):
-        raise OptionError("Both sides of the ratio hold the same experiment. Choose labels that part them.")
-    sides = [{name for e in side for name, fit in e.fits.items() if fit.determined} for side in (top, bottom)]
-    shared = sorted(sides[0] & sides[1])
-    if not shared or (pauli is not None and pauli not in shared):
-        raise OptionError(
-            f"The ratio needs {'a Pauli' if pauli is None else repr(pauli)} with a determined rate on both "
-            f"sides; they share {', '.join(shared) or 'none'}. Choose other experiments or another Pauli."
-        )
-    paulis = [pauli] if pauli else [name for name in shared if name != "rb"] or shared
-    chosen = [
-        [{name: e.fits[name] for name in paulis if name in e.fits} for e in side] for side in (top, bottom)
-    ]
-    above, below = (_Mean(fits, options, side) for side, fits in enumerate(chosen))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = Estimate.from_draws(above.draws / np.maximum(below.draws, 1e-300), options.confidence)
-    ratio = Estimate(
-        None if above.upper_limit or below.upper_limit else above.value / below.value,
-        0.0 if above.upper_limit else ratio.low,
-        None if below.upper_limit else ratio.high,
-    )
-    warnings = _inherited([fit for side in chosen for fits in side for fit in fits.values()], options)
-    return RateRatio(ratio, tuple(paulis), shared_shots_warning([*top, *bottom]) + warnings)
-
-
-def shared_shots_warning(results: Sequence[ExperimentResult]) -> tuple[Notice, ...]:
-    """Warn where experiments differ only in their decoder and have the same numbers of shots."""
-    decoders = [name for name in results[0].labels if "decod" in name.casefold()]
-    seen: dict[Any, ExperimentResult] = {}
-    for result in results if decoders else ():
-        rest = tuple(value for name, value in result.labels.items() if name not in decoders)
-        for pauli, fit in result.fits.items():
-            for point in zip(fit.series.cycles, fit.series.shots, strict=True):
-                if seen.setdefault((rest, pauli, point), result) is not result:
-                    return (
-                        Notice(
-                            "shared-shots",
-                            "Several decoders seem to have read the same shots. Their results are then not "
-                            "independent: do not average them, and expect the interval of their ratio to be "
-                            "wider than it need be.",
-                        ),
-                    )
-    return ()
-
-
-class _Mean:
-    """The mean error per cycle of the determined decays of some experiments, with draws of it."""
-
-    def __init__(self, experiments: Sequence[dict[str, DecayFit]], options: Options, key: float) -> None:
-        groups = [{name: fit for name, fit in fits.items() if fit.determined} for fits in experiments]
-        self.fits = [fit for fits in groups for fit in fits.values()]
-        self.values = [fit.error_per_cycle.value or 0.0 for fit in self.fits]
-        self.value = float(np.mean(self.values))
-        self.upper_limit = all(fit.error_per_cycle.low == 0 for fit in self.fits)
-        rng = options.random_generator(np.array(self.values), key)
-        total = np.zeros(_DRAWS)
-        for fits in filter(None, groups):
-            draws = np.array([-np.expm1(-fit.sample(rng, _DRAWS)[0]) / 2 for fit in fits.values()])
-            if len(next(iter(fits))) > 1:
-                # Several qubits are read in the same shots. Full correlation is the cautious choice.
-                draws = rng.permutation(np.sort(draws, axis=1), axis=1)
-            total += draws.sum(axis=0)
-        self.draws: Floats = total / len(self.fits)
-        interval = Estimate.from_draws(self.draws, options.confidence)
-        if len(self.fits) == 1:
-            interval = self.fits[0].error_per_cycle
-        self.estimate = Estimate(self.value, 0.0 if self.upper_limit else interval.low, interval.high)
 
 
 def _distance(result: ExperimentResult) -> float:
@@ -208,17 +127,13 @@ def _suppression(
         distance: frozenset(pauli.replace("I", "") for one in group for pauli in one if one[pauli].determined)
         for distance, group in rates.items()
     }
-    means = {
-        distance: _Mean(group, options, distance) for distance, group in rates.items() if bases[distance]
-    }
+    means = {distance: Mean(group, options, distance) for distance, group in rates.items() if bases[distance]}
     usable = {distance: mean for distance, mean in means.items() if not mean.upper_limit}
-    warnings = _inherited(fits, options)
+    warnings = inherited_warnings(fits, options)
     if left_out := [f"{distance:g}" for distance in rates if distance not in usable]:
-        text = f"Distance {', '.join(left_out)} gave at most an upper limit, and is left out of the fit."
-        warnings += (Notice("distance-left-out", text),)
+        warnings += (wording.distances_left_out(left_out),)
     if len({bases[distance] for distance in usable}) > 1:
-        text = "The distances were not all measured in the same bases, which can bias the factor."
-        warnings += (Notice("bases-differ", text),)
+        warnings += (wording.BASES_DIFFER,)
     result = Suppression(
         labels=labels,
         averaged_over=averaged,
@@ -238,7 +153,7 @@ def _suppression(
     return _fit_line(result, usable, options) if len(usable) > 1 else result
 
 
-def _fit_line(result: Suppression, means: dict[float, _Mean], options: Options) -> Suppression:
+def _fit_line(result: Suppression, means: dict[float, Mean], options: Options) -> Suppression:
     """Fit ln(mean) against distance. Misfit beyond the means' errors widens the interval."""
     distances = np.array(list(means), dtype=float)
     best = np.log([mean.value for mean in means.values()])
@@ -269,18 +184,3 @@ def _fit_line(result: Suppression, means: dict[float, _Mean], options: Options) 
         if (factor.low or 0) <= 1:
             needed = Estimate(None, needed.low, None)
     return replace(result, factor=factor, intercept=math.exp(min(level, 700)), distance_needed=needed)
-
-
-def _inherited(fits: Sequence[DecayFit], options: Options) -> tuple[Notice, ...]:
-    """Return the warnings that a figure takes over from the decays it is built on."""
-    codes = {notice.code for fit in fits for notice in fit.warnings}
-    warnings = []
-    if options.method != "bayes" and "excess-scatter" in codes:
-        text = "This method ignores the scatter that the decays show, so the interval is too narrow."
-        warnings.append(Notice("excess-scatter", f"{text} Use --method bayes."))
-    if doubts := sorted(codes & _DOUBTFUL):
-        warnings.append(Notice("doubtful-decays", f"Some of the decays have warnings: {', '.join(doubts)}."))
-    if missing := sum(not fit.determined for fit in fits):
-        text = f"{missing} of the {len(fits)} decays gave no rate and are missing from the means."
-        warnings.append(Notice("decays-left-out", text))
-    return tuple(warnings)
