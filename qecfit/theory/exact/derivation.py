@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qecfit.core.estimate import Notice
 from qecfit.core.options import require_whole
+from qecfit.core.spelling import spell
 from qecfit.errors import ModelError, OptionError, did_you_mean
-from qecfit.paulis import pauli_strings
+from qecfit.paulis import RB, pauli_strings
 from qecfit.theory.exact.faults import Floats
 from qecfit.theory.exact.result import PredictedDecay, TheoryResult, cycle_counts
 from qecfit.theory.exact.spectrum import Chain, perturbation_norm, solve
-from qecfit.theory.exact.transfer import MAX_EXACT_ENTRIES, MAX_EXACT_OPERATIONS, Builder, Transfer
+from qecfit.theory.exact.transfer import MAX_EXACT_ENTRIES, MAX_EXACT_OPERATIONS, Transfer, TransferBuilder
 from qecfit.theory.model.model_file import ModelSource, as_model
+from qecfit.theory.wording import theory_notices
 
 _METHODS = ("auto", "exact", "sampled")
 _BATCHES = 20
@@ -56,20 +57,20 @@ def derive(
         )
     listed = tuple(cycle_counts(cycles).tolist())
     seed, samples = require_whole("seed", seed, 0), require_whole("samples", samples, 1000)
-    builder = Builder(as_model(model))
+    builder = TransferBuilder(as_model(model))
     if method == "exact" and not builder.fits_exactly():
         entries, operations = builder.exact_cost()
         raise ModelError(
             f"The exact calculation would need arrays of {8 * entries / 1e9:.3g} GB and {operations:.1e} "
             f"operations; the limits are {8 * MAX_EXACT_ENTRIES / 1e9:.2g} GB and "
-            f"{MAX_EXACT_OPERATIONS:.0e}. Use method='sampled'."
+            f"{MAX_EXACT_OPERATIONS:.0e}. Use {spell('method', 'sampled')}."
         )
     ends = builder.prep(builder.channels["prep"]), builder.readout(builder.channels["readout"])
     if method != "sampled" and builder.fits_exactly():
         result = _solve(builder, Transfer(builder.exact_cycle(builder.channels["cycle"]), *ends), listed)
     else:
         result = _solve_sampled(builder, ends, listed, math.ceil(samples / _BATCHES), seed)
-    return replace(result, warnings=_notices(result))
+    return replace(result, warnings=theory_notices(result))
 
 
 def marginal_of(cycle: Floats) -> Floats | None:
@@ -78,7 +79,7 @@ def marginal_of(cycle: Floats) -> Floats | None:
     return gamma[:, 0] if np.allclose(gamma, gamma[:, :1], rtol=1e-10, atol=1e-300) else None
 
 
-def _solve(builder: Builder, transfer: Transfer, cycles: tuple[int, ...]) -> TheoryResult:
+def _solve(builder: TransferBuilder, transfer: Transfer, cycles: tuple[int, ...]) -> TheoryResult:
     model, marginal = builder.model, marginal_of(transfer.cycle)
     names = pauli_strings(model.code.logical_qubits)
     channel = [] if marginal is None else (transfer.cycle.sum(axis=1) @ marginal).tolist()
@@ -112,7 +113,7 @@ def _decay(chain: Chain, marginal: Floats | None) -> PredictedDecay:
 
 
 def _solve_sampled(
-    builder: Builder, ends: tuple[Floats, Floats], cycles: tuple[int, ...], batch_size: int, seed: int
+    builder: TransferBuilder, ends: tuple[Floats, Floats], cycles: tuple[int, ...], batch_size: int, seed: int
 ) -> TheoryResult:
     """Solve the pooled samples, and take standard errors from the spread between batches."""
     pooled: Any = 0.0
@@ -121,7 +122,7 @@ def _solve_sampled(
         pooled += cycle / _BATCHES
         batch = _solve(builder, Transfer(cycle, *ends), cycles)
         figures.setdefault(("", "f1"), []).append(batch.f1)
-        for name, decay in (batch.paulis | {"rb": batch.rb}).items():
+        for name, decay in batch.decays.items():
             figures.setdefault((name, "curve"), []).append(batch.expectation(name, cycles))
             for key in _FIGURES:
                 figures.setdefault((name, key), []).append(getattr(decay, key))
@@ -143,43 +144,7 @@ def _solve_sampled(
         paulis={
             name: replace(d, standard_errors=errors(name, _FIGURES)) for name, d in result.paulis.items()
         },
-        rb=replace(result.rb, standard_errors=errors("rb", _FIGURES)),
+        rb=replace(result.rb, standard_errors=errors(RB, _FIGURES)),
         standard_errors=errors("", ("f1",)),
-        curve_errors={name: error(name, "curve") for name in (*result.paulis, "rb")},
+        curve_errors={name: error(name, "curve") for name in result.decays},
     )
-
-
-def _notices(result: TheoryResult) -> tuple[Notice, ...]:
-    notices = {}
-    if not result.syndrome_marginal_independent:
-        notices["no-marginal-independence"] = (
-            "The output syndrome depends on the input syndrome, so Lambda_1, f1 and Theorem 1's bound do not "
-            "exist; chi and the curves still hold. Set randomize_syndrome = true, or take a majority of an "
-            "odd number of rounds."
-        )
-    if result.bound and result.sharper_bound and not result.bound.within_theorem:
-        sharper = "still applies" if result.sharper_bound.within_theorem else "does not apply either"
-        notices["outside-theorem"] = (
-            f"f1 is {result.f1:.6f}, below 63/64, so Theorem 1 does not apply. "
-            f"Its operator-norm form {sharper}."
-        )
-    if unclear := [name for name, decay in result.paulis.items() if decay.amplitude is None]:
-        notices["no-single-decay"] = (
-            f"No single eigenvalue leads for {', '.join(unclear[:8])}, so there is no amplitude and the "
-            "curve need not be one exponential. Use the exact curve."
-        )
-    if result.samples is not None:
-        notices["sampled"] = (
-            f"The figures come from {result.samples:,} sampled cycles and carry standard errors."
-        )
-        if rough := [
-            name
-            for name, decay in result.paulis.items()
-            if decay.standard_errors.get("error_per_cycle", 0) > 0.2 * (decay.error_per_cycle or 0)
-        ]:
-            notices["few-samples"] = (
-                f"The samples hold too few logical faults to fix the error per cycle within 20% for "
-                f"{', '.join(rough[:8])}. Read it as at most its value plus three standard errors, or "
-                "raise samples."
-            )
-    return tuple(Notice(code, message) for code, message in notices.items())

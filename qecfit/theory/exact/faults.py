@@ -22,7 +22,7 @@ _FEEDBACK_LETTERS = {"CX": "X", "CY": "Y", "CZ": "Z", "XCZ": "X", "YCZ": "Y"}
 
 
 @dataclass(frozen=True, eq=False)
-class Channel:
+class FaultChannel:
     """Faults that exclude each other, from one use of the stim instruction `name`."""
 
     name: str
@@ -30,7 +30,7 @@ class Channel:
     probabilities: Floats
 
 
-def fault_channels(circuit: stim.Circuit, code: StabilizerCode) -> list[Channel]:
+def fault_channels(circuit: stim.Circuit, code: StabilizerCode) -> list[FaultChannel]:
     """Push each possible fault through the circuit, in a simulator instance of its own."""
     channels: list[tuple[str, list[int], list[float]]] = []
     # For each instruction, the (instance, qubit, letter) to inject after it.
@@ -61,10 +61,10 @@ def fault_channels(circuit: stim.Circuit, code: StabilizerCode) -> list[Channel]
     errors, readings = read_frames(simulator, code)
     readings[np.arange(len(reading_faults)), reading_faults] ^= True
     effect = pack(readings) << (code.checks + 2 * code.logical_qubits) | effects(code, errors)
-    return [Channel(name, effect[members], np.array(chances)) for name, members, chances in channels]
+    return [FaultChannel(name, effect[members], np.array(chances)) for name, members, chances in channels]
 
 
-def combine(channels: Iterable[Channel], bits: int) -> Floats:
+def combine(channels: Iterable[FaultChannel], bits: int) -> Floats:
     """Return the distribution of the XOR of all channels' effects, which are `bits` wide."""
     # The distribution lives on the span of the effects so far, and doubles in size only when that grows.
     basis: list[int] = []

@@ -1,7 +1,8 @@
 """The Markovian model derived from a noise model."""
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -9,19 +10,23 @@ from numpy.typing import ArrayLike, NDArray
 
 from qecfit.bound import ResidualBound
 from qecfit.core.displayed import Displayed
-from qecfit.core.estimate import Notice, finite_or_none
+from qecfit.core.estimate import Notice
 from qecfit.core.options import require_whole
+from qecfit.core.serialization import JsonForm, Serialized, to_plain
 from qecfit.errors import OptionError, did_you_mean
+from qecfit.paulis import RB
 from qecfit.theory.exact.faults import Floats
 from qecfit.theory.exact.spectrum import Chain
 from qecfit.theory.exact.transfer import Transfer
 
 _MAX_CYCLES = 10**18
 _MAX_JSON_ENTRIES = 2**20
+_BOUNDS = ("_bound", "_sharper_bound")
+_NEED_INDEPENDENCE = ("f1", "infidelity", "probabilities", "syndrome_marginal", "bound", "sharper_bound")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class PredictedDecay:
+class PredictedDecay(Serialized):
     """The decay of one logical Pauli, or of randomized benchmarking.
 
     Attributes
@@ -49,6 +54,12 @@ class PredictedDecay:
     perturbation_norm: float | None = None
     early_deficits: Floats
     standard_errors: dict[str, float] = field(default_factory=dict)
+
+    _json = JsonForm(
+        omit=("early_deficits", "standard_errors"),
+        add=("chi", "c_prep", "lambda1"),
+        optional=("lambda1", "flip_probability", "perturbation_norm"),
+    )
 
     @property
     def chi(self) -> float | None:
@@ -78,7 +89,7 @@ class PredictedDecay:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class TheoryResult(Displayed):
+class TheoryResult(Displayed, Serialized):
     """What a noise model predicts. Syndromes are numbered with the first stabilizer as the highest bit.
 
     Attributes
@@ -111,6 +122,12 @@ class TheoryResult(Displayed):
     standard_errors: dict[str, float] = field(default_factory=dict)
     curve_errors: dict[str, Floats] = field(default_factory=dict)
     warnings: tuple[Notice, ...] = ()
+
+    _json = JsonForm(
+        omit=("paulis", "rb", "transfer", "curve_errors"),
+        add=("_method", "_paulis", "chi_rb", "_rb", "f1", "infidelity", "syndrome_marginal", *_BOUNDS),
+        optional=(*_NEED_INDEPENDENCE, "standard_errors"),
+    )
 
     @property
     def infidelity(self) -> float | None:
@@ -164,88 +181,96 @@ class TheoryResult(Displayed):
 
     def failure_probability(self, pauli: str, cycles: ArrayLike) -> Floats:
         """Return the exact failure probability per shot for a logical Pauli, or for ``"rb"``."""
-        return self._deficits(pauli, cycles) * (1 - 0.5**self.logical_qubits if pauli == "rb" else 0.5)
+        return self._deficits(pauli, cycles) * self.asymptote(pauli)
+
+    @property
+    def decays(self) -> dict[str, PredictedDecay]:
+        """The decays of `paulis`, and that of benchmarking under ``"rb"``."""
+        return self.paulis | {RB: self.rb}
+
+    def asymptote(self, pauli: str) -> float:
+        """Return the failure probability of a guess."""
+        return 1 - 0.5**self.logical_qubits if pauli == RB else 0.5
 
     def to_dict(self, *, matrices: bool = False) -> dict[str, Any]:
-        """Return the form used in JSON. `matrices` adds the transition matrix and conditional channels."""
-        result: dict[str, Any] = {
-            "name": self.name,
-            "logical_qubits": self.logical_qubits,
-            "method": "exact" if self.samples is None else "sampled",
-            "samples": self.samples,
-            "syndrome_decoding_symmetric": self.syndrome_decoding_symmetric,
-            "syndrome_marginal_independent": self.syndrome_marginal_independent,
-            "randomized": self.randomized,
-            "cycles": list(self.cycles),
-            "paulis": {pauli: self._decay_dict(pauli, decay) for pauli, decay in self.paulis.items()},
-            "chi_rb": self.chi_rb,
-            "rb": self._decay_dict("rb", self.rb),
-            "warnings": [asdict(notice) for notice in self.warnings],
-        }
-        if (marginal := self.syndrome_marginal) is not None:
-            result |= {
-                "f1": self.f1,
-                "infidelity": self.infidelity,
-                "probabilities": dict(self.probabilities),
-                "syndrome_marginal": marginal.tolist(),
-                "bound": self._bound_dict(self.bound),
-                "sharper_bound": self._bound_dict(self.sharper_bound),
-            }
-        if self.samples is not None:
-            result["standard_errors"] = dict(self.standard_errors)
-        if matrices:
-            if self.transfer.cycle.size > _MAX_JSON_ENTRIES:
-                raise OptionError(
-                    f"The conditional channels hold {self.transfer.cycle.size} numbers, too many for JSON. "
-                    "Read transition_matrix and conditional_channels from Python."
-                )
-            result["transition_matrix"] = self.transition_matrix.tolist()
-            result["conditional_channels"] = self.conditional_channels.tolist()
-        return result
+        """Return the form used in JSON.
+
+        Parameters
+        ----------
+        matrices
+            Add `transition_matrix` and `conditional_channels`.
+
+        Returns
+        -------
+        dict
+            What needs syndrome marginal independence is left out where the model lacks it.
+
+        Examples
+        --------
+        >>> import qecfit
+        >>> qecfit.derive(qecfit.example_path("five-qubit.toml")).to_dict()["method"]
+        'exact'
+        """
+        if matrices and self.transfer.cycle.size > _MAX_JSON_ENTRIES:
+            raise OptionError(
+                f"The conditional channels hold {self.transfer.cycle.size} numbers, too many for JSON. "
+                "Read transition_matrix and conditional_channels from Python."
+            )
+        added = ("transition_matrix", "conditional_channels") if matrices else ()
+        return super().to_dict() | {name: to_plain(getattr(self, name)) for name in added}
 
     def _deficits(self, pauli: str, cycles: ArrayLike) -> Floats:
-        if pauli != "rb" and pauli not in self.paulis:
+        if (decay := self.decays.get(pauli)) is None:
             raise OptionError(
                 f"pauli is {pauli!r}. Give 'rb' or a logical Pauli such as {'Z' * self.logical_qubits!r}."
                 + did_you_mean(str(pauli), self.paulis)
             )
-        decay = self.rb if pauli == "rb" else self.paulis[pauli]
         counts = cycle_counts(cycles)
         last, error = len(decay.early_deficits) - 1, decay.error_per_cycle
         if last < 0 or error is None or error >= 0.5:
-            chain = (
-                Chain.of_benchmarking(self.transfer)
-                if pauli == "rb"
-                else Chain.of_pauli(self.transfer, pauli)
-            )
             distinct, inverse = np.unique(counts, return_inverse=True)
-            return chain.deficits(distinct)[inverse]
+            return Chain.of(self.transfer, pauli).deficits(distinct)[inverse]
         early = decay.early_deficits[np.minimum(counts, last)]
         return np.asarray(
             early - (1 - early) * np.expm1(np.maximum(counts - last, 0) * math.log1p(-2 * error))
         )
 
-    def _decay_dict(self, name: str, decay: PredictedDecay) -> dict[str, Any]:
-        keys = ["chi", "error_per_cycle", "amplitude", "c_prep", "c_meas", "second_eigenvalue_abs"]
-        result: dict[str, Any] = {key: finite_or_none(getattr(decay, key)) for key in keys}
-        result["expectation"] = self.expectation(name, self.cycles).tolist()
-        result["failure_probability"] = self.failure_probability(name, self.cycles).tolist()
-        if decay.flip_probability is not None:
-            result |= {
-                key: getattr(decay, key) for key in ("lambda1", "flip_probability", "perturbation_norm")
-            }
-            result |= {key: self._bound_dict(getattr(decay, key)) for key in ("bound", "sharper_bound")}
-        if self.samples is not None:
-            result["standard_errors"] = decay.standard_errors | {
-                "expectation": self.curve_errors[name].tolist()
-            }
-        return result
+    @property
+    def _method(self) -> str:
+        return "exact" if self.samples is None else "sampled"
 
-    def _bound_dict(self, bound: ResidualBound | None) -> dict[str, Any]:
-        if bound is None or not bound.within_theorem:
-            return {"applies": False, "epsilon": None, "G_prime": None, "G": None}
-        g = bound.g(self.logical_qubits)
-        return {"applies": True, "epsilon": bound.epsilon, "G_prime": bound.g_prime, "G": g}
+    @property
+    def _paulis(self) -> dict[str, Any]:
+        return {pauli: self._with_curve(pauli, decay) for pauli, decay in self.paulis.items()}
+
+    @property
+    def _rb(self) -> dict[str, Any]:
+        return self._with_curve(RB, self.rb)
+
+    def _with_curve(self, name: str, decay: PredictedDecay) -> dict[str, Any]:
+        listed = decay.to_dict()
+        listed["expectation"] = self.expectation(name, self.cycles)
+        listed["failure_probability"] = self.failure_probability(name, self.cycles)
+        if decay.bound is not None:
+            listed["bound"] = self._constants(decay.bound)
+            listed["sharper_bound"] = self._constants(decay.sharper_bound)
+        if self.samples is not None:
+            listed["standard_errors"] = decay.standard_errors | {"expectation": self.curve_errors[name]}
+        return listed
+
+    @property
+    def _bound(self) -> dict[str, Any] | None:
+        return self._constants(self.bound)
+
+    @property
+    def _sharper_bound(self) -> dict[str, Any] | None:
+        return self._constants(self.sharper_bound)
+
+    def _constants(self, bound: ResidualBound | None) -> dict[str, Any] | None:
+        if bound is None:
+            return None
+        values = (bound.epsilon, bound.g_prime, bound.g(self.logical_qubits)) if bound.within_theorem else ()
+        return {"applies": bound.within_theorem} | dict(zip_longest(("epsilon", "G_prime", "G"), values))
 
 
 def cycle_counts(cycles: ArrayLike) -> NDArray[np.int64]:

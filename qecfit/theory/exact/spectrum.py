@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qecfit.paulis import LETTERS, eigenvalues_from_probabilities, pauli_strings
+from qecfit.paulis import LETTERS, RB, eigenvalues_from_probabilities, pauli_strings
 from qecfit.theory.exact.faults import Floats
 from qecfit.theory.exact.transfer import Transfer
 
@@ -38,6 +38,11 @@ class Chain:
     start: Floats
     start_flipped: Floats
     readout_flips: Floats
+
+    @classmethod
+    def of(cls, transfer: Transfer, name: str) -> "Chain":
+        """Return the chain of the decay with this key: a logical Pauli, or `RB`."""
+        return cls.of_benchmarking(transfer) if name == RB else cls.of_pauli(transfer, name)
 
     @classmethod
     def of_pauli(cls, transfer: Transfer, pauli: str) -> "Chain":

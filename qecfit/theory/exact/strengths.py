@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from qecfit.errors import ModelError, OptionError, did_you_mean
-from qecfit.theory.exact.faults import Channel, Floats
-from qecfit.theory.exact.transfer import Builder, Transfer
+from qecfit.theory.exact.faults import FaultChannel, Floats
+from qecfit.theory.exact.transfer import Transfer, TransferBuilder
 from qecfit.theory.model.noise_model import NoiseModel
 
 _PARTS = ("cycle", "prep", "readout")
@@ -24,7 +24,7 @@ class Strength:
     instruction: str | None = None
     letter: int | None = None
 
-    def picks(self, channel: Channel) -> Floats:
+    def picks(self, channel: FaultChannel) -> Floats:
         """Return 1 for each of the channel's faults that the factor scales."""
         picked = np.full(len(channel.probabilities), float(self.instruction in (None, channel.name)))
         return picked if self.letter is None else picked * (np.arange(len(picked)) == self.letter)
@@ -40,7 +40,7 @@ class AdjustableModel:
     """
 
     def __init__(self, model: NoiseModel, names: Sequence[str] | None) -> None:
-        self.builder = Builder(model)
+        self.builder = TransferBuilder(model)
         if not self.builder.fits_exactly():
             raise ModelError(
                 f"The model {model.name!r} is too large to solve exactly, which a fit of its noise needs. "

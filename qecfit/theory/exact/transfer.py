@@ -8,7 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from qecfit.errors import ModelError
-from qecfit.theory.exact.faults import Channel, Floats, combine, fault_channels, frame_simulator, read_frames
+from qecfit.theory.exact.faults import (
+    FaultChannel,
+    Floats,
+    combine,
+    fault_channels,
+    frame_simulator,
+    read_frames,
+)
 from qecfit.theory.model.code import Integers, effects
 from qecfit.theory.model.corrections import correction_table
 from qecfit.theory.model.noise_model import NoiseModel
@@ -46,7 +53,7 @@ class Transfer:
     readout: Floats
 
 
-class Builder:
+class TransferBuilder:
     """Builds a model's transfer arrays, exactly or from sampled faults."""
 
     def __init__(self, model: NoiseModel) -> None:
@@ -87,7 +94,7 @@ class Builder:
         entries, operations = self.exact_cost()
         return entries <= MAX_EXACT_ENTRIES and operations <= MAX_EXACT_OPERATIONS
 
-    def exact_cycle(self, channels: list[Channel]) -> Floats:
+    def exact_cycle(self, channels: list[FaultChannel]) -> Floats:
         """Return `Transfer.cycle` for one round's `channels`."""
         checks, states = self.model.code.checks, np.arange(2**self._bits)
         one_round = combine(channels, checks + self._bits).reshape(len(self._syndromes), -1)
@@ -127,12 +134,12 @@ class Builder:
                 parts.append(pairs[:, pairs.any(axis=0)])
             yield self._tallied_cycle(np.hstack(parts), samples)
 
-    def prep(self, channels: list[Channel]) -> Floats:
+    def prep(self, channels: list[FaultChannel]) -> Floats:
         """Return `Transfer.prep`."""
         noise = combine(channels, self._bits).reshape(-1, len(self._syndromes))
         return np.asarray(noise[np.arange(len(noise))[:, None] ^ self._fix, self._syndromes])
 
-    def readout(self, channels: list[Channel]) -> Floats:
+    def readout(self, channels: list[FaultChannel]) -> Floats:
         """Return `Transfer.readout`."""
         noise = combine(channels, self._bits).reshape(-1, len(self._syndromes))
         readout, logicals = np.zeros_like(noise), np.arange(len(noise))[:, None]

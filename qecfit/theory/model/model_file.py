@@ -17,11 +17,11 @@ ModelSource = NoiseModel | str | os.PathLike[str]
 MAX_FILE_BYTES = 2**24
 
 
-class _Table(BaseModel):
+class _Section(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True)
 
 
-class _Code(_Table):
+class _Code(_Section):
     name: str | None = None
     distance: int | None = None
     stabilizers: list[str] | None = None
@@ -29,7 +29,7 @@ class _Code(_Table):
     logical_z: list[str] | None = None
 
 
-class _Ends(_Table):
+class _Ends(_Section):
     data_noise: list[float] = [0.0, 0.0, 0.0]
 
 
@@ -40,12 +40,12 @@ class _Cycle(_Ends):
     randomize_syndrome: bool = False
 
 
-class _Decoder(_Table):
+class _Decoder(_Section):
     kind: str = ""
     corrections: list[str] | None = None
 
 
-class _File(_Table):
+class _File(_Section):
     name: str | None = None
     code: _Code
     cycle: _Cycle
@@ -54,7 +54,7 @@ class _File(_Table):
     readout: _Ends = _Ends()
 
 
-_TABLES: dict[str, type[_Table]] = {
+_SECTIONS: dict[str, type[_Section]] = {
     "code": _Code,
     "cycle": _Cycle,
     "decoder": _Decoder,
@@ -124,8 +124,8 @@ def _explain(error: Any) -> str:
         return f"the table [{table}] is missing. Add it."
     if error["type"] == "extra_forbidden":
         key = error["loc"][-1]
-        known = list((_TABLES[table] if inner else _File).model_fields)
-        homes = [f"[{name}]" for name, fields in _TABLES.items() if key in fields.model_fields]
+        known = list((_SECTIONS[table] if inner else _File).model_fields)
+        homes = [f"[{name}]" for name, fields in _SECTIONS.items() if key in fields.model_fields]
         hint = f" It belongs in {' or '.join(homes)}." if homes else did_you_mean(key, known)
         return f"{place} is not a known key. The keys there are {', '.join(known)}.{hint}"
     wanted = f"write it as the table [{table}]" if error["type"] == "model_type" else error["msg"].lower()

@@ -1,0 +1,42 @@
+"""The warnings that come with a derived model."""
+
+from qecfit.core.estimate import Notice
+from qecfit.core.spelling import spell
+from qecfit.theory.exact.result import TheoryResult
+
+
+def theory_notices(result: TheoryResult) -> tuple[Notice, ...]:
+    """Say what the model lacks, and how far sampled figures can be trusted."""
+    notices = {}
+    if not result.syndrome_marginal_independent:
+        notices["no-marginal-independence"] = (
+            "The output syndrome depends on the input syndrome, so Lambda_1, f1 and Theorem 1's bound do not "
+            "exist; chi and the curves still hold. Set randomize_syndrome = true, or take a majority of an "
+            "odd number of rounds."
+        )
+    if result.bound and result.sharper_bound and not result.bound.within_theorem:
+        sharper = "still applies" if result.sharper_bound.within_theorem else "does not apply either"
+        notices["outside-theorem"] = (
+            f"f1 is {result.f1:.6f}, below 63/64, so Theorem 1 does not apply. "
+            f"Its operator-norm form {sharper}."
+        )
+    if unclear := [name for name, decay in result.paulis.items() if decay.amplitude is None]:
+        notices["no-single-decay"] = (
+            f"No single eigenvalue leads for {', '.join(unclear[:8])}, so there is no amplitude and the "
+            "curve need not be one exponential. Use the exact curve."
+        )
+    if result.samples is not None:
+        notices["sampled"] = (
+            f"The figures come from {result.samples:,} sampled cycles and carry standard errors."
+        )
+        if rough := [
+            name
+            for name, decay in result.paulis.items()
+            if decay.standard_errors.get("error_per_cycle", 0) > 0.2 * (decay.error_per_cycle or 0)
+        ]:
+            notices["few-samples"] = (
+                f"The samples hold too few logical faults to fix the error per cycle within 20% for "
+                f"{', '.join(rough[:8])}. Read it as at most its value plus three standard errors, or "
+                f"raise {spell('samples')}."
+            )
+    return tuple(Notice(code, message) for code, message in notices.items())
