@@ -8,6 +8,7 @@ import qecfit
 from qecfit.cli.flags import Confidence, Json, Seed, option, with_flags
 from qecfit.cli.output import console, print_json, say, say_all
 from qecfit.cli.read_flags import with_read_options
+from qecfit.core.spelling import spell
 from qecfit.errors import OptionError
 
 Model = Annotated[str, typer.Argument(metavar="MODEL", help="A model file (.toml).", show_default=False)]
@@ -54,6 +55,9 @@ def simulate(
     ] = "memory",
     bases: Annotated[str | None, option("--bases", "X,Z,...", "Measurement bases (default: all).")] = None,
     seed: Seed = None,
+    syndromes: Annotated[
+        bool, option("--syndromes", None, "Write every shot with its syndromes, in place of counts.")
+    ] = False,
 ) -> None:
     """Simulate an experiment on a noise model."""
     from qecfit.core.options import require_whole
@@ -72,9 +76,12 @@ def simulate(
         protocol=protocol,
         seed=seed or 0,
         bases=None if bases is None else [basis.strip() for basis in bases.split(",")],
+        syndromes=output if syndromes else None,
     )
-    qecfit.save(dataset, output)
-    say(f"Wrote {dataset.sizes['record']} simulated records to {output}")
+    if not syndromes:
+        qecfit.save(dataset, output)
+    how = f". Read it with {spell('map', {'syndromes': 'syndromes'})}" if syndromes else ""
+    say(f"Wrote {dataset.sizes['record']} simulated records to {output}{how}")
 
 
 @with_read_options

@@ -5,7 +5,7 @@ from qecfit.theory.exact.result import PredictedDecay, TheoryResult
 from qecfit.theory.model.code import StabilizerCode
 from qecfit.theory.model.model_file import load_model
 from qecfit.theory.model.noise_model import NoiseModel
-from qecfit.theory.simulation import simulate
+from qecfit.theory.simulation.experiments import simulate
 
 __all__ = [
     "NoiseModel",

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import h5py
 import numpy as np
 import pytest
 from scipy import stats
@@ -83,6 +84,21 @@ def test_records_of_several_logical_qubits():
         assert dict(zip(run.pauli, run.errors, strict=True)) == {p: flips.errors(p) for p in flips.paulis()}
 
 
+@pytest.mark.parametrize("name", ["repetition3", "repetition3-two-rounds-randomized"])
+def test_kept_syndromes(name, tmp_path):
+    model, path, shots = MODELS[name], tmp_path / "shots.h5", 20_000
+    dataset = simulate(model, cycles=[0, 3], shots=shots, bases="Z", syndromes=path)
+    assert dataset.equals(simulate(model, cycles=[0, 3], shots=shots, bases="Z"))
+    with h5py.File(path) as file:
+        assert [group["outcome"][:].sum() for group in file.values()] == dataset.errors.values.tolist()
+        assert file["record0000/syndromes"].shape == (shots, 0, 2)
+        first = file["record0001/syndromes"][:, 0]
+    # A check of one round fires for an odd number of its two qubits' flips and its own.
+    if model.rounds == 1:
+        assert stats.binomtest(int(first[:, 0].sum()), shots, (1 - 0.98**2 * 0.9) / 2).pvalue > 1e-4
+    assert 0 < first.mean() < 0.2  # with the randomization left in, it would be a half
+
+
 def test_the_seed_fixes_the_counts():
     first, again, other = (simulate(MODELS["five-qubit"], cycles=[5], shots=5000, seed=s) for s in (1, 1, 2))
     assert first.equals(again) and not first.equals(other)
@@ -99,6 +115,7 @@ def test_bundled_sets_follow_their_models(name):
     ("options", "message"),
     [
         ({"shots": 0}, "shots is 0"),
+        ({"syndromes": True}, "ends in .h5"),
         ({"protocol": "memroy"}, "Did you mean 'memory'"),
         ({"protocol": "single-cycle"}, "Give cycles 0,1"),
         ({"bases": ["XZ"]}, "each of the 1 logical"),
