@@ -3,12 +3,11 @@
 from collections import defaultdict
 
 from qecfit.bound import ResidualBound
-from qecfit.core.estimate import Estimate, Notice
-from qecfit.inference.channel.advice import listed
+from qecfit.core.estimate import Estimate
 from qecfit.inference.channel.full import FALSE_ALARM
 from qecfit.inference.channel.result import DecayComparison
-from qecfit.inference.channel.shot_groups import Group, count_flips
-from qecfit.inference.channel.sums import ANY, Flips, ratio
+from qecfit.inference.channel.shot_groups import ShotGroup, count_flips
+from qecfit.inference.channel.sums import ANY, ProbabilityEstimates, ratio
 
 # The shortfall of the decay that passes without a warning, however small the rates are.
 _LEAST_SHORTFALL = 0.25
@@ -23,7 +22,9 @@ def greatest_ratio(flip_probability: float, error_per_cycle: float) -> float | N
     return chi / room if room > 0 and chi > 0 else None
 
 
-def compare_with_decays(single: Flips, decays: Flips, tail: float) -> dict[str, DecayComparison]:
+def compare_with_decays(
+    single: ProbabilityEstimates, decays: ProbabilityEstimates, tail: float
+) -> dict[str, DecayComparison]:
     """Compare each Pauli that both kinds of data determine."""
     names = [name for name in single.determined if name in decays.determined and not name.startswith(ANY)]
     if not names:
@@ -49,33 +50,8 @@ def compare_with_decays(single: Flips, decays: Flips, tail: float) -> dict[str, 
     return comparison
 
 
-def comparison_warnings(comparison: dict[str, DecayComparison]) -> list[Notice]:
-    """Explain the Paulis whose decay differs from Lambda_1 by more than second order."""
-    explanations = {
-        "decay-faster": "is above the single-cycle flip probability by more than Theorem 1's assumptions "
-        "allow ({}). Errors may build up over cycles, as with leakage or heating, the device may have "
-        "drifted, or the single-cycle input may lack the cycle's own syndrome distribution. f1 may then be "
-        "too high.",
-        "decay-slower": "is well below the single-cycle flip probability ({}). Either preparation and "
-        "readout errors remain in the single-cycle estimate, the decoder uses earlier cycles, or many flips "
-        "are undone in the next cycle.",
-    }
-    notices = []
-    for verdict, explanation in explanations.items():
-        cases = [
-            f"{pauli}: {_rounded(x.error_per_cycle)} against {_rounded(x.flip_probability)}"
-            for pauli, x in comparison.items()
-            if x.verdict == verdict
-        ]
-        if cases:
-            listed = "; ".join(cases[:3]) + (f"; and {len(cases) - 3} more" if len(cases) > 3 else "")
-            message = "The decay's error per cycle " + explanation.format(listed)
-            notices.append(Notice("single-cycle-mismatch", message))
-    return notices
-
-
-def compare_states(cycle: list[Group], reference: list[Group]) -> list[Notice]:
-    """Warn where prepared states, each divided by its own reference, flip at different rates."""
+def state_dependent_paulis(cycle: list[ShotGroup], reference: list[ShotGroup]) -> list[str]:
+    """List the Paulis whose prepared states, each divided by its own reference, flip at different rates."""
     settings = sorted({group.setting for group in cycle} & {group.setting for group in reference})
     found: dict[tuple[str, str], list[Estimate]] = defaultdict(list)
     for setting in settings if len(settings) > 1 else ():
@@ -90,15 +66,4 @@ def compare_states(cycle: list[Group], reference: list[Group]) -> list[Notice]:
         for (name, _), states in found.items()
         if max(x.low or 0 for x in states) > _STATES_DIFFER * min(x.high or 0 for x in states)
     }
-    if not differing:
-        return []
-    message = (
-        f"The single-cycle flip probability of {listed(sorted(differing))} depends on the prepared state, "
-        "even after dividing by the references. No Pauli channel does that; relaxation does. The estimate is "
-        "the mean over the states."
-    )
-    return [Notice("single-cycle-states-differ", message)]
-
-
-def _rounded(estimate: Estimate) -> str:
-    return f"{estimate.value or 0:.3g}"
+    return sorted(differing)

@@ -9,39 +9,18 @@ from qecfit.core.estimate import Estimate, Notice
 from qecfit.core.options import Options
 from qecfit.data.experiments import Experiment, Records
 from qecfit.data.flips import MAX_FULL_QUBITS
-from qecfit.inference.channel.advice import closing_measurement, independent_flips, listed
-from qecfit.inference.channel.against_decays import compare_states, compare_with_decays, comparison_warnings
-from qecfit.inference.channel.full import Channel, full_channel
+from qecfit.inference.channel import wording
+from qecfit.inference.channel.advice import closing_measurement, independent_flips
+from qecfit.inference.channel.against_decays import compare_with_decays, state_dependent_paulis
+from qecfit.inference.channel.full import SolvedChannel, full_channel
 from qecfit.inference.channel.ranges import infidelity_range, one_qubit_range, several_qubit_range
 from qecfit.inference.channel.result import AssumedFidelity, SingleCycle, complement
 from qecfit.inference.channel.shot_groups import count_flips, group_shots, observable, shared_shots
-from qecfit.inference.channel.sums import ANY, FittedFlips, Flips
+from qecfit.inference.channel.sums import ANY, FittedProbabilities, ProbabilityEstimates
 from qecfit.inference.decay.result import DecayFit
-
-__all__ = ["SingleCycle", "estimate_single_cycle"]
 
 # Dropping a sound reference moves f1 by far more than its error, so it must almost never happen by chance.
 _REJECT_REFERENCE = 1e-7
-
-_FIRST_ORDER = (
-    "The channel is taken from the decay rates, which equal it to first order only. The intervals hold the "
-    "statistical error alone. Records with protocol single-cycle would measure it directly."
-)
-_RAW = "Preparation and readout errors are part of this estimate."
-_CORRECTED = (
-    "The eigenvalues are divided by those of the cycles = 0 references, which removes preparation and "
-    "readout errors approximately."
-)
-_PER_QUBIT = (
-    "The counts say only that some qubit failed. Eigenvalues and probabilities are per qubit, assuming {} "
-    "independent, alike qubits. f1 is that of the whole block."
-)
-_NO_CHANNEL = {
-    "single-cycle": "No Pauli channel fits the single-cycle data: some error probability would have to be "
-    "negative. The noise may not be Pauli, readout errors may differ between bases, or the device drifted.",
-    "decay": "No Pauli channel has these decay rates: some error probability would have to be negative. That "
-    "can be a second-order effect. The probabilities given are those of the nearest channel.",
-}
 
 
 def estimate_single_cycle(
@@ -64,11 +43,7 @@ def estimate_single_cycle(
     fitted = _decay_flips(decays, qubits, tail, records)
     notices = []
     if unused := np.count_nonzero(single & (records.cycles > 1)):
-        message = (
-            f"{unused} single-cycle record(s) with more than one cycle were left out. That protocol takes "
-            "cycles = 1, and cycles = 0 for references. Give longer runs the protocol memory."
-        )
-        notices.append(Notice("single-cycle-unused", message))
+        notices.append(Notice("single-cycle-unused", wording.TOO_MANY_CYCLES.format(unused)))
     if (single & (records.cycles == 1)).any():
         estimate, flips = _from_records(records.select(single), qubits, tail)
         if fitted is not None:
@@ -76,12 +51,11 @@ def estimate_single_cycle(
                 _per_qubit(flips, qubits, tail), _per_qubit(fitted, qubits, tail), tail
             )
             estimate = replace(estimate, decay_comparison=comparison)
-            notices += comparison_warnings(comparison)
+            notices += wording.mismatches(comparison)
     elif fitted is not None:
-        estimate = _describe(fitted, "decay", qubits, tail, _FIRST_ORDER)
+        estimate = _describe(fitted, "decay", qubits, tail, wording.FIRST_ORDER)
         if (single & (records.cycles == 0)).any():
-            message = "The single-cycle references were left out: no single-cycle record has cycles = 1."
-            notices.append(Notice("single-cycle-unused", message))
+            notices.append(Notice("single-cycle-unused", wording.REFERENCES_ALONE))
     else:
         return None
     return replace(estimate, warnings=(*estimate.warnings, *notices)) if notices else estimate
@@ -91,12 +65,12 @@ def channel_of_decays(decays: dict[str, DecayFit], qubits: int, options: Options
     """Describe the map built from the chi. Without the records, any two decays may share all their shots."""
     tail = (1 - options.confidence) / 2
     flips = _decay_flips(decays, qubits, tail, None)
-    return None if flips is None else _describe(flips, "decay", qubits, tail, _FIRST_ORDER)
+    return None if flips is None else _describe(flips, "decay", qubits, tail, wording.FIRST_ORDER)
 
 
 def _decay_flips(
     decays: dict[str, DecayFit], qubits: int, tail: float, records: Records | None
-) -> Flips | None:
+) -> ProbabilityEstimates | None:
     rates = {
         pauli: fit.error_per_cycle if len(pauli) == qubits else _compound(fit.error_per_cycle, qubits)
         for pauli, fit in sorted(decays.items())
@@ -108,42 +82,33 @@ def _decay_flips(
         overlap = np.ones((len(rates), len(rates))) if qubits > 1 else np.eye(len(rates))
     else:
         overlap = shared_shots(records, list(rates))
-    return FittedFlips.from_estimates({observable(p, qubits): x for p, x in rates.items()}, tail, overlap)
+    return FittedProbabilities.from_estimates(
+        {observable(p, qubits): x for p, x in rates.items()}, tail, overlap
+    )
 
 
-def _from_records(records: Records, qubits: int, tail: float) -> tuple[SingleCycle, Flips]:
+def _from_records(records: Records, qubits: int, tail: float) -> tuple[SingleCycle, ProbabilityEstimates]:
     cycle, reference = (group_shots(records.select(records.cycles == k), qubits) for k in (1, 0))
     flips, _ = count_flips(cycle, [])
-    raw = _describe(flips, "single-cycle", qubits, tail, _RAW)
+    raw = _describe(flips, "single-cycle", qubits, tail, wording.RAW)
     if not reference:
-        advice = "Single-cycle records with cycles = 0 would remove them."
-        return replace(raw, caveats=(f"{_RAW} {advice}", *raw.caveats[1:])), flips
+        return replace(raw, caveats=(wording.NO_REFERENCES, *raw.caveats[1:])), flips
     flips, divided = count_flips(cycle, reference)
-    notices = []
-    if undivided := [name for name in flips.names if name not in divided]:
-        message = (
-            f"Preparation and readout errors remain in {listed(undivided)}: the cycles = 0 reference is "
-            "missing, or too close to random to divide by."
-        )
-        notices.append(Notice("reference-missing", message))
+    notices = wording.warn_of("reference-missing", [name for name in flips.names if name not in divided])
     _, centre, _, up = flips.spread(np.eye(len(flips.names)), _REJECT_REFERENCE)
     if worse := [name for name, high in zip(flips.names, centre + up, strict=True) if high < 0]:
-        message = (
-            f"The cycles = 0 reference of {listed(worse)} fails more often than the cycle itself, so it "
-            "cannot describe the cycle's preparation and readout. It was not used, and those errors remain."
-        )
-        notices.append(Notice("reference-worse", message))
+        notices += wording.warn_of("reference-worse", worse)
         flips, divided = count_flips(cycle, reference, skip=worse)
     if not divided:
         return replace(raw, warnings=(*raw.warnings, *notices)), flips
-    estimate = _describe(flips, "single-cycle", qubits, tail, _CORRECTED)
+    estimate = _describe(flips, "single-cycle", qubits, tail, wording.CORRECTED)
     # A mix of divided and undivided eigenvalues need not be a channel, so only the raw ones can be tested.
     tested = raw if notices else estimate
-    notices += compare_states(cycle, reference)
+    notices += wording.warn_of("single-cycle-states-differ", state_dependent_paulis(cycle, reference))
     return replace(estimate, raw=raw, warnings=(*tested.warnings, *notices)), flips
 
 
-def _describe(flips: Flips, source: str, qubits: int, tail: float, caveat: str) -> SingleCycle:
+def _describe(flips: ProbabilityEstimates, source: str, qubits: int, tail: float, caveat: str) -> SingleCycle:
     each = _per_qubit(flips, qubits, tail)
     per_qubit = each is not flips
     channel = _solve(each, 1 if per_qubit else qubits, tail)
@@ -155,7 +120,7 @@ def _describe(flips: Flips, source: str, qubits: int, tail: float, caveat: str) 
         if channel.infidelity.value is None:
             assumed = independent_flips(flips, qubits, tail)
         else:
-            explanation = f"This value assumes that the {qubits} qubits fail independently and alike."
+            explanation = wording.INDEPENDENT_QUBITS.format(qubits)
             f1 = complement(_compound(channel.infidelity, qubits))
             assumed = AssumedFidelity("independent-qubits", explanation, f1)
     return SingleCycle(
@@ -170,24 +135,24 @@ def _describe(flips: Flips, source: str, qubits: int, tail: float, caveat: str) 
         missing_bases=bases,
         advice=advice,
         assumed=assumed,
-        caveats=(caveat, _PER_QUBIT.format(qubits)) if per_qubit else (caveat,),
-        warnings=(Notice("no-pauli-channel", _NO_CHANNEL[source]),) if channel.unphysical else (),
+        caveats=(caveat, wording.PER_QUBIT.format(qubits)) if per_qubit else (caveat,),
+        warnings=(Notice("no-pauli-channel", wording.NO_CHANNEL[source]),) if channel.unphysical else (),
     )
 
 
-def _solve(flips: Flips, qubits: int, tail: float) -> Channel:
+def _solve(flips: ProbabilityEstimates, qubits: int, tail: float) -> SolvedChannel:
     paulis = sum(not name.startswith(ANY) for name in flips.determined)
     if qubits <= MAX_FULL_QUBITS and paulis == 4**qubits - 1:
         return full_channel(flips, qubits, tail)
     return one_qubit_range(flips, tail) if qubits == 1 else several_qubit_range(flips, qubits, tail)
 
 
-def _per_qubit(flips: Flips, qubits: int, tail: float) -> Flips:
+def _per_qubit(flips: ProbabilityEstimates, qubits: int, tail: float) -> ProbabilityEstimates:
     """Turn data that says only "some qubit flipped" into that of one qubit. Other data stays as it is."""
     if not all(name.startswith(ANY) for name in flips.names):
         return flips
     letters = {name[1]: _compound(x, 1 / qubits) for name, x in flips.each(tail).items()}
-    return FittedFlips.from_estimates(letters, tail, flips.overlap)
+    return FittedProbabilities.from_estimates(letters, tail, flips.overlap)
 
 
 def _compound(probability: Estimate, trials: float) -> Estimate:

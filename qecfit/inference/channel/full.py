@@ -7,7 +7,7 @@ import numpy as np
 
 from qecfit.core.estimate import Estimate
 from qecfit.inference.channel.result import complement
-from qecfit.inference.channel.sums import Flips, ratio
+from qecfit.inference.channel.sums import ProbabilityEstimates, ratio
 from qecfit.inference.decay.series import Floats
 from qecfit.paulis import eigenvalues_from_probabilities, pauli_strings
 
@@ -16,7 +16,7 @@ FALSE_ALARM = 0.01
 
 
 @dataclass(frozen=True)
-class Channel:
+class SolvedChannel:
     """The numbers of a `SingleCycle`. `unphysical` is set where no Pauli channel fits the data."""
 
     flip_probabilities: dict[str, Estimate]
@@ -32,7 +32,7 @@ def flip_matrix(qubits: int) -> Floats:
     return (1 - eigenvalues_from_probabilities(np.eye(4**qubits))[1:, 1:]) / 2
 
 
-def full_channel(flips: Flips, qubits: int, tail: float) -> Channel:
+def full_channel(flips: ProbabilityEstimates, qubits: int, tail: float) -> SolvedChannel:
     """Estimate the channel from the flip probabilities of all 4^k - 1 Paulis."""
     identity, *paulis = pauli_strings(qubits)
     size = len(paulis)
@@ -62,7 +62,9 @@ def full_channel(flips: Flips, qubits: int, tail: float) -> Channel:
         low, high = estimate.low or 0, min(estimate.high or 0, 1 if unphysical else ceiling)
         probabilities[pauli] = Estimate(value, min(low, value), max(high, value))
     bias = ratio(others, bit_flips).map(lambda x: max(x - 1 + 0.5**qubits, 0))
-    return Channel(dict(zip(paulis, measured, strict=True)), probabilities, infidelity, bias, unphysical)
+    return SolvedChannel(
+        dict(zip(paulis, measured, strict=True)), probabilities, infidelity, bias, unphysical
+    )
 
 
 def nearest_probabilities(flip_probabilities: Floats, widths: Floats, qubits: int) -> Floats:

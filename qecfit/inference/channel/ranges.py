@@ -7,9 +7,9 @@ import numpy as np
 
 from qecfit.core.estimate import Estimate
 from qecfit.data.flips import MAX_FULL_QUBITS
-from qecfit.inference.channel.full import FALSE_ALARM, Channel, flip_matrix
+from qecfit.inference.channel.full import FALSE_ALARM, SolvedChannel, flip_matrix
 from qecfit.inference.channel.result import complement
-from qecfit.inference.channel.sums import ANY, Flips, ratio
+from qecfit.inference.channel.sums import ANY, ProbabilityEstimates, ratio
 from qecfit.inference.decay.series import Floats
 from qecfit.paulis import pauli_strings
 
@@ -22,7 +22,7 @@ _ONE_QUBIT_SUMS = np.vstack(
 )
 
 
-def one_qubit_range(flips: Flips, tail: float) -> Channel:
+def one_qubit_range(flips: ProbabilityEstimates, tail: float) -> SolvedChannel:
     """Bound one qubit's channel in closed form, from q_X = p_Y + p_Z and its two rotations."""
     sums = flips.estimates(_ONE_QUBIT_SUMS, tail, _XYZ)
     low, high = [x.low or 0.0 for x in sums], [x.high or 0.0 for x in sums]
@@ -40,15 +40,15 @@ def one_qubit_range(flips: Flips, tail: float) -> Channel:
     if ratios:
         most_bias = min((x.high for x in ratios if x.high is not None), default=None)
         bias = Estimate(None, max(0, *((x.low or 0) - 1 for x in ratios)), most_bias)
-    return Channel(flip_probabilities, probabilities, infidelity, bias)
+    return SolvedChannel(flip_probabilities, probabilities, infidelity, bias)
 
 
-def several_qubit_range(flips: Flips, qubits: int, tail: float) -> Channel:
+def several_qubit_range(flips: ProbabilityEstimates, qubits: int, tail: float) -> SolvedChannel:
     """Bound the channel of several qubits. Above three, nothing of size 4^k is built."""
     infidelity = infidelity_range(flips, qubits, tail)
     measured = {name: x for name, x in flips.each(tail).items() if not name.startswith(ANY)}
     if qubits > MAX_FULL_QUBITS:
-        return Channel(measured, {"I" * qubits: complement(infidelity)}, infidelity)
+        return SolvedChannel(measured, {"I" * qubits: complement(infidelity)}, infidelity)
 
     identity, *paulis = pauli_strings(qubits)
     missing = [at for at, pauli in enumerate(paulis) if pauli not in flips.determined]
@@ -65,7 +65,7 @@ def several_qubit_range(flips: Flips, qubits: int, tail: float) -> Channel:
         infidelity = _range(max(least, ends[0, 0]), min(most, ends[0, 1]))
         ranges = [_range(low, min(high, infidelity.high or 0)) for low, high in ends]
     unmeasured = {paulis[at]: x for at, x in zip(missing, ranges[1 + len(paulis) :], strict=True)}
-    return Channel(
+    return SolvedChannel(
         {pauli: unmeasured.get(pauli) or measured[pauli] for pauli in paulis},
         {identity: complement(infidelity), **dict(zip(paulis, ranges[1:], strict=False))},
         infidelity,
@@ -73,7 +73,7 @@ def several_qubit_range(flips: Flips, qubits: int, tail: float) -> Channel:
     )
 
 
-def infidelity_range(flips: Flips, qubits: int, tail: float) -> Estimate:
+def infidelity_range(flips: ProbabilityEstimates, qubits: int, tail: float) -> Estimate:
     """Bound eps_1 by sums that hold for any number of qubits.
 
     Any flip needs an error. Conversely every error shows in one of two bases that differ on each qubit, and
@@ -98,7 +98,7 @@ def infidelity_range(flips: Flips, qubits: int, tail: float) -> Estimate:
     )
 
 
-def any_flip_weights(flips: Flips, qubits: int) -> dict[str, Floats]:
+def any_flip_weights(flips: ProbabilityEstimates, qubits: int) -> dict[str, Floats]:
     """For each basis that allows it, give the weights of the probability that some qubit flips."""
     unit = dict(zip(flips.names, np.eye(len(flips.names)), strict=True))
     bases = {name[1:]: row for name, row in unit.items() if name.startswith(ANY)}
@@ -112,7 +112,7 @@ def any_flip_weights(flips: Flips, qubits: int) -> dict[str, Floats]:
     return bases
 
 
-def _union_over_qubits(flips: Flips, qubits: int, tail: float) -> Floats | None:
+def _union_over_qubits(flips: ProbabilityEstimates, qubits: int, tail: float) -> Floats | None:
     """Give the weights that sum the qubits' own infidelities, or None if a qubit has too few letters."""
     columns = defaultdict(list)
     for column, (name, estimate) in enumerate(flips.each(tail).items()):
@@ -126,7 +126,9 @@ def _union_over_qubits(flips: Flips, qubits: int, tail: float) -> Floats | None:
     return weights
 
 
-def _extremes_within(flips: Flips, objectives: Floats, qubits: int, tail: float) -> Floats | None:
+def _extremes_within(
+    flips: ProbabilityEstimates, objectives: Floats, qubits: int, tail: float
+) -> Floats | None:
     limits = flips.each(tail)
     paulis = pauli_strings(qubits)[1:]
     rows = [at for at, pauli in enumerate(paulis) if pauli in limits]

@@ -9,7 +9,7 @@ import numpy as np
 
 from qecfit.data.experiments import Records
 from qecfit.data.flips import MAX_FULL_QUBITS, FlipCounts
-from qecfit.inference.channel.sums import ANY, CountedFlips
+from qecfit.inference.channel.sums import ANY, CountedProbabilities
 from qecfit.inference.decay.series import Floats
 from qecfit.paulis import LETTERS
 
@@ -21,7 +21,7 @@ _REFERENCE_SIGNIFICANCE = 5
 
 
 @dataclass
-class Group:
+class ShotGroup:
     """Shots of one setting in which the same things were read, counted by the pattern of flips."""
 
     names: tuple[str, ...]
@@ -36,20 +36,22 @@ def observable(pauli: str, qubits: int) -> str:
     return pauli if len(pauli) == qubits else ANY + pauli * qubits
 
 
-def group_shots(records: Records, qubits: int) -> list[Group]:
+def group_shots(records: Records, qubits: int) -> list[ShotGroup]:
     """Sort records of one cycle count into independent groups of shots."""
-    merged: dict[object, Group] = {}
+    merged: dict[object, ShotGroup] = {}
     for setting, totals, texts in _runs(records, qubits):
         names, shots, cells, joint = _patterns(totals, texts, qubits)
-        group = merged.setdefault((names, setting, joint), Group(names, setting, joint, np.zeros(len(names))))
+        group = merged.setdefault(
+            (names, setting, joint), ShotGroup(names, setting, joint, np.zeros(len(names)))
+        )
         group.shots += shots
         group.cells.update(cells)
     return list(merged.values())
 
 
 def count_flips(
-    cycle: list[Group], reference: list[Group], *, skip: Collection[str] = ()
-) -> tuple[CountedFlips, list[str]]:
+    cycle: list[ShotGroup], reference: list[ShotGroup], *, skip: Collection[str] = ()
+) -> tuple[CountedProbabilities, list[str]]:
     """Estimate the flip probabilities, and list the names that could be divided by their reference."""
     names = tuple(sorted({name for group in cycle for name in group.names}))
     groups = cycle + reference
@@ -78,7 +80,7 @@ def count_flips(
     before = before * divided
     survival = 1 - slope * before
     response *= np.where(is_cycle[:, None], 1 / survival, -(1 - slope * after) / survival**2 * divided)
-    flips = CountedFlips(
+    flips = CountedProbabilities(
         names=names,
         value=(after - before) / survival,
         overlap=np.asarray((shots > 0).T @ (shots > 0), dtype=float),
@@ -210,7 +212,7 @@ def _from_closed_set(names: tuple[str, ...], errors: list[int]) -> dict[Pattern,
     return cells
 
 
-def _shot_weights(groups: list[Group], shots: Floats, cycle_groups: int) -> Floats:
+def _shot_weights(groups: list[ShotGroup], shots: Floats, cycle_groups: int) -> Floats:
     """Weigh each shot by group and name. References are mixed like the cycle's settings, if all have one."""
     is_cycle = (np.arange(len(groups)) < cycle_groups)[:, None]
     cycle, reference = shots * is_cycle, shots * ~is_cycle

@@ -20,7 +20,7 @@ ANY = "*"
 
 
 @dataclass(frozen=True, eq=False)
-class Flips(ABC):
+class ProbabilityEstimates(ABC):
     """Estimated flip probabilities with their joint uncertainty.
 
     Attributes
@@ -74,7 +74,7 @@ class Flips(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class CountedFlips(Flips):
+class CountedProbabilities(ProbabilityEstimates):
     """Flip probabilities from multinomial counts. A cell is one pattern of flips in one group of shots.
 
     Attributes
@@ -110,7 +110,7 @@ class CountedFlips(Flips):
 
 
 @dataclass(frozen=True, eq=False)
-class FittedFlips(Flips):
+class FittedProbabilities(ProbabilityEstimates):
     """Flip probabilities known by their intervals, such as the decays' errors per cycle.
 
     Attributes
@@ -124,7 +124,9 @@ class FittedFlips(Flips):
     tail: float
 
     @classmethod
-    def from_estimates(cls, estimates: dict[str, Estimate], tail: float, overlap: Floats) -> "FittedFlips":
+    def from_estimates(
+        cls, estimates: dict[str, Estimate], tail: float, overlap: Floats
+    ) -> "FittedProbabilities":
         """Collect estimates. One that lacks its value or an end counts as a pair of limits."""
         rows = [
             (

@@ -8,7 +8,7 @@ from qecfit.bound import ResidualBound
 from qecfit.core.options import Options
 from qecfit.data.experiments import Experiment, Records
 from qecfit.inference.checks import drift, shape
-from qecfit.inference.checks.check import Check, Finding, best_of, conclude
+from qecfit.inference.checks.check import Check, UnadjustedCheck, best_of, conclude
 from qecfit.inference.checks.linearised import SUSPECT, Curve, Linearised, linearise
 from qecfit.inference.checks.noise import Tolerance, largest_scatter
 from qecfit.inference.checks.outliers import check_outlier
@@ -23,6 +23,7 @@ from qecfit.inference.checks.runs import (
 )
 from qecfit.inference.decay.result import DecayFit, rate_from_error
 from qecfit.inference.decay.selection import records_of_decay
+from qecfit.paulis import RB
 
 
 def run_checks(
@@ -43,7 +44,7 @@ def run_checks(
     """
     records = experiment.records
     plain = records.batch is None and records.time is None and not records.discards.any()
-    fits = [(pauli, "memory", fit) for pauli, fit in decays.items()] + ([("rb", "rb", rb)] if rb else [])
+    fits = [(pauli, "memory", fit) for pauli, fit in decays.items()] + ([(RB, "rb", rb)] if rb else [])
     findings = []
     for pauli, protocol, fit in fits:
         own = None if plain else records_of_decay(records, protocol, pauli)
@@ -51,20 +52,20 @@ def run_checks(
     return conclude(findings)
 
 
-def _check_decay(fit: DecayFit, records: Records | None, options: Options) -> list[Finding]:
+def _check_decay(fit: DecayFit, records: Records | None, options: Options) -> list[UnadjustedCheck]:
     series, confidence = fit.series, options.confidence
     order, runs = (None, None) if records is None else find_runs(records, series)
     model = _refit(fit, runs, options)
-    findings: list[Finding] = []
-    drifts: list[Finding] = []
-    outliers: list[Finding] = []
+    findings: list[UnadjustedCheck] = []
+    drifts: list[UnadjustedCheck] = []
+    outliers: list[UnadjustedCheck] = []
     if model is not None:
-        caveat = ""
+        in_order = False
         if order and (position := drift.mean_positions(order, series)) is not None:
-            caveat = drift.IN_CYCLE_ORDER if drift.follows_cycles(position, series) else ""
-            drifts += drift.check_drift_between_points(model, order, position, confidence, caveat)
+            in_order = drift.follows_cycles(position, series)
+            drifts += drift.check_drift_between_points(model, order, position, confidence, in_order)
         pooled = shape.pool_settings(model)
-        findings += shape.check_bend(pooled, confidence, caveat)
+        findings += shape.check_bend(pooled, confidence, in_order)
         slows = any(one.code == "slow-decay" and one.p_value < SUSPECT for one in findings)
         findings += shape.check_asymptote(pooled, confidence, slows=slows)
         findings += shape.check_settings(model, confidence)

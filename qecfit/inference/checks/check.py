@@ -2,22 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from qecfit.core.estimate import Estimate
 from qecfit.core.serialization import Serialized, stored_as
+from qecfit.inference.checks.wording import Words, explain
 
 FAMILY_LEVEL = 0.04
-
-# Each of these effects bends the decay or moves a part of it, so one cause can set off several.
-_ALIKE = {
-    "slow-decay": "a slow decay",
-    "growing-rate": "a growing rate",
-    "asymptote": "a shifted asymptote",
-    "drift": "drift",
-    "outlier": "an outlying run",
-    "post-selection": "post-selection",
-    "settings-differ": "settings that differ",
-}
 
 
 @stored_as("Check")
@@ -50,32 +41,24 @@ class Check(Serialized):
     explanation: str
 
 
-@dataclass(frozen=True)
-class Finding:
-    """A test's outcome before the correction.
-
-    Attributes
-    ----------
-    claim
-        What to say if it is flagged: the effect, its usual causes and what to do.
-    """
+class UnadjustedCheck(NamedTuple):
+    """A test's result before the correction for the number of tests."""
 
     code: str
     p_value: float
     size: Estimate
-    size_name: str
-    claim: str
+    words: Words
 
 
-def best_of(findings: Sequence[Finding]) -> list[Finding]:
+def best_of(findings: Sequence[UnadjustedCheck]) -> list[UnadjustedCheck]:
     """Merge several tests for one effect into the strongest, with its p-value corrected for the choice."""
     if len(findings) < 2:
         return list(findings)
     best = min(findings, key=lambda finding: finding.p_value)
-    return [Finding(best.code, min(best.p_value * len(findings), 1), best.size, best.size_name, best.claim)]
+    return [best._replace(p_value=min(best.p_value * len(findings), 1))]
 
 
-def conclude(findings: Sequence[tuple[str, Finding]]) -> tuple[Check, ...]:
+def conclude(findings: Sequence[tuple[str, UnadjustedCheck]]) -> tuple[Check, ...]:
     """Apply Bonferroni's correction, which also holds for Paulis that were read from the same shots."""
     adjusted = [min(float(finding.p_value) * len(findings), 1.0) for _, finding in findings]
     flagged: dict[str, list[str]] = {}
@@ -89,32 +72,9 @@ def conclude(findings: Sequence[tuple[str, Finding]]) -> tuple[Check, ...]:
             p_value=min(float(finding.p_value), 1.0),
             adjusted_p_value=p_value,
             size=finding.size,
-            size_name=finding.size_name,
+            size_name=finding.words.size_name,
             flagged=p_value < FAMILY_LEVEL,
-            explanation=_explain(finding, flagged.get(pauli, [])),
+            explanation=explain(finding.code, finding.words.claim, flagged.get(pauli, [])),
         )
         for (pauli, finding), p_value in zip(findings, adjusted, strict=True)
     )
-
-
-def _explain(finding: Finding, flagged: list[str]) -> str:
-    if finding.code not in flagged:
-        return f"No evidence of {_ALIKE[finding.code]}. The size's interval shows what the data still allows."
-    others = [_ALIKE[code] for code in flagged if code != finding.code]
-    if not others:
-        return finding.claim
-    return (
-        f"{finding.claim} This decay is also flagged for {' and for '.join(others)}. One cause can set off "
-        "several checks, and the data may not tell them apart."
-    )
-
-
-def percent(size: Estimate, sign: float = 1) -> str:
-    """Write a relative size with its interval.
-
-    >>> percent(Estimate(-0.25, -0.31, -0.042), -1)
-    '25% (4.2% to 31%)'
-    """
-    value, *ends = (100 * sign * (number or 0) for number in (size.value, size.low, size.high))
-    value_text, low, high = (f"{x:.0f}%" if abs(x) >= 10 else f"{x:.2g}%" for x in (value, *sorted(ends)))
-    return f"{value_text} ({low} to {high})"

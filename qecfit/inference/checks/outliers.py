@@ -6,7 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtr
 
-from qecfit.inference.checks.check import Finding
+from qecfit.inference.checks import wording
+from qecfit.inference.checks.check import UnadjustedCheck
 from qecfit.inference.checks.noise import Points
 from qecfit.inference.checks.regression import Effect, normalise
 from qecfit.inference.decay.series import Floats
@@ -15,7 +16,7 @@ from qecfit.inference.decay.series import Floats
 _HIDDEN = 30
 
 
-def check_outlier(points: Points, name_run: Callable[[int], str], confidence: float) -> list[Finding]:
+def check_outlier(points: Points, name_run: Callable[[int], str], confidence: float) -> list[UnadjustedCheck]:
     """Test each point against the fit, and the scatter, of the others."""
     regression = points.regression
     free = regression.free_share
@@ -35,14 +36,8 @@ def check_outlier(points: Points, name_run: Callable[[int], str], confidence: fl
     size = Effect(weight[:, worst], distance[:, worst], error[:, worst]).estimate(
         confidence, scale=slope, choices=count
     )
-    run, measured = name_run(worst), float(points.errors[worst] / points.shots[worst])
-    expected = min(max(measured - (size.value or 0), 0), 1)
-    claim = (
-        f"The run with {run} stands out: {100 * measured:.3g}% of its shots failed, where the other runs "
-        f"predict {100 * expected:.3g}%. That is beyond shot noise and the scatter of the rest. Look for a "
-        "burst of errors, a lapse in calibration or a mislabelled row, and compare with a fit without it."
-    )
-    return [Finding("outlier", p_value, size, f"failure probability with {run} minus its prediction", claim)]
+    words = wording.outlier(size, name_run(worst), float(points.errors[worst] / points.shots[worst]))
+    return [UnadjustedCheck("outlier", p_value, size, words)]
 
 
 def _skew_variance(points: Points, distance: Floats) -> Floats:

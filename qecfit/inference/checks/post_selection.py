@@ -8,14 +8,15 @@ from scipy.special import ndtri
 from qecfit.core.estimate import Estimate
 from qecfit.core.options import Options
 from qecfit.data.experiments import Records
-from qecfit.inference.checks.check import Finding, best_of
+from qecfit.inference.checks import wording
+from qecfit.inference.checks.check import UnadjustedCheck, best_of
 from qecfit.inference.checks.noise import binomial_variance, largest_scatter
 from qecfit.inference.checks.regression import Regression, scatter_candidates
 from qecfit.inference.checks.runs import number_settings
 from qecfit.inference.decay.series import Floats
 
 
-def check_post_selection(records: Records, options: Options) -> list[Finding]:
+def check_post_selection(records: Records, options: Options) -> list[UnadjustedCheck]:
     """Test for a trend in -ln(kept share), which is a straight line if each cycle loses the same share.
 
     A line in ln(1 + K) is tried too, for a loss that levels off. Each setting has its own level, which may
@@ -46,15 +47,9 @@ def check_post_selection(records: Records, options: Options) -> list[Finding]:
         return []
     first, last = cycles.min(), cycles.max()
     early, late = ((discards[cycles == end].sum(), shots[cycles == end].sum()) for end in (first, last))
-    claim = (
-        f"Post-selection changes with the cycle count: it discards {100 * early[0] / early[1]:.3g}% of the "
-        f"shots at cycles={first:.0f} and {100 * late[0] / late[1]:.3g}% at cycles={last:.0f}. The rate "
-        "describes only the shots that were kept, and Theorem 1 does not cover such a selection. Quote the "
-        "discarded share beside it, and compare with a fit to all shots."
-    )
-    name = f"discarded share at cycle {last:.0f} minus that at cycle {first:.0f}"
+    words = wording.post_selection(first, last, early[0] / early[1], late[0] / late[1])
     size = _difference(late, early, options.confidence)
-    return best_of([Finding("post-selection", p_value, size, name, claim) for p_value in p_values])
+    return best_of([UnadjustedCheck("post-selection", p_value, size, words) for p_value in p_values])
 
 
 def _difference(late: tuple[float, float], early: tuple[float, float], confidence: float) -> Estimate:

@@ -12,7 +12,7 @@ from qecfit.inference.checks.linearised import Linearised
 from qecfit.inference.checks.noise import Points, binomial_variance, scatter_moments, slope_at
 from qecfit.inference.checks.order import rank_values
 from qecfit.inference.checks.regression import Indices, Regression, scatter_candidates
-from qecfit.inference.checks.shape import name_setting
+from qecfit.inference.checks.wording import name_setting
 from qecfit.inference.decay.series import Floats, Series
 
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from qecfit.inference.checks.check import Finding, percent
+from qecfit.inference.checks import wording
+from qecfit.inference.checks.check import UnadjustedCheck
 from qecfit.inference.checks.linearised import SUSPECT, Linearised, linearise
 from qecfit.inference.checks.regression import Effect, normalise
 from qecfit.inference.decay.series import Series
@@ -49,8 +50,8 @@ def pool_settings(model: Linearised) -> Linearised:
     return linearise(pooled, start, model.tolerance).refit("none")
 
 
-def check_bend(model: Linearised, confidence: float, caveat: str) -> list[Finding]:
-    """Test for a rate that falls or grows with the cycle count. `caveat` ends both explanations."""
+def check_bend(model: Linearised, confidence: float, in_order: bool) -> list[UnadjustedCheck]:
+    """Test for a rate that falls or grows with the cycle count."""
     cycles = model.series.cycles
     first = float(cycles.min())
     last = min(float(cycles.max()), first + math.ceil(_VISIBLE_LIFETIMES / model.curve.rate[0]))
@@ -59,29 +60,19 @@ def check_bend(model: Linearised, confidence: float, caveat: str) -> list[Findin
     shape = inside * (inside - (first + last)) / (2 * (last - first)) + (cycles - inside) / 2
     if (result := model.with_trend(shape).test("trend")) is None:
         return []
-    falls, grows = result[0].p_value(-1), result[0].p_value(1)
     size = result[1].estimate(confidence)
-    span = f"from cycle {first:.0f} to cycle {last:.0f}"
-    name = f"change of the rate {span}, relative to its mean"
-    advice = (
-        "The error per cycle is then an average over the cycle counts fitted: do not extrapolate it, and "
-        f"compare fits with --min-cycles and --max-cycles.{caveat}"
-    )
-    slows = (
-        f"The decay slows down: {span} the rate falls by {percent(size, -1)} of its mean. A second, slower "
-        f"decay does this, as when some shots see a better device than others. {advice}"
-    )
-    speeds_up = (
-        f"The decay speeds up: {span} the rate grows by {percent(size)} of its mean. Leakage or heating that "
-        f"builds up during a shot does this; look at the detection events per cycle. {advice}"
-    )
     return [
-        Finding("slow-decay", falls, size, name, slows),
-        Finding("growing-rate", grows, size, name, speeds_up),
+        UnadjustedCheck(
+            code,
+            result[0].p_value(sign),
+            size,
+            wording.bend(size, first, last, grows=sign > 0, in_order=in_order),
+        )
+        for code, sign in (("slow-decay", -1), ("growing-rate", 1))
     ]
 
 
-def check_asymptote(model: Linearised, confidence: float, *, slows: bool) -> list[Finding]:
+def check_asymptote(model: Linearised, confidence: float, *, slows: bool) -> list[UnadjustedCheck]:
     """Test the level at which the failures saturate, if the data comes near it.
 
     Data that stays far below the model's asymptote may have reached one of its own if the decay `slows`.
@@ -93,20 +84,11 @@ def check_asymptote(model: Linearised, confidence: float, *, slows: bool) -> lis
     tested, measured, model = result
     if not saturates and model.probability.max() < _NEAR_SATURATION * expected * (1 + model.curve.offset):
         return []
-    p_value, size = tested.p_value(), measured.estimate(confidence, scale=expected)
-    level = size.map(lambda shift: min(max(expected + shift, 0), 1))
-    claim = (
-        f"The failure probability per shot levels off at {level.value:.2%} ({level.low:.2%} to "
-        f"{level.high:.2%}), not at {100 * expected:.4g}%. Noise that favours one logical state, leakage, a "
-        "very slow second decay or a wrong number of logical qubits does this, and it biases the rate. "
-        "Measure both eigenstates and pool them, or leave out the late points with --max-cycles."
-    )
-    return [
-        Finding("asymptote", p_value, size, f"asymptote of the failure probability minus {expected:g}", claim)
-    ]
+    size = measured.estimate(confidence, scale=expected)
+    return [UnadjustedCheck("asymptote", tested.p_value(), size, wording.asymptote(size, expected))]
 
 
-def check_settings(model: Linearised, confidence: float) -> list[Finding]:
+def check_settings(model: Linearised, confidence: float) -> list[UnadjustedCheck]:
     """Test that all preparations and measurements share chi."""
     if len(model.series.settings) == 1:
         return []
@@ -131,22 +113,5 @@ def check_settings(model: Linearised, confidence: float) -> list[Finding]:
         2 * (high - low) / (high + low) + change[:, [fast, slow]] @ gradient,
         np.sqrt(error[:, [fast, slow]] ** 2 @ gradient**2),
     ).estimate(confidence, choices=len(known) * (len(known) - 1) // 2)
-    faster, slower = (name_setting(model.series.settings[index]) for index in (fast, slow))
-    claim = (
-        f"The settings do not share one decay: the rate with {faster} exceeds that with {slower} by "
-        f"{percent(size)} of their mean. Between two eigenstates of a Pauli this points to noise that is not "
-        "Pauli, such as relaxation, unless the device changed between them. The shared rate is an average: "
-        "interleave the settings, and fit each alone with --where."
-    )
-    name = f"rate with {faster} minus rate with {slower}, relative to their mean"
-    return [Finding("settings-differ", p_value, size, name, claim)]
-
-
-def name_setting(setting: tuple[str, str]) -> str:
-    """Name a preparation and a measurement.
-
-    >>> name_setting(("+", ""))
-    'prep=+'
-    """
-    parts = [f"{kind}={name}" for kind, name in zip(("prep", "meas"), setting, strict=True) if name]
-    return ", ".join(parts) or "the unnamed setting"
+    words = wording.settings(size, model.series.settings[fast], model.series.settings[slow])
+    return [UnadjustedCheck("settings-differ", p_value, size, words)]

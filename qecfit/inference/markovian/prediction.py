@@ -12,10 +12,11 @@ from qecfit.core.estimate import Estimate
 from qecfit.core.options import Options, require_whole
 from qecfit.core.serialization import Serialized
 from qecfit.errors import DataError, OptionError, did_you_mean
-from qecfit.inference.channel.advice import listed
 from qecfit.inference.channel.estimation import channel_of_decays
 from qecfit.inference.channel.result import SingleCycle
+from qecfit.inference.channel.wording import listed
 from qecfit.inference.decay.result import DecayFit, rate_from_error
+from qecfit.inference.markovian import wording
 from qecfit.inference.markovian.states import expand
 from qecfit.inference.markovian.theorem import TheoremCheck
 from qecfit.paulis import pauli_strings
@@ -134,7 +135,7 @@ class MarkovianModel:
                 middle, least, most = self._from_decay(self.decays[pauli], setting, cycles)
                 if len(self.decays[pauli].settings) > 1:
                     name = "/".join(filter(None, self.decays[pauli].series.settings[setting]))
-                    notes.append(f"{pauli} has the amplitude of the setting {name!r}.")
+                    notes.append(wording.SETTING_USED.format(pauli, name))
             else:
                 middle, least, most = self._from_single_cycle(pauli, cycles)
             # Adding the errors in full keeps the interval valid for Paulis read from the same shots.
@@ -147,7 +148,7 @@ class MarkovianModel:
         ends = zip(value, np.minimum(low, value), np.maximum(high, value), strict=True)
         bound, note = self._bound({p: float(np.abs(w).max()) for p, w in terms.items()}, fitted, cycles)
         if self.per_qubit:
-            notes.append("The model is that of one qubit, assuming independent, alike qubits.")
+            notes.append(wording.ONE_QUBIT)
         probabilities = {outcome: Estimate(*row) for outcome, row in zip(outcomes, ends, strict=True)}
         return Prediction(cycles, probabilities, bound, " ".join([note, *notes]))
 
@@ -242,22 +243,17 @@ class MarkovianModel:
 
     def _bound(self, weights: dict[str, float], fitted: set[str], cycles: int) -> tuple[float | None, str]:
         if unfitted := [pauli for pauli in weights if pauli not in fitted]:
-            return None, (
-                f"No bound: without a decay of {listed(unfitted)}, the single-cycle eigenvalue stands in for "
-                "chi to first order, with ideal preparation and readout."
-            )
+            return None, wording.NO_DECAY.format(listed(unfitted))
         if self.theorem.obstacle:
             return None, self.theorem.obstacle
         total = 0.0
         for pauli, weight in weights.items():
             bound = self.theorem.per_pauli.get(pauli)
             if bound is None or bound.epsilon is None or bound.g_prime is None:
-                return None, f"No bound: the flip probability of {pauli} may be above 1/64."
+                return None, wording.TOO_MANY_FLIPS.format(pauli)
             total += weight * float(ResidualBound(bound.epsilon, bound.g_prime).at(cycles))
-        note = "The bound holds if Theorem 1's assumptions are met"
-        if any(self.theorem.per_pauli[pauli].first_order for pauli in weights):
-            note += ", and takes the flip probabilities from the decays, to first order"
-        return min(total, 1.0), note + "."
+        first_order = any(self.theorem.per_pauli[pauli].first_order for pauli in weights)
+        return min(total, 1.0), wording.BOUND_HOLDS.format(wording.FROM_DECAYS * first_order)
 
 
 def _setting(fit: DecayFit, pauli: str, state: object, prep: str | None, meas: str | None) -> int:

@@ -1,5 +1,6 @@
 """Checking whether Theorem 1 of Kwiatkowski et al., arXiv:2509.16887, applies to an experiment."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from qecfit.bound import MAX_INFIDELITY, ResidualBound
@@ -8,36 +9,14 @@ from qecfit.core.estimate import Estimate
 from qecfit.core.options import Options
 from qecfit.core.serialization import JsonForm, Serialized, stored_as
 from qecfit.data.experiments import Experiment
-from qecfit.inference.channel.advice import listed
 from qecfit.inference.channel.result import SingleCycle
+from qecfit.inference.checks import Check
 from qecfit.inference.decay.result import DecayFit
+from qecfit.inference.markovian import wording
+from qecfit.inference.markovian.assumptions import Assumption, judge_assumptions
 
 # Above this, G = G' sqrt(2^k) is beyond the range of a float.
 _MOST_QUBITS = 1900
-
-_UNKNOWN = {
-    "pauli-noise": "Nothing here tests that the noise is Pauli. Preparing both eigenstates of a Pauli would; "
-    "Pauli twirling enforces it.",
-    "syndrome-marginal-independence": "Logical outcomes cannot show whether a cycle's output syndrome is "
-    "independent of its input. Syndrome decoding symmetry or syndrome-state randomization ensures it.",
-    "per-cycle-decoding": "The data does not say whether the decoder uses earlier cycles. Set decoding to "
-    "per-cycle or history.",
-    "preparation": "The preparation may lack the cycle's syndrome distribution. The bounds allow for that: "
-    "they count the first cycle as preparation and use K - 1.",
-}
-_TESTED = {"pauli-noise": "The prepared states share their decay, as they must under Pauli noise."}
-_FITS_A_CHANNEL = "The single-cycle data fits a Pauli channel. Some other noise passes this test too."
-_HISTORY = "The decoder uses earlier cycles. The theorem does not cover such decoders; the fit is empirical."
-
-
-@stored_as("Assumption")
-@dataclass(frozen=True)
-class Assumption:
-    """One of the theorem's assumptions. `status` is tested, declared, violated or unknown."""
-
-    name: str
-    status: str
-    explanation: str
 
 
 @stored_as("PauliBound")
@@ -108,19 +87,11 @@ def check_theorem(
     single_cycle: SingleCycle | None,
     decays: dict[str, DecayFit],
     options: Options,
-    *,
+    checks: Sequence[Check] = (),
     violations: dict[str, str] | None = None,
     tested: frozenset[str] = frozenset(),
 ) -> TheoremCheck:
-    """Test the condition f1 >= 63/64, and give the bound and the state of each assumption.
-
-    Parameters
-    ----------
-    violations, tested
-        What other checks found: an explanation for each assumption that is broken, and the names of those
-        that were tested. The names are ``pauli-noise``, ``syndrome-marginal-independence``,
-        ``per-cycle-decoding`` and ``preparation``.
-    """
+    """Test the condition f1 >= 63/64, and give the bound and the state of each assumption."""
     infidelity = single_cycle.infidelity if single_cycle else Estimate()
     verdict, bound, g, cycles = "undecided", None, None, None
     if infidelity.high is not None and infidelity.high <= MAX_INFIDELITY:
@@ -131,9 +102,17 @@ def check_theorem(
     elif infidelity.low is not None and infidelity.low > MAX_INFIDELITY:
         verdict = "fails"
     per_pauli = _pauli_bounds(single_cycle, decays, options.tolerance)
-    assumptions = _assumptions(experiment.decoding, single_cycle, violations or {}, tested)
-    obstacle = _obstacle(assumptions, single_cycle)
-    consequence = obstacle or _consequence(cycles, options.tolerance, per_pauli)
+    assumptions = judge_assumptions(experiment.decoding, single_cycle, decays, checks)
+    given = dict.fromkeys(tested, ("tested", wording.STATES_AGREE))
+    given |= {name: ("violated", text) for name, text in (violations or {}).items()}
+    assumptions = tuple(Assumption(a.name, *given[a.name]) if a.name in given else a for a in assumptions)
+    compared = single_cycle.decay_comparison.values() if single_cycle else ()
+    obstacle = wording.obstacle(
+        [assumption.name for assumption in assumptions if assumption.status == "violated"],
+        decay_faster=any(one.verdict == "decay-faster" for one in compared),
+    )
+    bounded = [pauli for pauli, one in per_pauli.items() if one.epsilon is not None]
+    consequence = obstacle or wording.consequence(cycles, options.tolerance, bounded)
     return TheoremCheck(
         verdict=verdict,
         epsilon=bound.epsilon if bound else None,
@@ -145,7 +124,7 @@ def check_theorem(
         per_pauli=per_pauli,
         assumptions=assumptions,
         obstacle=obstacle,
-        summary=f"{_condition(verdict, single_cycle)} {consequence}",
+        summary=f"{wording.condition(verdict, single_cycle)} {consequence}",
     )
 
 
@@ -167,59 +146,3 @@ def _pauli_bounds(
             cycles = bound.first_cycle_below(2 * tolerance)
             bounds[pauli] = PauliBound(high, first_order, bound.epsilon, bound.g_prime, cycles)
     return bounds
-
-
-def _assumptions(
-    decoding: str, single_cycle: SingleCycle | None, violations: dict[str, str], tested: frozenset[str]
-) -> tuple[Assumption, ...]:
-    found = {name: ("unknown", explanation) for name, explanation in _UNKNOWN.items()}
-    if decoding == "per-cycle":
-        found["per-cycle-decoding"] = ("declared", "The data declares that each cycle is decoded on its own.")
-    direct = single_cycle if single_cycle and not single_cycle.first_order else None
-    if direct and direct.fits_a_channel and direct.infidelity.value is not None:
-        found["pauli-noise"] = ("tested", _FITS_A_CHANNEL)
-    for name in sorted(tested):
-        found[name] = ("tested", _TESTED.get(name, "A check found nothing against it."))
-    # Dividing by references is approximate, so the raw counts must show the misfit too.
-    if direct and not direct.fits_a_channel and not (direct.raw and direct.raw.fits_a_channel):
-        found["pauli-noise"] = ("violated", "No Pauli channel fits the single-cycle data.")
-    for notice in direct.warnings if direct else ():
-        if notice.code == "single-cycle-states-differ":
-            found["pauli-noise"] = ("violated", notice.message)
-    found |= {name: ("violated", explanation) for name, explanation in violations.items()}
-    if decoding == "history":
-        found["per-cycle-decoding"] = ("violated", _HISTORY)
-    return tuple(Assumption(name, *state) for name, state in found.items())
-
-
-def _condition(verdict: str, single_cycle: SingleCycle | None) -> str:
-    if single_cycle is None:
-        return "The condition f1 >= 63/64 is undecided: the data does not determine f1."
-    sentence = f"The condition f1 >= 63/64 {'is undecided' if verdict == 'undecided' else verdict}"
-    if verdict != "undecided":
-        return sentence + (", going by the decay rates (first order)." if single_cycle.first_order else ".")
-    if single_cycle.infidelity.value is not None:
-        return sentence + ": f1's interval includes 63/64. More shots would narrow it."
-    return sentence + ": the data allows f1 on both sides."
-
-
-def _obstacle(assumptions: tuple[Assumption, ...], single_cycle: SingleCycle | None) -> str | None:
-    violated = [assumption.name for assumption in assumptions if assumption.status == "violated"]
-    if "per-cycle-decoding" in violated:
-        return "Theorem 1 does not cover this decoder, which uses earlier cycles, so no bound is guaranteed."
-    if violated:
-        return f"The data contradicts the assumption {listed(violated)}, so no bound is guaranteed."
-    if single_cycle and any(x.verdict == "decay-faster" for x in single_cycle.decay_comparison.values()):
-        return "The decays are faster than the theorem's assumptions allow, so no bound is guaranteed."
-    return None
-
-
-def _consequence(cycles: int | None, tolerance: float, per_pauli: dict[str, PauliBound]) -> str:
-    if cycles is not None:
-        return (
-            "If the assumptions are met, a Markovian model gives every outcome probability to within "
-            f"{tolerance:g} from cycle {cycles} on."
-        )
-    if bounded := [pauli for pauli, bound in per_pauli.items() if bound.epsilon is not None]:
-        return f"If the assumptions are met, the per-Pauli bound still covers {listed(bounded, 4)}."
-    return "The theorem gives no bound."

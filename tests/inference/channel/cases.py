@@ -3,6 +3,7 @@
 from benchmarks.fidelity import ONE, Design, experiment_from_rows, fit_decays
 from qecfit.core.options import Options
 from qecfit.inference.channel.estimation import estimate_single_cycle
+from qecfit.inference.checks import run_checks
 from qecfit.inference.markovian.prediction import MarkovianModel
 from qecfit.inference.markovian.theorem import check_theorem
 
@@ -17,13 +18,15 @@ def counts(shots, cycles=1, **errors):
     return [{"pauli": pauli, "shots": shots, "errors": n, "cycles": cycles} for pauli, n in errors.items()]
 
 
-def model_of(rows, *, logical_qubits=None, decoding="unknown", method="ml", checks=None, **options):
+def model_of(rows, *, logical_qubits=None, decoding="unknown", method="ml", **options):
     """Analyse records. The model holds the decays, the single-cycle estimate and the theorem's check."""
     experiment = experiment_from_rows(rows, logical_qubits=logical_qubits, decoding=decoding)
     options = Options(method=method, **options)
     decays = fit_decays(experiment, options)
     single_cycle = estimate_single_cycle(experiment, decays, options)
-    theorem = check_theorem(experiment, single_cycle, decays, options, **(checks or {}))
+    theorem = check_theorem(
+        experiment, single_cycle, decays, options, run_checks(experiment, decays, options)
+    )
     return MarkovianModel.from_fits(decays, single_cycle, theorem, experiment.logical_qubits, options)
 
 

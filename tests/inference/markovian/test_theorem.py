@@ -12,6 +12,11 @@ def check(rows, **settings):
     return model_of(rows, **settings).theorem
 
 
+def eigenstates(*errors):
+    rows = [exact({"X": error}, 10**6, bases="Z", protocol="memory") for error in errors]
+    return [row | {"prep": str(prep)} for prep, some in enumerate(rows) for row in some]
+
+
 def statuses(result):
     return {assumption.name: assumption.status for assumption in result.assumptions}
 
@@ -75,7 +80,7 @@ def test_assumptions():
         "per-cycle-decoding": "declared",
         "preparation": "unknown",
     }
-    passed = check(exact(bases="Z"), checks={"tested": frozenset({"pauli-noise"})})
+    passed = check(eigenstates(0.003, 0.003))
     assert (statuses(passed)["pauli-noise"], passed.obstacle) == ("tested", None)
 
 
@@ -83,7 +88,7 @@ def test_assumptions():
     ("rows", "settings", "violated"),
     [
         (exact(), {"decoding": "history"}, ("per-cycle-decoding",)),
-        (exact(), {"checks": {"violations": {"pauli-noise": "0 and 1 differ."}}}, ("pauli-noise",)),
+        (exact(bases="X", protocol="memory") + eigenstates(0.002, 0.004), {}, ("pauli-noise",)),
         (counts(10**5, X=500, Y=10, Z=10), {}, ("pauli-noise",)),
         (exact() + exact({"X": 0.01}, bases="Z", protocol="memory"), {}, ()),
     ],
