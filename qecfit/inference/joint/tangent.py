@@ -1,0 +1,95 @@
+"""A fitted decay as a linear model in y = -ln(lambda), with one point for each cycle count."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qecfit.core.options import Options
+from qecfit.inference.decay.result import DecayFit, rate_from_error
+from qecfit.inference.decay.series import Floats, Outcome
+
+# A lambda this small is lost in the noise of any number of shots.
+_NO_SIGNAL = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Tangent:
+    """A decay near its fit. Every array runs over the cycle counts first; settings are averaged.
+
+    Attributes
+    ----------
+    fitted, residual
+        y on the fitted exponential, and the measured y less that, to first order.
+    variance
+        Of the residual, from shot noise.
+    response
+        The change of y per relative change of the rate in that run.
+    free
+        The derivatives of y by the rate and, unless it is fixed, by -ln(amplitude).
+    transients
+        Columns that, times standard normal numbers, give the transients that the fit allows.
+    """
+
+    cycles: Floats
+    fitted: Floats
+    residual: Floats
+    variance: Floats
+    response: Floats
+    free: Floats
+    transients: Floats
+
+    @classmethod
+    def of(cls, fit: DecayFit, options: Options) -> "Tangent":
+        """Expand a decay about its fit or, if it has none, about its counts."""
+        series = fit.series
+        rate = rate_from_error(fit.error_per_cycle.value or 0)
+        measured = 1 - series.deficit
+        expected = np.maximum(measured + (-fit.residuals if fit.determined else 0), _NO_SIGNAL)
+        # Half a failure keeps the variance positive where the fit expects none.
+        floor = series.outcome.deficit(np.minimum(0.5 / series.shots, series.outcome.asymptote / 2))
+        variance = variance_per_shot(series.outcome, np.minimum(expected, 1 - floor)) / series.shots
+        cycles, level, count = np.unique(series.cycles, return_inverse=True, return_counts=True)
+
+        def average(values: Floats) -> Floats:
+            return np.asarray(np.bincount(level, values) / count)
+
+        return cls(
+            cycles=cycles,
+            fitted=average(-np.log(expected)),
+            residual=average(1 - measured / expected),
+            variance=average(variance) / count,
+            response=rate * cycles,
+            free=np.vander(cycles, 2)[:, : 2 if options.amplitude is None else 1],
+            transients=_transient_columns(fit, cycles, rate),
+        )
+
+    def select(self, keep: NDArray[np.bool_]) -> "Tangent":
+        """Return the cycle counts picked by a mask."""
+        return Tangent(*(getattr(self, item.name)[keep] for item in fields(self)))
+
+    def solver(self, variance: Floats, transients: Floats) -> tuple[Floats, Floats]:
+        """Return the design of generalised least squares and its pseudo-inverse.
+
+        The design has shape (points, terms) and the inverse (terms, points). The rate is the first term.
+        """
+        design = np.concatenate([self.free, transients], axis=1)
+        # Each transient's prior is one more row, which measures its coefficient as 0 with an error of 1.
+        prior = np.eye(design.shape[1])[self.free.shape[1] :]
+        whitened = np.concatenate([design / np.sqrt(variance)[:, None], prior])
+        scale = np.maximum(np.linalg.norm(whitened, axis=0), 1e-300)
+        inverse = np.linalg.pinv(whitened / scale)[:, : len(variance)]
+        return design, inverse / scale[:, None] / np.sqrt(variance)
+
+
+def variance_per_shot(outcome: Outcome, signal: Floats) -> Floats:
+    """Return the variance of y from one shot, where lambda is `signal`."""
+    probability = outcome.probability(1 - signal)
+    return np.asarray(probability * (1 - probability) / (outcome.slope(1 - signal) * signal) ** 2)
+
+
+def _transient_columns(fit: DecayFit, cycles: Floats, rate: float) -> Floats:
+    if fit.residual == "none" or fit.bound is None:
+        return np.zeros((len(cycles), 0))
+    size = min(float(fit.bound.at(cycles[:1])[0]), 1) / np.sqrt(3)
+    return size * (cycles == cycles[0])[:, None]
