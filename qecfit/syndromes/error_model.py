@@ -1,0 +1,107 @@
+"""Detection fractions and pair correlations in closed form, from a detector error model.
+
+Mechanism m fires by itself with probability p_m. The mean of (-1)^(parity of a set of detectors) is then the
+product of 1 - 2 p_m over the mechanisms that flip an odd number of them. Sets of one give the fractions, and
+sets of two the covariances.
+"""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import stim
+from numpy.typing import NDArray
+from scipy import sparse
+
+from qecfit.syndromes.circuit import Circuit
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+_ERROR = re.compile(r"^error(?:\[([^\]]*)\])?\(([^)]*)\)(.*)$", re.MULTILINE)
+_NOT_A_DETECTOR = re.compile(r"L\d+|\^")
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorModel:
+    """The independent error mechanisms of a circuit, in the order of stim's error-model sampler.
+
+    Attributes
+    ----------
+    probabilities
+        Shape (mechanisms,). ``dataclasses.replace`` gives the model at other strengths.
+    flips
+        Sparse, of shape (mechanisms, detectors): 1 where the mechanism flips the detector.
+    tags
+        Each mechanism's stim tag, or empty.
+
+    Examples
+    --------
+    >>> model = ErrorModel.from_stim(stim.DetectorErrorModel("error(0.1) D0 D1\\nerror(0.2) D1 L0"))
+    >>> model.fractions().round(3).tolist(), model.covariances(np.array([[0, 1]])).round(3).tolist()
+    ([0.1, 0.26], [0.054])
+    """
+
+    probabilities: Floats
+    flips: sparse.csr_array
+    tags: tuple[str, ...]
+
+    @classmethod
+    def from_stim(cls, model: stim.DetectorErrorModel) -> "ErrorModel":
+        """Read stim's model, decomposed or not. Its text is many times quicker to read than its objects."""
+        errors = _ERROR.findall(str(model.flattened()))
+        targets = [error[2] for error in errors]
+        rows = np.repeat(np.arange(len(errors)), [line.count("D") for line in targets])
+        columns = np.array(_NOT_A_DETECTOR.sub("", " ".join(targets)).replace("D", "").split(), dtype=int)
+        flips = sparse.csr_array(
+            (np.ones(len(rows)), (rows, columns)), shape=(len(errors), model.num_detectors)
+        )
+        flips.data %= 2  # two parts of a decomposed error may share a detector
+        flips.eliminate_zeros()
+        return cls(np.array([error[1] for error in errors], dtype=float), flips, tuple(e[0] for e in errors))
+
+    def fractions(self) -> Floats:
+        """Return the probability that each detector fires."""
+        size, sign = self._parity_means()
+        return np.asarray(np.where(sign > 0, -np.expm1(size), 1 + np.exp(size)) / 2)
+
+    def covariances(self, pairs: Integers) -> Floats:
+        """Return the covariance of each pair of detectors, given as an array of shape (pairs, 2)."""
+        if not len(pairs):
+            return np.zeros(0)
+        size, sign = self._parity_means()
+        first, second = pairs.T
+        shared = (self.flips.T @ (sparse.diags_array(self._log_factors()) @ self.flips)).tocsr()
+        both = np.asarray(shared[first, second]).ravel()
+        joint = np.exp(size[first] + size[second] - 2 * both)
+        return np.asarray(sign[first] * sign[second] * joint * -np.expm1(2 * both) / 4)
+
+    def correlations(self, pairs: Integers) -> Floats:
+        """Return Pearson's correlation of each pair of detectors; 0 where one of them never fires."""
+        fractions = self.fractions()
+        scale = np.sqrt((fractions * (1 - fractions))[pairs].prod(axis=1))
+        return np.asarray(self.covariances(pairs) / np.where(scale > 0, scale, 1))
+
+    def edges(self) -> Integers:
+        """Return the pairs of detectors that some mechanism flips alone, sorted, in shape (pairs, 2)."""
+        pairs = self.flips[np.diff(self.flips.indptr) == 2].sorted_indices().indices.reshape(-1, 2)
+        detectors = max(self.flips.shape[1], 1)
+        codes = np.unique(pairs[:, 0].astype(np.int64) * detectors + pairs[:, 1])
+        return np.stack(np.divmod(codes, detectors), axis=1)
+
+    def _log_factors(self) -> Floats:
+        """Return ln|1 - 2p| of each mechanism, kept finite at p = 1/2."""
+        nearest = np.minimum(self.probabilities, 1 - self.probabilities)
+        return np.asarray(np.log1p(-np.minimum(2 * nearest, 1 - 1e-16)))
+
+    def _parity_means(self) -> tuple[Floats, Floats]:
+        """Return the logarithm of the size, and the sign, of the mean of (-1)^x for each detector."""
+        negative = self.flips.T @ (self.probabilities > 0.5).astype(float)
+        return self.flips.T @ self._log_factors(), 1 - 2 * (negative % 2)
+
+
+@lru_cache(maxsize=32)
+def error_model_of(circuit: Circuit) -> ErrorModel:
+    """Return a circuit's error model. It is shared, so leave its arrays as they are."""
+    return ErrorModel.from_stim(circuit.detector_error_model())

@@ -1,0 +1,25 @@
+"""Plain data as one line of text, so that a dataset can hold it in a variable like any other."""
+
+import base64
+import json
+import zlib
+from typing import Any
+
+_MAX_UNPACKED_BYTES = 1 << 28
+
+
+def pack(content: dict[str, Any]) -> str:
+    """Write JSON, compress it with zlib, and encode that in Base64."""
+    return base64.b64encode(zlib.compress(json.dumps(content, separators=(",", ":")).encode())).decode()
+
+
+def unpack(text: str) -> Any:
+    """Undo `pack`, or raise ValueError.
+
+    >>> unpack(pack({"shots": 5}))
+    {'shots': 5}
+    """
+    try:
+        return json.loads(zlib.decompressobj().decompress(base64.b64decode(text), _MAX_UNPACKED_BYTES))
+    except (zlib.error, RecursionError) as error:
+        raise ValueError(str(error)) from None
