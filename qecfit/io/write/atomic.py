@@ -1,5 +1,6 @@
 """Writing a file so that a failure leaves the earlier one whole, and never over an input."""
 
+import io
 import os
 import secrets
 import shutil
@@ -70,6 +71,18 @@ def atomic_write(path: PathLike, *, inputs: Iterable[PathLike] = ()) -> Iterator
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+@contextmanager
+def hdf5_write(path: PathLike, *, inputs: Iterable[PathLike] = ()) -> Iterator[io.BytesIO]:
+    """Yield a buffer in which to build an HDF5 file, and then write that as `atomic_write` does.
+
+    HDF5 cannot close a file after a failed write, and crashes the process later. So it never meets the disk.
+    """
+    with atomic_write(path, inputs=inputs) as temporary:
+        buffer = io.BytesIO()
+        yield buffer
+        temporary.write_bytes(buffer.getbuffer())
 
 
 def _target(path: PathLike) -> Path:

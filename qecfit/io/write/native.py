@@ -17,7 +17,7 @@ from qecfit.io.records.labels import find_annotations
 from qecfit.io.records.source_table import Table
 from qecfit.io.sniffing import Source
 from qecfit.io.text.grid import ATTRIBUTE_PREFIX
-from qecfit.io.write.atomic import PathLike, atomic_write, input_paths
+from qecfit.io.write.atomic import PathLike, hdf5_write, input_paths
 from qecfit.io.write.spreadsheet import cell_text, write_columns
 
 FORMAT_VERSION = 1
@@ -68,11 +68,9 @@ def _save_hdf5(dataset: xr.Dataset, path: PathLike, inputs: Iterable[PathLike]) 
         lines = (f"{source.digest}  {PurePath(source.name).name}" for source in sources)
         attrs.setdefault("converted_from", "\n".join(lines))
     stored = xr.Dataset(variables, attrs=attrs | {VERSION_ATTRIBUTE: FORMAT_VERSION})
-    with atomic_write(path, inputs=inputs) as temporary:
+    with hdf5_write(path, inputs=inputs) as buffer:
         try:
-            # Through a Python file HDF5 takes no lock, and a full disk is an ordinary OSError.
-            with temporary.open("rb+") as file:
-                stored.to_netcdf(file, engine="h5netcdf", encoding=encoding)
+            stored.to_netcdf(buffer, engine="h5netcdf", encoding=encoding)
         except (ValueError, RuntimeError) as error:
             raise OutputError(
                 f"Cannot write {path}: {error}. Any earlier file there is unchanged."
