@@ -7,13 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from qecfit.core.spelling import spell
 from qecfit.data.names import canonical, fold
 from qecfit.data.values import Column, as_text
 from qecfit.errors import DataError
 from qecfit.io.arrays.lazy import Array
 from qecfit.io.arrays.tally import QUBIT, SHOT
 from qecfit.io.read_options import ReadOptions
-from qecfit.io.records.source_table import NeedsOptions
+from qecfit.io.records.hints import Hint, NeedsOptions, set_hint
 
 RECORD = "record"
 _SHOT_AXIS = re.compile(r"(shot|repetition|rep|sample|trial)s?(index|id|number)?")
@@ -23,12 +24,12 @@ _QUBIT_AXIS = re.compile(r"(logical)?(qubit|observable|obs|logical)s?(index|id)?
 def name_axes(
     source: str, value: Array, chosen: Mapping[str, Array], others: Mapping[str, Array], options: ReadOptions
 ) -> tuple[str, ...]:
-    """Name the axes of the array that holds the failures, or ask for ``--axes``."""
+    """Name the axes of the array that holds the failures, or ask for them."""
     rank, per_shot = len(value.shape), "outcome" in chosen
     if options.axes and (len(options.axes) == rank or (rank > 1 and value.dims is None)):
         if len(set(options.axes)) != rank or len(options.axes) != rank:
             raise DataError(
-                f"{source}: {value.path} has shape {value.shape}, and --axes gives "
+                f"{source}: {value.path} has shape {value.shape}, and {spell('axes')} gives "
                 f"{', '.join(options.axes)}. Give {rank} different names."
             )
         return options.axes
@@ -56,11 +57,12 @@ def name_axes(
         else:
             guess.append(fitting[0] if fitting else QUBIT if per_shot else fallback)
             free.pop(guess[-1], None)
+    hint = Hint("axes", ",".join(guess))
     raise NeedsOptions(
         f"{source}: the axes of {value.path}, of shape {value.shape}, have no names. Name them in that "
-        f"order, perhaps as --axes {','.join(guess)}. An axis takes its values from the array of its name, "
-        "or from --set, as in --set cycles=1,3,5.",
-        [f"--axes {','.join(guess)}"],
+        f"order, perhaps as {hint}. An axis takes its values from the array of its name, "
+        f"or from {set_hint('cycles', '1,3,5')}.",
+        [hint],
     )
 
 
@@ -84,7 +86,7 @@ def shot_axes(source: str, value: Array, dims: tuple[str, ...], coordinates: set
     if len(shots) != 1 or len(renaming) > 1:
         raise NeedsOptions(
             f"{source}: cannot tell which axis of {value.path}, {dims}, runs over shots. Name the axes with "
-            f"--axes, calling that one {SHOT}, and one over logical qubits {QUBIT}."
+            f"{spell('axes')}, calling that one {SHOT}, and one over logical qubits {QUBIT}."
         )
     return renaming | {shots[0]: SHOT}
 

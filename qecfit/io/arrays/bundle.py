@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from qecfit.core.spelling import spell
 from qecfit.data.flips import FlipCounts
 from qecfit.data.names import FAILURE_MEASURES, canonical, fold
 from qecfit.data.values import Column, as_text, objects, shown
@@ -18,8 +19,9 @@ from qecfit.io.arrays.lazy import Array
 from qecfit.io.arrays.tally import FLIPS, QUBIT, SHOT, Tally, count_shots, find_signs, prepared_from_text
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.columns import find, missing_error, resolve
+from qecfit.io.records.hints import Hint, NeedsOptions, either, map_hint, set_hint
 from qecfit.io.records.patterns import basis_for
-from qecfit.io.records.source_table import NeedsOptions, Role, Table, check_size, flag, stack
+from qecfit.io.records.source_table import Role, SourceTable, check_size, stack
 from qecfit.io.text.numerals import typed_value
 
 MEASURES = (*FAILURE_MEASURES, "outcome", "count", "flip_counts")
@@ -66,11 +68,11 @@ class _Layout:
     consumed: set[str]
 
 
-def tabulate(source: str, bundles: Sequence[Bundle], options: ReadOptions) -> list[Table]:
+def tabulate(source: str, bundles: Sequence[Bundle], options: ReadOptions) -> list[SourceTable]:
     """Flatten or count each bundle, and join those that have the same columns."""
     layouts = [_lay_out(bundle, options) for bundle in bundles]
     signs = find_signs(source, [layout.parts for layout in layouts], options.outcomes)
-    alike: dict[tuple[str, ...], list[Table]] = {}
+    alike: dict[tuple[str, ...], list[SourceTable]] = {}
     rows = outcomes = 0
     for layout in layouts:
         if layout.parts and (outcomes := outcomes + layout.value.size) > limits.MAX_OUTCOMES:
@@ -116,7 +118,7 @@ def _lay_out(bundle: Bundle, options: ReadOptions) -> _Layout:
             raise DataError(
                 f"{source}: {array.path} has shape {array.shape}, which does not fit {value.path}, of shape "
                 f"{value.shape}, in exactly one way. Give it one value for each point, name the axes "
-                "with --axes, or read another part with --group."
+                f"with {spell('axes')}, or read another part with {spell('group')}."
             )
         elif name not in bundle.inherited and array.dims != (name,):
             unused.append(name)
@@ -202,12 +204,12 @@ def _take_parts(layout: _Layout, options: ReadOptions) -> None:
 def _ask_about(source: str, name: str, parts: dict[str, Array]) -> None:
     """Ignoring a mask or a prediction would give a wrong rate, and a mask can mean either of two things."""
     if re.search("mask|postsel|select|valid|herald", fold(name)) and not parts.keys() & set(_MASKS):
-        choices = [flag("map", f"keep={name}"), flag("map", f"discards={name}"), flag("note", name)]
+        choices = [map_hint("keep", name), map_hint("discards", name), Hint("note", name)]
         advice = (
             f"Pass {choices[0]} if 1 marks the shots to keep, {choices[1]} if it marks those to discard, or"
         )
     elif re.search("predict|decode|correction", fold(name)) and "prediction" not in parts:
-        choices = [flag("map", f"prediction={name}"), flag("note", name)]
+        choices = [map_hint("prediction", name), Hint("note", name)]
         advice = f"Pass {choices[0]} if it is the flip that a decoder predicts, or"
     else:
         return
@@ -217,7 +219,7 @@ def _ask_about(source: str, name: str, parts: dict[str, Array]) -> None:
 
 
 def _give_values(layout: _Layout, dim: str, length: int, rank: int, options: ReadOptions) -> None:
-    """See that an axis has a column: its array, the values of ``--set``, or else its index."""
+    """See that an axis has a column: its array, the values of the option ``set``, or else its index."""
     roles, target = layout.bundle.roles, canonical(dim) or dim
     own = [name for name, a in layout.placed.items() if a.dims == (dim,) and same_name(dim, a, options)]
     if dim == RECORD:
@@ -228,7 +230,7 @@ def _give_values(layout: _Layout, dim: str, length: int, rank: int, options: Rea
         values = _listed(options.set[target]) or [options.set[target]]
         if len(values) != length:
             raise DataError(
-                f"{layout.bundle.source}: the axis {target} has {length} points, and --set {target} gives "
+                f"{layout.bundle.source}: the axis {target} has {length} points, and {spell('set')} gives "
                 f"{len(values)}. Give one value for each, separated by commas."
             )
         layout.placed[target] = Array.of(target, objects(values), dims=(dim,))
@@ -239,12 +241,11 @@ def _give_values(layout: _Layout, dim: str, length: int, rank: int, options: Rea
     if own or dim == RECORD:
         return
     if target in ("cycles", "pauli") and target not in layout.bundle.chosen:
-        example = "1,3,5" if target == "cycles" else "X,Z"
+        example = set_hint(target, "1,3,5" if target == "cycles" else "X,Z")
         raise NeedsOptions(
             f"{layout.bundle.source}: the axis {dim} of {layout.value.path} has no values. Give all "
-            f"{length}, as in --set {target}={example}, or name the array that holds them with --map "
-            f"{target}=NAME.",
-            [f"--set {target}={example}"],
+            f"{length}, as in {example}, or name the array that holds them with {map_hint(target)}.",
+            [example],
         )
     if (
         rank > 1
@@ -263,7 +264,7 @@ def _listed(value: object) -> list[object]:
     return list(np.ravel(np.asarray(value, dtype=object))) if np.iterable(value) else []
 
 
-def _flatten(layout: _Layout, sizes: dict[str, int]) -> Table:
+def _flatten(layout: _Layout, sizes: dict[str, int]) -> SourceTable:
     bundle, shape = layout.bundle, tuple(sizes.values())
     check_size(bundle.source, math.prod(shape), len(layout.placed))
     label = f"{bundle.source}, {layout.value.path}"
@@ -273,7 +274,7 @@ def _flatten(layout: _Layout, sizes: dict[str, int]) -> Table:
         index = ", ".join(str(int(at)) for at in np.unravel_index(row, shape)) if math.prod(shape) > 1 else ""
         return f"{label}[{index}]" if index else label
 
-    table = Table(bundle.source, {}, place, layout.notices, consumed=set(layout.consumed))
+    table = SourceTable(bundle.source, {}, place, layout.notices, consumed=set(layout.consumed))
     table.consumed |= {
         more for name in layout.consumed if name in bundle.arrays for more in bundle.arrays[name].other_names
     }
@@ -289,7 +290,7 @@ def _flatten(layout: _Layout, sizes: dict[str, int]) -> Table:
     return table
 
 
-def _count(layout: _Layout, signs: set[str], options: ReadOptions) -> Table:
+def _count(layout: _Layout, signs: set[str], options: ReadOptions) -> SourceTable:
     source, chosen = layout.bundle.source, layout.bundle.chosen
     tally = count_shots(source, layout.parts, signs, options.batches or 1)
     table = _flatten(layout, dict(zip((*tally.dims, " batch"), tally.shots.shape, strict=True)))
@@ -315,7 +316,9 @@ def _count(layout: _Layout, signs: set[str], options: ReadOptions) -> Table:
     if options.batches:
         index = np.tile(np.arange(batches), tally.shots.size // batches)
         if "batch" in chosen:
-            raise DataError(f"{source} has batches of its own, in {chosen['batch']}. Leave out --batches.")
+            raise DataError(
+                f"{source} has batches of its own, in {chosen['batch']}. Leave out {spell('batches')}."
+            )
         columns["batch"] = index
     if tally.qubits == 1:
         columns["errors"] = tally.errors.ravel()
@@ -325,7 +328,7 @@ def _count(layout: _Layout, signs: set[str], options: ReadOptions) -> Table:
     return table
 
 
-def _flip_counts(table: Table, tally: Tally, options: ReadOptions) -> Column:
+def _flip_counts(table: SourceTable, tally: Tally, options: ReadOptions) -> Column:
     name = resolve(table.source, dict.fromkeys(table.columns, ()), options).get("pauli")
     name = name or find(options.map.get("pauli", ""), table.other_names)
     default = options.set.get("pauli", "Z" if fold(str(options.set.get("protocol"))) == "rb" else None)
@@ -354,5 +357,6 @@ def _how_counted(parts: dict[str, Array], signs: set[str]) -> str:
         if role in parts:
             text += f", and as discarded where {parts[role].name} is {value}"
     if len(names) == 1 and canonical(names[0]) != "errors":
-        text += ". If the outcomes are not yet decoded, add --map prediction=NAME or --set prepared=VALUE"
+        hints = either([map_hint("prediction"), set_hint("prepared", "VALUE")])
+        text += f". If the outcomes are not yet decoded, add {hints}"
     return text + "."

@@ -1,21 +1,24 @@
 """Finding the data in a tree of groups, with the settings that each part inherits."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
+from qecfit.core.spelling import spell
 from qecfit.data.names import canonical, fold
+from qecfit.data.notices import Doubt
 from qecfit.data.values import as_text
 from qecfit.errors import DataError, OptionError, did_you_mean
 from qecfit.io.arrays.bundle import MEASURES, Bundle, tabulate
 from qecfit.io.arrays.lazy import Array
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.columns import check_map, missing_error, resolve
-from qecfit.io.records.source_table import NeedsOptions, Reading, Role, printable
+from qecfit.io.records.hints import Hint, NeedsOptions
+from qecfit.io.records.source_table import Reading, Role, printable
 
 _LISTED = 2000
 _FEW_ATTRIBUTES = 12
@@ -29,24 +32,38 @@ _SETTING_IN_NAME = re.compile(
 
 
 @dataclass
-class Group:
+class ArrayGroup:
     """A group's attributes of one value each, and its arrays."""
 
     path: str
-    parent: "Group | None"
+    parent: "ArrayGroup | None"
     attrs: dict[str, Any]
     arrays: dict[str, Array] = field(default_factory=dict)
 
-    def lineage(self) -> list["Group"]:
+    def lineage(self) -> list["ArrayGroup"]:
         """List this group and those above it, nearest first."""
         return [self, *(self.parent.lineage() if self.parent else [])]
 
 
-def read_groups(groups: list[Group], reading: Reading, options: ReadOptions, unfollowed: list[str]) -> None:
+@dataclass(frozen=True)
+class Unread:
+    """A part of a file that was not read, and the option, if there is one, with which it would be."""
+
+    path: str
+    reason: str
+    hint: Hint | None = None
+
+    def __str__(self) -> str:
+        return f"{self.path}: {self.reason}" + (f", which needs {self.hint}" if self.hint else "")
+
+
+def read_groups(
+    groups: list[ArrayGroup], reading: Reading, options: ReadOptions, unread: Sequence[Unread] = ()
+) -> None:
     """Make tables of every group, compound array or annotated array that holds failures."""
     source, root = reading.name, groups[0]
     selected = _select(groups, source, options.group)
-    reading.contents = unfollowed[:_LISTED] + _describe(selected)
+    reading.contents = [printable(str(part)) for part in unread[:_LISTED]] + _describe(selected)
     parts = [part for group in selected for part in _parts(group, options)]
     parts = parts or [part for group in selected for part in _bare_outcomes(group, options)]
     used = {part.path for part in parts}
@@ -54,12 +71,12 @@ def read_groups(groups: list[Group], reading: Reading, options: ReadOptions, unf
     bundles = [_bundle(part, used, elsewhere, source, options) for part in parts]
     found = [(part, bundle) for part, bundle in zip(parts, bundles, strict=True) if bundle.measure]
     if not found:
-        raise _nothing_found(selected, reading, options, unfollowed)
-    notices = [f"Warning: not read: {source}, {line}." for line in unfollowed[:10]]
+        raise _nothing_found(selected, reading, options, unread)
+    notices: list[str] = [Doubt(f"not read: {source}, {part}.") for part in unread[:10]]
     complete = [(part, bundle) for part, bundle in found if _has_cycles(bundle, options)]
     if complete and len(complete) < len(found):
         skipped = [part.path for part, bundle in found if not _has_cycles(bundle, options)]
-        notices.append(f"Warning: not read, for want of a cycle count: {source}, {', '.join(skipped[:10])}.")
+        notices.append(Doubt(f"not read, for want of a cycle count: {source}, {', '.join(skipped[:10])}."))
     bundles = [bundle for _, bundle in complete or found]
     borrowed = {
         b.arrays[n].path for b in bundles for n in b.chosen.values() if b.arrays[n] in elsewhere.values()
@@ -72,14 +89,14 @@ def read_groups(groups: list[Group], reading: Reading, options: ReadOptions, unf
     try:
         reading.tables = tabulate(source, bundles, options)
     except NeedsOptions as error:
-        raise NeedsOptions(error.problem, error.options, reading.contents) from None
+        raise NeedsOptions(error.problem, error.hints, reading.contents) from None
     for table in reading.tables:
         table.contents = reading.contents
         table.notices = notices + table.notices
         table.attrs = {key: np.asarray(root.attrs[key]).item() for key in _DESCRIPTIVE if key in root.attrs}
 
 
-def _select(groups: list[Group], source: str, wanted: str | None) -> list[Group]:
+def _select(groups: list[ArrayGroup], source: str, wanted: str | None) -> list[ArrayGroup]:
     if wanted is None:
         return groups
     path = "/" + wanted.strip("/")
@@ -87,11 +104,11 @@ def _select(groups: list[Group], source: str, wanted: str | None) -> list[Group]
     if not selected:
         paths = [group.path for group in groups[:_LISTED]]
         hint = did_you_mean(path, paths) or f" It has {', '.join(paths[:20])}."
-        raise OptionError(f"{source} has no group {wanted!r}, which --group asks for.{hint}")
+        raise OptionError(f"{source} has no group {wanted!r}, which {spell('group')} asks for.{hint}")
     return selected
 
 
-def _describe(groups: list[Group]) -> list[str]:
+def _describe(groups: list[ArrayGroup]) -> list[str]:
     arrays = [array for group in groups for array in group.arrays.values()]
     lines = [array.describe() for array in arrays[:_LISTED] if "@" not in array.path]
     for group in groups[:_LISTED]:
@@ -137,7 +154,7 @@ def _measures(names: dict[str, tuple[str, ...]], options: ReadOptions) -> set[st
     }
 
 
-def _parts(group: Group, options: ReadOptions) -> Iterator[Group]:
+def _parts(group: ArrayGroup, options: ReadOptions) -> Iterator[ArrayGroup]:
     """Yield the group if it holds failures, and as groups of their own its tables."""
     names = {name: array.other_names for name, array in group.arrays.items() if not array.dtype.names}
     own = _measures(names | dict.fromkeys(group.attrs, ()), options)
@@ -145,21 +162,21 @@ def _parts(group: Group, options: ReadOptions) -> Iterator[Group]:
         fields = _fields(array, group, options)
         if _measures({key: item.other_names for key, item in fields.items()}, options):
             own.discard(name)
-            yield Group(array.path, group, _settings(array.attrs), fields)
+            yield ArrayGroup(array.path, group, _settings(array.attrs), fields)
     if own:
         yield group
 
 
-def _bare_outcomes(group: Group, options: ReadOptions) -> Iterator[Group]:
+def _bare_outcomes(group: ArrayGroup, options: ReadOptions) -> Iterator[ArrayGroup]:
     """Yield the arrays of per-shot outcomes that carry their cycle count as an attribute or in their name."""
     for name, array in group.arrays.items():
         if array.size > 1 and array.dtype.kind in "biu" and "@" not in array.path:
             settings = [*array.attrs, *_from_name(name)]
             if any(canonical(key) == "cycles" or key == options.map.get("cycles") for key in settings):
-                yield Group(array.path, group, _settings(array.attrs), {"outcome": array})
+                yield ArrayGroup(array.path, group, _settings(array.attrs), {"outcome": array})
 
 
-def _fields(array: Array, group: Group, options: ReadOptions) -> dict[str, Array]:
+def _fields(array: Array, group: ArrayGroup, options: ReadOptions) -> dict[str, Array]:
     """Split a compound array, or a matrix whose columns are named in an attribute, into its columns."""
     read = cache(array.read)
 
@@ -229,7 +246,7 @@ def _from_name(name: str) -> dict[str, str]:
     return settings
 
 
-def _shared_arrays(groups: list[Group], used: set[str], options: ReadOptions) -> dict[str, Array]:
+def _shared_arrays(groups: list[ArrayGroup], used: set[str], options: ReadOptions) -> dict[str, Array]:
     """Find what any part may borrow: a mapped array, or the file's only cycles, shots or Pauli."""
     candidates: dict[str, list[Array]] = {}
     mapped = {fold(wanted): target for target, wanted in options.map.items() if target not in MEASURES}
@@ -252,7 +269,7 @@ def _shared_arrays(groups: list[Group], used: set[str], options: ReadOptions) ->
 
 
 def _bundle(
-    part: Group, used: set[str], elsewhere: dict[str, Array], source: str, options: ReadOptions
+    part: ArrayGroup, used: set[str], elsewhere: dict[str, Array], source: str, options: ReadOptions
 ) -> Bundle:
     """Collect a part's own arrays, and then whatever it still lacks from further and further away."""
     bundle = Bundle(source, dict(part.arrays))
@@ -316,14 +333,14 @@ def _has_cycles(bundle: Bundle, options: ReadOptions) -> bool:
 
 
 def _nothing_found(
-    groups: list[Group], reading: Reading, options: ReadOptions, unfollowed: list[str]
+    groups: list[ArrayGroup], reading: Reading, options: ReadOptions, unread: Sequence[Unread]
 ) -> DataError:
     source = reading.name
-    if any("--follow-links" in line for line in unfollowed):
+    if hint := next((part.hint for part in unread if part.hint), None):
         return NeedsOptions(
             f"{source} holds no counts of its own, and links into other files are not followed. "
-            "If you trust those below, pass --follow-links.",
-            ["--follow-links"],
+            f"If you trust those below, pass {hint}.",
+            [hint],
             reading.contents,
         )
     arrays: dict[str, Array] = {}

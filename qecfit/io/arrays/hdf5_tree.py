@@ -6,7 +6,7 @@ import posixpath
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +16,11 @@ import numpy as np
 from qecfit.data.values import Column, as_text, each, objects
 from qecfit.errors import DataError, QecfitError
 from qecfit.io import limits
-from qecfit.io.arrays.groups import Group
+from qecfit.io.arrays.groups import ArrayGroup, Unread
 from qecfit.io.arrays.lazy import Array
+from qecfit.io.records.hints import Hint
 
+_FOLLOW = Hint("follow_links", True)
 _BOOKKEEPING = ("DIMENSION_LIST", "REFERENCE_LIST", "CLASS", "MATLAB_fields")
 
 
@@ -26,8 +28,8 @@ _BOOKKEEPING = ("DIMENSION_LIST", "REFERENCE_LIST", "CLASS", "MATLAB_fields")
 class Tree:
     """The groups of a file, the links that were not followed, and the other files that were opened."""
 
-    groups: list[Group] = field(default_factory=list)
-    unfollowed: list[str] = field(default_factory=list)
+    groups: list[ArrayGroup] = field(default_factory=list)
+    unread: list[Unread] = field(default_factory=list)
     files: list[str] = field(default_factory=list)
 
 
@@ -56,7 +58,7 @@ def open_hdf5(path: Path) -> Iterator[Any]:
 def walk(file: Any, source: str, *, follow_links: bool) -> Tree:
     """Visit every group once, however many links lead to it. No array is read."""
     tree = Tree()
-    queue: deque[tuple[Any, str, Group | None]] = deque([(file["/"], "/", None)])
+    queue: deque[tuple[Any, str, ArrayGroup | None]] = deque([(file["/"], "/", None)])
     seen, count = {file["/"].id}, 0
     while queue:
         node, path, parent = queue.popleft()
@@ -65,7 +67,7 @@ def walk(file: Any, source: str, *, follow_links: bool) -> Tree:
                 f"{source}: groups nest deeper than the limit of {limits.MAX_NESTING}. Flatten it."
             )
         attrs = read_attrs(node)
-        group = Group(path, parent, {key: value for key, value in attrs.items() if np.ndim(value) == 0})
+        group = ArrayGroup(path, parent, {key: value for key, value in attrs.items() if np.ndim(value) == 0})
         group.arrays = {
             key: Array.of(key, value, path=f"{path}@{key}") for key, value in attrs.items() if np.ndim(value)
         }
@@ -78,8 +80,8 @@ def walk(file: Any, source: str, *, follow_links: bool) -> Tree:
             if name in ("#refs#", "#subsystem#"):
                 continue
             child = _child(node, key, follow_links)
-            if isinstance(child, str):
-                tree.unfollowed.append(f"{where}: {child}")
+            if isinstance(child, Unread):
+                tree.unread.append(replace(child, path=where))
                 continue
             if follow_links and child.file.filename not in (file.filename, *tree.files):
                 tree.files.append(child.file.filename)
@@ -88,7 +90,7 @@ def walk(file: Any, source: str, *, follow_links: bool) -> Tree:
                 queue.append((child, where, group))
             elif isinstance(child, h5py.Dataset):
                 if (child.is_virtual or child.external) and not follow_links:
-                    tree.unfollowed.append(f"{where}: stored in another file, which needs --follow-links")
+                    tree.unread.append(Unread(where, "stored in another file", _FOLLOW))
                 elif child.shape is not None and (array := _array(child, name, where, source)):
                     group.arrays[name] = array
     return tree
@@ -121,19 +123,21 @@ def _child(node: Any, key: Any, follow_links: bool, hops: int = 0) -> Any:
     link = node.get(key, getlink=True)
     if isinstance(link, h5py.ExternalLink):
         if not follow_links:
-            return f"a link into {link.filename}, which needs --follow-links"
+            return Unread("", f"a link into {link.filename}", _FOLLOW)
         target = os.path.join(os.path.dirname(node.file.filename), link.filename)
-        return (node.get(key) if os.path.isfile(target) else None) or f"a broken link into {link.filename}"
+        return (node.get(key) if os.path.isfile(target) else None) or Unread(
+            "", f"a broken link into {link.filename}"
+        )
     if isinstance(link, h5py.SoftLink):
         steps = [step for step in link.path.split("/") if step not in ("", ".")]
         node = node.file["/"] if link.path.startswith("/") else node
         # Each step of the path halves the allowance, so links of links cannot multiply.
         for step in steps:
             if hops > limits.MAX_NESTING or not isinstance(node, h5py.Group):
-                return node if isinstance(node, str) else "a broken or circular link"
+                return node if isinstance(node, Unread) else Unread("", "a broken or circular link")
             node = _child(node, step, follow_links, hops + 4 * len(steps))
         return node
-    return "a broken link" if link is None else node[key]
+    return Unread("", "a broken link") if link is None else node[key]
 
 
 def _array(dataset: Any, name: str, path: str, source: str) -> Array | None:

@@ -14,7 +14,8 @@ from qecfit.data.values import Column, as_text, shown
 from qecfit.errors import DataError
 from qecfit.io import limits
 from qecfit.io.arrays.lazy import Array
-from qecfit.io.records.source_table import NeedsOptions, check_size
+from qecfit.io.records.hints import Hint, NeedsOptions
+from qecfit.io.records.source_table import check_size
 
 SHOT, QUBIT = "shot", "qubit"
 FLIPS = ("outcome", "prediction", "prepared")
@@ -55,10 +56,11 @@ def find_signs(source: str, sets: Iterable[Mapping[str, Array]], outcomes: str |
         if role == "outcome" and outcomes:
             found = outcomes == "signs"
         elif role == "outcome" and found is None and arrays:
+            hints = [Hint("outcomes", "signs"), Hint("outcomes", "bits")]
             raise NeedsOptions(
-                f"{source}: every value of {arrays[0].name} is 1. Pass --outcomes signs if that is +1, "
-                "no flip, or --outcomes bits if it is a flip.",
-                ["--outcomes signs", "--outcomes bits"],
+                f"{source}: every value of {arrays[0].name} is 1. Pass {hints[0]} if that is +1, "
+                f"no flip, or {hints[1]} if it is a flip.",
+                hints,
             )
         if found or (found is None and "outcome" in signs):
             signs.add(role)

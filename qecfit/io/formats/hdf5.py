@@ -5,12 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from qecfit.data.experiments import RESERVED
+from qecfit.data.notices import stored_doubts
 from qecfit.data.validate import REQUIRED
 from qecfit.errors import DataError
-from qecfit.io.arrays.groups import Group, read_groups
+from qecfit.io.arrays.groups import ArrayGroup, read_groups
 from qecfit.io.arrays.hdf5_tree import open_hdf5, walk
 from qecfit.io.read_options import ReadOptions
-from qecfit.io.records.source_table import Reading, Role, Table, check_size
+from qecfit.io.records.source_table import Reading, Role, SourceTable, check_size
 from qecfit.io.write.native import FORMAT_VERSION, NAME_ATTRIBUTE, VERSION_ATTRIBUTE
 
 
@@ -25,10 +26,10 @@ def read_hdf5(path: Path, reading: Reading, options: ReadOptions) -> None:
             reading.format = f"qecfit HDF5, version {root.attrs[VERSION_ATTRIBUTE]}"
             reading.tables = [table]
         else:
-            read_groups(tree.groups, reading, options, tree.unfollowed)
+            read_groups(tree.groups, reading, options, tree.unread)
 
 
-def _read_native(root: Group, source: str) -> Table | None:
+def _read_native(root: ArrayGroup, source: str) -> SourceTable | None:
     """Return None for a file that has been reshaped since qecfit wrote it."""
     attrs = {
         key: v.item() if isinstance(v, np.generic) else v for key, v in root.attrs.items() if key[:1] != "_"
@@ -46,8 +47,8 @@ def _read_native(root: Group, source: str) -> Table | None:
     if not arrays.keys() >= set(REQUIRED) or len(shapes) != 1 or len(shape := shapes.pop()) != 1:
         return None
     check_size(source, shape[0], len(arrays))
-    notices = str(attrs.pop("warnings", "")).splitlines()
-    table = Table(source, {}, lambda row: f"{source}, record {row}", notices, attrs=attrs, exact=True)
+    notices: list[str] = [*stored_doubts(str(attrs.pop("warnings", "")))]
+    table = SourceTable(source, {}, lambda row: f"{source}, record {row}", notices, attrs=attrs, exact=True)
     for stored, array in arrays.items():
         name = str(array.attrs.get(NAME_ATTRIBUTE, stored))
         array.attrs["verbatim"] = True

@@ -12,16 +12,17 @@ from numpy.typing import ArrayLike
 
 from qecfit.data.experiments import RESERVED
 from qecfit.data.names import TARGETS, canonical
+from qecfit.data.notices import notices_of
 from qecfit.data.values import Column, as_text, objects
 from qecfit.errors import DataError
 from qecfit.io.arrays.bundle import Bundle, tabulate
-from qecfit.io.arrays.groups import Group, read_groups
+from qecfit.io.arrays.groups import ArrayGroup, read_groups
 from qecfit.io.arrays.lazy import Array
 from qecfit.io.arrays.tally import QUBIT, SHOT
 from qecfit.io.formats import sinter_stats
 from qecfit.io.read_options import ReadArguments, ReadOptions
 from qecfit.io.records.assemble import assemble
-from qecfit.io.records.source_table import Reading, Role, Table, check_size
+from qecfit.io.records.source_table import Reading, Role, SourceTable, check_size
 from qecfit.io.write.atomic import input_paths
 
 
@@ -179,7 +180,7 @@ def read_object(data: Any, options: ReadOptions) -> Reading:
     return Reading(table.source, "table in memory", tables=[table])
 
 
-def columns_table(source: str, given: Mapping[Any, Any]) -> Table:
+def columns_table(source: str, given: Mapping[Any, Any]) -> SourceTable:
     """Broadcast named values to a table."""
     try:
         arrays = {str(name): _array(value) for name, value in given.items()}
@@ -195,7 +196,7 @@ def columns_table(source: str, given: Mapping[Any, Any]) -> Table:
         ) from None
     check_size(source, int(np.prod(shape, dtype=float)), len(arrays))
     columns = {name: np.broadcast_to(array, shape).flatten() for name, array in arrays.items()}
-    return Table(source, columns, lambda row: f"{source}, record {row}", literal=set(columns))
+    return SourceTable(source, columns, lambda row: f"{source}, record {row}", literal=set(columns))
 
 
 def _is_free(name: str) -> bool:
@@ -219,14 +220,14 @@ def _from_object(data: Any, arguments: ReadArguments) -> xr.Dataset:
 def with_sources(dataset: xr.Dataset, readings: list[Reading], options: ReadOptions) -> xr.Dataset:
     """Record which files a dataset came from, for provenance and so that they are never overwritten."""
     dataset.attrs["sources"] = [line for reading in readings for line in reading.sources]
-    files = [file for reading in readings for file in reading.files] + [options.mapping] * bool(
-        options.mapping
-    )
+    files = [file for reading in readings for file in reading.files]
+    if options.mapping:
+        files.append(options.mapping)
     dataset.encoding["inputs"] = [os.path.abspath(os.path.expanduser(str(file))) for file in files]
     return dataset
 
 
-def _frame_table(frame: Any) -> Table:
+def _frame_table(frame: Any) -> SourceTable:
     source, index = "the data frame", frame.index
     columns = {
         str(n): index.get_level_values(n).to_numpy() for n in index.names if n is not None and n not in frame
@@ -238,23 +239,25 @@ def _frame_table(frame: Any) -> Table:
         plain = isinstance(series.dtype, np.dtype)
         columns[name] = series.to_numpy(copy=True) if plain else objects(series.tolist())
     check_size(source, len(frame), len(columns))
-    return Table(source, columns, lambda row: f"{source}, row {index[row]}", literal=set(columns))
+    return SourceTable(source, columns, lambda row: f"{source}, row {index[row]}", literal=set(columns))
 
 
 def _read_xarray(data: xr.Dataset, options: ReadOptions) -> Reading:
     source = "the xarray data"
     reading = Reading(source, "xarray", files=[str(path) for path in input_paths(data)])
-    listed = {key: data.attrs.get(key, []) for key in ("sources", "notices")}
-    sources, notices = ([value] if isinstance(value, str) else list(value) for value in listed.values())
-    reading.sources = sources
+    sources = data.attrs.get("sources", [])
+    reading.sources = [sources] if isinstance(sources, str) else list(sources)
     variables = {str(name): v for name, v in data.variables.items() if name != "record"}
-    attrs = {key: value for key, value in data.attrs.items() if key not in (*listed, "qecfit_format_version")}
+    own = ("sources", "notices", "doubts", "qecfit_format_version")
+    attrs = {key: value for key, value in data.attrs.items() if key not in own}
     flat = all(variable.dims == ("record",) for variable in variables.values())
     # Only a dataset that qecfit made has had its labels told from its annotations.
-    ours = bool(data.attrs.keys() & {"notices", "sources", "qecfit_format_version"})
+    ours = bool(data.attrs.keys() & set(own))
     if ours and flat and variables.keys() >= {"cycles", "pauli", "shots", "errors"}:
         columns = {str(v.attrs.get("qecfit_name", name)): v.values for name, v in variables.items()}
-        table = Table(source, columns, lambda row: f"record {row}", notices, literal=set(columns), exact=True)
+        table = SourceTable(
+            source, columns, "record {}".format, notices_of(data.attrs), literal=set(columns), exact=True
+        )
         table.roles = {
             name: Role.ANNOTATION if variable.attrs.get("role") == "annotation" else Role.LABEL
             for name, variable in zip(columns, variables.values(), strict=True)
@@ -267,7 +270,7 @@ def _read_xarray(data: xr.Dataset, options: ReadOptions) -> Reading:
     scalars = {
         str(key): value for key, value in attrs.items() if isinstance(value, str | int | float | np.number)
     }
-    read_groups([Group("/", None, scalars, arrays)], reading, options, [])
+    read_groups([ArrayGroup("/", None, scalars, arrays)], reading, options)
     return reading
 
 

@@ -10,11 +10,12 @@ import xarray as xr
 
 from qecfit.data.experiments import RESERVED
 from qecfit.data.names import canonical
+from qecfit.data.notices import Doubt, doubts_of
 from qecfit.data.validate import validate
 from qecfit.data.values import each
 from qecfit.errors import DataError, OutputError
 from qecfit.io.records.labels import find_annotations
-from qecfit.io.records.source_table import Table
+from qecfit.io.records.source_table import SourceTable
 from qecfit.io.sniffing import Source
 from qecfit.io.text.grid import ATTRIBUTE_PREFIX
 from qecfit.io.write.atomic import PathLike, hdf5_write, input_paths
@@ -61,8 +62,8 @@ def _save_hdf5(dataset: xr.Dataset, path: PathLike, inputs: Iterable[PathLike]) 
         if variable.dtype != object:
             # The checksum turns a damaged count into an error.
             encoding[name] = {"fletcher32": True, "zlib": True, "complevel": 1, "shuffle": True}
-    attrs = _storable({k: v for k, v in dataset.attrs.items() if k not in ("notices", "sources")})
-    if warnings := [notice for notice in dataset.attrs.get("notices", []) if notice.startswith("Warning: ")]:
+    attrs = _storable({k: v for k, v in dataset.attrs.items() if k not in ("notices", "doubts", "sources")})
+    if warnings := doubts_of(dataset.attrs):
         attrs["warnings"] = "\n".join(warnings)
     if sources := [line for line in dataset.attrs.get("sources", []) if isinstance(line, Source)]:
         lines = (f"{source.digest}  {PurePath(source.name).name}" for source in sources)
@@ -94,8 +95,8 @@ def _save_csv(dataset: xr.Dataset, path: PathLike, inputs: Iterable[PathLike]) -
     extra = [name for name in columns if name not in RESERVED]
     notes = {name for name in extra if dataset[name].attrs.get("role") == "annotation"}
     try:
-        guessed, notices = find_annotations(Table("", columns, str))
-        plain = set(guessed) == notes and not any(notice.startswith("Warning") for notice in notices)
+        guessed, notices = find_annotations(SourceTable("", columns, str))
+        plain = set(guessed) == notes and not any(isinstance(notice, Doubt) for notice in notices)
     except DataError:
         plain = False
     cells = {}

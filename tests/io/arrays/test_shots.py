@@ -11,7 +11,13 @@ from qecfit.data.flips import FlipCounts
 from qecfit.errors import DataError
 from qecfit.io import from_shots, load
 from qecfit.io.arrays import tally as shots
-from tests.io.support import experiments, notices, totals, write
+from tests.io.support import (
+    experiments,
+    flags_in_messages,  # noqa: F401
+    notices,
+    totals,
+    write,
+)
 
 RANDOM = np.random.default_rng(1)
 FAILED = RANDOM.random((3, 1000)) < [[0.02], [0.1], [0.2]]

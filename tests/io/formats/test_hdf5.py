@@ -7,7 +7,17 @@ import xarray as xr
 
 from qecfit.errors import DataError
 from qecfit.io import from_xarray, inspect, load
-from tests.io.support import CYCLES, ERRORS, EXPECTED, SHOTS, experiments, frame, notices, totals
+from tests.io.support import (
+    CYCLES,
+    ERRORS,
+    EXPECTED,
+    SHOTS,
+    experiments,
+    flags_in_messages,  # noqa: F401
+    frame,
+    notices,
+    totals,
+)
 
 
 @pytest.fixture
