@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from qecfit.data.cycle_time import common_time, find_cycle_time, in_seconds
+
 if TYPE_CHECKING:
     import xarray as xr
 
@@ -58,12 +60,15 @@ class Experiment:
     logical_qubits
         The dataset's ``logical_qubits`` if it has one, else the length of the Pauli strings. Where it is
         above 1 and a record's Pauli is one letter, the record counts shots in which any qubit failed.
+    cycle_time
+        Seconds for one cycle, if a label or a note such as ``cycle_time`` gives these records one.
     """
 
     labels: dict[str, Label]
     records: Records
     decoding: str = "unknown"
     logical_qubits: int = 1
+    cycle_time: float | None = None
 
 
 RESERVED = frozenset(field.name for field in fields(Records)) | {"decoding", "logical_qubits"}
@@ -95,6 +100,8 @@ def split_experiments(dataset: "xr.Dataset") -> list[Experiment]:
         group = np.unique(group * len(values) + codes, return_inverse=True)[1]
     order = np.argsort(group, kind="stable")
     everything = _records(dataset)
+    timed = find_cycle_time(dataset.variables)
+    seconds = in_seconds(timed, dataset[timed].values) if timed else None
     experiments = []
     for rows in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
         first = {name: _plain(column[rows[0]]) for name, column in columns.items()}
@@ -105,6 +112,7 @@ def split_experiments(dataset: "xr.Dataset") -> list[Experiment]:
                 records=records,
                 decoding=str(first.get("decoding") or "unknown"),
                 logical_qubits=max(int(first.get("logical_qubits") or 1), *map(len, set(records.pauli))),
+                cycle_time=None if seconds is None else common_time(seconds[rows]),
             )
         )
     return experiments

@@ -1,33 +1,65 @@
 """What reading said about a dataset: plain notices, and the doubts among them."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 _MARK = "Warning: "
 
 
-class Doubt(str):
-    """A notice that valid records may not mean what they were read as.
+class Remark(str):
+    """A notice that knows its `kind`, so that one which many files or groups repeat is shown once.
 
-    It stands in a list of notices as the line that is shown. Its type marks it as a doubt.
+    It stands in a list of notices as the line that is shown. A plain string is a notice too.
+    """
+
+    _mark = ""
+    message: str
+    kind: str | None
+
+    def __new__(cls, message: str, kind: str | None = None) -> Self:
+        """Make the line of a message."""
+        remark = super().__new__(cls, cls._mark + message)
+        remark.message, remark.kind = message, kind
+        return remark
+
+    def __getnewargs__(self) -> tuple[str]:
+        return (self.message,)
+
+
+class Doubt(Remark):
+    """A notice that valid records may not mean what they were read as.
 
     >>> doubt = Doubt("the file may be cut short.")
     >>> doubt, doubt.message
     ('Warning: the file may be cut short.', 'the file may be cut short.')
     """
 
-    message: str
+    _mark = _MARK
 
-    def __new__(cls, message: str) -> "Doubt":
-        """Make the line of a message."""
-        doubt = super().__new__(cls, _MARK + message)
-        doubt.message = message
-        return doubt
 
-    def __getnewargs__(self) -> tuple[str]:
-        return (self.message,)
+def fold_notices(notices: Iterable[tuple[str, str]]) -> list[str]:
+    """Keep the first notice of each kind, and let it name the sources of the others.
+
+    >>> fold_notices([(Remark(f"Skipped a row of {name}.", "skipped"), name) for name in "abc"])
+    ['Skipped a row of a. The same goes for b, c.']
+    """
+    alike: dict[object, dict[str, str]] = {}
+    for notice, source in notices:
+        key = (type(notice), notice.kind) if isinstance(notice, Remark) and notice.kind else notice
+        alike.setdefault(key, {}).setdefault(notice, source)
+    folded = []
+    for sources in alike.values():
+        first, *rest = sources
+        if rest and isinstance(first, Remark):
+            others = list(dict.fromkeys(sources[notice] for notice in rest))
+            listed = ", ".join(others[:3]) + (f" and {len(others) - 3:,} more" if len(others) > 3 else "")
+            if others == [sources[first]]:
+                listed = f"{len(rest):,} more"
+            first = type(first)(f"{first.message} The same goes for {listed}.")
+        folded.append(first)
+    return folded
 
 
 def notice_attrs(notices: Iterable[str]) -> dict[str, list[str]]:

@@ -10,7 +10,7 @@ import xarray as xr
 from qecfit.core.spelling import spell
 from qecfit.data.experiments import RESERVED
 from qecfit.data.names import FAILURE_MEASURES, PER_SHOT, canonical, fold
-from qecfit.data.notices import Doubt, notice_attrs
+from qecfit.data.notices import Doubt, fold_notices, notice_attrs
 from qecfit.data.validate import TEXT, validate_columns, validate_records
 from qecfit.data.values import Column, as_label, as_text, combine_codes, distinct, each, first_rows, objects
 from qecfit.errors import DataError, OptionError, did_you_mean
@@ -43,7 +43,7 @@ def assemble(tables: Sequence[SourceTable], options: ReadOptions) -> xr.Dataset:
         )
     _unify_spellings(named)
     parts = [_records(table, options) for table in _select(named, options, source)]
-    notices = [notice for part in parts for notice in part.notices]
+    notices = fold_notices((notice, part.source) for part in parts for notice in part.notices)
     parts = [part for part in parts if len(part)]
     if not parts:
         raise DataError(f"{source} holds no record with any shots. Check that the data was saved completely.")
