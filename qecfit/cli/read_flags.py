@@ -25,6 +25,12 @@ _FLAGS: dict[str, Any] = {
     "batches": Annotated[
         int | None, option("--batches", "N", "Cut per-shot data into N consecutive batches.")
     ],
+    "circuit": Annotated[
+        _One, option("--circuit", "PATTERN", "Each record's stim circuit, as in '{pauli}_r{cycles:02}.stim'.")
+    ],
+    "decoder": Annotated[
+        _One, option("--decoder", "NAME", "Decode raw data: pymatching or pymatching-correlated.")
+    ],
     "follow_links": Annotated[bool, option("--follow-links", None, "Follow HDF5 links into other files.")],
     "mapping": Annotated[_One, option("--mapping", "FILE.toml", "Take these options from a TOML file.")],
 }

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 Label = str | int | float | bool | None
 
 _TEXT_DEFAULTS = {"protocol": "memory", "prep": "", "meas": "", "run": "", "flip_counts": ""}
+# Text that `qecfit.syndromes` writes and reads: a record's stim circuit, and the statistics of its syndromes.
+PACKED = ("packed_circuit", "packed_syndromes")
+_TEXT_DEFAULTS |= dict.fromkeys(PACKED, "")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +42,8 @@ class Records:
     meas: NDArray[Any]
     run: NDArray[Any]
     flip_counts: NDArray[Any]
+    packed_circuit: NDArray[Any]
+    packed_syndromes: NDArray[Any]
     batch: NDArray[Any] | None = None
     time: NDArray[Any] | None = None
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from qecfit.core.spelling import spell
-from qecfit.data.experiments import label_names
+from qecfit.data.experiments import PACKED, label_names
 from qecfit.data.flips import FlipCounts
 from qecfit.data.notices import notice_attrs, notices_of
 from qecfit.data.values import (
@@ -28,7 +28,7 @@ from qecfit.errors import DataError, did_you_mean
 
 REQUIRED = ("cycles", "pauli", "shots", "errors")
 COUNTS = ("cycles", "shots", "errors", "discards", "logical_qubits")
-TEXT = ("pauli", "protocol", "decoding", "prep", "meas", "run", "flip_counts")
+TEXT = ("pauli", "protocol", "decoding", "prep", "meas", "run", "flip_counts", *PACKED)
 # The first choice is the default.
 CHOICES = {"protocol": ("memory", "single-cycle", "rb"), "decoding": ("unknown", "per-cycle", "history")}
 MAX_RECORDS = 10_000_000

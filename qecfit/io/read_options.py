@@ -4,6 +4,7 @@ import difflib
 import os
 import tomllib
 from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypedDict
@@ -15,6 +16,8 @@ from qecfit.data.names import TARGETS, canonical
 from qecfit.errors import OptionError, did_you_mean
 from qecfit.io import limits
 from qecfit.io.text.encodings import read_text
+
+RAW_NAMES = ("measurements", "detections", "syndromes", "sweep")
 
 
 class ReadArguments(TypedDict, total=False):
@@ -36,6 +39,10 @@ class ReadArguments(TypedDict, total=False):
     batches: int | None
     follow_links: bool
     mapping: str | os.PathLike[str] | None
+    circuit: Any
+    decoder: Any
+    jobs: int | None
+    executor: Executor | None
 
 
 @dataclass(frozen=True)
@@ -58,6 +65,11 @@ class ReadOptions:
     batches: int | None = None
     follow_links: bool = False
     mapping: str | None = None
+    circuit: Any = None
+    decoder: Any = None
+    jobs: int = 1
+    executor: Executor | None = None
+    raw: dict[str, str] = field(default_factory=dict)  # the part of `map` that names raw bits
 
     @classmethod
     def from_arguments(cls, arguments: Mapping[str, Any]) -> "ReadOptions":
@@ -68,7 +80,10 @@ class ReadOptions:
             for name in ("map", "set", "where"):
                 given[name] = stored.get(name, {}) | given.get(name, {})
             given = stored | given
-        options = cls(**given)
+        names = given.get("map", {})
+        # Without raw measurements, sweep is a label like any other.
+        raw = RAW_NAMES if "measurements" in names or "circuit" in given else RAW_NAMES[:-1]
+        options = cls(**given, raw={name: names.pop(name) for name in raw if name in names})
         if both := sorted(options.map.keys() & options.set.keys()):
             raise OptionError(f"{both[0]} is given by both {spell('map')} and {spell('set')}. Keep one.")
         if both := [name for name in options.label if name in options.note + options.pool]:
@@ -100,7 +115,10 @@ def _check(name: str, value: Any) -> Any:
             raise OptionError(f"is {value!r}. Give names with their values, as a dict or a TOML table.")
         if name == "where":
             return {str(key): _several(item) for key, item in value.items()}
-        pairs = {_target(str(key)): str(item) if name == "map" else item for key, item in value.items()}
+        pairs = {
+            _target(str(key)): ",".join(map(str, _several(item))) if name == "map" else item
+            for key, item in value.items()
+        }
         if len(pairs) < len(value):
             raise OptionError(f"names one thing twice among {', '.join(value)}. Keep one.")
         return pairs
@@ -108,6 +126,8 @@ def _check(name: str, value: Any) -> Any:
         return tuple(
             part.strip() for item in _several(value) for part in str(item).split(",") if part.strip()
         )
+    if name in ("circuit", "decoder", "jobs", "executor"):
+        return value  # checked where raw data is read
     if name == "decimal":
         return _one_of(value, {"point": ".", "comma": ",", ".": ".", ",": ",", "dot": "."})
     if name == "outcomes":
@@ -166,6 +186,6 @@ def _read_mapping(path: Path) -> dict[str, Any]:
         ) from None
     stored = {key.lower().replace("-", "_"): value for key, value in stored.items()}
     # A file that comes with the data must not be able to widen what is read.
-    if refused := sorted(stored.keys() & {"follow_links", "mapping"}):
+    if refused := sorted(stored.keys() & {"follow_links", "mapping", "jobs", "executor"}):
         raise OptionError(f"{path}: {refused[0]} cannot stand in a mapping file. Pass it as an option.")
     return stored

@@ -31,9 +31,12 @@ def test_every_option_has_a_flag():
     flags = [
         f"--{name}=point=1"
         for name in ReadArguments.__annotations__
-        if name not in ("batches", "follow_links")
+        if name not in ("batches", "follow_links", "jobs", "executor")
     ]
-    assert run(*flags, "--batches=2", "--follow-links")[1].keys() == ReadArguments.__annotations__.keys()
+    assert run(*flags, "--batches=2", "--follow-links")[1].keys() == ReadArguments.__annotations__.keys() - {
+        "jobs",
+        "executor",
+    }
 
 
 def test_a_pair_needs_its_equals_sign():
