@@ -135,7 +135,8 @@ def measure(design, trials, seed=0):
     values = [result.f1.value for result in results if result.f1.value is not None]
     needed = 3.92 * np.std(values) if len(values) > trials / 2 else 0
     width = np.median([result.f1.high - result.f1.low for result in results])
-    return coverage, width / needed if needed > 1e-14 else None, np.mean([bool(r.warnings) for r in results])
+    warned = [any(notice.code != "reference-missing" for notice in result.warnings) for result in results]
+    return coverage, width / needed if needed > 1e-14 else None, np.mean(warned)
 
 
 ONE = {"X": 0.002, "Y": 0.001, "Z": 0.004}

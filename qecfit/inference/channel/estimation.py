@@ -18,6 +18,7 @@ from qecfit.inference.channel.result import AssumedFidelity, SingleCycle, comple
 from qecfit.inference.channel.shot_groups import count_flips, group_shots, observable, shared_shots
 from qecfit.inference.channel.sums import ANY, FittedProbabilities, ProbabilityEstimates
 from qecfit.inference.decay.result import DecayFit
+from qecfit.inference.joint.shared_scatter import estimate_shared_scatter
 
 # Dropping a sound reference moves f1 by far more than its error, so it must almost never happen by chance.
 _REJECT_REFERENCE = 1e-7
@@ -40,7 +41,7 @@ def estimate_single_cycle(
     """
     records, qubits, tail = experiment.records, experiment.logical_qubits, (1 - options.confidence) / 2
     single = (records.protocol == "single-cycle") & (records.shots > 0)
-    fitted = _decay_flips(decays, qubits, tail, records)
+    fitted = _decay_flips(decays, qubits, options, records)
     notices = []
     if unused := np.count_nonzero(single & (records.cycles > 1)):
         notices.append(Notice("single-cycle-unused", wording.TOO_MANY_CYCLES.format(unused)))
@@ -64,12 +65,12 @@ def estimate_single_cycle(
 def channel_of_decays(decays: dict[str, DecayFit], qubits: int, options: Options) -> SingleCycle | None:
     """Describe the map built from the chi. Without the records, any two decays may share all their shots."""
     tail = (1 - options.confidence) / 2
-    flips = _decay_flips(decays, qubits, tail, None)
+    flips = _decay_flips(decays, qubits, options, None)
     return None if flips is None else _describe(flips, "decay", qubits, tail, wording.FIRST_ORDER)
 
 
 def _decay_flips(
-    decays: dict[str, DecayFit], qubits: int, tail: float, records: Records | None
+    decays: dict[str, DecayFit], qubits: int, options: Options, records: Records | None
 ) -> ProbabilityEstimates | None:
     rates = {
         pauli: fit.error_per_cycle if len(pauli) == qubits else _compound(fit.error_per_cycle, qubits)
@@ -82,9 +83,14 @@ def _decay_flips(
         overlap = np.ones((len(rates), len(rates))) if qubits > 1 else np.eye(len(rates))
     else:
         overlap = shared_shots(records, list(rates))
-    return FittedProbabilities.from_estimates(
-        {observable(p, qubits): x for p, x in rates.items()}, tail, overlap
-    )
+    # Only the Bayesian intervals hold scatter, and bases that were measured side by side share it.
+    scattered = [at for at, pauli in enumerate(rates) if decays[pauli].posterior and decays[pauli].determined]
+    if records is not None and len(scattered) > 1:
+        fits, block = [decays[list(rates)[at]] for at in scattered], np.ix_(scattered, scattered)
+        shared = np.clip(estimate_shared_scatter(fits, options).correlation, 0, 1)
+        overlap[block] += (1 - overlap[block]) * shared
+    named = {observable(pauli, qubits): rate for pauli, rate in rates.items()}
+    return FittedProbabilities.from_estimates(named, (1 - options.confidence) / 2, overlap)
 
 
 def _from_records(records: Records, qubits: int, tail: float) -> tuple[SingleCycle, ProbabilityEstimates]:
@@ -92,7 +98,9 @@ def _from_records(records: Records, qubits: int, tail: float) -> tuple[SingleCyc
     flips, _ = count_flips(cycle, [])
     raw = _describe(flips, "single-cycle", qubits, tail, wording.RAW)
     if not reference:
-        return replace(raw, caveats=(wording.NO_REFERENCES, *raw.caveats[1:])), flips
+        return replace(
+            raw, warnings=(*raw.warnings, Notice("reference-missing", wording.NO_REFERENCES))
+        ), flips
     flips, divided = count_flips(cycle, reference)
     notices = wording.warn_of("reference-missing", [name for name in flips.names if name not in divided])
     _, centre, _, up = flips.spread(np.eye(len(flips.names)), _REJECT_REFERENCE)

@@ -16,6 +16,10 @@ class AssumedFidelity(Serialized):
     ----------
     assumption
         ``"independent-xz"`` or ``"independent-qubits"``.
+    explanation
+        The assumption as a sentence.
+    f1
+        The fidelity under it.
     """
 
     assumption: str
@@ -30,6 +34,8 @@ class DecayComparison(Serialized):
 
     Attributes
     ----------
+    flip_probability, error_per_cycle
+        q_P, and (1 - chi)/2.
     ratio
         The error per cycle over q_P.
     allowed_low, allowed_high
@@ -58,6 +64,8 @@ class SingleCycle(Displayed, Serialized):
     ----------
     source
         ``"single-cycle"`` for records of that protocol, or ``"decay"`` for the first-order estimate.
+    logical_qubits
+        The size of the block.
     per_qubit
         True where the counts say only "some qubit failed". The Paulis, their probabilities and the bias are
         then those of one of the block's independent, alike qubits. `f1` is always that of the whole block.
@@ -73,10 +81,26 @@ class SingleCycle(Displayed, Serialized):
         The probability of errors made of Z alone over that of all others: pZ/(pX + pY) for one qubit.
     raw
         The estimate before dividing by the ``cycles = 0`` references, or None where nothing was divided.
+    decay_comparison
+        By Pauli, q_P beside the decay's error per cycle, where both kinds of record exist.
+    assumed
+        Where f1 is a range, its value under a named assumption.
     missing_bases, advice
         The measurement bases that would close the range of f1, and a sentence that says so.
     caveats
         Sentences on what the estimate rests on. Unlike `warnings`, they are routine.
+    warnings
+        What needs attention, such as ``reference-missing``.
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> data = qecfit.from_arrays(
+    ...     protocol="single-cycle", cycles=1, pauli=["X", "Y", "Z"], shots=10**6, errors=[5000, 6000, 3000]
+    ... )
+    >>> channel = qecfit.analyze(data).experiments[0].single_cycle
+    >>> round(channel.f1.value, 4), round(channel.probabilities["Z"].value, 4), channel.includes_readout
+    (0.993, 0.004, True)
     """
 
     source: str
@@ -114,6 +138,13 @@ class SingleCycle(Displayed, Serialized):
     def first_order(self) -> bool:
         """Whether Lambda_1 was taken from the decay rates, which equal it to first order only."""
         return self.source == "decay"
+
+    @property
+    def includes_readout(self) -> bool:
+        """Whether preparation and readout errors remain in some eigenvalue, so that f1 is a lower limit."""
+        codes = {notice.code for notice in self.warnings}
+        undivided = self.source == "single-cycle" and self.raw is None
+        return undivided or bool(codes & {"reference-missing", "reference-worse"})
 
     @property
     def fits_a_channel(self) -> bool:

@@ -12,7 +12,10 @@ FIRST_ORDER = (
     "statistical error alone. Records with protocol single-cycle would measure it directly."
 )
 RAW = "Preparation and readout errors are part of this estimate."
-NO_REFERENCES = f"{RAW} Single-cycle records with cycles = 0 would remove them."
+NO_REFERENCES = (
+    "The single-cycle data has no references, so f1 includes preparation and readout errors and is a lower "
+    "limit. Add single-cycle records with cycles = 0 to remove them."
+)
 CORRECTED = (
     "The eigenvalues are divided by those of the cycles = 0 references, which removes preparation and "
     "readout errors approximately."
@@ -38,7 +41,7 @@ TOO_MANY_CYCLES = (
 REFERENCES_ALONE = "The single-cycle references were left out: no single-cycle record has cycles = 1."
 _OF_PAULIS = {
     "reference-missing": "Preparation and readout errors remain in {}: the cycles = 0 reference is "
-    "missing, or too close to random to divide by.",
+    "missing, or too close to random to divide by. f1 is then a lower limit.",
     "reference-worse": "The cycles = 0 reference of {} fails more often than the cycle itself, so it "
     "cannot describe the cycle's preparation and readout. It was not used, and those errors remain.",
     "single-cycle-states-differ": "The single-cycle flip probability of {} depends on the prepared state, "

@@ -18,7 +18,6 @@ from qecfit.inference.checks.runs import (
     compare_repeats,
     find_runs,
     merge_settings,
-    name_point,
     run_scatter,
 )
 from qecfit.inference.decay.result import DecayFit, rate_from_error
@@ -69,7 +68,7 @@ def _check_decay(fit: DecayFit, records: Records | None, options: Options) -> li
         slows = any(one.code == "slow-decay" and one.p_value < SUSPECT for one in findings)
         findings += shape.check_asymptote(pooled, confidence, slows=slows)
         findings += shape.check_settings(model, confidence)
-        outliers += check_outlier(model.points, lambda point: name_point(series, point), confidence)
+        outliers += check_outlier(model.points, series, None, confidence)
     if runs is not None:
         most = largest_scatter(options)
         repeats = compare_repeats(runs, series, model, most)
@@ -77,11 +76,7 @@ def _check_decay(fit: DecayFit, records: Records | None, options: Options) -> li
         steady = repeats if merged is runs else compare_repeats(merged, series, model, most)
         response = steady.response if model is None else model.points.response[merged.point]
         drifts += drift.check_drift_between_repeats(steady.regression, response, merged, confidence)
-        outliers += check_outlier(
-            repeats,
-            lambda run: f"{name_point(series, runs.point[run])}, {runs.variable}={runs.name(runs.rank[run])}",
-            confidence,
-        )
+        outliers += check_outlier(repeats, series, runs, confidence)
     findings += best_of(drifts) + best_of(outliers)
     return findings + ([] if records is None else check_post_selection(records, options))
 

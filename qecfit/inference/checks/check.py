@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from qecfit.core.estimate import Estimate
-from qecfit.core.serialization import Serialized, stored_as
+from qecfit.core.serialization import JsonForm, Serialized, stored_as
 from qecfit.inference.checks.wording import Words, explain
 
 FAMILY_LEVEL = 0.04
@@ -23,12 +23,28 @@ class Check(Serialized):
         ``"post-selection"`` or ``"settings-differ"``.
     pauli
         The decay's Pauli, or ``"rb"`` for randomized benchmarking.
+    p_value
+        How often data that follows the model shows an effect this large.
     adjusted_p_value
         `p_value` times the number of checks in the experiment, at most 1.
     size, size_name
         How large the effect is, and what that number measures.
     flagged
         Whether the adjusted p-value is below 0.04.
+    explanation
+        What was seen and what to do, or that nothing was.
+    cycles, batch
+        For ``"outlier"``, the cycle count of the run that lies farthest out, and its batch or time if it is
+        one of several repeats.
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> errors = [520, 2400, 4560, 8310, 13850, 17560]
+    >>> data = qecfit.from_arrays(cycles=[1, 5, 10, 20, 40, 60], shots=50_000, errors=errors, pauli="Z")
+    >>> checks = qecfit.analyze(data, method="ml").experiments[0].checks
+    >>> [(check.code, check.flagged) for check in checks if check.code == "growing-rate"]
+    [('growing-rate', False)]
     """
 
     code: str
@@ -39,6 +55,10 @@ class Check(Serialized):
     size_name: str
     flagged: bool
     explanation: str
+    cycles: int | None = None
+    batch: str | None = None
+
+    _json = JsonForm(optional=("cycles", "batch"))
 
 
 class UnadjustedCheck(NamedTuple):
@@ -48,6 +68,8 @@ class UnadjustedCheck(NamedTuple):
     p_value: float
     size: Estimate
     words: Words
+    cycles: int | None = None
+    batch: str | None = None
 
 
 def best_of(findings: Sequence[UnadjustedCheck]) -> list[UnadjustedCheck]:
@@ -75,6 +97,8 @@ def conclude(findings: Sequence[tuple[str, UnadjustedCheck]]) -> tuple[Check, ..
             size_name=finding.words.size_name,
             flagged=p_value < FAMILY_LEVEL,
             explanation=explain(finding.code, finding.words.claim, flagged.get(pauli, [])),
+            cycles=finding.cycles,
+            batch=finding.batch,
         )
         for (pauli, finding), p_value in zip(findings, adjusted, strict=True)
     )

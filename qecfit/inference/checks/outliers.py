@@ -1,7 +1,6 @@
 """The check for one run that lies far from what all the others predict."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from scipy.special import ndtr
@@ -10,14 +9,17 @@ from qecfit.inference.checks import wording
 from qecfit.inference.checks.check import UnadjustedCheck
 from qecfit.inference.checks.noise import Points
 from qecfit.inference.checks.regression import Effect, normalise
-from qecfit.inference.decay.series import Floats
+from qecfit.inference.checks.runs import Runs
+from qecfit.inference.decay.series import Floats, Series
 
 # A point that the transient may move by more standard errors than this is not worth a test.
 _HIDDEN = 30
 
 
-def check_outlier(points: Points, name_run: Callable[[int], str], confidence: float) -> list[UnadjustedCheck]:
-    """Test each point against the fit, and the scatter, of the others."""
+def check_outlier(
+    points: Points, series: Series, runs: Runs | None, confidence: float
+) -> list[UnadjustedCheck]:
+    """Test each point of `series`, or each of its `runs`, against the fit and the scatter of the others."""
     regression = points.regression
     free = regression.free_share
     testable = (free.min(0) > 1e-6) & (points.allowance**2 < _HIDDEN**2 * points.shot_variance)
@@ -36,8 +38,15 @@ def check_outlier(points: Points, name_run: Callable[[int], str], confidence: fl
     size = Effect(weight[:, worst], distance[:, worst], error[:, worst]).estimate(
         confidence, scale=slope, choices=count
     )
-    words = wording.outlier(size, name_run(worst), float(points.errors[worst] / points.shots[worst]))
-    return [UnadjustedCheck("outlier", p_value, size, words)]
+    point = worst if runs is None else runs.point[worst]
+    cycles, batch = int(series.cycles[point]), runs.name(runs.rank[worst]) if runs else None
+    run = [f"cycles={cycles}"]
+    if len(series.settings) > 1:
+        run.append(wording.name_setting(series.settings[series.setting[point]]))
+    if runs:
+        run.append(f"{runs.variable}={batch}")
+    words = wording.outlier(size, ", ".join(run), float(points.errors[worst] / points.shots[worst]))
+    return [UnadjustedCheck("outlier", p_value, size, words, cycles, batch)]
 
 
 def _skew_variance(points: Points, distance: Floats) -> Floats:

@@ -12,7 +12,6 @@ from qecfit.inference.checks.linearised import Linearised
 from qecfit.inference.checks.noise import Points, binomial_variance, scatter_moments, slope_at
 from qecfit.inference.checks.order import rank_values
 from qecfit.inference.checks.regression import Indices, Regression, scatter_candidates
-from qecfit.inference.checks.wording import name_setting
 from qecfit.inference.decay.series import Floats, Series
 
 
@@ -51,14 +50,6 @@ class Runs:
         if isinstance(value, np.datetime64):
             return str(pd.Timestamp(value))
         return f"{value:.15g}" if isinstance(value, float) else str(value)
-
-
-def name_point(series: Series, point: int) -> str:
-    """Name a point by its cycle count, and by its setting if there are several."""
-    cycles = f"cycles={series.cycles[point]:.0f}"
-    if len(series.settings) == 1:
-        return cycles
-    return f"{cycles}, {name_setting(series.settings[series.setting[point]])}"
 
 
 def find_runs(records: Records, series: Series) -> tuple[Runs | None, Runs | None]:

@@ -30,6 +30,8 @@ class Prediction(Serialized):
 
     Attributes
     ----------
+    cycles
+        The number of cycles.
     probabilities
         By outcome, with the statistical interval. An outcome has one bit for each measured qubit, 0 for the
         eigenvalue +1. A measurement given as a matrix has the one outcome ``"effect"``.
@@ -52,11 +54,24 @@ class MarkovianModel:
 
     Attributes
     ----------
+    decays, single_cycle, theorem
+        The results that the model is made of.
+    confidence, seed
+        Those of the analysis.
     logical_qubits
         1 where `per_qubit` is set.
     per_qubit
         True where the counts said only "some qubit failed". The model is then that of one qubit of the block,
         assuming independent, alike qubits.
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> errors = [520, 2400, 4560, 8310, 13850, 17560]
+    >>> data = qecfit.from_arrays(cycles=[1, 5, 10, 20, 40, 60], shots=50_000, errors=errors, pauli="Z")
+    >>> result = qecfit.analyze(data, method="ml").experiments[0]
+    >>> list(result.markovian_model().decays)
+    ['Z']
     """
 
     decays: dict[str, DecayFit]
@@ -76,7 +91,27 @@ class MarkovianModel:
         logical_qubits: int,
         options: Options,
     ) -> "MarkovianModel":
-        """Build the model of one experiment from its results."""
+        """Build the model of one experiment from its results, as `ExperimentResult.markovian_model` does.
+
+        Parameters
+        ----------
+        decays, single_cycle, theorem, logical_qubits, options
+            The fields of the `ExperimentResult`.
+
+        Returns
+        -------
+        MarkovianModel
+            The model.
+
+        Examples
+        --------
+        >>> import qecfit
+        >>> errors = [520, 2400, 4560, 8310, 13850, 17560]
+        >>> data = qecfit.from_arrays(cycles=[1, 5, 10, 20, 40, 60], shots=50_000, errors=errors, pauli="Z")
+        >>> result = qecfit.analyze(data, method="ml").experiments[0]
+        >>> MarkovianModel.from_fits(result.decays, None, result.theorem, 1, result.options).logical_qubits
+        1
+        """
         measured = {*decays, *(single_cycle.measured if single_cycle else ())}
         per_qubit = logical_qubits > 1 and bool(measured) and all(len(pauli) == 1 for pauli in measured)
         qubits = 1 if per_qubit else logical_qubits
@@ -109,14 +144,30 @@ class MarkovianModel:
         measurement
             One of ``X Y Z`` for each logical qubit, or ``I`` to leave it out. Or one effect, as a matrix or
             as the vector that it projects on.
+        cycles
+            The number of QEC cycles, 0 or more.
         prep, meas
             The names of the fitted setting whose amplitude to use. By default a preparation named like
             `state`, else the first setting.
+
+        Returns
+        -------
+        Prediction
+            The probabilities, and Theorem 1's bound on their error where it gives one.
 
         Raises
         ------
         DataError
             If the prediction needs a Pauli that the data does not determine.
+
+        Examples
+        --------
+        >>> import qecfit
+        >>> errors = [520, 2400, 4560, 8310, 13850, 17560]
+        >>> data = qecfit.from_arrays(cycles=[1, 5, 10, 20, 40, 60], shots=50_000, errors=errors, pauli="Z")
+        >>> result = qecfit.analyze(data, method="ml").experiments[0]
+        >>> round(result.markovian_model().predict("0", "Z", 30).probabilities["1"].value, 2)
+        0.23
         """
         cycles = require_whole("cycles", cycles, 0)
         outcomes, terms = expand(state, measurement, self.logical_qubits)
@@ -174,6 +225,20 @@ class MarkovianModel:
         nearest
             Probabilities that are negative within their errors always give way to the nearest channel. Set
             this to allow it where they are negative beyond their errors too.
+
+        Returns
+        -------
+        str
+            One line of a stim circuit.
+
+        Examples
+        --------
+        >>> import qecfit
+        >>> data = qecfit.from_arrays(
+        ...     protocol="single-cycle", cycles=1, pauli=["X", "Y", "Z"], shots=1024, errors=[5, 6, 3]
+        ... )
+        >>> qecfit.analyze(data).experiments[0].markovian_model().to_stim([7])
+        'PAULI_CHANNEL_1(0.001953125, 0.0009765625, 0.00390625) 7'
         """
         qubits = self.logical_qubits
         if qubits > 2:

@@ -41,7 +41,9 @@ def test_all_bases_give_the_channel(errors, protocol):
     eigenvalues = eigenvalues_from_probabilities(channel(errors))[1:]
     assert [x.value for x in result.eigenvalues.values()] == pytest.approx(eigenvalues, abs=1e-7)
     assert result.f1.value == pytest.approx(channel(errors)[0], abs=1e-7)
-    assert (result.warnings, result.missing_bases, result.assumed, result.raw) == ((), (), None, None)
+    assert (result.missing_bases, result.assumed, result.raw) == ((), None, None)
+    assert codes(result) == ["reference-missing"] * (result.source == "single-cycle")
+    assert result.includes_readout == (result.source == "single-cycle")
 
 
 @pytest.mark.parametrize(("errors", "bias"), [(ONE, 4 / 3), (SPARSE, 5 / 4)])
@@ -193,12 +195,12 @@ class TestComparison:
         result = self.compare(q, error)
         assert (result.source, result.decay_comparison["Z"].verdict) == ("single-cycle", "consistent")
         assert result.decay_comparison["Z"].ratio.value == pytest.approx(error / q, rel=1e-4)
-        assert not result.warnings
+        assert codes(result) == ["reference-missing"]
 
     @pytest.mark.parametrize(("error", "verdict"), [(0.0033, "decay-faster"), (0.001, "decay-slower")])
     def test_larger_differences_warn(self, error, verdict):
         result = self.compare(0.003, error)
-        assert (result.decay_comparison["Z"].verdict, codes(result)) == (verdict, ["single-cycle-mismatch"])
+        assert (result.decay_comparison["Z"].verdict, codes(result)[-1]) == (verdict, "single-cycle-mismatch")
 
     def test_shot_noise_passes(self):
         rows = counts(100, Z=0) + exact({"X": 0.003}, bases="Z", protocol="memory")
@@ -207,13 +209,13 @@ class TestComparison:
 
 def test_data_that_fits_no_channel():
     result = channel_of(counts(10**5, X=2000, Y=10, Z=10))
-    assert codes(result) == ["no-pauli-channel"]
+    assert codes(result) == ["no-pauli-channel", "reference-missing"]
     assert min(x.value for x in result.probabilities.values()) >= 0
     assert result.f1.low < 0.98
 
 
 def test_records_outside_the_protocol_are_reported():
-    assert codes(channel_of(counts(100, Z=1) + counts(100, cycles=5, Z=9))) == ["single-cycle-unused"]
+    assert codes(channel_of(counts(100, Z=1) + counts(100, cycles=5, Z=9)))[-1] == "single-cycle-unused"
     result = channel_of(counts(100, cycles=0, Z=1) + exact(protocol="memory"))
     assert (result.source, codes(result)) == ("decay", ["single-cycle-unused"])
 

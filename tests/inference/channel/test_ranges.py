@@ -28,7 +28,7 @@ def test_x_and_z_leave_a_range(protocol):
     assert result.f1.value is result.eigenvalues["Y"].value is result.probabilities["X"].value is None
     assert ends(result.f1) == pytest.approx((0.992, 0.995), abs=1e-5)
     assert ends(result.bias) == pytest.approx((2 / 3, 5 / 3), abs=0.005)
-    assert (result.measured, result.missing_bases, result.warnings) == (("X", "Z"), ("Y",), ())
+    assert (result.measured, result.missing_bases, result.fits_a_channel) == (("X", "Z"), ("Y",), True)
     assert "Y basis would close" in result.advice
     assert result.assumed.assumption == "independent-xz"
     assert result.assumed.f1.low < 0.995 * 0.997 < result.assumed.f1.high < result.assumed.f1.low + 1e-4
@@ -109,7 +109,7 @@ def test_the_missing_bases_close_the_range():
 
 def test_part_of_the_paulis_can_rule_out_a_channel():
     result = channel_of(counts(10**5, ZI=10, IZ=10, ZZ=1000))
-    assert codes(result) == ["no-pauli-channel"]
+    assert codes(result) == ["no-pauli-channel", "reference-missing"]
     assert result.f1.high < 0.992
 
 
