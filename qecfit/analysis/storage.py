@@ -23,7 +23,7 @@ from qecfit.core.priors import inverse_square_root, log_normal_about_one
 from qecfit.core.serialization import STORED_CLASSES, stored_as
 from qecfit.errors import DataError, OptionError, OutputError
 from qecfit.inference.decay.series import Floats
-from qecfit.io.write.atomic import PathLike, atomic_write, check_output
+from qecfit.io.write.atomic import PathLike, atomic_write, check_output, hdf5_write
 from qecfit.io.write.spreadsheet import write_table
 
 FORMAT_VERSION = 1
@@ -67,11 +67,7 @@ def save_results(analysis: Analysis, path: PathLike) -> None:
         structure = json.dumps(encoder.encode(replace(analysis.with_other_fits(), inputs=())))
         arrays = {name: np.concatenate(parts) for name, parts in encoder.arrays.items()}
         arrays["structure"] = np.frombuffer(zlib.compress(structure.encode()), dtype=np.uint8)
-        with (
-            atomic_write(path, inputs=analysis.inputs) as temporary,
-            temporary.open("rb+") as stream,
-            h5py.File(stream, "w") as file,
-        ):
+        with hdf5_write(path, inputs=analysis.inputs) as buffer, h5py.File(buffer, "w") as file:
             file.attrs[VERSION_ATTRIBUTE] = FORMAT_VERSION
             for name, values in arrays.items():
                 file.create_dataset(name, data=values, fletcher32=True)

@@ -18,7 +18,7 @@ def ax():
 
 @pytest.mark.parametrize("plot", PLOTS)
 def test_every_plot_draws_data_or_says_why_not(plot, awkward, against_theory):
-    results = [awkward] if plot in OF_CAMPAIGNS else awkward.experiments
+    results = [awkward] if plot in OF_CAMPAIGNS else [awkward, *awkward.experiments]
     for result in (*results, against_theory):
         ax = Figure().add_subplot()
         assert plot(result, ax=ax) is ax
@@ -44,7 +44,7 @@ def test_residuals_and_their_envelope(ax):
     qecfit.plot_residuals(fit, ax=ax)
     expected = 1 - 2 * errors / shots - fit.amplitude.value * fit.chi.value ** np.array(cycles)
     assert ax.lines[0].get_ydata() == pytest.approx(expected)
-    k, edge = ax.collections[-1].get_paths()[0].vertices.T
+    k, edge = ax.lines[-1].get_xydata().T
     inside = np.abs(edge) < ax.get_ylim()[1]
     assert inside.any()
     assert np.abs(edge[inside]) == pytest.approx(fit.bound.g_prime * fit.bound.epsilon ** (k[inside] - 1))
@@ -70,9 +70,37 @@ def test_without_axes_a_figure_is_made(against_theory):
 
 
 def test_mistakes_are_named(awkward, against_theory, ax):
-    with pytest.raises(qecfit.OptionError, match=r"has 7\. Choose one"):
-        qecfit.plot_decay(awkward, ax=ax)
+    with pytest.raises(qecfit.OptionError, match="colour"):
+        qecfit.plot_decay(awkward, ax=ax, colour="red")
     with pytest.raises(qecfit.OptionError, match=r"no decay 'W'\. It has X, Y, Z"):
         qecfit.plot_decay(against_theory, paulis="W", ax=ax)
     with pytest.raises(qecfit.OptionError, match="no parameter 'rate'"):
         qecfit.plot_posterior(against_theory, parameter="rate", ax=ax)
+
+
+def test_experiments_overlay_with_a_colour_for_each_distance(ax):
+    analysis = qecfit.analyze(experiments(*({"distance": d} for d in (3, 5))), method="ml")
+    qecfit.plot_decay(analysis, ax=ax)
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["d = 3", "d = 5"]
+    near, near_fit, far, far_fit = (line.get_color() for line in ax.lines)
+    assert near == near_fit != far == far_fit
+
+
+@pytest.mark.parametrize(
+    "plot", [qecfit.plot_decay, qecfit.plot_residuals, qecfit.plot_fit_window, qecfit.plot_posterior]
+)
+def test_plots_take_matplotlib_keywords(plot, against_theory, ax):
+    plot(against_theory, paulis="X", ax=ax, color="red", label="before", marker="x", ms=9)
+    plot(against_theory, paulis="Z", ax=ax, c="navy", label="after")
+    handles, labels = ax.get_legend_handles_labels()
+    assert labels == ["before", "after"]
+    assert [handle.get_color() for handle in handles] == ["red", "navy"]
+    assert (handles[0].get_marker(), handles[0].get_markersize()) == ("x", 9)
+    assert {"before", "after"} <= {text.get_text() for text in ax.get_legend().get_texts()}
+
+
+def test_theory_has_the_colour_of_its_pauli(against_theory, ax):
+    qecfit.plot_decay(against_theory, ax=ax)
+    dashed = [line.get_color() for line in ax.lines if line.get_linestyle() == "--"]
+    assert dashed == [line.get_color() for line in ax.lines if line.get_linestyle() == "-"]
+    assert len(set(dashed)) == 3

@@ -1,129 +1,181 @@
 """The counts with their fits, and what the fits leave."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.decay.series import Floats
 from qecfit.report.plots import style
-from qecfit.report.plots.style import Look
-from qecfit.report.plots.subject import Paulis, Subject, chosen_fits, one_experiment
+from qecfit.report.plots.looks import GREY, MARKERS, Look, Pen
+from qecfit.report.plots.subject import Paulis, Shown, Subject, shown_decays
 
-_CURVE_POINTS = 50
+_CURVE_POINTS = 40
+# With more curves than this, bands would hide one another.
+_MOST_BANDS = 7
 
 
 @dataclass(frozen=True)
 class _Trace:
-    """The points of one Pauli and setting."""
+    """The points of one decay and setting."""
 
     fit: DecayFit
     setting: int
     look: Look
-    points: NDArray[np.bool_]
+    name: str
+
+    @property
+    def points(self) -> NDArray[np.bool_]:
+        return np.asarray(self.fit.series.setting == self.setting)
 
     @property
     def cycles(self) -> Floats:
         return self.fit.series.cycles[self.points]
 
-    def draw(self, ax: Axes, values: Floats, low: Floats, high: Floats, shift: Floats | float = 0) -> None:
-        x, colour = self.cycles + shift, self.look.colour
-        ax.vlines(x, low[self.points], high[self.points], color=colour, linewidth=0.9)
-        ax.plot(x, values[self.points], linestyle="", marker=self.look.marker, markersize=3.2, color=colour)
+    def draw(self, ax: Axes, values: Floats, low: Floats, high: Floats, shift: float = 0) -> None:
+        self.look.bars(ax, self.cycles + shift, low[self.points], high[self.points])
+        self.look.points(ax, self.cycles + shift, values[self.points])
 
 
-def plot_decay(result: Subject | DecayFit, *, paulis: Paulis = None, ax: Axes | None = None) -> Axes:
+def plot_decay(
+    result: Subject | DecayFit,
+    *,
+    paulis: Paulis = None,
+    ax: Axes | None = None,
+    color: Any = None,
+    label: str | None = None,
+    **keywords: Any,
+) -> Axes:
     """Plot the failure probability against the cycles, with the fit, its band and any model's curve.
 
     The bars show shot noise alone. Bars and band are at the confidence of the analysis.
+
+    Parameters
+    ----------
+    result
+        An experiment or one of its fits; or an analysis or a list of experiments, which are overlaid.
+    paulis
+        The Pauli or Paulis to show. By default, all.
+    ax
+        The matplotlib axes to draw on. By default, new ones.
+    color, label, **keywords
+        The colour, the name in the legend, and keywords of matplotlib's ``Line2D``, such as ``marker``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> analysis = qecfit.analyze(qecfit.load_example("willow"), method="log-linear")
+    >>> qecfit.plot_decay(analysis.select(distance=5), paulis="Z", marker="x").get_xlabel()
+    'cycles K'
     """
-    fits = {pauli: fit for pauli, fit in chosen_fits(result, paulis).items() if len(fit.series)}
+    shown = [one for one in shown_decays(result, paulis, Pen(color, label, keywords)) if len(one.fit.series)]
     ax = style.axes(ax)
-    if not fits:
+    if not shown:
         return style.say_empty(ax, "There are no counts to fit.")
-    logarithmic = _cycle_axis(ax, fits)
-    traces, entries = _traces(fits)
+    logarithmic, traces = _cycle_axis(ax, shown), _traces(shown)
     for trace in traces:
-        fit, series, cycles = trace.fit, trace.fit.series, trace.cycles
-        trace.draw(ax, series.errors / series.shots, *series.interval(fit.confidence))
-        if fit.determined:
-            spread = np.linspace(cycles[0], cycles[-1], _CURVE_POINTS)
-            if logarithmic:
-                spread = np.geomspace(cycles[0] + 1, cycles[-1] + 1, _CURVE_POINTS) - 1
-            # The transient exists only at whole cycles, and only at the first few.
-            grid = np.unique(np.minimum(np.rint([*spread, *cycles[0] + np.arange(5)]), cycles[-1]))
-            middle, low, high = fit.curve(grid, setting=trace.setting, with_transient=True)
-            ax.plot(grid, middle, color=trace.look.colour, linewidth=1)
-            if len(traces) <= len(style.COLOURS):
-                ax.fill_between(
-                    grid, np.maximum(low, 0), high, color=trace.look.colour, alpha=0.2, linewidth=0
-                )
-    if any(fit.determined for fit in fits.values()):
-        entries.append(style.line_key("fit", "-"))
-    if not isinstance(result, DecayFit) and (comparison := one_experiment(result).comparison):
-        predictions = [one for p in fits if (one := comparison.rb if p == "rb" else comparison.paulis.get(p))]
-        for predicted in predictions:
-            ax.plot(predicted.cycles, predicted.probability, "--", color="black", linewidth=0.9)
-        entries += [style.line_key("theory", "--")] * bool(predictions)
+        series = trace.fit.series
+        trace.draw(ax, series.errors / series.shots, *series.interval(trace.fit.confidence))
+        if trace.fit.determined and len(trace.cycles) > 1:
+            _draw_fit(ax, trace, logarithmic, band=len(traces) <= _MOST_BANDS)
+    entries = [trace.look.key(trace.name) for trace in traces]
+    predicted = [(one.look, curve) for one in shown if (curve := one.predicted) and len(curve.cycles)]
+    for look, curve in predicted:
+        look.line(ax, curve.cycles, curve.probability, linestyle="--")
+    if predicted:
+        entries += [style.line_key("fit", "-"), style.line_key("theory", "--")]
     ax.set_ylabel("failure probability per shot")
-    one_failure = 1 / max(fit.series.shots.max() for fit in fits.values())
-    if logarithmic and ax.get_ylim()[1] > 100 * one_failure:
-        least = min((fit.series.errors / fit.series.shots).min() for fit in fits.values())
-        ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(max(least, one_failure))), linscale=0.3)
-        ax.set_ylim(-0.2 * one_failure, 2 * max(fit.series.interval(0.99)[1].max() for fit in fits.values()))
-    else:
-        ax.set_ylim(bottom=-0.02 * ax.get_ylim()[1])
+    _probability_axis(ax, [one.fit for one in shown], logarithmic)
     style.legend(ax, entries)
     return ax
 
 
-def plot_residuals(result: Subject | DecayFit, *, paulis: Paulis = None, ax: Axes | None = None) -> Axes:
-    """Plot the measured expectation value less the fitted exponential, inside the bound's envelope.
+def plot_residuals(
+    result: Subject | DecayFit,
+    *,
+    paulis: Paulis = None,
+    ax: Axes | None = None,
+    color: Any = None,
+    label: str | None = None,
+    **keywords: Any,
+) -> Axes:
+    """Plot the measured expectation value less the fitted exponential.
 
-    The bars show shot noise, and their pale ends add the fitted scatter. The envelope is the widest of the
-    Paulis shown, and runs off the axes at the first cycles.
+    The bars show shot noise, and their pale ends add the fitted scatter. Where Theorem 1 offers a bound,
+    dotted lines mark the widest of the decays shown. They run off the axes at the first cycles.
+
+    Parameters
+    ----------
+    result, paulis, ax, color, label, **keywords
+        As for `plot_decay`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> fit = qecfit.fit_decay([1, 10, 20, 40], 10_000, [105, 361, 634, 1129], method="ml")
+    >>> qecfit.plot_residuals(fit, color="black").get_ylabel()
+    'λ(K) − fitted exponential'
     """
-    fits = {pauli: fit for pauli, fit in chosen_fits(result, paulis).items() if fit.determined}
+    shown = [one for one in shown_decays(result, paulis, Pen(color, label, keywords)) if one.fit.determined]
     ax = style.axes(ax)
-    if not fits:
+    if not shown:
         return style.say_empty(ax, "No rate is determined, so there are no residuals.")
-    logarithmic = _cycle_axis(ax, fits)
-    traces, entries = _traces(fits)
+    logarithmic, traces = _cycle_axis(ax, shown), _traces(shown)
     cycles = np.unique(np.concatenate([trace.cycles for trace in traces]))
-    step = 0 if logarithmic else min(0.012 * np.ptp(cycles), 0.6 * np.diff(cycles).min() / len(traces))
-    reach = 0.0
+    apart = not logarithmic and len(cycles) > 1
+    step = min(0.012 * np.ptp(cycles), 0.6 * np.diff(cycles).min() / len(traces)) if apart else 0
+    reach = max(ax.get_ylim()[1] / 1.1, 0) if ax.has_data() else 0.0
     for at, trace in enumerate(traces):
         fit, shift = trace.fit, step * (at - (len(traces) - 1) / 2)
         residuals, sigmas = fit.residuals, NormalDist().inv_cdf((1 + fit.confidence) / 2)
         shot, whole = sigmas * fit.series.shot_noise, sigmas * fit.point_noise
-        ends = (residuals - whole)[trace.points], (residuals + whole)[trace.points]
-        ax.vlines(trace.cycles + shift, *ends, color=trace.look.colour, linewidth=2.2, alpha=0.25)
+        low, high = (residuals - whole)[trace.points], (residuals + whole)[trace.points]
+        trace.look.bars(ax, trace.cycles + shift, low, high, linewidth=2.2, alpha=0.25)
         trace.draw(ax, residuals, residuals - shot, residuals + shot, shift)
-        reach = max(reach, np.abs(ends).max())
-    ax.axhline(0, color=style.GREY, linewidth=0.6)
-    if bounds := [fit.bound for fit in fits.values() if fit.bound]:
+        reach = max(reach, np.abs([low, high]).max())
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    entries = [trace.look.key(trace.name) for trace in traces]
+    bounds = [one.fit.bound for one in shown if one.fit.bound and one.fit.bound.within_theorem]
+    if len(bounds) == len(shown) and not any(s.experiment and s.experiment.theorem.obstacle for s in shown):
         widest = max(bounds, key=lambda bound: bound.epsilon)
         end = np.clip(widest.first_cycle_below(reach / 300), cycles[0], cycles[-1])
         grid = np.linspace(cycles[0], end, _CURVE_POINTS)
-        envelope = np.minimum(widest.at(grid), 3 * reach)
-        shade = {"facecolor": "#e4e4e4", "edgecolor": "#999999", "linewidth": 0.5}
-        ax.fill_between(grid, -envelope, envelope, zorder=0, **shade)  # type: ignore[arg-type]
-        obstacle = not isinstance(result, DecayFit) and one_experiment(result).theorem.obstacle
-        guaranteed = not obstacle and all(bound.within_theorem for bound in bounds)
-        entries.append((Patch(**shade), "bound" if guaranteed else "bound (no guarantee)"))  # type: ignore[arg-type]
+        if (envelope := widest.at(grid))[-1] < reach:
+            ax.plot(grid, envelope, grid, -envelope, color=GREY, linestyle=":", linewidth=1)
+            entries.append(style.line_key("bound of Theorem 1", ":"))
     ax.set(ylabel="λ(K) − fitted exponential", ylim=(-1.1 * reach, 1.1 * reach))
     style.legend(ax, entries)
     return ax
 
 
-def _cycle_axis(ax: Axes, fits: dict[str, DecayFit]) -> bool:
+def _draw_fit(ax: Axes, trace: _Trace, logarithmic: bool, *, band: bool) -> None:
+    first, last = trace.cycles[0], trace.cycles[-1]
+    count = _CURVE_POINTS if band else _CURVE_POINTS // 3
+    spread = np.geomspace(first + 1, last + 1, count) - 1 if logarithmic else np.linspace(first, last, count)
+    # The transient exists only at whole cycles, and changes fastest at the first few.
+    grid = np.unique(np.minimum(np.rint([*spread, *first + np.arange(5)]), last))
+    middle, low, high = trace.fit.curve(grid, setting=trace.setting, with_transient=True)
+    trace.look.line(ax, grid, middle)
+    if band:
+        ax.fill_between(grid, np.maximum(low, 0), high, color=trace.look.colour, alpha=0.2, linewidth=0)
+
+
+def _cycle_axis(ax: Axes, shown: Sequence[Shown]) -> bool:
     """Set up the x axis, and say whether most points would crowd at the left of a linear one."""
-    cycles = np.unique(np.concatenate([fit.series.cycles for fit in fits.values()]))
+    cycles = np.unique(np.concatenate([one.fit.series.cycles for one in shown]))
     logarithmic = bool(np.median(cycles) < cycles[-1] / 25 and cycles[-1] >= 100)
     if logarithmic:
         ax.set_xscale("symlog", linthresh=1, linscale=0.3)
@@ -131,25 +183,29 @@ def _cycle_axis(ax: Axes, fits: dict[str, DecayFit]) -> bool:
     return logarithmic
 
 
-def _traces(fits: dict[str, DecayFit]) -> tuple[list[_Trace], list[style.Entry]]:
-    """Return the traces and their legend. Settings get their own looks where there are few enough."""
-    looks = style.looks(list(fits))
-    settings = sum(len(fit.series.settings) for fit in fits.values())
-    apart = len(fits) < settings <= len(style.COLOURS)
+def _probability_axis(ax: Axes, fits: Sequence[DecayFit], logarithmic: bool) -> None:
+    """Use a logarithmic y axis where the cycles, or the decays' sizes, span decades."""
+    shares = [fit.series.errors / fit.series.shots for fit in fits]
+    one_failure = 1 / max(fit.series.shots.max() for fit in fits)
+    ends = [max(share.max(), one_failure) for share in shares]
+    top = ax.dataLim.y1
+    if (logarithmic or max(ends) > 30 * min(ends)) and top > 100 * one_failure:
+        least = min(share.min() for share in shares)
+        ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(max(least, one_failure))), linscale=0.3)
+        ax.set_ylim(-0.2 * one_failure, 2 * top)
+    else:
+        ax.set_ylim(-0.02 * top, 1.05 * top)
 
-    def each() -> Iterator[tuple[_Trace, str]]:
-        pairs = [(pauli, at) for pauli, fit in fits.items() for at in range(len(fit.series.settings))]
-        for number, (pauli, at) in enumerate(pairs):
-            series, look, name = fits[pauli].series, looks[pauli], pauli
-            if apart:
-                look, name = (
-                    Look.number(number),
-                    f"{pauli} {'/'.join(filter(None, series.settings[at]))}".strip(),
-                )
-            elif len(series.settings) > 1:
-                name = f"{pauli} ({len(series.settings)} settings)"
-            yield _Trace(fits[pauli], at, look, series.setting == at), name
 
-    named = list(each())
-    keys = {name: trace.look.key(name) for trace, name in named if name}
-    return [trace for trace, _ in named], list(keys.values())
+def _traces(shown: Sequence[Shown]) -> list[_Trace]:
+    """Split the decays by setting. A few settings keep their Pauli's colour, and get markers of their own."""
+    traces = []
+    for one in shown:
+        settings = one.fit.series.settings
+        for at, setting in enumerate(settings):
+            look, name = one.look, one.name
+            if len(settings) > 1 and len(settings) * len(shown) <= len(MARKERS):
+                look = replace(look, marker=MARKERS[at])
+                name = f"{name} {'/'.join(filter(None, setting))}".strip()
+            traces.append(_Trace(one.fit, at, look, name))
+    return traces

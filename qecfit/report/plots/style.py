@@ -1,11 +1,9 @@
-"""What all figures share: colours, markers, legends and the drawing of an estimate."""
+"""What all figures share: axes, legends and the drawing of an estimate."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -13,39 +11,10 @@ from matplotlib.ticker import MaxNLocator
 
 from qecfit.core.estimate import Estimate
 from qecfit.report.plots.lettering import write
+from qecfit.report.plots.looks import GREY, Entry, Look, pauli_looks
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart. Markers repeat the distinction.
-COLOURS = ("#0072b2", "#009e73", "#d55e00", "#cc79a7", "#e69f00", "#56b4e9", "#333333")
-MARKERS = ("o", "^", "s", "D", "v", "P", "X", "*")
-GREY = "#666666"
 SIZE = (4.6, 3.3)
 RATE_LABEL = "error per cycle"
-_FIXED = ("X", "Y", "Z", "rb")
-
-Entry = tuple[Artist, str]
-
-
-@dataclass(frozen=True)
-class Look:
-    """The colour and marker of one series."""
-
-    colour: str
-    marker: str = "o"
-
-    @classmethod
-    def number(cls, index: int) -> "Look":
-        """Return the look of the series with this index."""
-        return cls(COLOURS[index % len(COLOURS)], MARKERS[index % len(MARKERS)])
-
-    def key(self, label: str) -> Entry:
-        """Return its entry in a legend."""
-        return Line2D([], [], color=self.colour, marker=self.marker, markersize=4, linestyle=""), label
-
-
-def looks(names: Sequence[str]) -> dict[str, Look]:
-    """Give each Pauli its look. X, Y and Z have the same in every figure."""
-    order = _FIXED if set(names) <= set(_FIXED) else names
-    return {name: Look.number(order.index(name)) for name in names}
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
@@ -69,7 +38,11 @@ def rows_size(rows: int) -> tuple[float, float]:
 
 
 def legend(ax: Axes, entries: Sequence[Entry]) -> None:
-    """Put a legend above the axes, where it hides no data."""
+    """Put a legend above the axes, where it hides no data. It keeps the entries of earlier plots on them."""
+    earlier = ax.get_legend()
+    before = zip(earlier.legend_handles, earlier.get_texts(), strict=True) if earlier else ()
+    handles = {text.get_text().replace("\n", ""): handle for handle, text in before if handle is not None}
+    entries = [(handle, label) for label, handle in (handles | {b: a for a, b in entries if b}).items()]
     if not entries:
         return
     longest = max(len(label) for _, label in entries)
@@ -96,7 +69,7 @@ def legend(ax: Axes, entries: Sequence[Entry]) -> None:
         write(artist, label, 50)
 
 
-def line_key(label: str, linestyle: Literal["-", "--"]) -> Entry:
+def line_key(label: str, linestyle: Literal["-", "--", ":"]) -> Entry:
     """Return a legend's entry for lines of any colour."""
     return Line2D([], [], color=GREY, linestyle=linestyle, linewidth=1.1), label
 
@@ -150,22 +123,32 @@ def draw_estimates(
     upper = ((low == 0) | np.isnan(low)) & (high > 0)
     lower = np.isnan(high) & (low > 0)
     bounded = ~upper & np.isfinite(low + high)
-    bars = ax.hlines if across else ax.vlines
-    for chosen, width, alpha in ((bounded & np.isfinite(value), 1.1, 1), (bounded & np.isnan(value), 5, 0.5)):
-        if chosen.any():
-            bars(at[chosen], low[chosen], high[chosen], color=look.colour, linewidth=width, alpha=alpha)
-    for chosen, heights, marker, face in (
-        (bounded & np.isfinite(value), value, look.marker, look.colour),
-        (upper, high, r"$\leftarrow$" if across else r"$\downarrow$", look.colour),
-        (lower, low, r"$\rightarrow$" if across else r"$\uparrow$", look.colour),
+    valued, ranged = bounded & np.isfinite(value), bounded & np.isnan(value)
+    if valued.any():
+        look.bars(ax, at[valued], low[valued], high[valued], across)
+    if ranged.any():
+        look.bars(ax, at[ranged], low[ranged], high[ranged], across, linewidth=5, alpha=0.5)
+    for chosen, heights, arrow in (
+        (valued, value, None),
+        (upper, high, r"$\leftarrow$" if across else r"$\downarrow$"),
+        (lower, low, r"$\rightarrow$" if across else r"$\uparrow$"),
     ):
         if chosen.any():
             xy = (heights[chosen], at[chosen]) if across else (at[chosen], heights[chosen])
-            size = 4 if marker == look.marker else 9
-            ax.plot(*xy, linestyle="", marker=marker, markersize=size, color=face, markeredgewidth=0.3)
+            look.points(
+                ax, *xy, **({"marker": arrow, "markersize": 9, "markeredgewidth": 0.3} if arrow else {})
+            )
+
+
+def shifts(count: int) -> list[float]:
+    """Return offsets that set so many series side by side within one row or column."""
+    return [min(0.22, 0.7 / count) * (at - (count - 1) / 2) for at in range(count)]
 
 
 def spans_decades(estimates: Sequence[Estimate]) -> bool:
     """Say whether these positive figures need a logarithmic axis."""
     sizes = [size for e in estimates if (size := (e.value if e.low else None) or e.high or e.low)]
     return bool(sizes) and max(sizes) > 20 * min(sizes) > 0
+
+
+looks = pauli_looks

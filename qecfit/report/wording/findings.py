@@ -11,7 +11,7 @@ from qecfit.analysis.planning import Plan
 from qecfit.core.estimate import Estimate, Notice
 from qecfit.data.experiments import describe_labels
 from qecfit.inference.channel.result import SingleCycle
-from qecfit.report.tables.summary import with_error
+from qecfit.report.tables.theory import with_error
 from qecfit.report.wording.digits import UNDETERMINED, format_estimate, format_number, format_percent
 from qecfit.report.wording.phrases import common_labels, count, short_names, some, varying_labels
 from qecfit.theory.exact.result import TheoryResult

@@ -37,7 +37,7 @@ def some(names: Sequence[str], most: int, separator: str = "; ") -> str:
 def varying_labels(experiments: Sequence[ExperimentResult]) -> list[str]:
     """Return the names of the labels that tell these experiments apart."""
     first = experiments[0].labels
-    return [name for name in first if any(e.labels[name] != first[name] for e in experiments)]
+    return [name for name in first if any(e.labels.get(name) != first[name] for e in experiments)]
 
 
 def common_labels(experiments: Sequence[ExperimentResult]) -> str:
@@ -50,6 +50,7 @@ def short_names(experiments: Sequence[ExperimentResult]) -> dict[ExperimentResul
     """Name each experiment by the labels that tell it from the others."""
     varying = varying_labels(experiments)
     return {
-        e: describe_labels({name: e.labels[name] for name in varying}) or ("unlabelled" if varying else "")
+        e: describe_labels({name: e.labels.get(name) for name in varying})
+        or ("unlabelled" if varying else "")
         for e in experiments
     }
