@@ -21,15 +21,14 @@ from qecfit.core.options import Options
 from qecfit.core.parallel import map_chunks
 from qecfit.core.priors import Priors
 from qecfit.data.experiments import split_experiments
+from qecfit.data.notices import doubts_of
 from qecfit.data.validate import validate
 from qecfit.errors import ModelError, OptionError, did_you_mean
 from qecfit.inference.decay.fitting import fit_series
 from qecfit.inference.decay.result import DecayFit
 from qecfit.io import from_arrays, load
-from qecfit.io.sniffing import digest
+from qecfit.io.sniffing import Source, digest
 from qecfit.io.write.atomic import input_paths
-
-_WARNING = "Warning: "
 
 
 class OptionArguments(TypedDict, total=False):
@@ -94,7 +93,9 @@ def analyze(
 
         reference = prepare_reference(model, options)
         inputs += reference.paths
-        sources += tuple(f"{digest(path)}  {path.name}" for path in reference.paths if path.is_file())
+        sources += tuple(
+            str(Source.of(path.name, digest(path))) for path in reference.paths if path.is_file()
+        )
     if options.method == "bayes":
         import qecfit.inference.decay.bayes.fit  # noqa: F401  Once, here, and not in every forked worker.
     results, failure = map_chunks(
@@ -111,10 +112,8 @@ def analyze(
     if len(refusals) == len(results):
         raise ModelError(refusals[0])
 
-    notices = _lines(dataset.attrs.get("notices"))
-    warnings = shared_shots_warning(results) + tuple(
-        Notice("doubtful-input", line.removeprefix(_WARNING)) for line in notices if line.startswith(_WARNING)
-    )
+    doubts = tuple(Notice("doubtful-input", doubt.message) for doubt in doubts_of(dataset.attrs))
+    warnings = shared_shots_warning(results) + doubts
     if failure:
         warnings += (
             Notice("workers-failed", f"Workers failed ({failure}), so their share was done in this process."),
@@ -129,7 +128,7 @@ def analyze(
             simulated=bool(dataset.attrs.get("simulated")),
             model=reference.name if reference else None,
             sources=sources,
-            notices=notices,
+            notices=_lines(dataset.attrs.get("notices")),
             versions=dict(_versions()),
         ),
         warnings=warnings,

@@ -148,8 +148,8 @@ class _Encoder:
                 "prior": next((key for key, prior in _DEFAULT_PRIORS.items() if prior is value), "custom")
             }
         if isinstance(value, Options):
-            # Every experiment carries the analysis's options, which come first and are stored once.
-            if self.options is not None:
+            # Experiments mostly carry the options that came last, so those are not stored again.
+            if value == self.options:
                 return {"same": "options"}
             self.options = value
         if is_dataclass(value):

@@ -1,63 +1,47 @@
-"""The ``qecfit`` command. Its modules import the library inside each command, so that --help is quick."""
+"""The ``qecfit`` command. This module imports next to nothing, so that an early Ctrl-C is caught too."""
 
+import errno
 import io
 import os
 import signal
 import sys
-from typing import Annotated
 
-import typer
-
-from qecfit._version import __version__
-from qecfit.cli import analysis_commands, data_commands, model_commands
-from qecfit.cli.output import say
-from qecfit.core.spelling import speaking_to
-from qecfit.errors import QecfitError
-
-app = typer.Typer(
-    help="Logical error rates, channels and error bars for quantum error correction memory experiments.",
-    epilog="Start with: qecfit demo",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-)
-for command in (
-    analysis_commands.demo,
-    analysis_commands.fit,
-    analysis_commands.report,
-    data_commands.inspect,
-    data_commands.convert,
-    model_commands.theory,
-    model_commands.simulate,
-    model_commands.plan,
-):
-    app.command()(command)
+INTERRUPTED = 130
+_CANNOT_WRITE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EPIPE)
 
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        print(f"qecfit {__version__}")
-        raise typer.Exit
+def __getattr__(name: str) -> object:
+    if name != "app":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from qecfit.cli.application import app
 
-
-@app.callback()
-def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
-    ] = False,
-) -> None:
-    pass
+    return app
 
 
 def run(arguments: list[str] | None = None) -> int:
-    """Run a command and return its exit status: 0 when done, 2 for bad input, 130 when interrupted."""
+    """Run a command and return its exit status.
+
+    That is 0 when done, 1 for a warning that ``--fail-on`` names, 2 for bad input and 130 when interrupted.
+    """
+    from qecfit.cli.application import app
+    from qecfit.cli.output import say
+    from qecfit.core.spelling import speaking_to
+    from qecfit.errors import QecfitError
+
     try:
-        with speaking_to(terminal=True):
-            app(arguments, prog_name="qecfit")
+        try:
+            with speaking_to(terminal=True):
+                app(arguments, prog_name="qecfit")
+        finally:
+            if sys.stdout is not None:
+                sys.stdout.flush()
     except QecfitError as error:
         say(f"Error: {error}")
+        return 2
+    except OSError as error:
+        if error.errno not in _CANNOT_WRITE:
+            raise
+        say(f"Error: Cannot write {error.filename or 'the output'}: {error.strerror}. Send it elsewhere.")
         return 2
     except SystemExit as stop:
         return int(stop.code or 0)
@@ -65,11 +49,52 @@ def run(arguments: list[str] | None = None) -> int:
 
 
 def main() -> None:
-    """Run the command line of this process."""
-    # The matrices are small, so BLAS's threads would only slow the start.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Being terminated then cleans up as Ctrl-C does.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    sys.exit(run())
+    """Run the command line of this process, which is qecfit's own."""
+    interrupts = _watch_for_interrupts()
+    try:
+        # The matrices are small, so BLAS's threads would only slow the start.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
+        status = run()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
+    except BaseException:
+        # A library that is interrupted while it loads may raise anything.
+        if not interrupts:
+            raise
+        status = INTERRUPTED
+    _drop_unwritable_output()
+    sys.exit(status)
+
+
+def _watch_for_interrupts() -> list[int]:
+    """Let Ctrl-C and termination raise KeyboardInterrupt, and return a list that records them."""
+    interrupts: list[int] = []
+
+    def interrupt(number: int, frame: object) -> None:
+        interrupts.append(number)
+        raise KeyboardInterrupt
+
+    def unraisable(details: "sys.UnraisableHookArgs") -> None:
+        # Python drops an interrupt that lands in a destructor, so it is sent again.
+        if details.exc_type is not KeyboardInterrupt:
+            return sys.__unraisablehook__(details)
+        import threading
+
+        threading.Timer(0.05, signal.raise_signal, (signal.SIGTERM,)).start()
+
+    if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
+        signal.signal(signal.SIGINT, interrupt)
+    signal.signal(signal.SIGTERM, interrupt)
+    sys.unraisablehook = unraisable
+    return interrupts
+
+
+def _drop_unwritable_output() -> None:
+    """Keep Python from trying again at exit what a full device has refused."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

@@ -1,5 +1,6 @@
 """What the commands print: results on stdout, notices and progress on stderr."""
 
+import contextlib
 import json
 import re
 import sys
@@ -21,8 +22,9 @@ def printable(text: str) -> str:
 
 
 def say(text: str) -> None:
-    """Print a line on stderr."""
-    print(printable(text), file=sys.stderr)
+    """Print a line on stderr. Where that fails, there is nobody left to tell."""
+    with contextlib.suppress(OSError):
+        print(printable(text), file=sys.stderr)
 
 
 def say_all(lines: Iterable[str]) -> None:

@@ -1,13 +1,17 @@
 """An estimate with its interval, and a warning that travels with a result."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qecfit.core.digits import format_estimate
 from qecfit.core.serialization import Serialized, stored_as
+from qecfit.errors import QecfitError
 
 
 def finite_or_none(value: float | None) -> float | None:
@@ -18,7 +22,24 @@ def finite_or_none(value: float | None) -> float | None:
 @stored_as("Estimate")
 @dataclass(frozen=True)
 class Estimate(Serialized):
-    """A value and its interval at the analysis's confidence. What the data does not determine is None."""
+    """A value and its interval at the analysis's confidence.
+
+    It prints rounded to its uncertainty: ``value [low, high]``, a range ``low to high``, or a limit.
+    ``float()`` gives the value, and a format applies to each number.
+
+    Parameters
+    ----------
+    value, low, high
+        What the data does not determine is None. Ends without a value are a range that the data leaves open.
+
+    Examples
+    --------
+    >>> rate = Estimate(0.0071234, 0.007049, 0.007203)
+    >>> print(rate)
+    0.00712 [0.00705, 0.00720]
+    >>> f"{rate:.2%}", float(rate)
+    ('0.71% [0.70%, 0.72%]', 0.0071234)
+    """
 
     value: float | None = None
     low: float | None = None
@@ -28,15 +49,61 @@ class Estimate(Serialized):
         for name in ("value", "low", "high"):
             object.__setattr__(self, name, finite_or_none(getattr(self, name)))
 
+    def __str__(self) -> str:
+        return format_estimate(self, at_most_one=0.9 < (self.low or 0) <= (self.high or 2) <= 1)
+
+    def __format__(self, spec: str) -> str:
+        if re.fullmatch(r"(.?[<>^])?\d*s?", spec):
+            return format(str(self), spec)
+        return format_estimate(self, spec=spec)
+
+    def __float__(self) -> float:
+        if self.value is None:
+            raise QecfitError(f"This estimate has no one value: it is {self}. Use its low and high.")
+        return self.value
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
     @classmethod
     def from_draws(cls, draws: ArrayLike, confidence: float) -> "Estimate":
-        """Take the median and the equal-tailed interval."""
+        """Take the median and the equal-tailed interval of draws.
+
+        Parameters
+        ----------
+        draws
+            Samples of the quantity.
+        confidence
+            The share of them that the interval holds.
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> Estimate.from_draws(range(101), 0.5)
+        Estimate(value=50.0, low=25.0, high=75.0)
+        """
         tail = (1 - confidence) / 2
         return cls(*np.quantile(np.asarray(draws, dtype=float), [0.5, tail, 1 - tail]))
 
     def map(self, function: Callable[[float], float], *, decreasing: bool = False) -> "Estimate":
         """Pass the estimate through a monotonic function.
 
+        Parameters
+        ----------
+        function
+            It takes and returns a float.
+        decreasing
+            Whether it swaps the ends.
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
         >>> Estimate(0.25, 0.125, None).map(lambda q: 1 - 2 * q, decreasing=True)
         Estimate(value=0.5, low=None, high=0.75)
         """
@@ -44,14 +111,43 @@ class Estimate(Serialized):
         return Estimate(value, high, low) if decreasing else Estimate(value, low, high)
 
     def holds(self, truth: float) -> bool:
-        """Say whether `truth` lies in the interval. A missing end sets no limit."""
+        """Say whether a number lies in the interval. A missing end sets no limit.
+
+        Parameters
+        ----------
+        truth
+            The number.
+
+        Returns
+        -------
+        bool
+
+        Examples
+        --------
+        >>> Estimate(2, 1, None).holds(100)
+        True
+        """
         return (self.low is None or self.low <= truth) and (self.high is None or truth <= self.high)
 
 
 @stored_as("Notice")
 @dataclass(frozen=True)
 class Notice:
-    """A warning about a result: a stable code for programs and a full sentence for people."""
+    """A warning about a result.
+
+    Attributes
+    ----------
+    code
+        A stable name for programs, such as ``"drift"``.
+    message
+        Sentences for people, whose wording may change.
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> qecfit.fit_decay([1, 10, 20], 1000, [0, 0, 0], method="ml").warnings[0].code
+    'upper-limit'
+    """
 
     code: str
     message: str

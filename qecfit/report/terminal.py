@@ -13,13 +13,13 @@ from qecfit.analysis.campaign.suppression import RateRatio
 from qecfit.analysis.dataset_result import Analysis
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.analysis.planning import Plan
+from qecfit.core.digits import format_estimate
 from qecfit.data.experiments import describe_labels
 from qecfit.report.tables.experiment import CHI, decay_table
 from qecfit.report.tables.summary import analysis_tables, plan_table
 from qecfit.report.tables.table import Column, Table, stack
 from qecfit.report.tables.theory import theory_tables
 from qecfit.report.wording import findings
-from qecfit.report.wording.digits import format_estimate
 from qecfit.report.wording.phrases import count, short_names, some, varying_labels, visible
 from qecfit.theory.exact.result import TheoryResult
 

@@ -154,3 +154,33 @@ def test_ctrl_c_leaves_no_process_and_the_earlier_file(tmp_path):
         os.killpg(process.pid, 0)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["many.h5", "out.json"]
     assert (tmp_path / "out.json").read_text() == "earlier"
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_output_to_a_full_device_is_one_message():
+    with open("/dev/full", "w") as full:
+        done = subprocess.run(
+            [sys.executable, "-m", "qecfit", "--version"], stdout=full, stderr=subprocess.PIPE, text=True
+        )
+    assert done.returncode == 2
+    assert done.stderr == "Error: Cannot write the output: No space left on device. Send it elsewhere.\n"
+
+
+@pytest.mark.parametrize("library", ["typer", "numpy"])
+def test_ctrl_c_while_a_library_loads_gives_no_traceback(library):
+    code = f"""
+import signal, sys
+class Interrupting:
+    def find_spec(self, name, *_):
+        if name == {library!r}:
+            try:
+                signal.raise_signal(signal.SIGINT)
+            except KeyboardInterrupt:
+                raise ImportError("as compiled modules report it")
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.meta_path.insert(0, Interrupting())
+from qecfit.cli import main
+main()
+"""
+    done = subprocess.run([sys.executable, "-c", code, "fit", "data.csv"], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (130, "")

@@ -9,8 +9,8 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import qecfit
+from qecfit.core.digits import format_estimate
 from qecfit.report import page
-from qecfit.report.wording.digits import format_estimate
 from tests.simulated import AWKWARD, experiments
 
 OFFLINE = [

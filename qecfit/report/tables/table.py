@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from qecfit.analysis.experiment_result import ExperimentResult
+from qecfit.core.digits import format_estimate, format_number, format_p_value
 from qecfit.core.estimate import Estimate
-from qecfit.report.wording.digits import format_estimate, format_number, format_p_value
 from qecfit.report.wording.phrases import visible
 
 Cell = Estimate | float | str | None

@@ -8,11 +8,11 @@ from qecfit.analysis.campaign.suppression import Suppression
 from qecfit.analysis.dataset_result import Analysis
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.analysis.planning import Plan
+from qecfit.core.digits import UNDETERMINED, format_estimate, format_number, format_percent
 from qecfit.core.estimate import Estimate, Notice
 from qecfit.data.experiments import describe_labels
 from qecfit.inference.channel.result import SingleCycle
 from qecfit.report.tables.theory import with_error
-from qecfit.report.wording.digits import UNDETERMINED, format_estimate, format_number, format_percent
 from qecfit.report.wording.phrases import common_labels, count, short_names, some, varying_labels
 from qecfit.theory.exact.result import TheoryResult
 

@@ -1,8 +1,8 @@
 """A methods paragraph that states what was done to this very data."""
 
 from qecfit.analysis.dataset_result import Analysis
+from qecfit.core.digits import format_percent
 from qecfit.core.priors import Priors
-from qecfit.report.wording.digits import format_percent
 
 _PAPER = "Kwiatkowski et al. (arXiv:2509.16887)"
 _RESIDUALS = {

@@ -8,8 +8,8 @@ import pytest
 from rich.console import Console
 
 import qecfit
+from qecfit.core.digits import format_estimate
 from qecfit.report.terminal import print_theory
-from qecfit.report.wording.digits import format_estimate
 from qecfit.report.wording.methods import methods_paragraph
 from tests.simulated import AWKWARD, experiments
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qecfit import Estimate
-from qecfit.report.wording.digits import format_estimate
+from qecfit.core.digits import format_estimate
 
 
 def numbers(text):
@@ -18,8 +18,8 @@ def numbers(text):
         ((1.0017e-10, 9.425e-11, 1.0722e-10), {}, "1.00e-10 [0.94e-10, 1.07e-10]"),
         ((1234.5, 1100.2, 1410.9), {}, "1230 [1100, 1410]"),
         ((1.5e-5, 1.23e-6, 4.41e-5), {}, "1.5e-5 [1.2e-6, 4.5e-5]"),
-        ((-0.0001, -0.021, 0.0207), {"brief": True}, "0.000 ± 0.021"),
-        ((1.0, 0.99, 1.05), {"brief": True}, "1.000 [0.990, 1.050]"),
+        ((-0.0001, -0.021, 0.0207), {}, "0.000 [-0.021, 0.021]"),
+        ((1.0, 0.99, 1.05), {}, "1.000 [0.990, 1.050]"),
         ((2e-6, 0, 2.11e-5), {}, "< 2.2e-5"),
         ((264_000, 23_649, None), {}, "> 23000"),
         ((1 - 4e-6, 1 - 4.23e-5, 1), {"at_most_one": True}, "> 0.999957"),
@@ -43,3 +43,18 @@ def test_rounding_is_small_beside_the_interval(magnitude, relative, skew):
     bottom, top = numbers(format_estimate(Estimate(None, low, high)))
     assert bottom <= low * (1 + 1e-14)
     assert top >= high * (1 - 1e-14)
+
+
+def test_an_estimate_prints_rounded_and_takes_a_format():
+    rate = Estimate(0.0071234, 0.007049, 0.007203)
+    assert f"{rate}" == str(rate) == "0.00712 [0.00705, 0.00720]"
+    assert f"{rate:>28}" == "  0.00712 [0.00705, 0.00720]"
+    assert f"{rate:.1e}" == "7.1e-03 [7.0e-03, 7.2e-03]"
+    assert f"{Estimate(None, 0.25, 0.5):.0%}" == "25% to 50%"
+    assert f"{Estimate(1e-6, 0, 3e-5):.0e}" == "< 3e-05"
+    assert str(Estimate(1 - 4e-6, 1 - 4.23e-5, 1)) == "> 0.999957"
+
+
+def test_a_range_is_no_float():
+    with pytest.raises(ValueError, match="no one value"):
+        float(Estimate(None, 0.992, 0.995))
