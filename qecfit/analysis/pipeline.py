@@ -2,12 +2,15 @@
 
 import traceback
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from qecfit.analysis.decays import rb_series, series_by_pauli
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.core.estimate import Notice
 from qecfit.core.options import Options
+from qecfit.core.spelling import spell
+from qecfit.data.cycle_time import SAME_WITHIN
 from qecfit.data.experiments import Experiment
 from qecfit.errors import OptionError, QecfitError
 from qecfit.inference.channel.estimation import estimate_single_cycle
@@ -72,6 +75,10 @@ def _analyze_together(
 def _interpret(
     experiment: Experiment, fits: dict[str, DecayFit], options: Options, reference: "Reference | None"
 ) -> ExperimentResult:
+    given, own = options.cycle_time, experiment.cycle_time
+    if own is not None:
+        options = replace(options, cycle_time=own)
+        fits = {name: replace(fit, cycle_time=own) for name, fit in fits.items()}
     decays, rb = {pauli: fit for pauli, fit in fits.items() if pauli != "rb"}, fits.get("rb")
     checks = run_checks(experiment, decays, options, rb=rb)
     single_cycle = estimate_single_cycle(experiment, decays, options)
@@ -103,6 +110,9 @@ def _interpret(
         Notice(check.code, f"{check.pauli}: {check.explanation}") for check in checks if check.flagged
     ]
     warnings += single_cycle.warnings if single_cycle else ()
+    if given and own and abs(given / own - 1) > SAME_WITHIN:
+        message = f"The data gives a cycle time of {own:g} s, which is used in place of "
+        warnings.append(Notice("cycle-time-differs", f"{message}{spell('cycle_time', given)}."))
 
     comparison = None
     if reference is not None:
