@@ -11,6 +11,7 @@ from qecfit.inference.decay.log_linear import fit_log_linear
 from qecfit.inference.decay.ml import fit_ml
 from qecfit.inference.decay.prep_meas import with_factors
 from qecfit.inference.decay.result import DecayFit
+from qecfit.inference.decay.selection import in_window
 from qecfit.inference.decay.series import Series
 
 _POOR_FIT = 0.005
@@ -19,7 +20,7 @@ _POOR_FIT = 0.005
 def fit_series(many: Sequence[Series], options: Options) -> list[DecayFit]:
     """Fit each series inside the options' window. No result depends on which others are in the call."""
     residual = options.residual if options.method == "bayes" else "none"
-    windowed = [_window(series, options) for series in many]
+    windowed = [series.select(in_window(series.cycles, options)) for series in many]
     reasons = [why_undetermined(series, first_point_is_free=residual != "none") for series in windowed]
     fittable = [series for series, reason in zip(windowed, reasons, strict=True) if reason is None]
     if options.method == "ml":
@@ -39,13 +40,6 @@ def fit_series(many: Sequence[Series], options: Options) -> list[DecayFit]:
         )
         for series, reason in zip(windowed, reasons, strict=True)
     ]
-
-
-def _window(series: Series, options: Options) -> Series:
-    if options.min_cycles is None and options.max_cycles is None:
-        return series
-    keep = series.cycles >= (options.min_cycles or 0)
-    return series.select(keep if options.max_cycles is None else keep & (series.cycles <= options.max_cycles))
 
 
 def _complete(fit: DecayFit, options: Options) -> DecayFit:

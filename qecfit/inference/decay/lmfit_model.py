@@ -1,5 +1,6 @@
 """The plain decay as an lmfit model, for fixing, bounding and sharing parameters in lmfit's way."""
 
+import math
 import warnings
 from statistics import NormalDist
 from typing import Any
@@ -7,18 +8,20 @@ from typing import Any
 import lmfit
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize
 
 from qecfit.core.estimate import Estimate
 from qecfit.core.options import require_between
 from qecfit.data.validate import validate_columns
 from qecfit.errors import DataError, OptionError, did_you_mean
+from qecfit.inference.decay.curve import Curve
 from qecfit.inference.decay.likelihood import signed_root_deviance
 from qecfit.inference.decay.log_linear import rough_rate
-from qecfit.inference.decay.result import error_from_rate
-from qecfit.inference.decay.series import Floats, Series
+from qecfit.inference.decay.profile import profile_interval
+from qecfit.inference.decay.result import error_from_rate, rate_from_error
+from qecfit.inference.decay.series import Floats, Outcome, Series
 
-_MAX_DOUBLINGS = 40
+# Stands for no bound on a parameter.
+_FAR = 1e9
 # lmfit's default step of 1e-5 in the amplitude would swamp a failure probability of that size.
 _FINEST_STEPS = {"epsfcn": float(np.finfo(float).eps)}
 _SMALLEST_PROBABILITY = 1e-7
@@ -28,8 +31,11 @@ def expected_errors(
     cycles: ArrayLike, shots: ArrayLike, error_per_cycle: float = 0.01, amplitude: float = 1.0
 ) -> Floats:
     """Return shots (1 - amplitude chi^K)/2, with chi = 1 - 2 error_per_cycle."""
-    expectation = amplitude * (1 - 2 * error_per_cycle) ** np.asarray(cycles, dtype=float)
-    return np.asarray(np.asarray(shots, dtype=float) * (1 - expectation) / 2)
+    rate, offset = min(rate_from_error(error_per_cycle), 700), -math.log(max(amplitude, 1e-300))
+    return (
+        np.asarray(shots, dtype=float)
+        * Curve(Outcome(), np.asarray(cycles, dtype=float), rate, offset).probability
+    )
 
 
 class DecayModel(lmfit.Model):  # type: ignore[misc]
@@ -113,7 +119,7 @@ class DecayModel(lmfit.Model):  # type: ignore[misc]
         score = NormalDist().inv_cdf((1 + require_between("confidence", confidence, 1, 0.95)) / 2)
         best = result.params[name]
 
-        def excess(value: float) -> float:
+        def rise(value: float) -> float:
             params = result.params.copy()
             params[name].set(value=value, vary=False)
             if len(varied) > 1:
@@ -128,20 +134,17 @@ class DecayModel(lmfit.Model):  # type: ignore[misc]
                     calc_covar=False,
                 ).params
             residual = result.userfcn(params, *result.userargs, **result.userkws)
-            return float(residual @ residual - result.chisqr - score**2)
+            return float(residual @ residual - result.chisqr)
 
-        def end(side: float) -> float | None:
-            inner, step = best.value, min(best.stderr or np.inf, abs(best.value) / 10 + 1e-9)
-            for _ in range(_MAX_DOUBLINGS):
-                outer = float(np.clip(inner + side * step, best.min, best.max))
-                if excess(outer) > 0:
-                    return float(optimize.brentq(excess, inner, outer, xtol=1e-6 * step))
-                if outer in (best.min, best.max):
-                    return outer
-                inner, step = outer, 2 * step
-            return None
-
-        return Estimate(best.value, end(-1), end(1))
+        ends = profile_interval(
+            lambda trials: (np.array([rise(trial) for trial in trials]), None),
+            best.value,
+            min(best.stderr or np.inf, abs(best.value) / 10 + 1e-9),
+            score**2,
+            (max(best.min, -_FAR), min(best.max, _FAR)),
+            tolerance=1e-5,
+        )
+        return Estimate(best.value, *np.where(np.abs(ends) < _FAR, ends, np.nan))
 
 
 def _checked(cycles: ArrayLike, shots: ArrayLike, errors: ArrayLike) -> tuple[Floats, Floats, Floats]:

@@ -14,11 +14,12 @@ import numpy as np
 
 from qecfit.core.estimate import Estimate, finite_or_none
 from qecfit.core.options import Options
+from qecfit.inference.decay.curve import Curve
 from qecfit.inference.decay.determinacy import only_a_range
 from qecfit.inference.decay.likelihood import deviance, goodness_of_fit
 from qecfit.inference.decay.log_linear import rough_rate
+from qecfit.inference.decay.profile import increasing_root, profile_interval
 from qecfit.inference.decay.result import DecayFit, SettingFit, error_from_rate
-from qecfit.inference.decay.roots import increasing_root
 from qecfit.inference.decay.series import Floats, Series
 
 _POINTS_PER_BATCH = 2000
@@ -64,18 +65,16 @@ class _Likelihood:
     def by_setting(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.starts, axis=-1)
 
-    def deficit(self, rate: Floats, offset: Floats) -> Floats:
-        return np.asarray(-np.expm1(-offset[..., self.setting] - rate[..., None] * self.lever))
+    def curve(self, rate: Floats, offset: Floats) -> Curve:
+        return Curve(self.outcome, self.lever, rate[..., None], offset[..., self.setting])
 
     def deviance(self, rate: Floats, offset: Floats) -> Floats:
-        probability = self.outcome.probability(self.deficit(rate, offset))
-        return self.by_setting(deviance(probability, self.shots, self.errors))
+        return self.by_setting(deviance(self.curve(rate, offset).probability, self.shots, self.errors))
 
     def derivatives(self, rate: Floats, offset: Floats) -> tuple[Floats, Floats]:
         """Return each point's first and second derivative of half the deviance in -ln(lambda)."""
-        deficit = self.deficit(rate, offset)
-        p = np.minimum(self.outcome.probability(deficit), 1 - 1e-16)
-        slope = self.outcome.slope(deficit) * (1 - deficit)
+        curve = self.curve(rate, offset)
+        p, slope = np.minimum(curve.probability, 1 - 1e-16), curve.by_offset
         failed, passed = self.errors / p, (self.shots - self.errors) / (1 - p)
         gradient = (passed - failed) * slope
         return gradient, (failed / p + passed / (1 - p)) * slope**2 - gradient
@@ -115,12 +114,10 @@ def _fit_batch(many: Sequence[Series], options: Options) -> list[DecayFit]:
     log_amplitude = (rate[..., None] * model.first - offset)[:, 0]
     amplitudes = np.exp([log_amplitude, *_log_amplitude_interval(model, ends, least + threshold)])
 
-    deficit = model.deficit(rate, offset)
-    p = model.outcome.probability(deficit)
+    curve = model.curve(rate, offset)
+    p = curve.probability
     p_values = goodness_of_fit(p, model.shots, model.errors, len(model.starts) + 1)[:, 0]
-    weight = (
-        model.shots * (model.outcome.slope(deficit) * (1 - deficit)) ** 2 / (p * (1 - p) + 1 / model.shots)
-    )
+    weight = model.shots * curve.by_offset**2 / (p * (1 - p) + 1 / model.shots)
     information = model.by_setting(weight)
     slopes = (model.first + model.by_setting(weight * model.lever) / information)[:, 0]
     spreads = np.minimum(information[:, 0] ** -0.5, 1)
@@ -159,22 +156,15 @@ def _rate_interval(
     model: _Likelihood, rate: Floats, offset: Floats, least: Floats, threshold: Floats
 ) -> Floats:
     """Return the two rates at which the profile deviance has risen by `threshold`."""
-    side = np.array([-1.0, 1.0])
 
-    def excess(trial: Floats) -> tuple[Floats, Floats]:
+    def rise(trial: Floats) -> tuple[Floats, Floats]:
         best = model.best_offset(trial)
-        # The root of the deviance is close to a straight line, which suits Newton's method.
-        root = np.sqrt(np.maximum(model.deviance(trial, best).sum(axis=-1) - least, 0))
-        return side * (root - np.sqrt(threshold)), side * model.profile_slope(trial, best)[0] / root
+        return model.deviance(trial, best).sum(axis=-1) - least, model.profile_slope(trial, best)[0]
 
     curvature = model.profile_slope(rate, offset)[1]
-    step = np.where(curvature > 0, np.sqrt(threshold / curvature), 0)
-    step = np.where((step > 0) & (rate > model.rate_floor), step, 1e6 * model.rate_floor)
-    return increasing_root(
-        excess,
-        np.maximum(rate + side * step, rate / 4),
-        np.concatenate([model.rate_floor, rate], axis=1),
-        np.concatenate([rate, model.rate_ceiling], axis=1),
+    error = np.where((curvature > 0) & (rate > model.rate_floor), curvature**-0.5, 5e5 * model.rate_floor)
+    return np.hstack(
+        list(profile_interval(rise, rate, error, threshold, (model.rate_floor, model.rate_ceiling)))
     )
 
 
@@ -187,21 +177,17 @@ def _log_amplitude_interval(model: _Likelihood, ends: Floats, level: Floats) -> 
     rate = ends[:, :1] + (ends[:, 1:] - ends[:, :1]) * (1 + np.sin(_ANGLES)) / 2
     best = model.best_offset(rate)
     least = model.deviance(rate, best)
-    room = np.sqrt(np.maximum(level - least.sum(axis=-1), 0))[..., None]
-    room = np.where(room < 1e-3, 0, room)
-    step = room / np.sqrt(np.abs(model.by_setting(model.derivatives(rate, best)[1])))
+    room = (level - least.sum(axis=-1))[..., None]
+    error = np.abs(model.by_setting(model.derivatives(rate, best)[1])) ** -0.5
 
-    def extreme(side: float) -> Floats:
-        def excess(offset: Floats) -> tuple[Floats, Floats]:
-            root = np.sqrt(np.maximum(model.deviance(rate, offset) - least, 0))
-            return side * (root - room), side * model.by_setting(model.derivatives(rate, offset)[0]) / root
+    def rise(offset: Floats) -> tuple[Floats, Floats]:
+        return model.deviance(rate, offset) - least, model.by_setting(model.derivatives(rate, offset)[0])
 
-        limit = np.where(room > 0, _NO_SIGNAL if side > 0 else model.offset_floor, best)
-        start = np.maximum(best + side * np.nan_to_num(step), best / 4)
-        offset = increasing_root(excess, start, np.minimum(best, limit), np.maximum(best, limit))
-        return -side * _peak(side * (offset - rate[..., None] * model.first))
-
-    return extreme(1), extreme(-1)
+    limits = np.where(room > 1e-6, model.offset_floor, best), np.where(room > 1e-6, _NO_SIGNAL, best)
+    low, high = (
+        profile_interval(rise, best, error, np.maximum(room, 1e-6), limits) - rate[..., None] * model.first
+    )
+    return -_peak(high), _peak(-low)
 
 
 def _peak(values: Floats) -> Floats:

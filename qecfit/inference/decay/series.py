@@ -67,6 +67,9 @@ class Series:
         The (preparation, measurement) names. They share the decay and differ in amplitude.
     known_scatter
         For each point, the relative scatter of its rate that follows from the spread between its batches.
+    distance, decoding
+        The code distance, if it is known, and how the shots were decoded. They decide which transients to
+        expect.
     """
 
     cycles: Floats
@@ -76,6 +79,8 @@ class Series:
     known_scatter: Floats
     settings: tuple[tuple[str, str], ...] = (("", ""),)
     outcome: Outcome = Outcome()
+    distance: float | None = None
+    decoding: str = "unknown"
 
     @classmethod
     def from_counts(
@@ -126,20 +131,18 @@ class Series:
     def select(self, keep: NDArray[np.bool_]) -> "Series":
         """Return the points picked by a mask, without the settings that lose all of theirs."""
         used, setting = np.unique(self.setting[keep], return_inverse=True)
-        return Series(
-            self.cycles[keep],
-            self.shots[keep],
-            self.errors[keep],
-            setting,
-            self.known_scatter[keep],
-            tuple(self.settings[i] for i in used),
-            self.outcome,
-        )
+        columns = {name: getattr(self, name)[keep] for name in ("cycles", "shots", "errors", "known_scatter")}
+        return replace(self, setting=setting, settings=tuple(self.settings[i] for i in used), **columns)
 
     @property
     def starts(self) -> NDArray[np.int64]:
         """The index of each setting's first point."""
         return np.searchsorted(self.setting, np.arange(len(self.settings)))
+
+    @property
+    def steps(self) -> Floats:
+        """Each point's cycles beyond the first point of its setting."""
+        return np.asarray(self.cycles - self.cycles[self.starts][self.setting])
 
     @property
     def deficit(self) -> Floats:

@@ -8,6 +8,7 @@ from scipy import special
 from qecfit.bound import ResidualBound
 from qecfit.core.priors import LogDensity, Priors, log_normal_about_one
 from qecfit.errors import OptionError
+from qecfit.inference.decay.curve import whole_power
 from qecfit.inference.decay.likelihood import deviance, signed_root_deviance
 from qecfit.inference.decay.series import Floats, Series
 
@@ -188,12 +189,6 @@ class DecayPosterior:
         near = special.log_ndtr(np.where(mirror, -lower, upper))
         far = special.log_ndtr(np.where(mirror, -upper, lower))
         return np.asarray(near + np.log(-np.expm1(far - near)))
-
-
-def whole_power(base: Floats, exponent: Floats) -> Floats:
-    """Raise a base of either sign to whole exponents, several times faster than ``**``."""
-    size = np.exp(np.maximum(np.log(np.abs(base) + 1e-300) * exponent, -200))
-    return np.asarray(np.where((base < 0) & (exponent % 2 == 1), -size, size))
 
 
 def _call(prior: LogDensity, values: Floats, name: str) -> Floats:

@@ -1,6 +1,5 @@
 """The default fit: an exponential, a residual within Theorem 1's bound, and run-to-run scatter."""
 
-import functools
 import math
 from dataclasses import replace
 
@@ -45,19 +44,8 @@ def build_posterior(series: Series, options: Options) -> tuple[DecayPosterior, M
     return posterior, approximate(posterior, start)
 
 
-@functools.cache
-def _keep_freed_memory() -> None:
-    """Stop glibc from returning the likelihood's temporary arrays to the system after every call.
-
-    Fetching them back can take a fifth of a fit's time. glibc keeps up to twice the largest block that was
-    ever freed, so one block is made and freed. It is never written to, and so takes no memory.
-    """
-    np.empty(16 << 20, dtype=np.uint8)
-
-
 def fit_bayes(series: Series, options: Options) -> DecayFit:
     """Sample the posterior and summarise it."""
-    _keep_freed_memory()
     rng = options.random_generator(series.cycles, series.shots, series.errors, series.setting)
     pooled, pools = pool_settings(series)
     try:

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import special
 
 from qecfit.core.priors import AMPLITUDE_LOG_WIDTH
-from qecfit.inference.decay.bayes.density import DecayPosterior, whole_power
+from qecfit.inference.decay.bayes.density import DecayPosterior
 from qecfit.inference.decay.bayes.mixture import Mixture
+from qecfit.inference.decay.curve import whole_power
 from qecfit.inference.decay.series import Floats
 
 _RATIO_CENTRES = np.linspace(-0.8, 0.8, 5)

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from qecfit.inference.decay.bayes.density import DecayPosterior, Parameters, whole_power
+from qecfit.inference.decay.bayes.density import DecayPosterior, Parameters
+from qecfit.inference.decay.curve import whole_power
 from qecfit.inference.decay.series import Floats, Series
 
 

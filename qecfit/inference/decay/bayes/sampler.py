@@ -64,12 +64,6 @@ class _IndependenceMove(emcee.moves.Move):  # type: ignore[misc]
         return state, accepted
 
 
-class _Sampler(emcee.EnsembleSampler):  # type: ignore[misc]
-    """Does not copy its generator's state at every step, which would take up to a quarter of a fit's time."""
-
-    random_state = emcee.EnsembleSampler.random_state.getter(lambda _: None)
-
-
 def sample(
     density: Density, guess: Mixture, rng: np.random.Generator, effective_samples: int
 ) -> Chains | None:
@@ -86,7 +80,7 @@ def sample(
         return None
     # Gumbel noise draws by weight without replacement, so the walkers start apart and near the posterior.
     start = points[np.argsort(-log_weights - rng.gumbel(size=len(points)))[:walkers]]
-    sampler = _Sampler(walkers, dimension, density, moves=moves, vectorize=True)
+    sampler = emcee.EnsembleSampler(walkers, dimension, density, moves=moves, vectorize=True)
     state = emcee.State(
         start, density(start), random_state=np.random.RandomState(rng.integers(2**32)).get_state()
     )

@@ -1,0 +1,127 @@
+"""The decay curve, its derivatives and its noise. Every fit, check and plan takes them from here.
+
+    lambda(K) = exp(-offset - rate K) (1 - transient(K))
+
+`offset` is -ln(amplitude) and `rate` is -ln(chi). To first order the transient adds to -ln(lambda), so
+-ln(lambda) = offset + rate K + transient(K) is the linear form of the same curve.
+"""
+
+import math
+
+import numpy as np
+
+from qecfit.inference.decay.series import Floats, Outcome
+
+_DEEPEST_EXPONENT = 30.0
+
+
+class Curve:
+    """The curve at some cycle counts. All arguments broadcast against each other.
+
+    Parameters
+    ----------
+    outcome
+        What counts as a failure.
+    cycles, rate, offset
+        K, -ln(chi) and -ln(amplitude). Any other known term of -ln(lambda) can join `offset`.
+    transient
+        The share of the exponential that the transient takes away; see `transients`.
+
+    Attributes
+    ----------
+    decayed
+        rate K, the part of -ln(lambda) that scatter acts on.
+    exponential
+        amplitude chi^K.
+    deficit
+        1 - lambda, which keeps its digits where lambda is near 1.
+    probability
+        The failure probability. It lies outside [0, 1] for impossible parameters.
+
+    Examples
+    --------
+    >>> curve = Curve(Outcome(), np.array([1.0, 10.0]), rate=0.02)
+    >>> curve.probability.round(4).tolist(), curve.by_rate.round(2).tolist()
+    ([0.0099, 0.0906], [0.49, 4.09])
+    """
+
+    def __init__(
+        self,
+        outcome: Outcome,
+        cycles: Floats,
+        rate: Floats | float,
+        offset: Floats | float = 0.0,
+        transient: Floats | float | None = None,
+    ) -> None:
+        self.outcome, self.cycles = outcome, cycles
+        self.decayed: Floats = rate * cycles
+        self.deficit: Floats = -np.expm1(-offset - self.decayed)
+        self.exponential: Floats = 1 - self.deficit
+        if transient is not None:
+            self.deficit = self.deficit + self.exponential * transient
+        self.probability = outcome.probability(self.deficit)
+
+    @property
+    def expectation(self) -> Floats:
+        """The expectation value lambda."""
+        return 1 - self.deficit
+
+    @property
+    def by_offset(self) -> Floats:
+        """The derivative of the failure probability by the offset, and so by any term of -ln(lambda)."""
+        return np.asarray(self.outcome.slope(self.deficit) * self.expectation)
+
+    @property
+    def by_rate(self) -> Floats:
+        """The derivative of the failure probability by the rate."""
+        return self.by_offset * self.cycles
+
+    @property
+    def by_transient(self) -> Floats:
+        """The derivative of the failure probability by the transient at the same point."""
+        return np.asarray(self.outcome.slope(self.deficit) * self.exponential)
+
+    @property
+    def response(self) -> Floats:
+        """The change of the failure probability per relative change of the rate."""
+        return self.by_transient * self.decayed
+
+    def variance(self, shots: Floats | float, scatter: Floats | float = 0.0) -> Floats:
+        """Return the variance of the failure fraction: shot noise, and a relative `scatter` of the rate."""
+        return np.asarray(shot_variance(self.probability, shots) + (scatter * self.response) ** 2)
+
+    def exponent_variance(self, shots: Floats | float, scatter: Floats | float = 0.0) -> Floats:
+        """Return the same noise as a variance of -ln(lambda). It is huge where the signal is gone."""
+        return self.variance(shots, scatter) / (self.by_offset**2 + 1e-100)
+
+    def dispersion(self, shots: Floats | float, scatter: Floats | float) -> Floats:
+        """Return the variance of a count over the binomial's, as for a beta-binomial."""
+        # A transient can take p to 0 while the exponential still decays; its variance must not vanish there.
+        least = self.decayed / (1 + self.decayed) * (self.outcome.asymptote / 100)
+        p = np.minimum(np.maximum(self.probability, least), 1)
+        return np.asarray(1 + self.response**2 / (p * (1 - p) + 1e-300) * (shots - 1) * scatter**2)
+
+
+def shot_variance(probability: Floats, shots: Floats | float, least_count: float = 0.3) -> Floats:
+    """Return the binomial variance of a fraction, as if at least `least_count` shots failed, and passed."""
+    rarer = np.maximum(np.minimum(probability, 1 - probability), least_count / shots)
+    return np.asarray(rarer * (1 - rarer) / shots)
+
+
+def scatter_moments(expectation: Floats, decayed: Floats, scatter: Floats | float) -> tuple[Floats, Floats]:
+    """Return the shift of lambda's mean, and its variance, where the rate is log-normal about its mean.
+
+    Three-point Gauss-Hermite quadrature follows the skew near saturation, which `Curve.response` misses.
+    """
+    decayed = np.minimum(decayed, _DEEPEST_EXPONENT)
+    centre, step = -0.5 * scatter * scatter, math.sqrt(3) * scatter
+    middle, high, low = (np.expm1(-decayed * np.expm1(at)) for at in (centre, centre + step, centre - step))
+    mean = (4 * middle + high + low) / 6
+    variance = (4 * (middle - mean) ** 2 + (high - mean) ** 2 + (low - mean) ** 2) / 6
+    return expectation * mean, expectation * expectation * variance
+
+
+def whole_power(base: Floats, exponent: Floats) -> Floats:
+    """Raise a base of either sign to whole exponents, several times faster than ``**``."""
+    size = np.exp(np.maximum(np.log(np.abs(base) + 1e-300) * exponent, -200))
+    return np.asarray(np.where((base < 0) & (exponent % 2 == 1), -size, size))
