@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from qecfit.analysis.decays import rb_series, series_by_pauli
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.core.estimate import Notice
 from qecfit.core.options import Options
@@ -17,7 +16,9 @@ from qecfit.inference.channel.estimation import estimate_single_cycle
 from qecfit.inference.checks import run_checks
 from qecfit.inference.decay.fitting import fit_series
 from qecfit.inference.decay.result import DecayFit
+from qecfit.inference.decay.selection import series_of
 from qecfit.inference.markovian.theorem import check_theorem
+from qecfit.paulis import RB
 
 if TYPE_CHECKING:
     from qecfit.analysis.comparison.reference import Reference
@@ -59,12 +60,7 @@ def analyze_experiments(
 def _analyze_together(
     experiments: Sequence[Experiment], options: Options, reference: "Reference | None"
 ) -> list[ExperimentResult]:
-    named = []
-    for experiment in experiments:
-        series = series_by_pauli(experiment.records, experiment.logical_qubits)
-        if (rb := rb_series(experiment.records, experiment.logical_qubits)) is not None:
-            series["rb"] = rb
-        named.append(series)
+    named = [series_of(experiment) for experiment in experiments]
     fits = iter(fit_series([one for series in named for one in series.values()], options))
     return [
         _interpret(experiment, {name: next(fits) for name in series}, options, reference)
@@ -79,10 +75,10 @@ def _interpret(
     if own is not None:
         options = replace(options, cycle_time=own)
         fits = {name: replace(fit, cycle_time=own) for name, fit in fits.items()}
-    decays, rb = {pauli: fit for pauli, fit in fits.items() if pauli != "rb"}, fits.get("rb")
+    decays, rb = {pauli: fit for pauli, fit in fits.items() if pauli != RB}, fits.get(RB)
     checks = run_checks(experiment, decays, options, rb=rb)
     single_cycle = estimate_single_cycle(experiment, decays, options)
-    shared = [check for check in checks if check.code == "settings-differ" and check.pauli != "rb"]
+    shared = [check for check in checks if check.code == "settings-differ" and check.pauli != RB]
     differences = [check.explanation for check in shared if check.flagged]
     theorem = check_theorem(
         experiment,

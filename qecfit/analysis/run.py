@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 from qecfit._version import __version__
 from qecfit.analysis.campaign.suppression import fit_suppression, shared_shots_warning
 from qecfit.analysis.dataset_result import Analysis, Provenance
-from qecfit.analysis.decays import series_by_pauli
 from qecfit.analysis.pipeline import NOT_COMPARED, analyze_experiments
 from qecfit.core.estimate import Notice
 from qecfit.core.options import Options
@@ -26,6 +25,7 @@ from qecfit.data.validate import validate
 from qecfit.errors import ModelError, OptionError, did_you_mean
 from qecfit.inference.decay.fitting import fit_series
 from qecfit.inference.decay.result import DecayFit
+from qecfit.inference.decay.selection import series_of
 from qecfit.io import from_arrays, load
 from qecfit.io.sniffing import Source, digest
 from qecfit.io.write.atomic import input_paths
@@ -150,7 +150,7 @@ def fit_decay(
     0.003
     """
     (experiment,) = split_experiments(from_arrays(cycles=cycles, shots=shots, errors=errors, pauli="Z"))
-    return fit_series([series_by_pauli(experiment.records, 1)["Z"]], resolve_options(options, changes))[0]
+    return fit_series([series_of(experiment)["Z"]], resolve_options(options, changes))[0]
 
 
 def resolve_options(options: Options | None, changes: OptionArguments) -> Options:
