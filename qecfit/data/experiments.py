@@ -1,6 +1,6 @@
 """Grouping a validated dataset into experiments, one for each combination of labels."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -42,17 +42,22 @@ class Records:
     meas: NDArray[Any]
     run: NDArray[Any]
     flip_counts: NDArray[Any]
-    packed_circuit: NDArray[Any]
-    packed_syndromes: NDArray[Any]
+    packed_circuit: NDArray[Any] = field(default_factory=lambda: np.empty(0, dtype=object))
+    packed_syndromes: NDArray[Any] = field(default_factory=lambda: np.empty(0, dtype=object))
     batch: NDArray[Any] | None = None
     time: NDArray[Any] | None = None
+
+    def __post_init__(self) -> None:
+        for name in PACKED:
+            if not len(getattr(self, name)):
+                object.__setattr__(self, name, np.full(len(self), "", dtype=object))
 
     def __len__(self) -> int:
         return len(self.cycles)
 
     def select(self, which: NDArray[Any]) -> "Records":
         """Return the records picked by a mask or by indices."""
-        columns = {field.name: getattr(self, field.name) for field in fields(self)}
+        columns = {item.name: getattr(self, item.name) for item in fields(self)}
         return replace(self, **{name: c[which] for name, c in columns.items() if c is not None})
 
 
@@ -76,7 +81,7 @@ class Experiment:
     cycle_time: float | None = None
 
 
-RESERVED = frozenset(field.name for field in fields(Records)) | {"decoding", "logical_qubits"}
+RESERVED = frozenset(item.name for item in fields(Records)) | {"decoding", "logical_qubits"}
 
 
 def label_names(dataset: "xr.Dataset") -> list[str]:
