@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from benchmarks.regimes import REGIMES, Regime, random_regime
-from qecfit.analysis.decays import series_by_pauli
 from qecfit.core.options import METHODS, Options
 from qecfit.data.experiments import Experiment, Records
 from qecfit.inference.checks import Check, run_checks
 from qecfit.inference.decay.fitting import fit_series
+from qecfit.inference.decay.selection import series_by_pauli
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,12 @@ from functools import cache
 
 import numpy as np
 
-from qecfit.analysis.decays import series_by_pauli
 from qecfit.core.options import Options
 from qecfit.data.experiments import Experiment, Records
 from qecfit.data.flips import FlipCounts
 from qecfit.inference.channel.estimation import estimate_single_cycle
 from qecfit.inference.decay.fitting import fit_series
+from qecfit.inference.decay.selection import series_by_pauli
 from qecfit.inference.markovian.theorem import check_theorem
 from qecfit.paulis import (
     anticommute,

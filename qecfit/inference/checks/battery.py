@@ -9,7 +9,7 @@ from qecfit.core.options import Options
 from qecfit.data.experiments import Experiment, Records
 from qecfit.inference.checks import drift, shape
 from qecfit.inference.checks.check import Check, UnadjustedCheck, best_of, conclude
-from qecfit.inference.checks.linearised import SUSPECT, Curve, Linearised, linearise
+from qecfit.inference.checks.linearised import SUSPECT, CurveParameters, Linearised, linearise
 from qecfit.inference.checks.noise import Tolerance, largest_scatter
 from qecfit.inference.checks.outliers import check_outlier
 from qecfit.inference.checks.post_selection import check_post_selection
@@ -90,7 +90,7 @@ def _refit(fit: DecayFit, runs: Runs | None, options: Options) -> Linearised | N
         return None
     rate = rate_from_error(error)
     amplitudes = [max(setting.amplitude.value or 1, 1e-6) for setting in fit.settings]
-    start = Curve(np.log(amplitudes), np.full(len(amplitudes), rate))
+    start = CurveParameters(np.log(amplitudes), np.full(len(amplitudes), rate))
     bound = None if options.residual == "none" else fit.bound or ResidualBound.from_infidelity(error)
     scatter = run_scatter(runs, series) if runs else 0.0
     tolerance = Tolerance(bound, options.residual == "worst-case", largest_scatter(options), scatter)

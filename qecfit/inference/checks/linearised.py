@@ -6,8 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from qecfit.inference.checks.noise import Points, Tolerance, binomial_variance, scatter_moments, slope_at
+from qecfit.inference.checks.noise import Points, Tolerance, binomial_variance, slope_at
 from qecfit.inference.checks.regression import MANY, Effect, Regression, scatter_candidates
+from qecfit.inference.decay.curve import Curve, scatter_moments
 from qecfit.inference.decay.series import Floats, Series
 
 Freedom = Literal["none", "trend", "offset", "rates"]
@@ -20,7 +21,7 @@ _TRANSIENT_SIZES = 6
 
 
 @dataclass(eq=False)
-class Curve:
+class CurveParameters:
     """An exponential decay for each setting, and the departures from it that are tested.
 
     Attributes
@@ -44,7 +45,7 @@ class Curve:
 
 @dataclass(eq=False)
 class Linearised:
-    """A series and the least-squares fit of small changes to `curve`.
+    """A series and the least-squares fit of small changes to `parameters`.
 
     Attributes
     ----------
@@ -55,7 +56,7 @@ class Linearised:
     """
 
     series: Series
-    curve: Curve
+    parameters: CurveParameters
     tolerance: Tolerance
     points: Points
     amplitudes_only: Regression
@@ -63,11 +64,11 @@ class Linearised:
 
     def freed(self, freedom: Freedom) -> Regression:
         """Return the regression with one departure from the model fitted too."""
-        points, curve = self.points, self.curve
+        points, parameters = self.points, self.parameters
         if freedom == "trend":
-            return points.regression.fit(points.expectation * (curve.rate[0] * curve.trend_shape))
+            return points.regression.fit(points.expectation * (parameters.rate[0] * parameters.trend_shape))
         if freedom == "offset":
-            return points.regression.fit(self.probability / (1 + curve.offset) / points.slope)
+            return points.regression.fit(self.probability / (1 + parameters.offset) / points.slope)
         if freedom == "rates":
             return self.amplitudes_only.fit(points.expectation * self.series.cycles, grouped=True)
         return points.regression
@@ -82,35 +83,35 @@ class Linearised:
         if (p_value := linear.p_value()) < SUSPECT:
             model = self.refit(freedom)
             if (rest := model.freed(freedom).last_effect()) is not None:
-                whole = rest._replace(value=rest.value + getattr(model.curve, freedom))
+                whole = rest._replace(value=rest.value + getattr(model.parameters, freedom))
                 # One linear step misses a part of a gross effect, and that part would pass for scatter.
                 return whole if whole.p_value() < min(p_value, _GROSS) else linear, whole, model
         return linear, linear, self
 
     def with_trend(self, shape: Floats) -> "Linearised":
         """Return the same model with the trend that is to be tested."""
-        return replace(self, curve=replace(self.curve, trend_shape=shape))
+        return replace(self, parameters=replace(self.parameters, trend_shape=shape))
 
     def refit(self, freedom: Freedom) -> "Linearised":
         """Move the curve by Gauss-Newton steps until the linear model describes the step that remains."""
         current = self
         for _ in range(_ITERATIONS):
-            if (curve := current._step(freedom)) is None:
+            if (parameters := current._step(freedom)) is None:
                 break
-            current = linearise(self.series, curve, self.tolerance)
+            current = linearise(self.series, parameters, self.tolerance)
         return current
 
-    def _step(self, freedom: Freedom) -> Curve | None:
-        regression, curve, points = self.freed(freedom), self.curve, self.points
+    def _step(self, freedom: Freedom) -> CurveParameters | None:
+        regression, parameters, points = self.freed(freedom), self.parameters, self.points
         best = int(regression.log_evidence.argmax())
         amplitude, rate, *extra = regression.coefficients(best)[len(self.amplitudes_only.axes) - 1 :]
         trend, offset = (float(extra[0][0]) if freedom == name else 0.0 for name in ("trend", "offset"))
         series = self.series
-        change = amplitude[series.setting] + (rate[series.setting] if rate.size > 1 else rate) * curve.clock(
-            series
-        )
+        change = amplitude[series.setting] + (
+            rate[series.setting] if rate.size > 1 else rate
+        ) * parameters.clock(series)
         if trend:
-            change = change + trend * curve.rate[0] * curve.trend_shape
+            change = change + trend * parameters.rate[0] * parameters.trend_shape
         # A step matters through its second order, and through the shot noise that it changes.
         change = np.abs(change)
         moved = change * points.expectation
@@ -118,30 +119,31 @@ class Linearised:
         scores = moved * regression.inverse_error[best] * np.minimum(relative, 1)
         if scores.max() < 0.2 and abs(offset) < 0.01 and abs(trend) < 0.05:
             return None
-        largest = max(np.abs(amplitude).max(), (np.abs(rate) / curve.rate).max(), abs(trend), 2 * abs(offset))
+        largest = max(
+            np.abs(amplitude).max(), (np.abs(rate) / parameters.rate).max(), abs(trend), 2 * abs(offset)
+        )
         damping = 1 / max(1, 2 * largest)
         return replace(
-            curve,
-            log_amplitude=curve.log_amplitude - damping * amplitude,
-            rate=curve.rate + damping * rate,
-            trend=min(max(curve.trend + damping * trend, -2), 4),
-            offset=max(curve.offset + damping * offset, -0.95),
+            parameters,
+            log_amplitude=parameters.log_amplitude - damping * amplitude,
+            rate=parameters.rate + damping * rate,
+            trend=min(max(parameters.trend + damping * trend, -2), 4),
+            offset=max(parameters.offset + damping * offset, -0.95),
         )
 
 
-def linearise(series: Series, curve: Curve, tolerance: Tolerance) -> Linearised:
+def linearise(series: Series, parameters: CurveParameters, tolerance: Tolerance) -> Linearised:
     """Fit small changes of the amplitudes and the shared rate, under every candidate for the noise."""
     outcome, cycles, shots, starts = series.outcome, series.cycles, series.shots, series.starts
-    tolerance = tolerance.for_rate(float(curve.rate.max()))
-    bound, clock = tolerance.bound, curve.clock(series)
-    exponent = curve.rate[series.setting] * clock
-    # The limits keep a wild step on data that is no decay from overflowing.
-    logarithm = np.minimum(
-        np.maximum(curve.log_amplitude[series.setting] - exponent, -200), 5 / outcome.qubits
-    )
-    expectation, deficit = np.exp(logarithm), -np.expm1(logarithm)
-    probability = outcome.probability(deficit) * (1 + curve.offset)
-    slope = slope_at(outcome, deficit) * (1 + curve.offset)
+    tolerance = tolerance.for_rate(float(parameters.rate.max()))
+    bound, clock = tolerance.bound, parameters.clock(series)
+    rate = parameters.rate[series.setting]
+    # The limit keeps a wild step on data that is no decay from overflowing.
+    offset = np.maximum(-parameters.log_amplitude[series.setting], -5 / outcome.qubits - rate * clock)
+    curve = Curve(outcome, clock, rate, offset)
+    expectation, exponent = curve.expectation, curve.decayed
+    probability = curve.probability * (1 + parameters.offset)
+    slope = slope_at(outcome, curve.deficit) * (1 + parameters.offset)
     data = (series.errors / shots - probability) / slope
     allowance = np.zeros(len(cycles)) if bound is None else bound.at(cycles)
     # Where the transient may move a point, its shot noise is that of the place to which it has moved.
@@ -187,7 +189,7 @@ def linearise(series: Series, curve: Curve, tolerance: Tolerance) -> Linearised:
         scatter if known is None else np.hypot(scatter, known),
         amplitudes_only.fit(expectation * clock),
     )
-    return Linearised(series, curve, tolerance, points, amplitudes_only, probability)
+    return Linearised(series, parameters, tolerance, points, amplitudes_only, probability)
 
 
 def _transient(

@@ -1,6 +1,5 @@
 """What may move a point without being a finding: shot noise, scatter of the rate and the early transient."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,11 +7,10 @@ import numpy as np
 from qecfit.bound import ResidualBound
 from qecfit.core.options import Options
 from qecfit.inference.checks.regression import Regression
-from qecfit.inference.decay.result import error_from_rate
+from qecfit.inference.decay.curve import shot_variance
 from qecfit.inference.decay.series import Floats, Outcome
+from qecfit.inference.decay.transients import bound_at_rate
 
-_ROOT_3 = math.sqrt(3)
-_DEEPEST = 30.0
 _MOST_SCATTER = 0.7
 
 
@@ -37,7 +35,7 @@ class Tolerance:
 
     def for_rate(self, rate: float) -> "Tolerance":
         """Widen the bound to that of `rate`, since a transient can pull a plain fit's rate down."""
-        own = ResidualBound.from_infidelity(error_from_rate(rate))
+        own = bound_at_rate(rate)
         return replace(self, bound=own) if self.bound and own.epsilon > self.bound.epsilon else self
 
 
@@ -87,22 +85,4 @@ def slope_at(outcome: Outcome, deficit: Floats) -> Floats | float:
 
 def binomial_variance(probability: Floats, shots: Floats) -> Floats:
     """Return the variance of a frequency, with a floor so that a lone failure cannot look significant."""
-    least = min(0.5, 5 / shots.size) / shots
-    rarer = np.maximum(np.minimum(probability, 1 - probability), least)
-    return np.asarray(rarer * (1 - rarer) / shots)
-
-
-def scatter_moments(expectation: Floats, exponent: Floats, scatter: Floats) -> tuple[Floats, Floats]:
-    """Return the shift of lambda's mean and its variance under a log-normal rate.
-
-    Three-point Gauss-Hermite quadrature follows the skew near saturation, which a derivative would miss.
-    """
-    exponent = np.minimum(exponent, _DEEPEST)
-    centre = -0.5 * scatter * scatter
-    middle, high, low = (
-        np.expm1(-exponent * np.expm1(step))
-        for step in (centre, centre + _ROOT_3 * scatter, centre - _ROOT_3 * scatter)
-    )
-    mean = (4 * middle + high + low) / 6
-    variance = (4 * (middle - mean) ** 2 + (high - mean) ** 2 + (low - mean) ** 2) / 6
-    return expectation * mean, expectation * expectation * variance
+    return shot_variance(probability, shots, least_count=min(0.5, 5 / shots.size))

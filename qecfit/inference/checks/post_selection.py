@@ -13,6 +13,7 @@ from qecfit.inference.checks.check import UnadjustedCheck, best_of
 from qecfit.inference.checks.noise import binomial_variance, largest_scatter
 from qecfit.inference.checks.regression import Regression, scatter_candidates
 from qecfit.inference.checks.runs import number_settings
+from qecfit.inference.decay.selection import in_window
 from qecfit.inference.decay.series import Floats
 
 
@@ -23,9 +24,7 @@ def check_post_selection(records: Records, options: Options) -> list[UnadjustedC
     scatter from run to run as the rate does.
     """
     taken = records.shots + records.discards
-    used = (taken > 0) & (records.cycles >= (options.min_cycles or 0))
-    if options.max_cycles is not None:
-        used &= records.cycles <= options.max_cycles
+    used = (taken > 0) & in_window(records.cycles, options)
     if not records.discards[used].any():
         return []
     keys, point = np.unique((number_settings(records)[0] + 1j * records.cycles)[used], return_inverse=True)

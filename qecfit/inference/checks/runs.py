@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from qecfit.data.experiments import Records
 from qecfit.inference.checks.linearised import Linearised
-from qecfit.inference.checks.noise import Points, binomial_variance, scatter_moments, slope_at
+from qecfit.inference.checks.noise import Points, binomial_variance, slope_at
 from qecfit.inference.checks.order import rank_values
 from qecfit.inference.checks.regression import Indices, Regression, scatter_candidates
+from qecfit.inference.decay.curve import scatter_moments
 from qecfit.inference.decay.series import Floats, Series
 
 
@@ -129,7 +130,8 @@ def compare_repeats(runs: Runs, series: Series, model: Linearised | None, most_s
         expectation, exponent = model.points.expectation[point], model.points.exponent[point]
         # Preparation and readout vary from run to run too. Each is taken to weigh as much as a cycle at most.
         exponent = (
-            exponent + np.clip(-model.curve.log_amplitude, 0, 2 * model.curve.rate)[series.setting[point]]
+            exponent
+            + np.clip(-model.parameters.log_amplitude, 0, 2 * model.parameters.rate)[series.setting[point]]
         )
         deficit = 1 - expectation
     slope = slope_at(outcome, deficit)

@@ -23,13 +23,13 @@ def pool_settings(model: Linearised) -> Linearised:
     Settings taken side by side share their scatter and their transient. Counted as independent points, they
     would make either look like a bend.
     """
-    series, curve = model.series, model.curve
+    series, parameters = model.series, model.parameters
     if len(series.settings) == 1:
         return model
     ends = np.append(series.starts[1:], len(series)) - 1
     ranges, pool = np.unique(series.cycles[series.starts] + 1j * series.cycles[ends], return_inverse=True)
     shots = np.bincount(series.setting, series.shots)
-    amplitude = np.bincount(pool, shots * np.exp(curve.log_amplitude)) / np.bincount(pool, shots)
+    amplitude = np.bincount(pool, shots * np.exp(parameters.log_amplitude)) / np.bincount(pool, shots)
     log_amplitude = np.log(amplitude)
     # Counts move to the common amplitude first, since a setting's share of the shots may change with K.
     common = series.outcome.probability(
@@ -46,7 +46,7 @@ def pool_settings(model: Linearised) -> Linearised:
         settings=(("", ""),) * len(ranges),
         outcome=series.outcome,
     )
-    start = replace(curve, log_amplitude=log_amplitude, rate=np.full(len(ranges), curve.rate[0]))
+    start = replace(parameters, log_amplitude=log_amplitude, rate=np.full(len(ranges), parameters.rate[0]))
     return linearise(pooled, start, model.tolerance).refit("none")
 
 
@@ -54,7 +54,7 @@ def check_bend(model: Linearised, confidence: float, in_order: bool) -> list[Una
     """Test for a rate that falls or grows with the cycle count."""
     cycles = model.series.cycles
     first = float(cycles.min())
-    last = min(float(cycles.max()), first + math.ceil(_VISIBLE_LIFETIMES / model.curve.rate[0]))
+    last = min(float(cycles.max()), first + math.ceil(_VISIBLE_LIFETIMES / model.parameters.rate[0]))
     # The rate changes steadily from `first` to `last`, and then stays as it is.
     inside = np.minimum(cycles, last)
     shape = inside * (inside - (first + last)) / (2 * (last - first)) + (cycles - inside) / 2
@@ -82,7 +82,9 @@ def check_asymptote(model: Linearised, confidence: float, *, slows: bool) -> lis
     if not (saturates or slows) or (result := model.test("offset")) is None:
         return []
     tested, measured, model = result
-    if not saturates and model.probability.max() < _NEAR_SATURATION * expected * (1 + model.curve.offset):
+    if not saturates and model.probability.max() < _NEAR_SATURATION * expected * (
+        1 + model.parameters.offset
+    ):
         return []
     size = measured.estimate(confidence, scale=expected)
     return [UnadjustedCheck("asymptote", tested.p_value(), size, wording.asymptote(size, expected))]
@@ -99,14 +101,14 @@ def check_settings(model: Linearised, confidence: float) -> list[UnadjustedCheck
     regression = model.freed("rates")
     weight = normalise(regression.log_evidence)
     change, error = regression.last_coefficients()
-    rate = model.curve.rate + change
+    rate = model.parameters.rate + change
     known = np.flatnonzero(error.all(0))
     if len(known) < 2:
         return []
     typical, precision = weight @ rate[:, known], (weight @ error[:, known]) ** -2
     order = np.argsort((typical - np.average(typical, weights=precision)) * np.sqrt(precision))
     slow, fast = known[order[0]], known[order[-1]]
-    high, low = model.curve.rate[[fast, slow]]
+    high, low = model.parameters.rate[[fast, slow]]
     gradient = np.array([low, -high]) * 4 / (high + low) ** 2
     size = Effect(
         weight,

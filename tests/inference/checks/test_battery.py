@@ -11,12 +11,12 @@ import xarray as xr
 
 from benchmarks.checks import Scenario, check_all
 from benchmarks.regimes import REGIMES, Regime
-from qecfit.analysis.decays import rb_series
 from qecfit.core.options import Options
 from qecfit.core.priors import Priors
 from qecfit.data.experiments import Records, split_experiments
 from qecfit.inference.checks import run_checks
 from qecfit.inference.decay.fitting import fit_series
+from qecfit.inference.decay.selection import rb_series
 
 CLEAN = REGIMES["clean"]
 ML = Options(method="ml")
