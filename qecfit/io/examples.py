@@ -6,6 +6,7 @@ import xarray as xr
 
 from qecfit.errors import DataError, did_you_mean
 from qecfit.io.reading import load
+from qecfit.io.sniffing import Source
 
 
 def example_path(filename: str) -> Path:
@@ -31,7 +32,9 @@ def load_example(name: str = "willow") -> xr.Dataset:
     path = example_path(f"{name}.h5")
     dataset = load(path)
     # Where the package is installed has no place in a report.
-    dataset.attrs["sources"] = [line.replace(str(path), path.name) for line in dataset.attrs["sources"]]
+    dataset.attrs["sources"] = [
+        Source.of(Path(s.name).name, s.digest, s.files) for s in dataset.attrs["sources"]
+    ]
     return dataset
 
 

@@ -1,6 +1,6 @@
 """The stim circuit of a record, and the error model that stim derives from it."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import lru_cache
 
 import stim
@@ -24,6 +24,8 @@ class Circuit:
         The circuit in stim's language.
     decoder
         The name of the decoder that goes with the record, or empty if none was stated.
+    custom_decoder
+        That name is the class of a sinter decoder which qecfit was given, and which no file can hold.
 
     Examples
     --------
@@ -35,13 +37,15 @@ class Circuit:
     name: str
     text: str
     decoder: str = ""
+    custom_decoder: bool = False
 
     @classmethod
     def from_text(cls, text: str) -> "Circuit":
         """Read a cell of the dataset's ``packed_circuit``."""
         try:
             content = unpack(text)
-            return cls(*(str(content[key]) for key in ("name", "text", "decoder")))
+            name, circuit, decoder = (str(content[key]) for key in ("name", "text", "decoder"))
+            return cls(name, circuit, decoder, bool(content["custom_decoder"]))
         except (ValueError, KeyError, TypeError):
             raise DataError(
                 f"A record's packed_circuit is damaged. Give the circuits again with {spell('circuit')}."
@@ -49,7 +53,7 @@ class Circuit:
 
     def to_text(self) -> str:
         """Write the form that `from_text` reads."""
-        return pack({"name": self.name, "text": self.text, "decoder": self.decoder})
+        return pack(asdict(self))
 
     @property
     def parsed(self) -> stim.Circuit:

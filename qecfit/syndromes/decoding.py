@@ -10,15 +10,14 @@ from typing import Any
 
 import numpy as np
 import stim
-from numpy.typing import NDArray
 
 from qecfit.core.spelling import spell
 from qecfit.errors import ModelError, OptionError, QecfitError, did_you_mean
 from qecfit.syndromes.circuit import Circuit
+from qecfit.syndromes.packing import Packed
 
 DECODERS = ("pymatching", "pymatching-correlated")
 
-Packed = NDArray[np.uint8]
 Predict = Callable[[Packed], Packed]
 
 # Blocks of one circuit follow one another, so each thread keeps the decoder that it compiled last.

@@ -101,7 +101,11 @@ class ErrorModel:
         return self.flips.T @ self._log_factors(), 1 - 2 * (negative % 2)
 
 
-@lru_cache(maxsize=32)
 def error_model_of(circuit: Circuit) -> ErrorModel:
     """Return a circuit's error model. It is shared, so leave its arrays as they are."""
+    return _error_model(Circuit(circuit.name, circuit.text))
+
+
+@lru_cache(maxsize=12)
+def _error_model(circuit: Circuit) -> ErrorModel:
     return ErrorModel.from_stim(circuit.detector_error_model())

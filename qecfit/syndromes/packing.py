@@ -5,6 +5,12 @@ import json
 import zlib
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+# Bits as stim packs them: a row for each shot, eight to a byte, the first in the lowest place.
+Packed = NDArray[np.uint8]
+
 _MAX_UNPACKED_BYTES = 1 << 28
 
 

@@ -1,0 +1,139 @@
+"""Raw bits that are already in memory."""
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from qecfit.data.names import canonical
+from qecfit.errors import DataError
+from qecfit.io.arrays.groups import ArrayGroup, read_groups
+from qecfit.io.arrays.lazy import Array
+from qecfit.io.read_options import ReadOptions
+from qecfit.io.records.assemble import assemble
+from qecfit.io.records.source_table import Reading, Role
+
+
+def from_raw(
+    *,
+    cycles: ArrayLike,
+    pauli: ArrayLike,
+    measurements: Any = None,
+    sweep: Any = None,
+    detections: Any = None,
+    syndromes: Any = None,
+    outcome: Any = None,
+    prediction: Any = None,
+    keep: Any = None,
+    circuit: Any = None,
+    decoder: Any = None,
+    batches: int | None = None,
+    jobs: int | None = 1,
+    executor: Executor | None = None,
+    **labels: ArrayLike,
+) -> xr.Dataset:
+    """Make a dataset from raw measurements, detection events, or syndromes that were read in each cycle.
+
+    Every array has a row for each shot, in the order taken. With several `cycles`, give a list that has one
+    array, and one circuit, for each.
+
+    Parameters
+    ----------
+    cycles, pauli, **labels
+        One value, or with several `cycles` one for each.
+    measurements, sweep
+        The bits in the circuit's order of measurement, and stim's sweep bits. They may be bit-packed as stim
+        packs them.
+    detections
+        Detection events, in place of `measurements`. They need `outcome`.
+    syndromes
+        For an experiment that corrects every cycle, the syndromes as (shot, cycle, check). They need
+        `outcome`, and no circuit.
+    outcome
+        With `detections`, the flips of the circuit's observables. With `syndromes`, 1 where the shot failed.
+    prediction
+        The flips that the lab's own decoder predicts, in place of `decoder`.
+    keep
+        True for each shot that passes post-selection.
+    circuit
+        A `stim.Circuit` with the device's noise, or anything that `load` takes as ``circuit``.
+    decoder
+        ``"pymatching"``, ``"pymatching-correlated"`` or a ``sinter.Decoder``.
+    batches
+        Cut each array into this many batches of consecutive shots.
+    jobs, executor
+        The number of processes that decode, with 0 for all cores; or an executor to use instead.
+
+    Returns
+    -------
+    xarray.Dataset
+        The usual counts. Each record also carries its circuit and its detection statistics.
+
+    Examples
+    --------
+    >>> import stim
+    >>> circuit = stim.Circuit.generated(
+    ...     "repetition_code:memory", distance=3, rounds=4, before_round_data_depolarization=0.1
+    ... )
+    >>> bits = circuit.compile_sampler(seed=1).sample(2000)
+    >>> data = from_raw(measurements=bits, circuit=circuit, decoder="pymatching", cycles=4, pauli="Z")
+    >>> int(data.shots[0]), 0 < int(data.errors[0]) < 200
+    (2000, True)
+    """
+    raw = {"measurements": measurements, "sweep": sweep, "detections": detections, "syndromes": syndromes}
+    raw = {role: values for role, values in raw.items() if values is not None}
+    if not raw.keys() - {"sweep"}:
+        raise DataError(
+            "from_raw needs measurements, detections or syndromes. For outcomes, call from_shots."
+        )
+    given = raw | {
+        "outcome": outcome,
+        "prediction": prediction,
+        "keep": keep,
+        "cycles": cycles,
+        "pauli": pauli,
+    }
+    given = {name: value for name, value in (given | labels).items() if value is not None}
+    if isinstance(circuit, list | tuple):
+        given["circuit"], circuit = [str(one) for one in circuit], None
+    arguments = {"circuit": circuit, "decoder": decoder, "batches": batches, "executor": executor}
+    options = ReadOptions.from_arguments(arguments | {"jobs": 0 if jobs is None else jobs})
+    reading = read_arrays("from_raw", _settings(given), replace(options, raw={role: role for role in raw}))
+    for table in reading.tables:
+        table.literal |= set(labels)
+        table.roles |= {name: Role.LABEL for name in labels if not canonical(name)}
+    return assemble(reading.tables, options)
+
+
+def read_arrays(source: str, settings: list[Mapping[Any, Any]], options: ReadOptions) -> Reading:
+    """Read dicts of arrays and single values as the groups of a file are read."""
+    groups = []
+    for setting in settings:
+        try:
+            arrays = {str(name): Array.of(str(name), value) for name, value in setting.items()}
+        except ValueError:
+            raise DataError(
+                f"{source}: the rows of an array differ in length. Give one for each shot."
+            ) from None
+        groups.append(ArrayGroup("/", None, {}, arrays))
+    reading = Reading(source, "arrays in memory")
+    read_groups(groups, reading, options)
+    return reading
+
+
+def _settings(given: dict[str, Any]) -> list[Mapping[Any, Any]]:
+    """Split arguments that list several cycle counts into a dict for each."""
+    if not np.ndim(given["cycles"]):
+        return [given]
+    size = np.size(given["cycles"])
+    listed = [name for name, value in given.items() if np.iterable(value) and not isinstance(value, str)]
+    if wrong := [name for name in listed if len(given[name]) != size]:
+        raise DataError(
+            f"from_raw: cycles has {size} entries and {wrong[0]} has {len(given[wrong[0]])}. "
+            "Give one for each cycle count."
+        )
+    return [given | {name: given[name][at] for name in listed} for at in range(size)]
