@@ -3,16 +3,17 @@
 from qecfit.core.estimate import Notice
 from qecfit.core.spelling import spell
 from qecfit.theory.exact.result import TheoryResult
+from qecfit.theory.model.noise_model import NoiseModel
 
 
-def theory_notices(result: TheoryResult) -> tuple[Notice, ...]:
+def theory_notices(result: TheoryResult, model: NoiseModel) -> tuple[Notice, ...]:
     """Say what the model lacks, and how far sampled figures can be trusted."""
     notices = {}
     if not result.syndrome_marginal_independent:
         notices["no-marginal-independence"] = (
             "The output syndrome depends on the input syndrome, so Lambda_1, f1 and Theorem 1's bound do not "
-            "exist; chi and the curves still hold. Set randomize_syndrome = true, or take a majority of an "
-            "odd number of rounds."
+            "exist; chi and the curves still hold. Set randomize_syndrome = true, or use a decoder "
+            "without ties, such as the majority of an odd number of rounds."
         )
     if result.bound and result.sharper_bound and not result.bound.within_theorem:
         sharper = "still applies" if result.sharper_bound.within_theorem else "does not apply either"
@@ -25,6 +26,14 @@ def theory_notices(result: TheoryResult) -> tuple[Notice, ...]:
             f"No single eigenvalue leads for {', '.join(unclear[:8])}, so there is no amplitude and the "
             "curve need not be one exponential. Use the exact curve."
         )
+    if unserved := [name for name in result.paulis if not all(result.transfer.settings(name))]:
+        notices["basis-not-modelled"] = (
+            f"The model's circuits do not both prepare and read {', '.join(unserved[:8])}, so a perfect step "
+            "stands in. The rates hold; for the amplitudes and curves, add circuits in those bases."
+        )
+    flags = any(set(pauli) == {"I"} for pauli in model.measured)
+    if flags and model.lookup is None and model.syndrome_decoder is None:
+        notices["flags-unused"] = 'The decoder ignores the flags. To act on them, use kind = "lookup".'
     if result.samples is not None:
         notices["sampled"] = (
             f"The figures come from {result.samples:,} sampled cycles and carry standard errors."

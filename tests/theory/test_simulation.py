@@ -16,7 +16,8 @@ def assert_within_shot_noise(dataset, theory):
     def predicted(row):
         if row.protocol == "single-cycle":
             return theory.paulis[row.pauli].flip_probability * row.cycles
-        return theory.failure_probability("rb" if row.protocol == "rb" else row.pauli, row.cycles)[0]
+        names = {key: getattr(row, key, None) for key in ("prep", "meas")}
+        return theory.failure_probability("rb" if row.protocol == "rb" else row.pauli, row.cycles, **names)[0]
 
     rows = dataset.to_dataframe()
     counts = stats.binom(rows.shots, [predicted(row) for row in rows.itertuples()])

@@ -163,7 +163,7 @@ class _Problem:
         for name, series in self.decays.items():
             cycles, inverse = np.unique(series.cycles.astype(np.int64) * (not at_start), return_inverse=True)
             chains = (
-                [Chain.of_benchmarking(transfer)]
+                [Chain.of(transfer, "rb")]
                 if name == "rb"
                 else [Chain.of_pauli(transfer, p) for p in self._read(name)]
             )

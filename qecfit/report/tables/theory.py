@@ -3,7 +3,7 @@
 from qecfit.core.estimate import Estimate
 from qecfit.report.tables.experiment import PAULI, RATE
 from qecfit.report.tables.table import Cell, Column, Table
-from qecfit.theory.exact.result import TheoryResult
+from qecfit.theory.exact.result import TheoryResult, asymptote
 
 _SIGMAS = 2
 
@@ -20,7 +20,7 @@ def theory_tables(theory: TheoryResult) -> list[Table]:
         return Column(heading, style, brief=True)
 
     def curve(pauli: str) -> list[Cell]:
-        scale = theory.asymptote(pauli)
+        scale = asymptote(pauli, theory.logical_qubits)
         errors = theory.curve_errors[pauli] * scale if theory.samples else [0.0] * len(theory.cycles)
         return list(map(with_error, theory.failure_probability(pauli, theory.cycles), errors))
 
@@ -32,6 +32,25 @@ def theory_tables(theory: TheoryResult) -> list[Table]:
             "Decays",
             [PAULI, brief(RATE.heading), brief("chi", "fidelity"), brief("C_prep"), brief("C_meas")],
             ((pauli, *figures(pauli, "error_per_cycle", "chi", "c_prep", "c_meas")) for pauli in decays),
+        ),
+        Table.of(
+            "By preparation and measurement",
+            [
+                PAULI,
+                Column("prep", "text"),
+                Column("meas", "text"),
+                *map(brief, ("amplitude", "C_prep", "C_meas")),
+            ],
+            (
+                (
+                    *key,
+                    *(
+                        with_error(getattr(d, n), d.standard_errors.get(n))
+                        for n in ("amplitude", "c_prep", "c_meas")
+                    ),
+                )
+                for key, d in theory.settings.items()
+            ),
         ),
         Table.of(
             "Single-cycle channel",

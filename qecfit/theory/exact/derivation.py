@@ -1,5 +1,6 @@
 """The paper's construction: from a noise model to its approximate logical Markovian model."""
 
+import itertools
 import math
 from dataclasses import replace
 from typing import Any
@@ -11,10 +12,11 @@ from qecfit.core.options import require_whole
 from qecfit.core.spelling import spell
 from qecfit.errors import ModelError, OptionError, did_you_mean
 from qecfit.paulis import RB, pauli_strings
+from qecfit.theory.exact.builder import MAX_EXACT_ENTRIES, MAX_EXACT_OPERATIONS, TransferBuilder
 from qecfit.theory.exact.faults import Floats
 from qecfit.theory.exact.result import PredictedDecay, TheoryResult, cycle_counts
 from qecfit.theory.exact.spectrum import Chain, perturbation_norm, solve
-from qecfit.theory.exact.transfer import MAX_EXACT_ENTRIES, MAX_EXACT_OPERATIONS, Transfer, TransferBuilder
+from qecfit.theory.exact.transfer import Transfer
 from qecfit.theory.model.model_file import ModelSource, as_model
 from qecfit.theory.wording import theory_notices
 
@@ -44,6 +46,11 @@ def derive(
     seed, samples
         For the sampled method: its seed, and how many cycles' faults to sample.
 
+    Returns
+    -------
+    TheoryResult
+        Each logical Pauli's decay and exact curve, the single-cycle channel, and Theorem 1's constants.
+
     Examples
     --------
     >>> from qecfit.theory import NoiseModel
@@ -65,12 +72,13 @@ def derive(
             f"operations; the limits are {8 * MAX_EXACT_ENTRIES / 1e9:.2g} GB and "
             f"{MAX_EXACT_OPERATIONS:.0e}. Use {spell('method', 'sampled')}."
         )
-    ends = builder.prep(builder.channels["prep"]), builder.readout(builder.channels["readout"])
+    ends = {part: builder.build(part, faults) for part, faults in builder.channels.items() if part != "cycle"}
     if method != "sampled" and builder.fits_exactly():
-        result = _solve(builder, Transfer(builder.exact_cycle(builder.channels["cycle"]), *ends), listed)
+        cycle = builder.build("cycle", builder.channels["cycle"])
+        result = _solve(builder, builder.assemble(ends | {"cycle": cycle}), listed)
     else:
         result = _solve_sampled(builder, ends, listed, math.ceil(samples / _BATCHES), seed)
-    return replace(result, warnings=theory_notices(result))
+    return replace(result, warnings=theory_notices(result, builder.model))
 
 
 def marginal_of(cycle: Floats) -> Floats | None:
@@ -83,6 +91,12 @@ def _solve(builder: TransferBuilder, transfer: Transfer, cycles: tuple[int, ...]
     model, marginal = builder.model, marginal_of(transfer.cycle)
     names = pauli_strings(model.code.logical_qubits)
     channel = [] if marginal is None else (transfer.cycle.sum(axis=1) @ marginal).tolist()
+    settings = {
+        (name, prep, meas): _decay(Chain.of(transfer, name, prep, meas), marginal)
+        for name in (*names[1:], RB)
+        for prep, meas in itertools.product(*transfer.settings(names[-1] if name == RB else name))
+        if prep or meas
+    }
     return TheoryResult(
         name=model.name,
         logical_qubits=model.code.logical_qubits,
@@ -91,10 +105,11 @@ def _solve(builder: TransferBuilder, transfer: Transfer, cycles: tuple[int, ...]
         syndrome_decoding_symmetric=builder.symmetric,
         syndrome_marginal_independent=marginal is not None,
         randomized=bool(model.randomize_syndrome),
-        paulis={name: _decay(Chain.of_pauli(transfer, name), marginal) for name in names[1:]},
-        rb=_decay(Chain.of_benchmarking(transfer), marginal),
+        paulis={name: _decay(Chain.of(transfer, name), marginal) for name in names[1:]},
+        rb=_decay(Chain.of(transfer, RB), marginal),
         probabilities=dict(zip(names, channel, strict=False)),
         transfer=transfer,
+        settings=settings,
     )
 
 
@@ -113,31 +128,33 @@ def _decay(chain: Chain, marginal: Floats | None) -> PredictedDecay:
 
 
 def _solve_sampled(
-    builder: TransferBuilder, ends: tuple[Floats, Floats], cycles: tuple[int, ...], batch_size: int, seed: int
+    builder: TransferBuilder, ends: dict[str, Floats], cycles: tuple[int, ...], batch_size: int, seed: int
 ) -> TheoryResult:
     """Solve the pooled samples, and take standard errors from the spread between batches."""
     pooled: Any = 0.0
-    figures: dict[tuple[str, str], list[Any]] = {}
+    figures: dict[tuple[object, str], list[Any]] = {}
     for cycle in builder.sampled_cycles(_BATCHES, batch_size, seed):
         pooled += cycle / _BATCHES
-        batch = _solve(builder, Transfer(cycle, *ends), cycles)
-        figures.setdefault(("", "f1"), []).append(batch.f1)
-        for name, decay in batch.decays.items():
+        batch = _solve(builder, builder.assemble(ends | {"cycle": cycle}), cycles)
+        for key in ("f1", "chi_rb"):
+            figures.setdefault(("", key), []).append(getattr(batch, key))
+        for name in batch.decays:
             figures.setdefault((name, "curve"), []).append(batch.expectation(name, cycles))
+        for which, decay in (*batch.decays.items(), *batch.settings.items()):
             for key in _FIGURES:
-                figures.setdefault((name, key), []).append(getattr(decay, key))
+                figures.setdefault((which, key), []).append(getattr(decay, key))
     samples = _BATCHES * batch_size
 
-    def error(name: str, key: str) -> Any:
+    def error(name: object, key: str) -> Any:
         # A fault that no sample showed may still have a probability of about 1/samples.
         weight = 1 if key in ("f1", "error_per_cycle", "flip_probability") else 2
         unseen = weight / samples * (np.minimum(cycles, samples) if key == "curve" else 1)
         return np.hypot(np.std(figures[name, key], axis=0, ddof=1) / math.sqrt(_BATCHES), unseen)
 
-    def errors(name: str, keys: tuple[str, ...]) -> dict[str, float]:
+    def errors(name: object, keys: tuple[str, ...]) -> dict[str, float]:
         return {key: float(error(name, key)) for key in keys if None not in figures[name, key]}
 
-    result = _solve(builder, Transfer(pooled, *ends), cycles)
+    result = _solve(builder, builder.assemble(ends | {"cycle": pooled}), cycles)
     return replace(
         result,
         samples=samples,
@@ -145,6 +162,9 @@ def _solve_sampled(
             name: replace(d, standard_errors=errors(name, _FIGURES)) for name, d in result.paulis.items()
         },
         rb=replace(result.rb, standard_errors=errors(RB, _FIGURES)),
-        standard_errors=errors("", ("f1",)),
+        settings={
+            key: replace(d, standard_errors=errors(key, _FIGURES)) for key, d in result.settings.items()
+        },
+        standard_errors=errors("", ("f1", "chi_rb")),
         curve_errors={name: error(name, "curve") for name in result.decays},
     )

@@ -5,7 +5,7 @@ Probabilities are only multiplied and added, never subtracted, which keeps the r
 """
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,7 @@ import stim
 from numpy.typing import NDArray
 
 from qecfit.theory.model.code import Bits, Integers, StabilizerCode, effects, pack
-from qecfit.theory.model.rounds import is_noise
+from qecfit.theory.model.rounds import is_noise, target_groups
 
 Floats = NDArray[np.float64]
 
@@ -23,16 +23,22 @@ _FEEDBACK_LETTERS = {"CX": "X", "CY": "Y", "CZ": "Z", "XCZ": "X", "YCZ": "Y"}
 
 @dataclass(frozen=True, eq=False)
 class FaultChannel:
-    """Faults that exclude each other, from one use of the stim instruction `name`."""
+    """Faults that exclude each other, from one use of the stim instruction `name` with this `tag`."""
 
     name: str
     effects: Integers
     probabilities: Floats
+    tag: str = ""
 
 
-def fault_channels(circuit: stim.Circuit, code: StabilizerCode) -> list[FaultChannel]:
-    """Push each possible fault through the circuit, in a simulator instance of its own."""
-    channels: list[tuple[str, list[int], list[float]]] = []
+def fault_channels(
+    circuit: stim.Circuit, code: StabilizerCode, number: Callable[[Bits, Bits], Integers] | None = None
+) -> list[FaultChannel]:
+    """Push each possible fault through the circuit, in a simulator instance of its own.
+
+    `number` replaces the usual effect. It takes what `read_frames` returns.
+    """
+    channels: list[tuple[Any, list[int], list[float]]] = []
     # For each instruction, the (instance, qubit, letter) to inject after it.
     injections: list[list[tuple[int, int, str]]] = []
     reading_faults: list[int] = []
@@ -40,13 +46,13 @@ def fault_channels(circuit: stim.Circuit, code: StabilizerCode) -> list[FaultCha
     for instruction in circuit:
         name, arguments = instruction.name, instruction.gate_args_copy()
         injections.append([])
-        for group in instruction.target_groups():
+        for group in target_groups(instruction):
             if stim.gate_data(name).produces_measurements:
                 reading_faults.append(next(instances))
-                channels.append((name, [reading_faults[-1]], arguments or [0.0]))
+                channels.append((instruction, [reading_faults[-1]], arguments or [0.0]))
             elif is_noise(name):
                 if name != "ELSE_CORRELATED_ERROR":
-                    channels.append((name, [], []))
+                    channels.append((instruction, [], []))
                 _, members, probabilities = channels[-1]
                 unspent = max(1 - sum(probabilities), 0)
                 for letters, probability in _outcomes(name, arguments, group):
@@ -60,8 +66,11 @@ def fault_channels(circuit: stim.Circuit, code: StabilizerCode) -> list[FaultCha
         _inject(simulator, faults)
     errors, readings = read_frames(simulator, code)
     readings[np.arange(len(reading_faults)), reading_faults] ^= True
-    effect = pack(readings) << (code.checks + 2 * code.logical_qubits) | effects(code, errors)
-    return [FaultChannel(name, effect[members], np.array(chances)) for name, members, chances in channels]
+    if number:
+        effect = number(errors, readings)
+    else:
+        effect = pack(readings) << (code.checks + 2 * code.logical_qubits) | effects(code, errors)
+    return [FaultChannel(one.name, effect[members], np.array(p), one.tag) for one, members, p in channels]
 
 
 def combine(channels: Iterable[FaultChannel], bits: int) -> Floats:

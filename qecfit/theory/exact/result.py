@@ -94,6 +94,10 @@ class TheoryResult(Displayed, Serialized):
 
     Attributes
     ----------
+    name, logical_qubits, randomized
+        From the model.
+    syndrome_decoding_symmetric, syndrome_marginal_independent
+        The paper's two properties. Lambda_1, f1 and Theorem 1 need the second.
     cycles
         The cycle counts at which `to_dict` lists the curves. `expectation` takes any others.
     samples
@@ -103,9 +107,19 @@ class TheoryResult(Displayed, Serialized):
     probabilities
         Lambda_1's Pauli error probabilities. Empty without syndrome marginal independence.
     standard_errors
-        Where faults were sampled: the standard error of ``"f1"``.
+        Where faults were sampled: the standard errors of ``"f1"`` and ``"chi_rb"``.
     curve_errors
         Where faults were sampled: the standard errors of lambda at `cycles`, by Pauli and for ``"rb"``.
+    settings
+        Where the model names its preparations or readouts: the decay for each ``(pauli, prep, meas)``.
+        `paulis` and `rb` hold the first of them.
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> theory = qecfit.derive(qecfit.example_path("five-qubit.toml"))
+    >>> round(theory.paulis["Z"].error_per_cycle, 4), theory.syndrome_marginal_independent
+    (0.0027, True)
     """
 
     name: str
@@ -122,11 +136,22 @@ class TheoryResult(Displayed, Serialized):
     standard_errors: dict[str, float] = field(default_factory=dict)
     curve_errors: dict[str, Floats] = field(default_factory=dict)
     warnings: tuple[Notice, ...] = ()
+    settings: dict[tuple[str, str, str], PredictedDecay] = field(default_factory=dict)
 
     _json = JsonForm(
-        omit=("paulis", "rb", "transfer", "curve_errors"),
-        add=("_method", "_paulis", "chi_rb", "_rb", "f1", "infidelity", "syndrome_marginal", *_BOUNDS),
-        optional=(*_NEED_INDEPENDENCE, "standard_errors"),
+        omit=("paulis", "rb", "transfer", "curve_errors", "settings"),
+        add=(
+            "_method",
+            "_paulis",
+            "chi_rb",
+            "_rb",
+            "f1",
+            "infidelity",
+            "syndrome_marginal",
+            *_BOUNDS,
+            "_settings",
+        ),
+        optional=(*_NEED_INDEPENDENCE, "standard_errors", "settings"),
     )
 
     @property
@@ -175,22 +200,62 @@ class TheoryResult(Displayed, Serialized):
         channels[channels.sum(axis=-1) == 0, 0] = 1
         return np.asarray(channels / channels.sum(axis=-1, keepdims=True))
 
-    def expectation(self, pauli: str, cycles: ArrayLike) -> Floats:
-        """Return the exact lambda(K) of a logical Pauli, or of ``"rb"``."""
-        return 1 - self._deficits(pauli, cycles)
+    def expectation(
+        self, pauli: str, cycles: ArrayLike, *, prep: str | None = None, meas: str | None = None
+    ) -> Floats:
+        """Return the exact lambda(K).
 
-    def failure_probability(self, pauli: str, cycles: ArrayLike) -> Floats:
-        """Return the exact failure probability per shot for a logical Pauli, or for ``"rb"``."""
-        return self._deficits(pauli, cycles) * self.asymptote(pauli)
+        Parameters
+        ----------
+        pauli
+            A logical Pauli, or ``"rb"``.
+        cycles
+            Any cycle counts up to 1e18.
+        prep, meas
+            Where the model names its preparations and readouts: which. The default is the first of each that
+            serves `pauli`.
+
+        Returns
+        -------
+        numpy.ndarray
+            One value for each cycle count.
+
+        Examples
+        --------
+        >>> import qecfit
+        >>> qecfit.derive(qecfit.example_path("five-qubit.toml")).expectation("Z", [0, 1]).round(3).tolist()
+        [0.976, 0.974]
+        """
+        return 1 - self._deficits(pauli, cycles, prep, meas)
+
+    def failure_probability(
+        self, pauli: str, cycles: ArrayLike, *, prep: str | None = None, meas: str | None = None
+    ) -> Floats:
+        """Return the exact failure probability per shot, to full relative precision however small.
+
+        Parameters
+        ----------
+        pauli, cycles, prep, meas
+            As for `expectation`.
+
+        Returns
+        -------
+        numpy.ndarray
+            One value for each cycle count.
+
+        Examples
+        --------
+        >>> import qecfit
+        >>> theory = qecfit.derive(qecfit.NoiseModel(code="repetition", data_noise=(0.1, 0, 0)))
+        >>> theory.failure_probability("Z", [1]).round(6).tolist()
+        [0.028]
+        """
+        return self._deficits(pauli, cycles, prep, meas) * self._asymptote(pauli)
 
     @property
     def decays(self) -> dict[str, PredictedDecay]:
         """The decays of `paulis`, and that of benchmarking under ``"rb"``."""
         return self.paulis | {RB: self.rb}
-
-    def asymptote(self, pauli: str) -> float:
-        """Return the failure probability of a guess."""
-        return 1 - 0.5**self.logical_qubits if pauli == RB else 0.5
 
     def to_dict(self, *, matrices: bool = False) -> dict[str, Any]:
         """Return the form used in JSON.
@@ -219,17 +284,29 @@ class TheoryResult(Displayed, Serialized):
         added = ("transition_matrix", "conditional_channels") if matrices else ()
         return super().to_dict() | {name: to_plain(getattr(self, name)) for name in added}
 
-    def _deficits(self, pauli: str, cycles: ArrayLike) -> Floats:
+    def _asymptote(self, pauli: str) -> float:
+        return asymptote(pauli, self.logical_qubits)
+
+    def _deficits(self, pauli: str, cycles: ArrayLike, prep: str | None, meas: str | None) -> Floats:
         if (decay := self.decays.get(pauli)) is None:
             raise OptionError(
                 f"pauli is {pauli!r}. Give 'rb' or a logical Pauli such as {'Z' * self.logical_qubits!r}."
                 + did_you_mean(str(pauli), self.paulis)
             )
+        if prep or meas:
+            known = [key for key in self.settings if key[0] == pauli]
+            found = [key for key in known if prep in (None, key[1]) and meas in (None, key[2])]
+            if not found:
+                raise OptionError(
+                    f"The model has no prep={prep!r} with meas={meas!r} for {pauli}. Its pairs are: "
+                    f"{', '.join(str(key[1:]) for key in known) or 'none with names'}."
+                )
+            decay = self.settings[found[0]]
         counts = cycle_counts(cycles)
         last, error = len(decay.early_deficits) - 1, decay.error_per_cycle
         if last < 0 or error is None or error >= 0.5:
             distinct, inverse = np.unique(counts, return_inverse=True)
-            return Chain.of(self.transfer, pauli).deficits(distinct)[inverse]
+            return Chain.of(self.transfer, pauli, prep, meas).deficits(distinct)[inverse]
         early = decay.early_deficits[np.minimum(counts, last)]
         return np.asarray(
             early - (1 - early) * np.expm1(np.maximum(counts - last, 0) * math.log1p(-2 * error))
@@ -247,15 +324,24 @@ class TheoryResult(Displayed, Serialized):
     def _rb(self) -> dict[str, Any]:
         return self._with_curve(RB, self.rb)
 
-    def _with_curve(self, name: str, decay: PredictedDecay) -> dict[str, Any]:
+    @property
+    def _settings(self) -> list[dict[str, Any]]:
+        return [
+            {"pauli": name, "prep": prep, "meas": meas} | self._with_curve(name, decay, prep=prep, meas=meas)
+            for (name, prep, meas), decay in self.settings.items()
+        ]
+
+    def _with_curve(self, name: str, decay: PredictedDecay, **setting: str) -> dict[str, Any]:
         listed = decay.to_dict()
-        listed["expectation"] = self.expectation(name, self.cycles)
-        listed["failure_probability"] = self.failure_probability(name, self.cycles)
+        listed["expectation"] = self.expectation(name, self.cycles, **setting)
+        listed["failure_probability"] = self.failure_probability(name, self.cycles, **setting)
         if decay.bound is not None:
             listed["bound"] = self._constants(decay.bound)
             listed["sharper_bound"] = self._constants(decay.sharper_bound)
         if self.samples is not None:
-            listed["standard_errors"] = decay.standard_errors | {"expectation": self.curve_errors[name]}
+            listed["standard_errors"] = decay.standard_errors | (
+                {} if setting else {"expectation": self.curve_errors[name]}
+            )
         return listed
 
     @property
@@ -271,6 +357,11 @@ class TheoryResult(Displayed, Serialized):
             return None
         values = (bound.epsilon, bound.g_prime, bound.g(self.logical_qubits)) if bound.within_theorem else ()
         return {"applies": bound.within_theorem} | dict(zip_longest(("epsilon", "G_prime", "G"), values))
+
+
+def asymptote(name: str, logical_qubits: int) -> float:
+    """Return the failure probability of a guess, for a logical Pauli or for `RB`."""
+    return 1 - 0.5**logical_qubits if name == RB else 0.5
 
 
 def cycle_counts(cycles: ArrayLike) -> NDArray[np.int64]:

@@ -40,33 +40,21 @@ class Chain:
     readout_flips: Floats
 
     @classmethod
-    def of(cls, transfer: Transfer, name: str) -> "Chain":
-        """Return the chain of the decay with this key: a logical Pauli, or `RB`."""
-        return cls.of_benchmarking(transfer) if name == RB else cls.of_pauli(transfer, name)
+    def of(cls, transfer: Transfer, name: str, prep: str | None = None, meas: str | None = None) -> "Chain":
+        """Return the chain of a logical Pauli's memory experiment, or of `RB`, which is read in Z."""
+        size, qubits = len(transfer.cycle), len(transfer.cycle).bit_length() // 2
+        if name == RB:
+            gamma, faulty = transfer.benchmarking_step()
+            # The twirl makes a logical error a uniformly random one, and this share of those flips a Pauli.
+            flips, read = faulty * (size / 2 / (size - 1)), read_together("Z", qubits)
+        else:
+            gamma, read = transfer.cycle.sum(axis=0), [name]
+            flips = np.tensordot(flipping_errors(name), transfer.cycle, axes=1)
+        start, readout = transfer.ends(read[-1], prep, meas)
+        at_ends = np.stack([flipping_errors(pauli) for pauli in read], axis=1)
+        return cls(gamma, flips, start.sum(axis=0)[:, None], start.T @ at_ends, readout.T @ at_ends)
 
-    @classmethod
-    def of_pauli(cls, transfer: Transfer, pauli: str) -> "Chain":
-        """Return the chain of a memory experiment."""
-        flipping = flipping_errors(pauli)
-        return cls._build(transfer, flipping, flipping[:, None])
-
-    @classmethod
-    def of_benchmarking(cls, transfer: Transfer) -> "Chain":
-        """Return the chain of randomized benchmarking, prepared and read in the Z basis."""
-        size = len(transfer.cycle)
-        twirled = np.where(np.arange(size) > 0, size / 2 / (size - 1), 0)
-        read = read_together("Z", size.bit_length() // 2)
-        return cls._build(transfer, twirled, np.stack([flipping_errors(p) for p in read], axis=1))
-
-    @classmethod
-    def _build(cls, transfer: Transfer, in_cycle: Floats, at_ends: Floats) -> "Chain":
-        return cls(
-            gamma=transfer.cycle.sum(axis=0),
-            flips=np.tensordot(in_cycle, transfer.cycle, axes=1),
-            start=transfer.prep.sum(axis=0)[:, None],
-            start_flipped=transfer.prep.T @ at_ends,
-            readout_flips=transfer.readout.T @ at_ends,
-        )
+    of_pauli = of
 
     @property
     def matrix(self) -> Floats:

@@ -7,11 +7,12 @@ from functools import lru_cache
 import numpy as np
 
 from qecfit.errors import ModelError, OptionError, did_you_mean
+from qecfit.theory.exact.builder import TransferBuilder
 from qecfit.theory.exact.faults import FaultChannel, Floats
-from qecfit.theory.exact.transfer import Transfer, TransferBuilder
+from qecfit.theory.exact.transfer import Transfer
 from qecfit.theory.model.noise_model import NoiseModel
 
-_PARTS = ("cycle", "prep", "readout")
+_PARTS = ("cycle", "prep", "readout", "gates")
 # Three strengths may share a channel, and must leave it a valid one.
 _MAX_PROBABILITY = 0.3
 
@@ -23,6 +24,10 @@ class Strength:
     part: str
     instruction: str | None = None
     letter: int | None = None
+
+    def scales(self, part: str) -> bool:
+        """Say whether the factor acts in `part`. That of ``"prep"`` acts in every ``"prep:NAME"``."""
+        return self.part in (part, part.partition(":")[0])
 
     def picks(self, channel: FaultChannel) -> Floats:
         """Return 1 for each of the channel's faults that the factor scales."""
@@ -47,7 +52,11 @@ class AdjustableModel:
                 "Use fewer rounds, or compare with it as it stands."
             )
         known = self._known(model)
-        usual = [name for name in known if "." not in name and name != "cycle"]
+        usual = [
+            name
+            for name, strength in known.items()
+            if strength.letter is None and name != "cycle" and strength.part in self.builder.channels
+        ]
         self.names = (
             usual if names is None else list(dict.fromkeys([names] if isinstance(names, str) else names))
         )
@@ -64,12 +73,17 @@ class AdjustableModel:
         totals = [self._totals(strength) for strength in self._strengths]
         self.nominal = np.array([np.mean(total) for total in totals])
         self.limits = np.array([max(_MAX_PROBABILITY / max(total), 1) for total in totals])
-        self._part = lru_cache(maxsize=16)(self._build_part)
+        self._part = lru_cache(maxsize=5 * len(self.builder.channels))(self._build_part)
 
     def transfer(self, factors: Floats) -> Transfer:
         """Return the transfer arrays. A part whose factors have not changed is not built again."""
         pairs = list(zip(self._strengths, factors.tolist(), strict=True))
-        return Transfer(*(self._part(part, tuple(p for p in pairs if p[0].part == part)) for part in _PARTS))
+        return self.builder.assemble(
+            {
+                part: self._part(part, tuple(p for p in pairs if p[0].scales(part)))
+                for part in self.builder.channels
+            }
+        )
 
     def _build_part(self, part: str, factors: tuple[tuple[Strength, float], ...]) -> Floats:
         channels = []
@@ -78,19 +92,16 @@ class AdjustableModel:
             for strength, factor in factors:
                 scaled *= np.where(strength.picks(channel), factor, 1)
             channels.append(replace(channel, probabilities=scaled / max(scaled.sum(), 1)))
-        build = {
-            "cycle": self.builder.exact_cycle,
-            "prep": self.builder.prep,
-            "readout": self.builder.readout,
-        }
-        return build[part](channels)
+        return self.builder.build(part, channels)
 
     def _known(self, model: NoiseModel) -> dict[str, Strength]:
-        known = {"prep": Strength("prep"), "readout": Strength("readout")}
+        known = {part: Strength(part) for part in (*_PARTS, *self.builder.channels) if part != "cycle"}
         if model.circuit is None:
             known = {"data_noise": Strength("cycle", "PAULI_CHANNEL_1")} | known
         for name, whole in list(known.items()):
-            known |= {f"{name}.{letter}": replace(whole, letter=at) for at, letter in enumerate("xyz")}
+            known |= {
+                f"{name}.{c}": Strength(whole.part, "PAULI_CHANNEL_1", at) for at, c in enumerate("xyz")
+            }
         if model.circuit is None:
             known["measurement_noise"] = Strength("cycle", "MPP")
         else:
@@ -98,17 +109,20 @@ class AdjustableModel:
                 channel.name: Strength("cycle", channel.name) for channel in self.builder.channels["cycle"]
             }
         known["cycle"] = Strength("cycle")
-        ordered = sorted(known.items(), key=lambda item: _PARTS.index(item[1].part))
+        ordered = sorted(known.items(), key=lambda item: _PARTS.index(item[1].part.partition(":")[0]))
         return {name: strength for name, strength in ordered if self._totals(strength)}
 
     def _totals(self, strength: Strength) -> list[float]:
-        channels = self.builder.channels[strength.part]
+        channels = [
+            c for part, faults in self.builder.channels.items() if strength.scales(part) for c in faults
+        ]
         return [
             total for channel in channels if (total := float(strength.picks(channel) @ channel.probabilities))
         ]
 
     def _refuse_overlap(self) -> None:
         for name, strength in zip(self.names, self._strengths, strict=True):
-            for whole in (name.partition(".")[0], strength.part):
+            kind, letter = strength.part.partition(":")[0], "" if strength.letter is None else name[-2:]
+            for whole in (name.removesuffix(letter), strength.part, kind, kind + letter):
                 if whole != name and whole in self.names:
                     raise OptionError(f"The noise strength {whole!r} includes {name!r}. Fit one of the two.")

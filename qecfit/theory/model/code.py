@@ -153,26 +153,26 @@ def effects(code: StabilizerCode, errors: Bits) -> Integers:
 
 def clean_paulis(name: str, paulis: Any, size: int | None) -> tuple[str, ...]:
     """Return unsigned upper-case Pauli strings of one length, or refuse the first that is not one."""
-    if isinstance(paulis, str):
-        paulis = [paulis]
+    alone = isinstance(paulis, str)
+    paulis = [paulis] if alone else paulis
     if not isinstance(paulis, Sequence | np.ndarray) or not len(paulis):
         raise ModelError(f"{name} is {paulis!r}. Give a list of one or more Pauli strings, such as ['ZZI'].")
     cleaned = []
     for index, pauli in enumerate(paulis):
-        text = "".join(str(pauli).split())
+        text, place = "".join(str(pauli).split()), name if alone else f"{name}[{index}]"
         signed = text.startswith(("+", "-", "−"))
         # In stim's notation a lower-case i before capitals is a phase, and the operator is not Hermitian.
         imaginary = text[signed:].startswith("i") and not text.islower()
         letters = text[signed:].upper().replace("_", "I")
         if imaginary or not letters or set(letters) - set("IXYZ"):
             raise ModelError(
-                f"{name}[{index}] is {pauli!r}. Write one of I, X, Y, Z for each qubit, with at most a "
+                f"{place} is {pauli!r}. Write one of I, X, Y, Z for each qubit, with at most a "
                 "+ or - in front."
             )
         size = size or len(letters)
         if len(letters) != size:
             raise ModelError(
-                f"{name}[{index}], {letters}, has {len(letters)} letters, but the code has {size} qubits. "
+                f"{place}, {letters}, has {len(letters)} letters, but the code has {size} qubits. "
                 "Write one letter for each qubit."
             )
         cleaned.append(letters)
@@ -189,6 +189,17 @@ def anticommutation(first: Bits, second: Bits) -> Bits:
     """Say for each row of `first` and each row of `second` whether they anticommute."""
     swapped = np.roll(first, first.shape[1] // 2, axis=1)
     return np.asarray((swapped.astype(np.float32) @ second.T.astype(np.float32)).astype(np.int32) & 1 == 1)
+
+
+def row_reduce(rows: Bits) -> Bits:
+    """Return the reduced row echelon form over GF(2), without its rows of zeros."""
+    rows, rank = rows.copy(), 0
+    for column in rows.T:
+        if len(below := np.flatnonzero(column[rank:])):
+            rows[[rank, rank + below[0]]] = rows[[rank + below[0], rank]]
+            rows[column & (np.arange(len(rows)) != rank)] ^= rows[rank]
+            rank += 1
+    return rows[:rank]
 
 
 def pack(bits: NDArray[Any]) -> Integers:

@@ -9,20 +9,24 @@ import numpy as np
 from qecfit.errors import ModelError
 from qecfit.theory.model.code import Bits, Integers, StabilizerCode, anticommutation, effects, pack, to_bits
 
-DECODERS = ("min-weight", "css", "table")
+DECODERS = ("min-weight", "css", "table", "lookup")
 MAX_CHECKS = 20
 _MAX_CANDIDATES = 2 * 10**8
 _CHUNK = 2**18
 
 
-def correction_table(code: StabilizerCode, decoder: str, corrections: Sequence[str] | None) -> Bits:
-    """Return one correction for each syndrome, as rows of X and Z bits."""
+def require_few_checks(code: StabilizerCode) -> None:
+    """Refuse a code whose syndromes are too many to list."""
     if code.checks > MAX_CHECKS:
         raise ModelError(
             f"The code has {code.checks} stabilizers, so its correction table would need 2^{code.checks} "
             f"rows. The limit is 2^{MAX_CHECKS}. Simulate the code with stim and a matching decoder, and "
             "give the counts as the model."
         )
+
+
+def correction_table(code: StabilizerCode, decoder: str, corrections: Sequence[str] | None) -> Bits:
+    """Return one correction for each syndrome, as rows of X and Z bits."""
     checks = to_bits(code.stabilizers)
     if corrections is not None:
         return sorted_table(code, corrections)

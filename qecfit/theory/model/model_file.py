@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from qecfit.errors import DataError, ModelError, QecfitError, did_you_mean
 from qecfit.io.text.encodings import read_text
 from qecfit.theory.model.code import StabilizerCode
+from qecfit.theory.model.ends import Noise
 from qecfit.theory.model.noise_model import NoiseModel, pauli_probabilities
 
 ModelSource = NoiseModel | str | os.PathLike[str]
@@ -29,20 +30,23 @@ class _Code(_Section):
     logical_z: list[str] | None = None
 
 
-class _Ends(_Section):
+class _Noise(_Section):
     data_noise: list[float] = [0.0, 0.0, 0.0]
+    circuit: str | None = None
 
 
-class _Cycle(_Ends):
+class _Cycle(_Noise):
     rounds: int = 1
     measurement_noise: float = 0.0
-    circuit: str | None = None
+    measures: list[str] | None = None
     randomize_syndrome: bool = False
 
 
 class _Decoder(_Section):
     kind: str = ""
     corrections: list[str] | None = None
+    table: dict[str, str] | None = None
+    unlisted: str | None = None
 
 
 class _File(_Section):
@@ -50,21 +54,42 @@ class _File(_Section):
     code: _Code
     cycle: _Cycle
     decoder: _Decoder = _Decoder()
-    prep: _Ends = _Ends()
-    readout: _Ends = _Ends()
+    # By name; a table that has none is under "".
+    prep: dict[str, _Noise] = {"": _Noise()}
+    readout: dict[str, _Noise] = {"": _Noise()}
+    gates: _Noise = _Noise()
 
 
 _SECTIONS: dict[str, type[_Section]] = {
     "code": _Code,
     "cycle": _Cycle,
     "decoder": _Decoder,
-    "prep": _Ends,
-    "readout": _Ends,
+    "prep": _Noise,
+    "readout": _Noise,
+    "gates": _Noise,
 }
+_NAMED = ("prep", "readout")
 
 
 def load_model(path: str | os.PathLike[str]) -> NoiseModel:
-    """Read a TOML model file, and the stim circuit beside it if it names one."""
+    """Read a TOML model file, and the stim circuits beside it that it names.
+
+    Parameters
+    ----------
+    path
+        The model file.
+
+    Returns
+    -------
+    NoiseModel
+        The model, checked against its code.
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> load_model(qecfit.example_path("five-qubit.toml")).rounds
+    3
+    """
     path = Path(path)
     text = _read(path)
     try:
@@ -108,6 +133,16 @@ def _parse(text: str) -> _File:
         ) from None
     if isinstance(content.get("code"), str):
         content["code"] = {"name": content["code"]}
+    for table in _NAMED:
+        if isinstance(keys := content.get(table), dict):
+            named = [
+                isinstance(value, dict) and key not in _Noise.model_fields for key, value in keys.items()
+            ]
+            if any(named) and not all(named):
+                raise ModelError(
+                    f"[{table}] has both keys of its own and named tables. Give each a name: [{table}.NAME]."
+                )
+            content[table] = keys if any(named) else {"": keys}
     try:
         return _File.model_validate(content)
     except ValidationError as error:
@@ -119,7 +154,9 @@ def _parse(text: str) -> _File:
 
 def _explain(error: Any) -> str:
     table, *inner = error["loc"]
-    place = f"[{table}] {inner[0]}" + "".join(f"[{at}]" for at in inner[1:]) if inner else table
+    name = inner.pop(0) if table in _NAMED and inner else ""
+    header = f"[{table}.{name}]" if name else f"[{table}]"
+    place = f"{header} {inner[0]}" + "".join(f"[{at}]" for at in inner[1:]) if inner else table
     if error["type"] == "missing":
         return f"the table [{table}] is missing. Add it."
     if error["type"] == "extra_forbidden":
@@ -128,27 +165,49 @@ def _explain(error: Any) -> str:
         homes = [f"[{name}]" for name, fields in _SECTIONS.items() if key in fields.model_fields]
         hint = f" It belongs in {' or '.join(homes)}." if homes else did_you_mean(key, known)
         return f"{place} is not a known key. The keys there are {', '.join(known)}.{hint}"
-    wanted = f"write it as the table [{table}]" if error["type"] == "model_type" else error["msg"].lower()
+    wanted = error["msg"].lower()
+    if error["type"] in ("model_type", "dict_type"):
+        wanted = f"write it as the table [{'.'.join([table, *inner])}]"
     example = ", such as [0.001, 0, 0.001] for px, py, pz" if inner == ["data_noise"] else ""
     return f"{place} is {repr(error['input'])[:80]}: {wanted}{example}."
 
 
 def _build(file: _File, path: Path) -> NoiseModel:
-    cycle = file.cycle
-    circuit = None if cycle.circuit is None else path.parent / cycle.circuit
+    cycle, decoder, paths = file.cycle, file.decoder, [path]
+
+    def circuit(name: str) -> str:
+        paths.append(path.parent / name)
+        return _read(paths[-1])
+
+    def noise(keys: _Noise, table: str, name: str = "") -> Noise:
+        header = f"[{table}.{name}]" if name else f"[{table}]"
+        if keys.circuit is not None and any(keys.data_noise):
+            raise ModelError(
+                f"{header} has both a circuit and data_noise. Keep one: a circuit holds its noise."
+            )
+        if keys.circuit is not None:
+            return circuit(keys.circuit)
+        return pauli_probabilities(f"{header} data_noise", keys.data_noise)
+
+    ends: dict[str, Any] = {"gate_noise": noise(file.gates, "gates")}
+    for table, several in zip(_NAMED, ("preparations", "readouts"), strict=True):
+        named = {name: noise(keys, table, name) for name, keys in getattr(file, table).items()}
+        ends |= {f"{table}_noise": named[""]} if list(named) == [""] else {several: named}
     return NoiseModel(
         name=file.name or path.stem,
         code=_code(file.code),
         rounds=cycle.rounds,
         data_noise=pauli_probabilities("[cycle] data_noise", cycle.data_noise),
         measurement_noise=cycle.measurement_noise,
-        circuit=None if circuit is None else _read(circuit),
+        circuit=None if cycle.circuit is None else circuit(cycle.circuit),
+        measures=cycle.measures,
         randomize_syndrome=cycle.randomize_syndrome,
-        decoder=file.decoder.kind.strip().lower(),
-        corrections=file.decoder.corrections,
-        prep_noise=pauli_probabilities("[prep] data_noise", file.prep.data_noise),
-        readout_noise=pauli_probabilities("[readout] data_noise", file.readout.data_noise),
-        paths=(path,) if circuit is None else (path, circuit),
+        decoder=decoder.kind.strip().lower(),
+        corrections=decoder.corrections,
+        lookup=decoder.table,
+        unlisted=decoder.unlisted and decoder.unlisted.strip().lower(),
+        **ends,
+        paths=tuple(dict.fromkeys(paths)),
     )
 
 

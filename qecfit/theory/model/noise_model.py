@@ -1,6 +1,6 @@
 """A noise model: a code, its noisy QEC cycle, the decoder, and the noise of preparation and readout."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 from pathlib import Path
@@ -12,7 +12,21 @@ from numpy.typing import ArrayLike
 
 from qecfit.errors import ModelError, did_you_mean
 from qecfit.theory.model.code import Bits, StabilizerCode, clean_paulis
-from qecfit.theory.model.corrections import DECODERS, css_types, sorted_table
+from qecfit.theory.model.corrections import (
+    DECODERS,
+    correction_table,
+    css_types,
+    require_few_checks,
+    sorted_table,
+)
+from qecfit.theory.model.ends import End, Noise, gate_noise, preparation, readout
+from qecfit.theory.model.lookup import (
+    MAX_READINGS,
+    clean_lookup,
+    clean_measures,
+    final_corrections,
+    noiseless_readings,
+)
 from qecfit.theory.model.rounds import check_circuit, data_noise_circuit, read_round
 
 MAX_ROUNDS = 1000
@@ -23,27 +37,44 @@ _QUIET = (0.0, 0.0, 0.0)
 class NoiseModel:
     """Everything that a model file holds.
 
-    Attributes
+    Parameters
     ----------
     code
         The code. A name is passed to `StabilizerCode.from_name`.
+    name
+        What results call the model.
     rounds
         Rounds of syndrome measurement in one cycle.
     data_noise, measurement_noise
-        A phenomenological round: (px, py, pz) on every data qubit, then checks that flip.
+        A phenomenological round: (px, py, pz) on every data qubit, then measurements that flip.
     circuit
-        In their place, one round as stim text. Data qubits are 0 to n-1; measurement j reads stabilizer j.
+        In their place, one round as stim text. Data qubits are 0 to n-1.
     randomize_syndrome
         Apply the paper's syndrome-state randomization, with perfect Pauli gates.
     decoder, corrections
-        ``"min-weight"``, ``"css"``, or ``"table"`` with one Pauli string per syndrome in any order.
+        ``"min-weight"``, ``"css"``, ``"lookup"``, or ``"table"`` with one Pauli string per syndrome.
     syndrome_decoder
-        The paper's D: a function from one cycle's readings, a boolean array of shape (rounds, checks), to one
-        bit per check. The default is the majority of each check, a tie reading 0.
+        The paper's D: a function from one cycle's readings, booleans of shape (rounds, measurements), to one
+        bit per stabilizer. The default is the majority of each measurement, a tie reading 0, and then the
+        syndrome that is nearest to those votes.
     prep_noise, readout_noise
-        (px, py, pz) on every data qubit after a perfect encoding, and before a perfect final correction.
+        (px, py, pz) on every data qubit after a perfect encoding, and before a perfect final correction. Or
+        stim text: noise on a code state, or a circuit that makes or measures one.
     paths
         The files that the model was read from.
+    measures
+        The paper's E: the product of stabilizers that each measurement of a round reads, all I for a flag.
+        The default is each stabilizer once, in order.
+    lookup
+        The correction for each of a cycle's readings, in order, such as ``{"101": "XII", ...}``. The entries
+        for noiseless readings are also the perfect final correction.
+    unlisted
+        What readings get that `lookup` lacks: ``"identity"``, or the majority's correction by
+        ``"min-weight"`` or ``"css"``. By default none may be missing.
+    preparations, readouts
+        Several of `prep_noise` or `readout_noise`, under the names in the data's ``prep`` and ``meas``.
+    gate_noise
+        The noise of each logical gate in randomized benchmarking: (px, py, pz), or stim text.
 
     Examples
     --------
@@ -62,9 +93,15 @@ class NoiseModel:
     decoder: str = ""
     corrections: Sequence[str] | None = None
     syndrome_decoder: Callable[[Bits], ArrayLike] | None = None
-    prep_noise: tuple[float, ...] = _QUIET
-    readout_noise: tuple[float, ...] = _QUIET
+    prep_noise: Noise = _QUIET
+    readout_noise: Noise = _QUIET
     paths: tuple[Path, ...] = field(default=(), compare=False)
+    measures: Sequence[str] | None = None
+    lookup: Mapping[str, str] | None = field(default=None, hash=False, repr=False)
+    unlisted: str | None = None
+    preparations: Mapping[str, Noise] | None = field(default=None, hash=False)
+    readouts: Mapping[str, Noise] | None = field(default=None, hash=False)
+    gate_noise: Noise = _QUIET
 
     def __post_init__(self) -> None:
         code: Any = self.code
@@ -73,14 +110,16 @@ class NoiseModel:
         if not isinstance(self.rounds, Integral) or not 1 <= self.rounds <= MAX_ROUNDS:
             raise ModelError(f"rounds is {self.rounds!r}. Give a whole number from 1 to {MAX_ROUNDS}.")
         self._set("rounds", int(self.rounds))
-        for name in ("data_noise", "prep_noise", "readout_noise"):
-            self._set(name, pauli_probabilities(name, getattr(self, name)))
+        self._set("data_noise", pauli_probabilities("data_noise", self.data_noise))
+        if self.measures is not None:
+            self._set("measures", clean_measures(self.code, self.measures))
         if not _is_probability(self.measurement_noise):
             raise ModelError(f"measurement_noise is {self.measurement_noise!r}. Give a probability, 0 to 1.")
         self._set("measurement_noise", float(self.measurement_noise))
         if self.syndrome_decoder is not None and not callable(self.syndrome_decoder):
             raise ModelError(f"syndrome_decoder is {self.syndrome_decoder!r}. Give a function, or None.")
         self._check_decoder()
+        self._check_ends()
         if self.circuit is not None:
             if any(self.data_noise) or self.measurement_noise:
                 raise ModelError(
@@ -90,15 +129,45 @@ class NoiseModel:
             self._set("circuit", str(self.circuit))
             self.round_circuit()
 
+    @property
+    def measured(self) -> Sequence[str]:
+        """The Pauli that each measurement of a round reads."""
+        return self.measures or self.code.stabilizers
+
     def round_circuit(self) -> stim.Circuit:
-        """Return one noisy round of syndrome measurement."""
+        """Return one noisy round of syndrome measurement.
+
+        Returns
+        -------
+        stim.Circuit
+            Without loops or annotations, and after a reset of any ancillas.
+
+        Examples
+        --------
+        >>> print(NoiseModel(code="repetition", measurement_noise=0.1).round_circuit()[-1])
+        MPP(0.1) Z0*Z1 Z1*Z2
+        """
         if self.circuit is not None:
-            return read_round(self.circuit, self.code)
+            return read_round(self.circuit, self.code, self.measures)
         noise = data_noise_circuit(self.code, self.data_noise)
-        return noise + check_circuit(self.code, self.measurement_noise)
+        return noise + check_circuit(self.measured, self.measurement_noise)
+
+    def _check_ends(self) -> None:
+        for name in ("prep_noise", "readout_noise", "gate_noise"):
+            self._set(name, _noise(name, getattr(self, name)))
+        for name, single in (("preparations", "prep_noise"), ("readouts", "readout_noise")):
+            if (several := getattr(self, name)) is None:
+                continue
+            if not isinstance(several, Mapping) or not several or "" in several:
+                raise ModelError(f"{name} is {several!r:.60}. Map names to noise: {{'fast': (0.01, 0, 0)}}.")
+            if getattr(self, single) != _QUIET:
+                raise ModelError(f"The model has both {name} and {single}. Give each of them a name.")
+            self._set(name, {str(key): _noise(f"{name}[{key!r}]", one) for key, one in several.items()})
+        ends_of(self)
 
     def _check_decoder(self) -> None:
-        self._set("decoder", self.decoder or ("min-weight" if self.corrections is None else "table"))
+        usual = "lookup" if self.lookup is not None else "min-weight" if self.corrections is None else "table"
+        self._set("decoder", self.decoder or usual)
         if self.decoder not in DECODERS:
             raise ModelError(
                 f"The decoder's kind is {self.decoder!r}. Choose one of {', '.join(DECODERS)}."
@@ -109,6 +178,22 @@ class NoiseModel:
                 f'The decoder\'s kind is {self.decoder!r}, but corrections go with kind = "table" and only '
                 "with it. Give both or neither."
             )
+        if (self.decoder == "lookup") != (self.lookup is not None) or (self.unlisted and self.lookup is None):
+            raise ModelError(
+                f"The decoder's kind is {self.decoder!r}, but [decoder.table] and unlisted go with "
+                'kind = "lookup", which needs that table. Give both or neither.'
+            )
+        if self.lookup is not None and self.syndrome_decoder:
+            raise ModelError("The model has both a lookup table and a syndrome_decoder. Keep one.")
+        readings = self.rounds * len(self.measured)
+        if (self.lookup is not None or self.syndrome_decoder) and readings > MAX_READINGS:
+            raise ModelError(
+                f"A cycle has {readings} readings, and a lookup table or a syndrome_decoder can take "
+                f"{MAX_READINGS}. Use fewer rounds, or the default majority."
+            )
+        if self.lookup is not None:
+            self._set("lookup", clean_lookup(self.code, self.lookup, readings, self.unlisted))
+            corrections_of(self)
         if self.decoder == "css":
             css_types(self.code)
         if (given := self.corrections) is not None:
@@ -118,6 +203,43 @@ class NoiseModel:
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
+
+
+def corrections_of(model: NoiseModel) -> Bits:
+    """Return the perfect correction of each syndrome, as rows of X and Z bits."""
+    code, width = model.code, len(model.measured)
+    require_few_checks(code)
+    if model.lookup is None:
+        return correction_table(code, model.decoder, model.corrections)
+    others = (
+        None if model.unlisted in (None, "identity") else correction_table(code, str(model.unlisted), None)
+    )
+    keys = [f"{one:0{width}b}" * model.rounds for one in noiseless_readings(code, model.measured).tolist()]
+    return final_corrections(code, model.lookup, keys, others)
+
+
+def ends_of(model: NoiseModel) -> tuple[dict[str, End], dict[str, End], stim.Circuit]:
+    """Return the preparations and the readouts by name, "" where there is none, and a gate's noise."""
+
+    def checked(
+        read: Callable[[Noise, StabilizerCode], Any], noise: Noise, table: str, name: str = ""
+    ) -> Any:
+        try:
+            return read(noise, model.code)
+        except ModelError as error:
+            raise ModelError(f"[{table}{'.' if name else ''}{name}]: {error}") from None
+
+    preparations = model.preparations or {"": model.prep_noise}
+    readouts = model.readouts or {"": model.readout_noise}
+    return (
+        {name: checked(preparation, noise, "prep", name) for name, noise in preparations.items()},
+        {name: checked(readout, noise, "readout", name) for name, noise in readouts.items()},
+        checked(gate_noise, model.gate_noise, "gates"),
+    )
+
+
+def _noise(name: str, noise: Any) -> Noise:
+    return str(noise) if isinstance(noise, str | stim.Circuit) else pauli_probabilities(name, noise)
 
 
 def pauli_probabilities(name: str, values: Any) -> tuple[float, ...]:

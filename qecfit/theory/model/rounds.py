@@ -1,5 +1,6 @@
-"""Reading one round of syndrome measurement in stim's language, and checking it against the code."""
+"""Reading circuits in stim's language, and checking a round of syndrome measurement against the code."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import stim
@@ -14,8 +15,15 @@ _ANNOTATIONS = {"DETECTOR", "OBSERVABLE_INCLUDE", "QUBIT_COORDS", "SHIFT_COORDS"
 _NOT_PAULI = {"HERALDED_ERASE", "HERALDED_PAULI_CHANNEL_1", "I_ERROR", "II_ERROR"}
 
 
-def read_round(text: str, code: StabilizerCode) -> stim.Circuit:
-    """Return the round without loops and annotations, after a reset of every ancilla."""
+def read_round(text: str, code: StabilizerCode, measures: Sequence[str] | None) -> stim.Circuit:
+    """Return one round whose measurements read `measures`, or else the stabilizers."""
+    circuit = read_circuit(text, code, repeats=True)
+    _check_flows(circuit, code, measures)
+    return circuit
+
+
+def read_circuit(text: str, code: StabilizerCode, *, repeats: bool = False) -> stim.Circuit:
+    """Return a circuit without loops and annotations, after a reset of every ancilla."""
     if text.count("{") > _MAX_BLOCKS:
         raise ModelError(f"The circuit has over {_MAX_BLOCKS} REPEAT blocks. Give one round of measurements.")
     try:
@@ -42,13 +50,14 @@ def read_round(text: str, code: StabilizerCode) -> stim.Circuit:
             )
         if instruction.name not in _ANNOTATIONS:
             body.append(instruction)
-    _check_order(body, code.data_qubits)
-    circuit = stim.Circuit()
-    if body.num_qubits > code.data_qubits:
-        circuit.append("R", range(code.data_qubits, body.num_qubits))
-    circuit += body
-    _check_flows(circuit, code)
-    return circuit
+    _check_order(body, code.data_qubits if repeats else body.num_qubits)
+    return reset(range(code.data_qubits, body.num_qubits)) + body
+
+
+def reset(qubits: Iterable[int]) -> stim.Circuit:
+    """Return a perfect reset of `qubits` to |0>."""
+    listed = " ".join(map(str, sorted(qubits)))
+    return stim.Circuit(f"R {listed}" if listed else "")
 
 
 def data_noise_circuit(code: StabilizerCode, probabilities: tuple[float, ...]) -> stim.Circuit:
@@ -58,10 +67,37 @@ def data_noise_circuit(code: StabilizerCode, probabilities: tuple[float, ...]) -
     return circuit
 
 
-def check_circuit(code: StabilizerCode, flip_probability: float) -> stim.Circuit:
-    """Return a direct measurement of each stabilizer whose result may be flipped."""
-    products = ("*".join(f"{c}{at}" for at, c in enumerate(s) if c != "I") for s in code.stabilizers)
+def check_circuit(measures: Sequence[str], flip_probability: float) -> stim.Circuit:
+    """Return a direct measurement of each Pauli, whose result may be flipped."""
+    products = ("*".join(f"{c}{at}" for at, c in enumerate(s) if c != "I") or "Z0*Z0" for s in measures)
     return stim.Circuit(f"MPP({flip_probability!r}) {' '.join(products)}")
+
+
+def target_groups(instruction: stim.CircuitInstruction) -> list[list[Any]]:
+    """Return the targets of each use of an instruction. A correlated error with no targets is still one."""
+    correlated = instruction.name in ("E", "ELSE_CORRELATED_ERROR")
+    return [instruction.targets_copy()] if correlated else list(instruction.target_groups())
+
+
+def has_flow(ideal: stim.Circuit, before: Any, after: Any = "", measurements: Sequence[int] = ()) -> bool:
+    """Say whether a circuit turns the Pauli `before` into `after` times those results, up to a sign."""
+    flow = stim.Flow(
+        input=stim.PauliString(before), output=stim.PauliString(after), measurements=measurements
+    )
+    try:
+        return bool(ideal.has_flow(flow, unsigned=True))
+    except ValueError as error:
+        raise ModelError(f"stim cannot run the circuit: {' '.join(str(error).split())[:300]}") from None
+
+
+def changed_operator(circuit: stim.Circuit, code: StabilizerCode) -> str | None:
+    """Name the first stabilizer or logical operator that the circuit would change even without noise."""
+    ideal = circuit.without_noise()
+    for name in ("stabilizers", "logical_x", "logical_z"):
+        for index, pauli in enumerate(getattr(code, name)):
+            if not has_flow(ideal, pauli, pauli):
+                return f"{name}[{index}], {pauli}"
+    return None
 
 
 def is_noise(name: str) -> bool:
@@ -85,7 +121,7 @@ def _check_order(body: stim.Circuit, data_qubits: int) -> None:
     starts_reset: dict[int, bool] = {}
     just_reset: dict[int, bool] = {}
     left_over: dict[int, str] = {}
-    for instruction, group in ((item, group) for item in body for group in item.target_groups()):
+    for instruction, group in ((item, group) for item in body for group in target_groups(item)):
         name, gate = instruction.name, stim.gate_data(instruction.name)
         if name == "ELSE_CORRELATED_ERROR" and previous not in ("E", name):
             raise ModelError(
@@ -111,35 +147,32 @@ def _check_order(body: stim.Circuit, data_qubits: int) -> None:
         )
 
 
-def _check_flows(circuit: stim.Circuit, code: StabilizerCode) -> None:
-    if circuit.num_measurements != code.checks:
+def _check_flows(circuit: stim.Circuit, code: StabilizerCode, measures: Sequence[str] | None) -> None:
+    name, wanted = ("measures", measures) if measures else ("stabilizers", code.stabilizers)
+    if circuit.num_measurements != len(wanted):
         raise ModelError(
-            f"The circuit makes {circuit.num_measurements} measurements, but the code has {code.checks} "
-            "stabilizers. Give one round in which measurement j reads stabilizer j."
+            f"The circuit makes {circuit.num_measurements} measurements, but {name} lists {len(wanted)}. "
+            f"Give one round in which measurement j reads {name}[j]."
+            + (
+                ""
+                if measures
+                else " For redundant checks or flags, list what each reads in [cycle] measures."
+            )
         )
     ideal = circuit.without_noise()
-
-    def holds(pauli: str, **flow: Any) -> bool:
-        try:
-            return bool(ideal.has_flow(stim.Flow(input=stim.PauliString(pauli), **flow), unsigned=True))
-        except ValueError as error:
-            raise ModelError(f"stim cannot run the circuit: {' '.join(str(error).split())[:300]}") from None
-
-    for index, pauli in enumerate(code.stabilizers):
-        if not holds(pauli, measurements=[index]):
-            read = [other for other in code.stabilizers if holds(other, measurements=[index])]
+    for index, pauli in enumerate(wanted):
+        if not has_flow(ideal, pauli, measurements=[index]):
+            read = [other for other in wanted if has_flow(ideal, other, measurements=[index])]
             raise ModelError(
-                f"The circuit's measurement {index} does not read stabilizers[{index}], {pauli}. "
+                f"The circuit's measurement {index} does not read {name}[{index}], {pauli}. "
                 + (
-                    f"It reads {read[0]}: list the stabilizers in the order of the measurements."
+                    f"It reads {read[0]}: list {name} in the order of the measurements."
                     if read
                     else f"Check its gates, and that the data qubits are 0 to {code.data_qubits - 1}."
                 )
             )
-    for name in ("stabilizers", "logical_x", "logical_z"):
-        for index, pauli in enumerate(getattr(code, name)):
-            if not holds(pauli, output=stim.PauliString(pauli)):
-                raise ModelError(
-                    f"Without noise, the circuit does not preserve {name}[{index}], {pauli}. A round must "
-                    "measure the checks and leave the data qubits as they were."
-                )
+    if changed := changed_operator(circuit, code):
+        raise ModelError(
+            f"Without noise, the circuit does not preserve {changed}. A round must measure the checks and "
+            "leave the data qubits as they were."
+        )

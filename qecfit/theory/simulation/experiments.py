@@ -12,11 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qecfit.core.options import require_whole
+from qecfit.core.spelling import spell
 from qecfit.data.flips import MAX_FULL_QUBITS, FlipCounts
-from qecfit.errors import OptionError, did_you_mean
+from qecfit.errors import ModelError, OptionError, did_you_mean
 from qecfit.theory.exact.result import cycle_counts
 from qecfit.theory.model.code import Bits, pack
+from qecfit.theory.model.ends import covers
 from qecfit.theory.model.model_file import ModelSource, as_model
+from qecfit.theory.model.noise_model import NoiseModel, ends_of
 from qecfit.theory.simulation.frames import Frames
 
 if TYPE_CHECKING:
@@ -48,14 +51,15 @@ def simulate(
     cycles, shots
         The cycle counts, and the shots to take at each in every basis.
     protocol
-        ``"memory"``; ``"rb"``, with a perfect random logical Clifford before each cycle; or
+        ``"memory"``; ``"rb"``, with a random logical Clifford and its noise before each cycle; or
         ``"single-cycle"``, whose input has only correctable errors and whose readout is perfect, so that it
         takes 0 or 1 cycles and leaves out the model's preparation and readout noise.
     seed
         It fixes the counts for one version of stim on one kind of processor.
     bases
         One letter per logical qubit, such as ``["X", "Z"]``. The default is every basis for up to three
-        logical qubits, and all-X, all-Y and all-Z above that. Benchmarking reads Z.
+        logical qubits, and all-X, all-Y and all-Z above that. Benchmarking reads Z. Each basis is run with
+        every preparation and readout of the model that serves it.
     syndromes
         An HDF5 file in which to keep each shot's outcome, and the syndrome that each cycle acted on as
         (shot, cycle, check). ``load(path, map={"syndromes": "syndromes"})`` reads it.
@@ -90,7 +94,7 @@ def simulate(
             "Give cycles 0,1."
         )
     model = as_model(model)
-    chosen = _bases(bases, model.code.logical_qubits, protocol)
+    chosen = _settings(model, bases, protocol)
     if (work := len(chosen) * max(shots, 256) * (sum(counts) + 1) * model.rounds) > MAX_SHOT_ROUNDS:
         raise OptionError(
             f"This would simulate {work:.1e} rounds over all shots; the limit is {MAX_SHOT_ROUNDS:.0e}. Give "
@@ -104,21 +108,19 @@ def simulate(
     attrs = {"simulated": 1, "model": model.name, "seed": str(seed)}
     rows: list[dict[str, Any]] = []
     with nullcontext() if syndromes is None else shot_file(syndromes, attrs, model.paths) as file:
-        for index, (basis, count) in enumerate(itertools.product(chosen, counts)):
-            setting = {"cycles": count, "protocol": protocol, "decoding": "per-cycle", "pauli": basis}
-            blocks: Iterable[tuple[Bits, Bits]] = frames.shots(
-                basis, count, shots, protocol, keep=file is not None
-            )
+        for index, (names, count) in enumerate(itertools.product(chosen, counts)):
+            basis = names["pauli"]
+            setting: dict[str, Any] = {"cycles": count, "protocol": protocol, "decoding": "per-cycle"} | names
+            if protocol != "rb" and len(basis) > 1:
+                setting["run"] = f"{protocol}-{seed}-{index}-{basis}-{count}"
+            blocks: Iterable[tuple[Bits, Bits]] = frames.shots(setting, shots, keep=file is not None)
             if file is not None:
                 blocks = stored(blocks, file, setting, shots)
             flips, common = _count(basis, blocks), setting | {"shots": shots}
             if protocol == "rb" or len(basis) == 1:
                 rows.append(common | {"errors": shots - flips.counts.get("0" * len(basis), 0)})
             else:
-                common |= {
-                    "run": f"{protocol}-{seed}-{index}-{basis}-{count}",
-                    "flip_counts": flips.to_text(),
-                }
+                common["flip_counts"] = flips.to_text()
                 rows += [common | {"pauli": pauli, "errors": flips.errors(pauli)} for pauli in flips.paulis()]
     columns = {name: ("record", column.to_numpy()) for name, column in pd.DataFrame(rows).items()}
     return validate(xr.Dataset(columns, attrs=attrs))
@@ -142,6 +144,29 @@ def _require_room(path: object, bits: int) -> None:
             f"This would keep {bits:.1e} syndrome bits; the limit is {MAX_SYNDROME_BITS:.0e}. Give fewer "
             "shots or cycles."
         )
+
+
+def _settings(model: NoiseModel, bases: Sequence[str] | None, protocol: str) -> list[dict[str, str]]:
+    """List each basis with every preparation and readout that serves it."""
+    qubits, (preparations, readouts, _) = model.code.logical_qubits, ends_of(model)
+    chosen = _bases(bases, qubits, protocol)
+    if protocol == "single-cycle":
+        return [{"pauli": basis} for basis in chosen]
+    if bases is None and protocol == "memory":
+        own = [end.basis for end in (*preparations.values(), *readouts.values()) if end.basis]
+        chosen += [basis for basis in dict.fromkeys(own) if basis not in chosen]
+    settings = [
+        {"pauli": basis} | {key: name for key, name in (("prep", prep), ("meas", meas)) if name}
+        for basis, prep, meas in itertools.product(chosen, preparations, readouts)
+        if covers(preparations[prep].basis, basis) and covers(readouts[meas].basis, basis)
+    ]
+    missing = [basis for basis in chosen if basis not in {setting["pauli"] for setting in settings}]
+    if not settings or (missing and bases is not None):
+        raise ModelError(
+            f"The model's circuits do not both prepare and read {', '.join(missing[:8])}. Add circuits in "
+            f"that basis as [prep.NAME] and [readout.NAME], or choose other {spell('bases')}."
+        )
+    return settings
 
 
 def _bases(bases: Sequence[str] | None, qubits: int, protocol: str) -> list[str]:

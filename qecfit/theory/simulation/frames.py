@@ -1,17 +1,16 @@
 """Physical Pauli frames through consecutive cycles with feedback."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from qecfit.theory.exact.faults import frame_simulator, read_frames
 from qecfit.theory.model.code import Bits, Integers, anticommutation, pack, to_bits, unpack
-from qecfit.theory.model.corrections import correction_table
-from qecfit.theory.model.noise_model import NoiseModel
+from qecfit.theory.model.ends import End
+from qecfit.theory.model.noise_model import NoiseModel, corrections_of, ends_of
 from qecfit.theory.model.readings import decoding_of
-from qecfit.theory.model.rounds import data_noise_circuit
 
 _WARM_UP_CYCLES = 16
 
@@ -22,63 +21,91 @@ class Frames:
     def __init__(self, model: NoiseModel, size: int, rng: np.random.Generator) -> None:
         self.model, self.size, self.rng = model, size, rng
         code = model.code
-        self.table = correction_table(code, model.decoder, model.corrections)
-        self.decoding = decoding_of(model)
+        self.table = corrections_of(model)
+        self.decoding = decoding_of(model, self.table)
         self.checks = to_bits(code.stabilizers)
         self.logicals = to_bits([*code.logical_x, *code.logical_z])
         self.circuit = model.round_circuit() * model.rounds
-        self.simulator = frame_simulator(self.circuit, code, size, int(rng.integers(2**63)))
+        self.preparations, self.readouts, self.gate = ends_of(model)
+        ends = [end.circuit for end in (*self.preparations.values(), *self.readouts.values())]
+        widest = max(self.circuit, self.gate, *ends, key=lambda circuit: circuit.num_qubits)
+        self.simulator = frame_simulator(widest, code, size, int(rng.integers(2**63)))
         self._measured: deque[Integers] = deque()
 
-    def shots(
-        self, basis: str, cycles: int, shots: int, protocol: str, *, keep: bool
-    ) -> Iterator[tuple[Bits, Bits]]:
-        """Yield blocks of logical flips, (shot, qubit), and of syndromes, (shot, cycle, check), if kept."""
+    def shots(self, setting: Mapping[str, Any], shots: int, *, keep: bool) -> Iterator[tuple[Bits, Bits]]:
+        """Yield blocks of logical flips, (shot, qubit), and of syndromes, (shot, cycle, check), if kept.
+
+        `setting` has a record's protocol, pauli and cycles, and its prep and meas if they have names.
+        """
         x, z = np.split(self.logicals, 2)
-        has_x, has_z = np.split(to_bits([basis])[0], 2)
-        observables = x & has_x[:, None] ^ z & has_z[:, None]
+        has_x, has_z = np.split(to_bits([setting["pauli"]])[0], 2)
+        observables, cycles = x & has_x[:, None] ^ z & has_z[:, None], setting["cycles"]
         for start in range(0, shots, self.size):
             # Only the last cycles count: those before them prepare a single cycle's input.
             self._measured = deque(maxlen=cycles if keep else 0)
-            errors = self._corrected(self._run(cycles, protocol))
+            errors = np.zeros((self.size, self.table.shape[1]), dtype=bool)
+            if setting["protocol"] == "single-cycle":
+                flips = anticommutation(self._corrected(self._single_cycle(errors, cycles)), observables)
+            else:
+                errors, _ = self._apply(self.preparations[setting.get("prep", "")].circuit, errors)
+                for _ in range(cycles):
+                    errors = (
+                        self._twirled_cycle(errors) if setting["protocol"] == "rb" else self._cycle(errors)
+                    )
+                flips = self._read(self.readouts[setting.get("meas", "")], errors, observables)
             syndromes = np.zeros((self.size, len(self._measured), len(self.checks)), dtype=bool)
             for cycle, measured in enumerate(self._measured):
                 syndromes[:, cycle] = unpack(measured, len(self.checks)).T
-            yield anticommutation(errors, observables)[: shots - start], syndromes[: shots - start]
+            yield flips[: shots - start], syndromes[: shots - start]
 
-    def _run(self, cycles: int, protocol: str) -> Bits:
-        model = self.model
-        errors = np.zeros((self.size, self.table.shape[1]), dtype=bool)
-        if protocol == "single-cycle":
-            # One cycle gives the cycle's own syndrome distribution, unless that depends on the input.
-            forgets = model.randomize_syndrome or (model.rounds % 2 and model.syndrome_decoder is None)
-            for _ in range(1 if forgets else _WARM_UP_CYCLES):
-                errors = self._cycle(errors)
-            errors = self.table[self._syndrome(errors)]
-            return self._cycle(errors) if cycles else errors
-        errors, _ = self._apply(data_noise_circuit(model.code, model.prep_noise), errors)
-        for _ in range(cycles):
-            errors = self._twirled_cycle(errors) if protocol == "rb" else self._cycle(errors)
-        return self._apply(data_noise_circuit(model.code, model.readout_noise), errors)[0]
+    def _read(self, readout: End, errors: Bits, observables: Bits) -> Bits:
+        errors, readings = self._apply(readout.circuit, errors)
+        if readout.operators is None:
+            return anticommutation(self._corrected(errors), observables)
+        return readout.decode(readout.read(readings), self.table).T
+
+    def _single_cycle(self, errors: Bits, cycles: int) -> Bits:
+        # One cycle gives the cycle's own syndrome distribution, unless that depends on the input.
+        forgets = self.model.randomize_syndrome or self.decoding.always_symmetric
+        for _ in range(1 if forgets else _WARM_UP_CYCLES):
+            errors = self._cycle(errors)
+        errors = self.table[self._syndrome(errors)]
+        return self._cycle(errors) if cycles else errors
 
     def _cycle(self, errors: Bits) -> Bits:
+        size = len(self.table)
         if not self.model.randomize_syndrome:
-            errors, measured = self._extract(errors)
-            self._measured.append(measured)
-            return np.asarray(errors ^ self.table.take(measured, axis=0))
-        # The reset follows the measured syndrome alone. Only the logical recovery knows the random one.
-        random = self.rng.integers(len(self.table), size=self.size)
-        errors, measured = self._extract(errors ^ self._on_syndrome(self.table[random]))
-        self._measured.append(measured ^ random)
-        recovery = self._on_logical(self.table[measured ^ random])
-        return np.asarray(errors ^ self._on_syndrome(self.table[measured]) ^ recovery)
+            errors, readings = self._extract(errors)
+            decision = self.decoding.decode(readings)
+            measured = decision % size
+            errors = errors ^ self.table.take(measured, axis=0)
+        else:
+            # The reset follows the measured syndrome alone. Only the logical recovery knows the random one.
+            random = self.rng.integers(size, size=self.size)
+            errors, readings = self._extract(errors ^ self._on_syndrome(self.table[random]))
+            measured = self.decoding.decode(readings) % size ^ random
+            errors = (
+                errors
+                ^ self._on_syndrome(self.table[measured ^ random])
+                ^ self._on_logical(self.table[measured])
+            )
+            if self.model.lookup is not None:
+                decision = self.decoding.decode(
+                    readings ^ unpack(self.decoding.noiseless[random], self.decoding.width)
+                )
+        self._measured.append(measured)
+        if self.model.lookup is not None:
+            z, x_or_z = unpack(decision // size, len(self.logicals)).reshape(-1, 2, self.size).swapaxes(0, 1)
+            errors ^= self._product(np.vstack([z ^ x_or_z, z]).T)
+        return np.asarray(errors)
 
     def _twirled_cycle(self, errors: Bits) -> Bits:
-        """Run a cycle between a random logical Clifford and its inverse.
+        """Run a gate's noise and a cycle between a random logical Clifford and its inverse.
 
-        The pair turns the logical error that the cycle adds into a uniformly random one.
+        The pair turns the logical error that they add into a uniformly random one.
         """
-        after = self._cycle(errors)
+        perfect = not isinstance(self.model.gate_noise, str) and not any(self.model.gate_noise)
+        after = self._cycle(errors if perfect else self._apply(self.gate, errors)[0])
         added = self._on_logical(self._corrected(after) ^ self._corrected(errors))
         hit = np.flatnonzero(added.any(axis=1))
         choice = self.rng.integers(1, 2 ** len(self.logicals), size=len(hit))
@@ -86,9 +113,9 @@ class Frames:
         after[hit] ^= added[hit] ^ self._product(factors)
         return after
 
-    def _extract(self, errors: Bits) -> tuple[Bits, Any]:
+    def _extract(self, errors: Bits) -> tuple[Bits, Bits]:
         errors, readings = self._apply(self.circuit, errors)
-        return errors, self.decoding.decode(readings.reshape(self.model.rounds, -1, self.size))
+        return errors, readings.reshape(self.model.rounds, -1, self.size)
 
     def _apply(self, circuit: Any, errors: Bits) -> tuple[Bits, Bits]:
         self.simulator.clear()
