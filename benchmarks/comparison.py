@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qecfit.analysis.comparison.compare import Comparison, Reference, compare, prepare_reference
-from qecfit.analysis.decays import series_by_pauli
 from qecfit.core.options import Options
 from qecfit.data.experiments import Experiment, Records
 from qecfit.data.flips import FlipCounts
 from qecfit.inference.decay.result import DecayFit
+from qecfit.inference.decay.selection import series_by_pauli
 from qecfit.io import example_path
 from qecfit.theory import NoiseModel, TheoryResult, derive, load_model
 

@@ -1,34 +1,32 @@
 """Holding an experiment against a model: predicted beside measured figures, and a calibrated verdict."""
 
-import math
 from collections import Counter
 from statistics import NormalDist
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qecfit.analysis.comparison.reference import Reference, prepare_reference
+from qecfit.analysis.comparison.reference import Reference
+from qecfit.analysis.comparison.reference import prepare_reference as prepare_reference
 from qecfit.analysis.comparison.result import Comparison, Pair, PauliComparison
-from qecfit.analysis.comparison.targets import Target, from_counts, from_theory, single_cycle_from_theory
-from qecfit.analysis.comparison.verdict import Verdict, judge
-from qecfit.analysis.decays import rb_series, series_by_pauli
-from qecfit.core.estimate import Estimate, Notice
+from qecfit.analysis.comparison.targets import Key, Target, from_counts, from_theory, single_cycle_from_theory
+from qecfit.analysis.comparison.verdict import judge
+from qecfit.analysis.comparison.wording import notices_of, summary
+from qecfit.core.estimate import Estimate
 from qecfit.core.options import Options
+from qecfit.core.spelling import spell
 from qecfit.data.experiments import Experiment, describe_labels
 from qecfit.errors import ModelError
 from qecfit.inference.channel.estimation import estimate_single_cycle
 from qecfit.inference.channel.result import SingleCycle
 from qecfit.inference.decay.fitting import fit_series
 from qecfit.inference.decay.result import DecayFit, error_from_rate
+from qecfit.inference.decay.selection import in_window, series_by_pauli, series_of
 from qecfit.inference.decay.series import Series
+from qecfit.paulis import RB
 
 if TYPE_CHECKING:
     from qecfit.theory import TheoryResult
-
-__all__ = ["Comparison", "Pair", "PauliComparison", "Reference", "compare", "prepare_reference"]
-
-# A series is named by its Pauli, or "rb", and by whether it is of the single-cycle protocol.
-_Key = tuple[str, bool]
 
 
 def compare(
@@ -55,11 +53,11 @@ def compare(
     require_same_qubits(reference.name, source.logical_qubits, experiment)
     score = NormalDist().inv_cdf((1 + options.confidence) / 2)
     prior = np.array(options.priors.scatter)
-    fits = decays | ({"rb": rb} if rb else {})
+    fits = decays | ({RB: rb} if rb else {})
     measured = {(name, False): fit.series for name, fit in fits.items() if len(fit.series)}
     measured |= _single_cycle_series(experiment)
     counts = _simulated_series(simulated, options) if simulated else {}
-    targets: dict[_Key, Target] = {}
+    targets: dict[Key, Target] = {}
     for (name, single), series in measured.items():
         if theory is None:
             other = counts.get((name, single))
@@ -112,12 +110,12 @@ def compare(
         p_value=verdict.p_value,
         cause=cause,
         rate_p_value=verdict.p_values.get("rate"),
-        summary=_summary(cause, verdict, keys, ratios),
-        paulis={name: one for name, one in beside.items() if name != "rb"},
-        rb=beside.get("rb"),
+        summary=summary(cause, verdict, keys, ratios),
+        paulis={name: one for name, one in beside.items() if name != RB},
+        rb=beside.get(RB),
         f1=Pair(f1, single_cycle.f1 if single_cycle else Estimate()),
         first_order=bool(single_cycle and single_cycle.first_order),
-        warnings=_notices(experiment, theory, verdict, [key for key in measured if key not in targets]),
+        warnings=notices_of(experiment, theory, verdict, [key for key in measured if key not in targets]),
     )
 
 
@@ -127,8 +125,9 @@ def require_same_qubits(model: str, logical_qubits: int, experiment: Experiment)
         raise ModelError(
             f"The model {model!r} has {logical_qubits} logical qubit(s), but "
             f"{describe_labels(experiment.labels) or 'the data'} has {experiment.logical_qubits}. Give a "
-            "model of the code that was run, or pick its experiments with --where. If the counts say that "
-            f"any of the model's qubits failed, add --set logical_qubits={logical_qubits}."
+            f"model of the code that was run, or pick its experiments with {spell('where')}. If the counts "
+            "say that any of the model's qubits failed, add "
+            f"{spell('set', {'logical_qubits': logical_qubits})}."
         )
 
 
@@ -141,21 +140,17 @@ def shared_shots(experiment: Experiment) -> int:
     return int(max(most, min(len(unmarked), 2**experiment.logical_qubits - 1)))
 
 
-def _single_cycle_series(experiment: Experiment) -> dict[_Key, Series]:
+def _single_cycle_series(experiment: Experiment) -> dict[Key, Series]:
     records = experiment.records.select(experiment.records.cycles <= 1)
     every = series_by_pauli(records, experiment.logical_qubits, "single-cycle")
     return {(pauli, True): series for pauli, series in every.items() if series.cycles.any()}
 
 
-def _simulated_series(simulated: Experiment, options: Options) -> dict[_Key, Series]:
+def _simulated_series(simulated: Experiment, options: Options) -> dict[Key, Series]:
     """Return the simulated series, in the same window of cycles as the data where that leaves a decay."""
-    decays = series_by_pauli(simulated.records, simulated.logical_qubits)
-    if rb := rb_series(simulated.records, simulated.logical_qubits):
-        decays["rb"] = rb
     found = _single_cycle_series(simulated)
-    for name, series in decays.items():
-        last = math.inf if options.max_cycles is None else options.max_cycles
-        inside = series.select((series.cycles >= (options.min_cycles or 0)) & (series.cycles <= last))
+    for name, series in series_of(simulated).items():
+        inside = series.select(in_window(series.cycles, options))
         found[name, False] = inside if len(inside) > len(inside.settings) else series
     return found
 
@@ -204,74 +199,3 @@ def _beside(
         cycles=target.cycles if target else np.zeros(0),
         probability=target.probability if target else np.zeros(0),
     )
-
-
-def _summary(cause: str | None, verdict: Verdict, keys: list[_Key], ratios: dict[_Key, Estimate]) -> str:
-    p = "p < 1e-9" if verdict.p_value < 1e-9 else f"p = {verdict.p_value:.2g}"
-    if cause == "rate":
-        worst = max(verdict.rate_scores, key=lambda at: abs(verdict.rate_scores[at]))
-        ratio = ratios[keys[worst]]
-        size = "above" if verdict.rate_scores[worst] > 0 else "below"
-        if ratio.value is not None and ratio.low is not None and ratio.high is not None:
-            digits = min(max(2, 1 - math.floor(math.log10(max(ratio.high - ratio.low, 1e-9)))), 6)
-            size = f"{ratio.value:.{digits}f} ({ratio.low:.{digits}f} to {ratio.high:.{digits}f}) times"
-        name = _describe(keys[worst])
-        return f"The rate disagrees with the model ({p}): for {name} it is {size} the predicted."
-    tested = [ratio for (_, single), ratio in ratios.items() if not single] or list(ratios.values())
-    ends = [end for one in tested if one.high is not None for end in (one.low or 0, one.high)]
-    span = f"; the measured rates are {min(ends):.3g} to {max(ends):.3g} times the predicted" if ends else ""
-    others = (
-        "preparation, readout or scatter between runs"
-        if verdict.shot_noise_p_values
-        else "preparation or readout"
-    )
-    return {
-        None: f"The data is consistent with the model ({p}){span or ', but fixes no ratio of rates'}.",
-        "preparation-or-readout": f"Only preparation or readout disagrees with the model ({p}){span}.",
-        "shape": f"The curve's shape disagrees with the model ({p}): no rate, amplitude or scatter fits it.",
-        "unresolved": f"The data disagrees with the model ({p}), but cannot tell a wrong rate from {others}.",
-    }[cause]
-
-
-def _notices(
-    experiment: Experiment, theory: "TheoryResult | None", verdict: Verdict, left_out: list[_Key]
-) -> tuple[Notice, ...]:
-    notices = {}
-    if verdict.scatter is not None:
-        notices["model-scatter"] = (
-            f"The points stray from the model's curve by more than shot noise, as if the rate varied by "
-            f"{verdict.scatter:.0%} between runs. The verdict allows for that, so it speaks of the mean rate."
-        )
-    if verdict.shot_noise_p_values:
-        notices["scatter-not-tested"] = (
-            "There are too few cycle counts to measure scatter between runs, so the verdict assumes shot "
-            "noise alone. Five or more would settle it."
-        )
-    if left_out:
-        reason = (
-            "it has no Lambda_1, for want of syndrome marginal independence"
-            if theory
-            else "it has no such counts"
-        )
-        notices["not-compared"] = (
-            f"The model is not compared with {', '.join(map(_describe, left_out))}: {reason}."
-        )
-    if "rate" not in verdict.p_values:
-        notices["rate-not-tested"] = (
-            "The rate could not be tested apart from preparation and readout. That takes two or more cycle "
-            "counts, in the data and in any simulated counts."
-        )
-    if theory and experiment.decoding == "history":
-        notices["model-decoding"] = (
-            "The data was decoded over its whole history, but the model corrects each cycle by itself. Give "
-            "counts simulated with the same decoder as the model."
-        )
-    if theory and experiment.records.discards.any():
-        notices["model-post-selection"] = "The data is post-selected, but the model keeps every shot."
-    passed_on = [n for n in theory.warnings if n.code in ("few-samples", "no-single-decay")] if theory else []
-    return (*(Notice(code, message) for code, message in notices.items()), *passed_on)
-
-
-def _describe(key: _Key) -> str:
-    name, single = key
-    return "benchmarking" if name == "rb" else f"{name} in a single cycle" if single else name

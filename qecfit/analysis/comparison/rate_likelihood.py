@@ -13,6 +13,7 @@ from scipy.special import ndtr, ndtri
 
 from qecfit.core.estimate import Estimate
 from qecfit.inference.decay import likelihood
+from qecfit.inference.decay.curve import Curve
 from qecfit.inference.decay.series import Floats, Series
 
 MAX_SCORE = 30.0
@@ -132,9 +133,8 @@ class Profile:
 
     def _response(self, exponent: Floats) -> tuple[Floats, Floats]:
         """Return the failure probability and its derivative by -ln(lambda)."""
-        exponent = np.clip(exponent, 0, _MAX_EXPONENT)
-        deficit, outcome = -np.expm1(-exponent), self.series.outcome
-        return outcome.probability(deficit), outcome.slope(deficit) * np.exp(-exponent)
+        curve = Curve(self.series.outcome, self.series.cycles, 0.0, np.clip(exponent, 0, _MAX_EXPONENT))
+        return curve.probability, curve.by_offset
 
     def _fit_shifts(self, rates: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """Return the deviance and the best shifts, for each row of `weights` and each rate."""

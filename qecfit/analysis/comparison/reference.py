@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qecfit.core.options import Options
+from qecfit.core.spelling import spell
 from qecfit.data.experiments import Experiment, Label, describe_labels, split_experiments
 from qecfit.errors import ModelError
 
@@ -43,8 +44,8 @@ class Reference:
             raise ModelError(
                 f"{len(found)} experiments of the model {self.name!r} match "
                 f"{describe_labels(experiment.labels) or 'the data'}; they differ in {', '.join(differing)}. "
-                f"Say which one applies by giving the data that label, such as --set {name}="
-                f"{found[0].labels[name]}, or keep one with qecfit convert and --where."
+                f"Say which one applies by giving the data that label, such as "
+                f"{spell('set', {name: found[0].labels[name]})}, or keep only one of the model's."
             )
         return found[0] if found else None
 

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.special import softmax
 
 from qecfit.analysis.comparison.rate_likelihood import Profile, RateCurve
-from qecfit.bound import ResidualBound
 from qecfit.core.estimate import Estimate
 from qecfit.errors import ModelError
-from qecfit.inference.decay.result import error_from_rate, rate_from_error
+from qecfit.inference.decay.result import rate_from_error
 from qecfit.inference.decay.series import Floats, Series
+from qecfit.inference.decay.transients import bound_at_rate
 
 if TYPE_CHECKING:
     from qecfit.theory import TheoryResult
@@ -24,6 +24,9 @@ _TRANSIENT_PER_MISFIT = 3.0
 _REFERENCE_ACCURACY = 0.2
 _ENOUGH_FAILURES = 20
 _CURVE_POINTS = 200
+
+# A series is named by its Pauli or `RB`, and by whether it is of the single-cycle protocol.
+Key = tuple[str, bool]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -76,7 +79,7 @@ class Target:
             if self.single_cycle:
                 return np.asarray(_REFERENCE_ACCURACY * first[series.setting] * (series.cycles == 0))
             if self.offset is None:
-                size, relaxation = rate + first, _theorem_relaxation(rate)
+                size, relaxation = rate + first, bound_at_rate(rate).epsilon
             else:
                 misfit = first - (offset + predicted * series.cycles)[series.starts]
                 size = _TRANSIENT_PER_MISFIT * np.maximum(abs(misfit), abs(shifts))
@@ -104,7 +107,7 @@ def from_theory(theory: "TheoryResult", name: str, series: Series, score: float)
             f"The model {theory.name!r} predicts that {name} fails more often than a guess would, so it "
             "has no decay to compare with. Check its noise strengths and its decoder."
         )
-    decay = theory.rb if name == "rb" else theory.paulis.get(name)
+    decay = theory.decays.get(name)
     relevant = [decay] if decay else list(theory.paulis.values())
     if decay and decay.amplitude and decay.error_per_cycle is not None and decay.error_per_cycle < 0.5:
         rate, amplitude = rate_from_error(decay.error_per_cycle), decay.amplitude
@@ -222,7 +225,7 @@ def _paired(target: Target, simulated: Series) -> Target:
         pointwise=True,
         shift=0.0,
         shift_error=0.0,
-        relaxation=_theorem_relaxation(rate),
+        relaxation=bound_at_rate(rate).epsilon,
         extra_noise=series.shots / shots,
     )
 
@@ -243,10 +246,6 @@ def _single_cycle_failure(theory: "TheoryResult", pauli: str) -> float:
 
 def _exponent(deficit: Floats) -> Floats:
     return np.asarray(-np.log1p(-np.minimum(deficit, 1 - 1e-6)))
-
-
-def _theorem_relaxation(rate: float) -> float:
-    return ResidualBound.from_infidelity(error_from_rate(rate)).epsilon
 
 
 def _plotted_cycles(series: Series) -> Floats:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
@@ -10,14 +11,16 @@ from scipy.optimize import brentq
 from scipy.special import chdtrc, stdtrit
 
 from qecfit.analysis.comparison.compare import require_same_qubits, shared_shots
-from qecfit.analysis.decays import rb_series, series_by_pauli
 from qecfit.analysis.noise_fit.result import Combination, FittedStrength, NoiseFit
 from qecfit.core.estimate import Estimate, Notice, finite_or_none
 from qecfit.core.options import Options
+from qecfit.core.spelling import spell
 from qecfit.data.experiments import Experiment, describe_labels, split_experiments
 from qecfit.data.validate import validate
 from qecfit.errors import DataError
 from qecfit.inference.decay.likelihood import signed_root_deviance
+from qecfit.inference.decay.profile import profile_interval
+from qecfit.inference.decay.selection import in_window, series_by_pauli, series_of
 from qecfit.inference.decay.series import Floats, Series
 from qecfit.theory.exact.derivation import marginal_of
 from qecfit.theory.exact.spectrum import Chain, flipping_errors, read_together
@@ -96,7 +99,7 @@ def fit_noise(
     for at, name in enumerate(names):
         width = score * errors[at] * point[at]
         if profile:
-            low, high = (problem.profile_end(best, at, side * width, deviance, score) for side in (-1, 1))
+            low, high = problem.profile_ends(best, at, width / score, deviance, score)
         else:
             low, high = (
                 (max(best[at] - width, 0), best[at] + width) if score * errors[at] < 0.5 else (0, math.inf)
@@ -131,11 +134,8 @@ class _Problem:
         self.model, self.qubits, self.converged = model, experiment.logical_qubits, True
         self.notices: dict[str, str] = {}
         records = experiment.records
-        last = math.inf if options.max_cycles is None else options.max_cycles
-        inside = records.select((records.cycles >= (options.min_cycles or 0)) & (records.cycles <= last))
-        self.decays = series_by_pauli(inside, self.qubits)
-        if rb := rb_series(inside, self.qubits):
-            self.decays["rb"] = rb
+        inside = records.select(in_window(records.cycles, options))
+        self.decays = series_of(replace(experiment, records=inside))
         single = records.select(records.protocol == "single-cycle")
         self.singles = series_by_pauli(single.select(single.cycles == 1), self.qubits, "single-cycle")
         imperfect = single.errors[single.cycles == 0].any()
@@ -162,11 +162,9 @@ class _Problem:
         transfer, parts = self.model.transfer(factors), []
         for name, series in self.decays.items():
             cycles, inverse = np.unique(series.cycles.astype(np.int64) * (not at_start), return_inverse=True)
-            chains = (
-                [Chain.of(transfer, "rb")]
-                if name == "rb"
-                else [Chain.of_pauli(transfer, p) for p in self._read(name)]
-            )
+            chains = [
+                Chain.of(transfer, p) for p in ([name] if series.outcome.kind == "rb" else self._read(name))
+            ]
             parts.append(
                 series.outcome.asymptote * np.mean([c.deficits(cycles) for c in chains], axis=0)[inverse]
             )
@@ -248,26 +246,23 @@ class _Problem:
         self.weights = 1 / (1 + gain * scatter**2) / self.sharing
         return float(scatter)
 
-    def profile_end(self, best: Floats, at: int, step: float, deviance: float, score: float) -> float:
-        """Walk one factor in the direction of `step` until the refitted deviance rises by score^2."""
-        edge = self.model.limits[at] if step > 0 else 0.0
-        fits = {float(best[at]): (best, -score)}
+    def profile_ends(
+        self, best: Floats, at: int, error: float, deviance: float, score: float
+    ) -> tuple[float, float]:
+        """Find on each side where one factor, with the others refitted, raises the deviance by score^2."""
+        fits, limit = {float(best[at]): (best, deviance)}, self.model.limits[at]
 
-        def excess(value: float) -> float:
-            if value not in fits:
-                start = fits[min(fits, key=lambda known: abs(known - value))][0].copy()
-                start[at] = value
-                factors, refitted = self.minimise(start, at)
-                fits[value] = factors, math.sqrt(max(refitted - deviance, 0)) - score
-            return fits[value][1]
+        def rise(values: Floats) -> tuple[Floats, None]:
+            for value in values.tolist():
+                if value not in fits:
+                    start = fits[min(fits, key=lambda known: abs(known - value))][0].copy()
+                    start[at] = value
+                    fits[value] = self.minimise(start, at)
+            return np.array([fits[value][1] - deviance for value in values.tolist()]), None
 
-        inner = float(best[at])
-        step = math.copysign(min(max(abs(step), 1e-9), max(inner, 0.5)), step)
-        while excess(outer := float(min(inner + step, edge) if step > 0 else max(inner + step, edge))) < 0:
-            if outer == edge:
-                return math.inf if step > 0 else 0.0
-            inner, step = outer, 2 * step
-        return float(brentq(excess, inner, outer, xtol=abs(outer - inner) / 200))
+        error = min(max(error, 1e-9), max(best[at], 0.5) / score)
+        low, high = profile_interval(rise, best[at], error, score**2, (0.0, limit), tolerance=5e-3)
+        return float(low), float(high) if high < limit else math.inf
 
     def _read(self, name: str) -> list[str]:
         return [name] if len(name) == self.qubits else read_together(name, self.qubits)
@@ -279,8 +274,8 @@ def _one_experiment(dataset: "xr.Dataset | Experiment") -> Experiment:
     first, *others = split_experiments(validate(dataset))
     if others:
         raise DataError(
-            f"The data holds {len(others) + 1} experiments, and a model describes one. Pick it with --where; "
-            f"the first is {describe_labels(first.labels)}."
+            f"The data holds {len(others) + 1} experiments, and a model describes one. Pick it with "
+            f"{spell('where')}; the first is {describe_labels(first.labels)}."
         )
     return first
 

@@ -8,12 +8,12 @@ import xarray as xr
 
 from benchmarks.comparison import FIVE, FOUR, OPTIONS, REPETITION, draw, rows, scaled, verdict
 from qecfit.analysis.comparison.compare import Reference, compare, prepare_reference
-from qecfit.analysis.decays import rb_series, series_by_pauli
 from qecfit.core.options import Options
 from qecfit.data.experiments import split_experiments
 from qecfit.errors import ModelError
 from qecfit.inference.channel.estimation import estimate_single_cycle
 from qecfit.inference.decay.fitting import fit_series
+from qecfit.inference.decay.selection import rb_series, series_by_pauli
 from qecfit.io import example_path, load_example, save
 from qecfit.theory import derive, simulate
 
@@ -162,7 +162,7 @@ def test_simulated_counts_are_matched_by_label(tmp_path, rng):
     assert result.paulis["Z"].chi.predicted.low < result.paulis["Z"].chi.predicted.high
     assert compared(replace(data, labels={"distance": 5}), reference).cause == "rate"
     assert compared(replace(data, labels={"distance": 7}), reference) is None
-    with pytest.raises(ModelError, match=r"they differ in distance.*--set distance=3"):
+    with pytest.raises(ModelError, match=r"they differ in distance.*set=..distance.: 3"):
         compared(data, reference)
 
 
