@@ -1,0 +1,131 @@
+"""Which circuits of an experiment are simulated, with which decoder, and for how many shots."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from qecfit.analysis.circuits import wording
+from qecfit.core.estimate import Notice
+from qecfit.core.options import Options
+from qecfit.data.experiments import Experiment
+from qecfit.inference.decay.selection import in_window
+from qecfit.syndromes.circuit import Circuit
+from qecfit.syndromes.decoding import DECODERS, Decoder
+from qecfit.syndromes.records import circuits_of
+from qecfit.theory.circuits.sampling import GROUPS
+from qecfit.theory.circuits.tasks import work_per_shot
+
+# So many times the data's shots leave an error below a third of the data's, which adds 5% to the total.
+SHOTS_PER_MEASURED = 10
+# Shots times detectors for one experiment: 10 to 60 CPU-seconds with matching.
+WORK_LIMIT = 1e9
+
+
+@dataclass(eq=False)
+class PlannedCircuit:
+    """One circuit, with the measured records that it stands for.
+
+    Attributes
+    ----------
+    rows
+        For each Pauli that is read from it, those records' positions in the experiment.
+    measured
+        The most shots that any of these Paulis has in the data.
+    """
+
+    circuit: Circuit
+    decoder: Decoder
+    cycles: int
+    rows: dict[str, list[int]] = field(default_factory=dict)
+    measured: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class SimulationPlan:
+    """The circuits of one experiment, and the shots to simulate of each."""
+
+    experiment: Experiment
+    circuits: list[PlannedCircuit]
+    shots: list[int]
+    stopped_by: str
+    warnings: tuple[Notice, ...]
+
+    @property
+    def work(self) -> int:
+        """The shots times their detectors."""
+        return sum(n * work_per_shot(one.circuit) for one, n in zip(self.circuits, self.shots, strict=True))
+
+    def observables(self, pauli: str) -> tuple[int, ...] | None:
+        """Return the observables whose parity is `pauli`, or None where any wrong one is a failure."""
+        return None if len(pauli) == 1 else tuple(at for at, letter in enumerate(pauli) if letter != "I")
+
+
+def plan_simulation(
+    experiment: Experiment, options: Options, decoder: Decoder | None
+) -> SimulationPlan | None:
+    """Plan the simulation of the records in the fit window, or return None if none has a circuit."""
+    records, planned, warnings = experiment.records, {}, []
+    inside = in_window(records.cycles, options)
+    for row, circuit in enumerate(circuits_of(records)):
+        if circuit is None or not records.shots[row] or not inside[row]:
+            continue
+        cycles, key = int(records.cycles[row]), (circuit, records.protocol[row])
+        if key not in planned:
+            chosen, assumed = _choose_decoder(decoder, circuit, experiment.labels.get("decoder"))
+            warnings += [wording.decoder_assumed(chosen.name, circuit.decoder)] if assumed else []
+            planned[key] = PlannedCircuit(circuit, chosen, cycles)
+            if experiment.logical_qubits not in (1, observables := circuit.parsed.num_observables):
+                raise wording.wrong_observables(circuit.name, observables, experiment.logical_qubits)
+        one = planned[key]
+        if one.cycles != cycles:
+            raise wording.one_circuit_for_several(circuit.name, [one.cycles, cycles])
+        one.rows.setdefault(records.pauli[row], []).append(row)
+    if not planned:
+        return None
+    circuits = list(planned.values())
+    for one in circuits:
+        one.measured = max(int(records.shots[rows].sum()) for rows in one.rows.values())
+    if records.discards.any():
+        warnings.append(wording.POST_SELECTED)
+    if experiment.decoding == "per-cycle":
+        warnings.append(wording.DECODED_PER_CYCLE)
+    return SimulationPlan(experiment, circuits, *_allot(circuits, options), tuple(dict.fromkeys(warnings)))
+
+
+def whole_groups(shots: float) -> int:
+    """Round shots up to a multiple of the groups that they are summed in."""
+    return GROUPS * max(math.ceil(shots / GROUPS), 1)
+
+
+def _allot(circuits: list[PlannedCircuit], options: Options) -> tuple[list[int], str]:
+    """Return each circuit's shots, and what set them.
+
+    Circuits that share a point of a decay, as when each batch has its own calibration, are simulated in
+    proportion to their measured shots, so that their sum predicts the data's sum.
+    """
+    points = [(one.cycles, *one.rows) for one in circuits]
+    totals: Counter[Any] = Counter()
+    for one, point in zip(circuits, points, strict=True):
+        totals[point] += one.measured
+    parts = np.array([one.measured / totals[point] for one, point in zip(circuits, points, strict=True)])
+    if options.simulated_shots is not None:
+        return [whole_groups(options.simulated_shots * part) for part in parts], "request"
+    wanted = SHOTS_PER_MEASURED * np.array([one.measured for one in circuits], dtype=float)
+    allowed = min(WORK_LIMIT / (wanted @ [work_per_shot(one.circuit) for one in circuits]), 1)
+    return [whole_groups(shots * allowed) for shots in wanted], "limit" if allowed < 0.9 else "precision"
+
+
+def _choose_decoder(given: Decoder | None, circuit: Circuit, label: object) -> tuple[Decoder, bool]:
+    """Return the decoder, and whether it is a guess. A ``decoder`` label may name what the lab used."""
+    if given is not None:
+        return given, False
+    if getattr(circuit, "custom_decoder", False):
+        raise wording.unknown_decoder(circuit.decoder)
+    name = str(circuit.decoder or label).lower().replace("_", "-")
+    if name in DECODERS:
+        return Decoder.of(name), False
+    correlated = "correlated" in name and "uncorrelated" not in name
+    return Decoder.of("pymatching-correlated" if correlated else "pymatching"), True
