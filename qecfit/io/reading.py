@@ -113,11 +113,15 @@ def read_all(given: Any, options: ReadOptions, readings: list[Reading]) -> None:
                 sha = digest(item)
                 reading.files = [str(item)]
                 # A large file's digest is partial, and does not prove that two files are the same.
-                repeated = sha in seen and (item.samefile(seen[sha]) or filecmp.cmp(item, seen[sha], False))
+                first = seen.get(sha) or seen.get(str(item.resolve()))
+                repeated = first is not None and (item.samefile(first) or filecmp.cmp(item, first, False))
                 if not repeated:
                     _read_file(item, kind, reading, options)
                 reading.sources.insert(0, Source.of(item, sha, reading.files))
-            seen.setdefault(sha, item)
+            # Copies of a file that refers to others may refer to different ones.
+            seen.setdefault(
+                sha if kind.takes == "folder" or len(reading.files) == 1 else str(item.resolve()), item
+            )
             if repeated:
                 readings.pop()
                 readings[0].files += reading.files

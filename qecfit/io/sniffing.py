@@ -78,10 +78,30 @@ def starts(*signatures: bytes) -> Test:
     return lambda path: _head(path).startswith(signatures)
 
 
+def hdf5_start(path: Path) -> int | None:
+    """Find HDF5's signature, which may follow a user's block of 512 bytes times any power of 2."""
+    size, offset = path.stat().st_size, 0
+    with path.open("rb") as file:
+        while offset < size:
+            file.seek(offset)
+            if file.read(8) == _HDF5_SIGNATURE:
+                return offset
+            offset = max(2 * offset, 512)
+    return None
+
+
 def is_hdf5(path: Path) -> bool:
-    """Look for HDF5's signature, before which MATLAB and others put a block of their own."""
-    head = _head(path)
-    return any(head.startswith(_HDF5_SIGNATURE, offset) for offset in (0, 512, 1024, 2048, 4096))
+    """Say whether a file is HDF5."""
+    return hdf5_start(path) is not None
+
+
+def is_npz(path: Path) -> bool:
+    """Say whether a file is a ZIP archive of NumPy's arrays."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return all(name.endswith(".npy") for name in archive.namelist())
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        return False
 
 
 def is_cut_archive(path: Path) -> bool:
@@ -99,4 +119,4 @@ def is_json(path: Path) -> bool:
 
 def _head(path: Path) -> bytes:
     with path.open("rb") as file:
-        return file.read(4104)
+        return file.read(4096)

@@ -7,16 +7,28 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from qecfit.core.spelling import spell
 from qecfit.data.flips import FlipCounts
 from qecfit.data.names import FAILURE_MEASURES, canonical, fold
+from qecfit.data.notices import Remark
 from qecfit.data.values import Column, as_text, objects, shown
 from qecfit.errors import DataError
 from qecfit.io import limits
 from qecfit.io.arrays.axes import RECORD, name_axes, place_on, same_name, shot_axes, spread
 from qecfit.io.arrays.lazy import Array
-from qecfit.io.arrays.tally import FLIPS, QUBIT, SHOT, Tally, count_shots, find_signs, prepared_from_text
+from qecfit.io.arrays.stopped import without_zero_tails
+from qecfit.io.arrays.tally import (
+    FLIPS,
+    QUBIT,
+    SHOT,
+    Tally,
+    count_shots,
+    find_signs,
+    prepared_from_text,
+    shot_sizes,
+)
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.columns import find, missing_error, resolve
 from qecfit.io.records.hints import Hint, NeedsOptions, either, map_hint, set_hint
@@ -82,6 +94,8 @@ def tabulate(source: str, bundles: Sequence[Bundle], options: ReadOptions) -> li
         if not layout.parts:
             check_size(source, rows + layout.value.size, len(layout.placed))
         table = _count(layout, signs, options) if layout.parts else _flatten(layout, _sizes(layout.value))
+        arrays = (*layout.placed.values(), *layout.parts.values())
+        table.notices += dict.fromkeys(doubt for array in arrays for doubt in array.doubts)
         rows += len(table)
         alike.setdefault(tuple(sorted(table.columns)), []).append(table)
     return [stack(tables) for tables in alike.values()]
@@ -148,10 +162,12 @@ def _notice_per_shot_errors(bundle: Bundle, options: ReadOptions) -> None:
 
 
 def _starts_with_bits(array: Array) -> bool:
-    if array.dtype.kind not in "iuf" or max(array.shape) < 50 or not array.is_written():
+    if array.dtype.kind not in "iuf" or max(array.shape) < 50:
         return False
     index = tuple(slice(0, min(length, 1000 if length == max(array.shape) else 4)) for length in array.shape)
-    return bool(np.isin(array.block(index), (0, 1, -1)).all())
+    values = array.block(index)
+    taken = values[~np.isnan(values)]
+    return bool(taken.size and np.isin(taken, (0, 1, -1)).all())
 
 
 def _take_parts(layout: _Layout, options: ReadOptions) -> None:
@@ -292,6 +308,10 @@ def _flatten(layout: _Layout, sizes: dict[str, int]) -> SourceTable:
 
 def _count(layout: _Layout, signs: set[str], options: ReadOptions) -> SourceTable:
     source, chosen = layout.bundle.source, layout.bundle.chosen
+    length = shot_sizes(source, layout.parts)[SHOT]
+    for role in FLIPS[:2]:
+        if role in layout.parts and role not in signs and "shots" not in options.set:
+            layout.parts[role] = without_zero_tails(source, layout.parts[role], _ordered_axes(layout))
     tally = count_shots(source, layout.parts, signs, options.batches or 1)
     table = _flatten(layout, dict(zip((*tally.dims, " batch"), tally.shots.shape, strict=True)))
     columns, batches = table.columns, tally.shots.shape[-1]
@@ -299,8 +319,12 @@ def _count(layout: _Layout, signs: set[str], options: ReadOptions) -> SourceTabl
     if stated is None and "shots" in options.set:
         stated = np.full(tally.shots.size, typed_value(options.set["shots"]), dtype=object)
     totals = np.repeat(tally.shots.sum(axis=-1), batches)
+    if lacking := length * tally.shots.size // batches - int(tally.shots.sum()):
+        table.notices.append(
+            Remark(f"Left out {lacking:,} shots of {layout.value.path} as not taken.", kind="not-taken")
+        )
     for row in range(0, 0 if stated is None else len(totals), batches):
-        if stated is not None and totals[row] and typed_value(stated[row]) != totals[row]:
+        if stated is not None and totals[row] and typed_value(stated[row]) not in (totals[row], length):
             raise DataError(
                 f"{table.place(row)}: there are {totals[row]} outcomes, but shots is {shown(stated[row])}. "
                 "The data may be cut short, or be for another number of logical qubits; if not, correct "
@@ -326,6 +350,16 @@ def _count(layout: _Layout, signs: set[str], options: ReadOptions) -> SourceTabl
         columns["flip_counts"] = _flip_counts(table, tally, options)
     table.notices.append(_how_counted(layout.parts, signs))
     return table
+
+
+def _ordered_axes(layout: _Layout) -> dict[str, Column]:
+    """Find the axes along which failures do not become rarer: the cycle count, and repeats."""
+    sizes = _sizes(layout.value)
+    ordered = {dim: np.zeros(length) for dim, length in sizes.items() if canonical(dim) in ("batch", "time")}
+    cycles = layout.placed.get(layout.bundle.chosen.get("cycles", "cycles"))
+    if cycles is not None and cycles.dims and len(cycles.dims) == 1:
+        ordered[cycles.dims[0]] = pd.to_numeric(cycles.read(), errors="coerce")
+    return ordered
 
 
 def _flip_counts(table: SourceTable, tally: Tally, options: ReadOptions) -> Column:

@@ -14,6 +14,7 @@ from qecfit.data.notices import Doubt
 from qecfit.data.values import as_text
 from qecfit.errors import DataError, OptionError, did_you_mean
 from qecfit.io.arrays.bundle import MEASURES, Bundle, tabulate
+from qecfit.io.arrays.conventions import expand_compressed_index
 from qecfit.io.arrays.lazy import Array
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.columns import check_map, missing_error, resolve
@@ -63,6 +64,8 @@ def read_groups(
     """Make tables of every group, compound array or annotated array that holds failures."""
     source, root = reading.name, groups[0]
     selected = _select(groups, source, options.group)
+    for group in selected:
+        expand_compressed_index(group.arrays, source)
     reading.contents = [printable(str(part)) for part in unread[:_LISTED]] + _describe(selected)
     parts = [part for group in selected for part in _parts(group, options)]
     parts = parts or [part for group in selected for part in _bare_outcomes(group, options)]
@@ -342,6 +345,10 @@ def _nothing_found(
             f"If you trust those below, pass {hint}.",
             [hint],
             reading.contents,
+        )
+    if unread and not any(group.arrays for group in groups):
+        return NeedsOptions(
+            f"{source} holds nothing that can be read. {unread[0]}.", contents=reading.contents
         )
     arrays: dict[str, Array] = {}
     for group in groups:

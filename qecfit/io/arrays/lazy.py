@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from qecfit.data.values import Column
+from qecfit.errors import DataError
 from qecfit.io.records.source_table import preview, printable
 
 
@@ -20,13 +23,15 @@ class Array:
     dims
         The names of the axes, if the source has any.
     read, block
-        Return all values, decoded, or a block of them as they are stored.
+        Return all values or a block of them, decoded, with NaN for those that were not taken.
     chunks
         The shape of the smallest block that is cheap to read.
     is_written
         Says whether the file holds every value, and not just the shape.
     reversed
         The first axis is the contiguous one, as in MATLAB.
+    doubts
+        Grows as the array is read.
     """
 
     name: str
@@ -40,6 +45,7 @@ class Array:
     attrs: dict[str, Any] = field(default_factory=dict)
     is_written: Callable[[], bool] = lambda: True
     reversed: bool = False
+    doubts: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, name: str, values: Any, **details: Any) -> "Array":
@@ -55,6 +61,11 @@ class Array:
             chunks=(1,) * array.ndim,
             **details,
         )
+
+    def reading(self, read: Callable[[], Column]) -> "Array":
+        """Return this array with the values of a function, which is called once and makes all of them."""
+        whole = cache(lambda: read().reshape(self.shape))
+        return replace(self, read=whole, block=lambda index: whole()[index], chunks=(1,) * len(self.shape))
 
     @property
     def size(self) -> int:
@@ -74,6 +85,7 @@ class Array:
         )
         kind = "text" if self.dtype.kind in "SUO" else self.dtype.name
         kind = f"MATLAB {self.attrs.get('MATLAB_class')}" if "MATLAB_object_decode" in self.attrs else kind
+        kind = "column" if self.attrs.get("_column") else kind
         if self.dtype.names:
             kind = f"table of {', '.join(self.dtype.names)}"
         line = f"{self.path.lstrip('/')} ({', '.join(map(str, sizes))}) {kind}"
@@ -85,5 +97,6 @@ class Array:
             and self.dtype.kind in "biufSUO"
             and self.dtype.itemsize < 1000
         ):
-            line += f": {preview(self.read().ravel())}" if self.attrs.get("MATLAB_class") != "cell" else ""
+            with suppress(DataError):  # it is raised again if the array is needed
+                line += f": {preview(self.read().ravel())}"
         return printable(line)

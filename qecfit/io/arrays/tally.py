@@ -97,7 +97,7 @@ def count_shots(source: str, parts: Mapping[str, Array], signs: set[str], batche
         ``outcome`` and optionally ``prediction``, ``prepared``, ``keep`` and ``discards``. All have named
         axes, among which `SHOT` and `QUBIT` are special.
     """
-    sizes = _sizes(source, parts)
+    sizes = shot_sizes(source, parts)
     dims = tuple(dim for dim in sizes if dim not in (SHOT, QUBIT))
     qubits, total = sizes.get(QUBIT, 1), sizes[SHOT]
     batches = max(min(batches, total), 1)
@@ -107,7 +107,7 @@ def count_shots(source: str, parts: Mapping[str, Array], signs: set[str], batche
     shots, errors, discards = (np.zeros(shape, dtype=np.int64) for _ in range(3))
     patterns: dict[tuple[int, ...], Counter[str]] = defaultdict(Counter)
     order, stored = (*dims, SHOT, QUBIT), 0
-    for index in _blocks(parts["outcome"], sizes):
+    for index in blocks(parts["outcome"], sizes):
         flips, taken, kept = _combine(source, parts, signs, index, order)
         start, stop = index[SHOT].start, index[SHOT].stop
         where = tuple(index[dim] for dim in dims)
@@ -136,7 +136,8 @@ def count_shots(source: str, parts: Mapping[str, Array], signs: set[str], batche
     return Tally(dims, qubits, shots, errors, discards, dict(patterns))
 
 
-def _sizes(source: str, parts: Mapping[str, Array]) -> dict[str, int]:
+def shot_sizes(source: str, parts: Mapping[str, Array]) -> dict[str, int]:
+    """Return the length of each axis, once the arrays are seen to fit one another and the limits."""
     sizes: dict[str, int] = {}
     outcome = parts["outcome"]
     for role, array in parts.items():
@@ -158,6 +159,7 @@ def _sizes(source: str, parts: Mapping[str, Array]) -> dict[str, int]:
             f"{limits.MAX_OUTCOMES:.0e} outcomes and {MAX_LOGICAL_QUBITS} logical qubits. Check the order "
             "of its axes, or split it."
         )
+    check_size(source, math.prod(n for dim, n in sizes.items() if dim not in (SHOT, QUBIT)), 4)
     for array in parts.values():
         _check_readable(source, array)
     return sizes
@@ -168,15 +170,9 @@ def _check_readable(source: str, array: Array) -> None:
         raise DataError(
             f"{source}: {array.path} holds {array.dtype}. Store outcomes as 0/1, booleans or +1/-1."
         )
-    # What was never written reads as zeros, which would pass for shots without an error.
-    if array.size and not array.is_written():
-        raise DataError(
-            f"{source}: {array.path} declares the shape {array.shape}, but not all of it was written. "
-            "Cut it to the shots that were taken."
-        )
 
 
-def _blocks(array: Array, sizes: Mapping[str, int]) -> Iterator[Index]:
+def blocks(array: Array, sizes: Mapping[str, int]) -> Iterator[Index]:
     """Cover the axes with blocks of whole chunks, as long as possible along the contiguous axes."""
     steps = dict.fromkeys(sizes, 1) | dict(zip(array.dims or (), array.chunks, strict=True))
     if QUBIT in sizes:
@@ -195,15 +191,16 @@ def _has_signs(source: str, array: Array) -> bool | None:
     if array.dtype.kind == "b":
         return False
     array = replace(array, dims=array.dims or ())
-    sizes = _sizes(source, {"outcome": array})
-    for index in _blocks(array, sizes):
+    sizes = shot_sizes(source, {"outcome": array})
+    has_ones = False
+    for index in blocks(array, sizes):
         values = np.asarray(array.block(tuple(index.values())))
-        values = values[values != array.attrs["_FillValue"]] if "_FillValue" in array.attrs else values
-        if (values == 0).any():
+        if values.dtype.kind == "b" or (values == 0).any():
             return False
         if (np.abs(values - 1.0) > 0).any():
             return bool((values == -1).any())
-    return None
+        has_ones = has_ones or bool((values == 1).any())
+    return None if has_ones else False
 
 
 def _combine(
@@ -240,8 +237,7 @@ def _bits(source: str, array: Array, index: tuple[slice, ...], signs: bool) -> t
         # `_count_row` relies on true being stored as 1, which NumPy does not promise.
         stored = values.view(np.uint8)
         return values if stored.max() <= 1 else np.asarray(stored != 0), None
-    fill: Any = array.attrs.get("_FillValue")
-    if values.dtype.kind != "f" and fill is None:
+    if values.dtype.kind != "f":
         unsigned = values.view(values.dtype.str.replace("i", "u"))
         if signs and values.min() >= -1 and values.max() <= 1 and unsigned.min() > 0:
             return np.asarray(values < 0), None
@@ -249,11 +245,9 @@ def _bits(source: str, array: Array, index: tuple[slice, ...], signs: bool) -> t
             return values.view(bool) if values.itemsize == 1 else np.asarray(values != 0), None
     bits = np.asarray(values == (-1 if signs else 1))
     present = np.asarray(bits | (values == (1 if signs else 0)))
-    if fill is not None:
-        present &= values != fill
     if present.all():
         return bits, None
-    if (bad := ~present & ~np.isnan(values) & (values != (np.nan if fill is None else fill))).any():
+    if (bad := ~present & ~np.isnan(values)).any():
         inner = np.unravel_index(bad.argmax(), bad.shape)
         at = ", ".join(str(part.start + offset) for part, offset in zip(index, inner, strict=True))
         raise DataError(

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Literal
 
 from qecfit.errors import DataError
-from qecfit.io.sniffing import SHOT_SUFFIXES, Test, is_cut_archive, is_hdf5, is_json, named, starts
+from qecfit.io.sniffing import SHOT_SUFFIXES, Test, is_cut_archive, is_hdf5, is_json, is_npz, named, starts
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Format:
     @property
     def read(self) -> Callable[..., None]:
         """The reader."""
-        module, function = self.reader.split(".")
+        module, function = self.reader.rsplit(".", 1)
         return getattr(importlib.import_module(f"{__name__}.{module}"), function)  # type: ignore[no-any-return]
 
 
@@ -54,10 +54,16 @@ class Refused:
 FORMATS: tuple[Format | Refused, ...] = (
     Format(Path.is_dir, "google.read_release", takes="folder"),
     Format(named(*SHOT_SUFFIXES), "stim_shots.read_shot_files", takes="files"),
-    Format(is_hdf5, "hdf5.read_hdf5"),
-    Refused(starts(b"MATLAB 5"), "a MATLAB file older than version 7.3. Save it again with save -v7.3"),
-    Refused(starts(b"CDF\x01", b"CDF\x02"), "netCDF-3. Save it as netCDF-4"),
-    Refused(starts(b"\x93NUMPY"), "a NumPy file. Load it in Python and call qecfit.from_arrays"),
+    Format(is_hdf5, "hdf5.reader.read_hdf5"),
+    Format(starts(b"MATLAB 5"), "matlab.read_matlab"),
+    Format(starts(b"CDF\x01", b"CDF\x02"), "netcdf3.read_netcdf3"),
+    Format(starts(b"\x93NUMPY"), "numpy_files.read_npy"),
+    Refused(starts(b"CDF\x05"), "netCDF in the CDF-5 format. Convert it, as with nccopy -k nc4"),
+    Refused(starts(b"\x0e\x03\x13\x01"), "HDF4. Convert it to HDF5, as with h4toh5"),
+    Refused(
+        starts(b"SQLite format 3"), "an SQLite database. Export the run, in QCoDeS with export('netcdf')"
+    ),
+    Refused(starts(b"# Created by Octave", b"Octave-1-"), "in Octave's own format. Save it with save -v7"),
     Refused(
         starts(b"\xd0\xcf\x11\xe0"),
         "an old or encrypted Excel file. Save it as .xlsx or CSV, with no password",
@@ -69,9 +75,11 @@ FORMATS: tuple[Format | Refused, ...] = (
         "a pickle, which qecfit never opens because it can run code. Save the data as CSV",
     ),
     Refused(is_cut_archive, "a workbook or archive that is cut short or damaged. Copy it again"),
+    Format(is_npz, "numpy_files.read_npz"),
     Format(starts(b"PK\x03\x04"), "workbook.read_workbook", has_rows=True),
+    Format(named(".mat"), "matlab.read_matlab"),  # version 4 has no signature
     Refused(
-        named(".h5", ".hdf5", ".hdf", ".nc", ".mat"),
+        named(".h5", ".hdf5", ".hdf", ".nc"),
         "not what its name says: it does not start as an HDF5 file does. It may be cut short or misnamed",
     ),
     Format(is_json, "text_files.read_json_file", has_rows=True),

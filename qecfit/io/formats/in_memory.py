@@ -16,6 +16,7 @@ from qecfit.data.notices import notices_of
 from qecfit.data.values import Column, as_text, objects
 from qecfit.errors import DataError
 from qecfit.io.arrays.bundle import Bundle, tabulate
+from qecfit.io.arrays.conventions import decoded, default_fill
 from qecfit.io.arrays.groups import ArrayGroup, read_groups
 from qecfit.io.arrays.lazy import Array
 from qecfit.io.arrays.tally import QUBIT, SHOT
@@ -266,17 +267,20 @@ def _read_xarray(data: xr.Dataset, options: ReadOptions) -> Reading:
         table.attrs = attrs
         reading.tables = [table]
         return reading
-    arrays = {str(name): _lazy(str(name), variable) for name, variable in data.variables.items()}
-    scalars = {
-        str(key): value for key, value in attrs.items() if isinstance(value, str | int | float | np.number)
-    }
-    read_groups([ArrayGroup("/", None, scalars, arrays)], reading, options)
+    read_variables(data.drop_attrs(deep=False).assign_attrs(attrs), reading, options)
     return reading
+
+
+def read_variables(data: xr.Dataset, reading: Reading, options: ReadOptions) -> None:
+    """Read the variables of a dataset of any dimensions, whether or not xarray has decoded them."""
+    arrays = {str(name): _lazy(str(name), variable) for name, variable in data.variables.items()}
+    scalars = {str(key): v for key, v in data.attrs.items() if isinstance(v, str | int | float | np.number)}
+    read_groups([ArrayGroup("/", None, scalars, arrays)], reading, options)
 
 
 def _lazy(name: str, variable: xr.Variable) -> Array:
     """Wrap a variable without loading it, since per-shot data may still be on disk."""
-    return Array(
+    array = Array(
         name=name,
         path=name,
         shape=variable.shape,
@@ -287,3 +291,7 @@ def _lazy(name: str, variable: xr.Variable) -> Array:
         block=lambda index: variable[index].values,
         chunks=(1,) * variable.ndim,
     )
+    # xarray leaves in what the netCDF library puts where nothing was written.
+    from_file = variable.encoding.get("dtype") == array.dtype and "_FillValue" not in variable.encoding
+    fills = default_fill(array.dtype, variable.attrs | variable.encoding) if from_file else []
+    return array if array.dtype.kind == "O" else decoded(array, fills)

@@ -1,5 +1,7 @@
 import csv
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import h5py
@@ -101,6 +103,33 @@ def test_a_failed_write_leaves_the_earlier_file(tmp_path, raised, seen):
         raise raised
     assert path.read_text() == "earlier"
     assert os.listdir(tmp_path) == ["data.csv"]
+
+
+FULL_DISK = """
+import gc, resource, sys
+import qecfit
+
+data = qecfit.load_example()
+results = qecfit.analyze(data.where(data.distance == 7, drop=True), method="log-linear")
+for room in (0, 3000):
+    for write in (lambda: qecfit.save(data, sys.argv[1]), lambda: qecfit.save_results(results, sys.argv[1])):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, resource.getrlimit(resource.RLIMIT_FSIZE)[1]))
+        try:
+            write()
+        except qecfit.OutputError as error:
+            print(error)
+        gc.collect()
+"""
+
+
+def test_a_write_that_really_fails_gives_an_error_and_no_crash(tmp_path):
+    pytest.importorskip("resource")
+    path = write(tmp_path, "earlier", "data.h5")
+    done = subprocess.run([sys.executable, "-c", FULL_DISK, path], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert done.stdout.count("File too large. Any earlier file there is unchanged.") == 4
+    assert path.read_text() == "earlier"
+    assert os.listdir(tmp_path) == ["data.h5"]
 
 
 def test_permissions_are_normal_or_kept(tmp_path):

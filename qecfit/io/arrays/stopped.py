@@ -1,0 +1,118 @@
+"""Finding where a run stopped in an array of outcomes that was filled with zeros beforehand.
+
+Such zeros would pass for shots without an error. If n ones lie at random among N shots, the chance that all
+are among the first m is (m/N)^n. Shots need not be independent, so n is taken low: four times the least
+number of steps from 0 to 1 in any quarter of those m shots. A burst of errors, or sorted data, then
+proves nothing.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from qecfit.data.notices import Doubt
+from qecfit.data.values import Column
+from qecfit.io.arrays.conventions import blanked
+from qecfit.io.arrays.lazy import Array
+from qecfit.io.arrays.tally import BLOCK_BYTES, QUBIT, SHOT, blocks
+from qecfit.io.records.hints import set_hint
+
+# Minus the logarithm of a chance of 1e-9.
+_IMPROBABLE = 20.7
+# A row with no ones at all is held against another setting, whose rate may be somewhat higher.
+_ONES_EXPECTED = 30
+
+
+def without_zero_tails(source: str, array: Array, ordered: Mapping[str, Column]) -> Array:
+    """Return an array of 0 and 1 with NaN in place of the zeros that cannot be outcomes, and doubt it.
+
+    Parameters
+    ----------
+    ordered
+        The values of each axis along which failures do not become rarer, such as the cycle count.
+    """
+    sizes = dict(zip(array.dims or (), array.shape, strict=True))
+    total, rows = sizes.get(SHOT, 0), [dim for dim in sizes if dim not in (SHOT, QUBIT)]
+    if total < 50 or not array.size:
+        return array
+    # A look at the last shots settles most arrays.
+    start = total - max(total // 64, min(total, 4096))
+    ones, ends, taken = _scan(array, rows, start)
+    if start and (ones > 0).all() and (ones * np.log((taken - start) / (ends - start)) < 7).all():
+        return array
+    if start:
+        ones, ends, taken = _scan(array, rows, 0)
+    stops = np.full(ones.shape, total)
+    surprise = ones * np.log(np.maximum(taken, 1) / np.maximum(ends, 1))
+    for row in map(tuple, np.argwhere(surprise > _IMPROBABLE)):
+        if _spread_ones(array, rows, row, ends[row]) * math.log(taken[row] / ends[row]) > _IMPROBABLE:
+            stops[row] = ends[row]
+    for axis, dim in enumerate(rows):
+        for row in map(tuple, np.argwhere((ones == 0) & (taken > 0)) if dim in ordered else ()):
+            line = ones[(*row[:axis], slice(None), *row[axis + 1 :])]
+            below = np.flatnonzero((line > 0) & (ordered[dim] <= ordered[dim][row[axis]]))
+            if not len(below):
+                continue
+            other = (*row[:axis], below[ordered[dim][below].argmax()], *row[axis + 1 :])
+            enough = _ONES_EXPECTED * ends[other] / taken[row]
+            if ones[other] >= enough and _spread_ones(array, rows, other, ends[other]) >= enough:
+                stops[row] = 0
+    if (stops == total).all():
+        return array
+    doubt = Doubt(
+        f"{source}, {array.path}: {np.maximum(taken - stops, 0).sum():,} of {taken.sum():,} shots are "
+        "more zeros in a row than chance allows, as if the run stopped early, and are left out. If they "
+        f"were taken, pass {set_hint('shots', total)}.",
+        kind="zero-tail",
+    )
+
+    def block(index: tuple[slice, ...]) -> Column:
+        values, parts = array.block(index), dict(zip(sizes, index, strict=True))
+        limit = stops[tuple(parts[dim] for dim in rows)][
+            tuple(slice(None) if d in rows else None for d in sizes)
+        ]
+        shot = np.arange(parts[SHOT].start, parts[SHOT].stop)[
+            tuple(slice(None) if d == SHOT else None for d in sizes)
+        ]
+        return blanked(values, np.broadcast_to(shot >= limit, values.shape))
+
+    return replace(array, block=block, doubts=[*array.doubts, doubt])
+
+
+def _scan(array: Array, rows: list[str], start: int) -> tuple[Column, Column, Column]:
+    """From shot `start` on, give each row's ones, and the shots up to its last one and to its last value."""
+    sizes = dict(zip(array.dims or (), array.shape, strict=True))
+    ones, ends, taken = (np.zeros([sizes[dim] for dim in rows], dtype=np.int64) for _ in range(3))
+    for index in blocks(array, sizes | {SHOT: sizes[SHOT] - start}):
+        index[SHOT] = slice(index[SHOT].start + start, stop := index[SHOT].stop + start)
+        values, where = _by_row(array, rows, index), tuple(index[dim] for dim in rows)
+        flipped = (values == 1).any(axis=-1) if values.shape[-1] > 1 else values[..., 0] == 1
+        ones[where] += np.count_nonzero(flipped, axis=-1 if rows else None)
+        present = ~np.isnan(values[..., 0]) if values.dtype.kind == "f" else np.ones(1, dtype=bool)
+        for last, marks in ((ends, flipped), (taken, present)):
+            last[where] = np.where(marks.any(axis=-1), stop - marks[..., ::-1].argmax(axis=-1), last[where])
+    return ones, ends, taken
+
+
+def _spread_ones(array: Array, rows: list[str], row: tuple[int, ...], end: int) -> int:
+    """Return the n of the module's docstring for the first `end` shots of a row."""
+    index = {dim: slice(0, length) for dim, length in zip(array.dims or (), array.shape, strict=True)}
+    index |= {dim: slice(at, at + 1) for dim, at in zip(rows, row, strict=True)}
+    step, steps = BLOCK_BYTES // (index[QUBIT].stop if QUBIT in index else 1), [0] * 4
+    for quarter in range(4):
+        stop = end * (quarter + 1) // 4
+        for start in range(end * quarter // 4, stop, step):
+            index[SHOT] = slice(start, min(start + step, stop))
+            flipped = (_by_row(array, rows, index) == 1).any(axis=-1).ravel()
+            steps[quarter] += int(np.count_nonzero(flipped[1:] > flipped[:-1]))
+    return 4 * min(steps)
+
+
+def _by_row(array: Array, rows: list[str], index: Mapping[str, slice]) -> Column:
+    """Read a block with the shape (*rows, shot, qubit)."""
+    dims = array.dims or ()
+    values = np.asarray(array.block(tuple(index[dim] for dim in dims)))
+    values = values.transpose([dims.index(dim) for dim in (*rows, SHOT, QUBIT) if dim in dims])
+    return values if QUBIT in dims else values[..., None]

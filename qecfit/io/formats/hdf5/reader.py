@@ -1,0 +1,92 @@
+"""HDF5 files: qecfit's own, and those that others write."""
+
+import posixpath
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from qecfit.data.experiments import RESERVED
+from qecfit.data.names import PER_SHOT, canonical
+from qecfit.data.notices import Doubt, stored_doubts
+from qecfit.data.validate import REQUIRED
+from qecfit.errors import DataError
+from qecfit.io.arrays.groups import ArrayGroup, read_groups
+from qecfit.io.arrays.lazy import Array
+from qecfit.io.formats.hdf5.opening import is_being_written, open_files
+from qecfit.io.formats.hdf5.pandas_layouts import replace_frames
+from qecfit.io.formats.hdf5.tree import walk
+from qecfit.io.read_options import ReadOptions
+from qecfit.io.records.source_table import Reading, Role, SourceTable, check_size
+from qecfit.io.sniffing import Source
+from qecfit.io.write.native import FORMAT_VERSION, NAME_ATTRIBUTE, VERSION_ATTRIBUTE
+
+
+def read_hdf5(path: Path, reading: Reading, options: ReadOptions) -> None:
+    """Read every part of a file that holds counts or outcomes, and close it."""
+    reading.format = "HDF5"
+    with open_files(path, follow_links=options.follow_links) as files:
+        groups, unread = walk(files.open(path), reading.name, files)
+        if is_unfinished := is_being_written(path):
+            for group in groups:
+                _trim_to_whole_rows(group, options)
+        if VERSION_ATTRIBUTE in groups[0].attrs and (table := _read_native(groups[0], reading.name)):
+            reading.format = f"qecfit HDF5, version {groups[0].attrs[VERSION_ATTRIBUTE]}"
+            reading.tables = [table]
+        else:
+            groups, frames = replace_frames(groups, reading.name)
+            read_groups(groups, reading, options, unread + frames)
+    others = {other: was_read for other, was_read in files.others.items() if not path.samefile(other)}
+    reading.files += others
+    reading.sources += [Source.of(other) for other, was_read in others.items() if was_read]
+    if is_unfinished:
+        reading.tables[0].notices.append(
+            Doubt(f"{path} is still being written, or its writer never closed it. Its data so far was read.")
+        )
+
+
+def _trim_to_whole_rows(group: ArrayGroup, options: ReadOptions) -> None:
+    """Cut growing arrays to one length, since a writer extends them one after another."""
+    growing = {name: a for name, a in group.arrays.items() if a.attrs.get("_grows") and a.size}
+    mapped = {posixpath.basename(options.map[role]) for role in PER_SHOT if role in options.map}
+    per_shot = {name for name in growing if name in mapped or canonical(name) in PER_SHOT}
+    for names in (per_shot, growing.keys() - per_shot):
+        lengths = [growing[name].shape[0] for name in names]
+        if names and (names == per_shot or max(lengths) - min(lengths) == 1):
+            group.arrays |= {name: _first_rows(growing[name], min(lengths)) for name in names}
+
+
+def _first_rows(array: Array, rows: int) -> Array:
+    return replace(array, shape=(rows, *array.shape[1:]), read=lambda: array.read()[:rows])
+
+
+def _read_native(root: ArrayGroup, source: str) -> SourceTable | None:
+    """Return None for a file that has been reshaped since qecfit wrote it."""
+    attrs = {
+        key: v.item() if isinstance(v, np.generic) else v for key, v in root.attrs.items() if key[:1] != "_"
+    }
+    version = attrs.pop(VERSION_ATTRIBUTE)
+    if version not in range(1, FORMAT_VERSION + 1):
+        raise DataError(
+            f"{source} has format version {version}, and this qecfit reads up to version {FORMAT_VERSION}. "
+            "Upgrade qecfit to open it."
+        )
+    arrays = {
+        name: array for name, array in root.arrays.items() if "@" not in array.path and name != "record"
+    }
+    shapes = {array.shape for array in arrays.values()}
+    if not arrays.keys() >= set(REQUIRED) or len(shapes) != 1 or len(shape := shapes.pop()) != 1:
+        return None
+    check_size(source, shape[0], len(arrays))
+    notices: list[str] = [*stored_doubts(str(attrs.pop("warnings", "")))]
+    table = SourceTable(source, {}, lambda row: f"{source}, record {row}", notices, attrs=attrs, exact=True)
+    for stored, array in arrays.items():
+        name = str(array.attrs.get(NAME_ATTRIBUTE, stored))
+        # A label's units are only a description here.
+        array.attrs.pop("units", None)
+        array.attrs["verbatim"] = True
+        table.columns[name] = array.read()
+        table.literal.add(name)
+        if name not in RESERVED:
+            table.roles[name] = Role.ANNOTATION if array.attrs.get("role") == "annotation" else Role.LABEL
+    return table

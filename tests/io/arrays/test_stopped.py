@@ -1,0 +1,60 @@
+"""Zeros that a stopped run left behind, and zeros that are real."""
+
+import h5py
+import numpy as np
+import pytest
+
+from qecfit.io import from_shots, load
+from tests.io.binary import CYCLES, counted, counts, doubts, outcomes
+
+
+def stored(path, cycles=CYCLES, **arrays):
+    with h5py.File(path, "w") as file:
+        file.update(cycles=cycles, pauli="Z")
+        for name, values in arrays.items():
+            file[name] = values
+            for dim, label in zip(file[name].dims, ("cycles", "shot", "qubit"), strict=False):
+                dim.label = label
+    return path
+
+
+def test_sweep_points_that_were_never_reached(tmp_path):
+    bits = outcomes()
+    bits[4:] = 0
+    path = stored(tmp_path / "a.h5", outcome=bits)
+    assert counts(load(path)) == counted(bits[:4])
+    assert "4,000 of 12,000 shots are more zeros in a row" in doubts(load(path))
+    assert counts(load(path, set={"shots": 2000})) == counted(bits)
+
+
+@pytest.mark.parametrize("role", ["outcome", "prediction"])
+def test_a_run_that_stopped_at_60_percent(tmp_path, role):
+    guess = np.random.default_rng(2).random((6, 20_000)) < 0.3
+    arrays = {"outcome": outcomes(20_000) ^ guess, "prediction": guess}
+    arrays[role][:, 12_000:] = 0
+    data = load(stored(tmp_path / "a.h5", **arrays))
+    ends = [np.flatnonzero(row)[-1] + 1 for row in arrays[role]]
+    assert counts(data) == counted([row[:end] for row, end in zip(outcomes(20_000), ends, strict=True)])
+    assert "stopped early" in doubts(data)
+
+
+def test_several_logical_qubits():
+    bits = outcomes()[3:5].T.copy()
+    bits[1200:] = 0
+    assert set(from_shots(bits, cycles=3, pauli="ZZ").shots.values) == {
+        np.flatnonzero(bits.any(axis=1))[-1] + 1
+    }
+
+
+def test_no_errors_at_few_cycles_are_real(tmp_path):
+    bits = outcomes()[::-1].copy()
+    bits[-1] = 0
+    data = load(stored(tmp_path / "a.h5", CYCLES[::-1], outcome=bits))
+    assert (counts(data), doubts(data)) == (counted(bits[::-1]), "")
+
+
+@pytest.mark.parametrize("ones", [slice(0, 900), slice(700, 900, 2), slice(0, 0), [3, 40, 90]])
+def test_sorted_data_a_burst_and_rare_errors_are_kept(ones):
+    bits = np.zeros(20_000, dtype=bool)
+    bits[ones] = True
+    assert counts(from_shots(bits, cycles=1, pauli="Z")) == [(1, 20_000, bits.sum())]
