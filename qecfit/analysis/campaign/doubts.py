@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from qecfit.analysis.campaign import wording
+from qecfit.analysis.campaign.means import Mean
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.core.estimate import Notice
 from qecfit.core.options import Options
 from qecfit.inference.decay.result import DecayFit
+from qecfit.inference.joint.shared_scatter import SharedScatter
 
-_DOUBTFUL = {"not-converged", "poor-fit", "prior-dependent", "dropped-points"}
+_DOUBTFUL = {"not-converged", "poor-fit", "prior-dependent", "dropped-points", "short-sweep"}
 
 
 def shared_shots_warning(results: Sequence[ExperimentResult]) -> tuple[Notice, ...]:
@@ -25,14 +27,16 @@ def shared_shots_warning(results: Sequence[ExperimentResult]) -> tuple[Notice, .
     return ()
 
 
-def inherited_warnings(fits: Sequence[DecayFit], options: Options) -> tuple[Notice, ...]:
-    """Return the warnings that a figure takes over from the decays it is built on."""
+def inherited_warnings(
+    fits: Sequence[DecayFit], means: Sequence[Mean], scatter: SharedScatter | None, options: Options
+) -> tuple[Notice, ...]:
+    """Return the warnings that some means take over from the decays that were offered to them."""
     codes = {notice.code for fit in fits for notice in fit.warnings}
     warnings = []
     if options.method != "bayes" and "excess-scatter" in codes:
-        warnings.append(wording.scatter_ignored())
+        warnings.append(wording.scatter_beyond_method(included=scatter is not None and scatter.evident))
     if doubts := sorted(codes & _DOUBTFUL):
         warnings.append(wording.doubtful_decays(doubts))
-    if missing := sum(not fit.determined for fit in fits):
+    if missing := len(fits) - sum(len(mean.fits) for mean in means):
         warnings.append(wording.decays_left_out(missing, len(fits)))
     return tuple(warnings)

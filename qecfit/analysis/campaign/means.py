@@ -1,36 +1,195 @@
-"""The mean error per cycle of several decays."""
+"""Means of the error per cycle over patches and bases, drawn jointly so that they can be divided."""
 
-from collections.abc import Sequence
+import contextlib
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from qecfit.core.estimate import Estimate
 from qecfit.core.options import Options
-from qecfit.inference.decay.result import DecayFit
+from qecfit.errors import OptionError
+from qecfit.inference.decay.fitting import fit_series
+from qecfit.inference.decay.result import DecayFit, error_from_rate, rate_from_error
 from qecfit.inference.decay.series import Floats
+from qecfit.inference.joint.mean_curve import mean_series
+from qecfit.inference.joint.shared_scatter import SharedScatter, estimate_shared_scatter
 
 _DRAWS = 4000
+# A decay without a rate of its own still counts in a joint fit if 1 - lambda stays below this.
+_RARE = 0.2
+
+# For each experiment, its decays by Pauli.
+Decays = Sequence[Mapping[str, DecayFit]]
 
 
+@dataclass(frozen=True, eq=False)
 class Mean:
-    """The mean error per cycle of the determined decays of some experiments, with draws of it."""
+    """A mean error per cycle. Draws of the means of one call belong together, place by place.
 
-    def __init__(self, experiments: Sequence[dict[str, DecayFit]], options: Options, key: float) -> None:
-        groups = [{name: fit for name, fit in fits.items() if fit.determined} for fits in experiments]
-        self.fits = [fit for fits in groups for fit in fits.values()]
-        self.values = [fit.error_per_cycle.value or 0.0 for fit in self.fits]
-        self.value = float(np.mean(self.values))
-        self.upper_limit = all(fit.error_per_cycle.low == 0 for fit in self.fits)
-        rng = options.random_generator(np.array(self.values), key)
-        total = np.zeros(_DRAWS)
-        for fits in filter(None, groups):
-            draws = np.array([-np.expm1(-fit.sample(rng, _DRAWS)[0]) / 2 for fit in fits.values()])
-            if len(next(iter(fits))) > 1:
-                # Several qubits are read in the same shots. Full correlation is the cautious choice.
-                draws = rng.permutation(np.sort(draws, axis=1), axis=1)
-            total += draws.sum(axis=0)
-        self.draws: Floats = total / len(self.fits)
-        interval = Estimate.from_draws(self.draws, options.confidence)
-        if len(self.fits) == 1:
-            interval = self.fits[0].error_per_cycle
-        self.estimate = Estimate(self.value, 0.0 if self.upper_limit else interval.low, interval.high)
+    Attributes
+    ----------
+    fits, paulis
+        The decays that were averaged, and the Paulis among them.
+    by_pauli
+        The same for each Pauli alone, unless they had to be fitted together.
+    """
+
+    estimate: Estimate
+    draws: Floats
+    fits: tuple[DecayFit, ...]
+    paulis: frozenset[str]
+    by_pauli: dict[str, "Mean"] = field(default_factory=dict)
+
+    @property
+    def value(self) -> float:
+        """The best value."""
+        return self.estimate.value or 0.0
+
+    @property
+    def upper_limit(self) -> bool:
+        """Whether the data gives no more than that."""
+        return not (self.estimate.low and self.value)
+
+    def over(self, other: "Mean", confidence: float) -> Estimate:
+        """Divide by another mean of the same call. An upper limit on either side gives a limit."""
+        ratio = Estimate.from_draws(self.draws / np.maximum(other.draws, 1e-300), confidence)
+        return Estimate(
+            None if self.upper_limit or other.upper_limit else self.value / other.value,
+            0.0 if self.upper_limit else ratio.low,
+            None if other.upper_limit else ratio.high,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """One fit that stands for one or more decays of a mean. `experiment` numbers that of the first."""
+
+    fit: DecayFit
+    members: tuple[DecayFit, ...]
+    paulis: frozenset[str]
+    experiment: int
+
+    @property
+    def offset(self) -> float:
+        """The members' mean error per cycle less the error per cycle at their mean rate."""
+        errors = [fit.error_per_cycle.value or 0.0 for fit in self.members]
+        mean_rate = sum(map(rate_from_error, errors)) / len(errors)
+        return sum(errors) / len(errors) - error_from_rate(mean_rate) if _resolved(self.fit) else 0.0
+
+
+def joint_means(groups: Sequence[Decays], options: Options) -> tuple[list[Mean | None], SharedScatter | None]:
+    """Return the plain mean of each group, or None where it has no rate, and the scatter that all share."""
+    parts = [_parts(group, options) for group in groups]
+    every = [part for group in parts for part in group]
+    if not every:
+        return [None] * len(groups), None
+    scatter = estimate_shared_scatter(
+        [part.fit for part in every],
+        options,
+        averaged=[len(part.members) for part in every],
+        families=[number for number, group in enumerate(parts) for _ in group],
+    )
+    rng = options.random_generator(np.array([part.fit.error_per_cycle.value for part in every]), "means")
+    draws = {
+        part: -np.expm1(-rate) / 2 for part, (rate, _) in zip(every, scatter.sample(rng, _DRAWS), strict=True)
+    }
+    widened = options.method != "bayes" and scatter.evident
+    means: list[Mean | None] = []
+    for group in parts:
+        _tie_qubits(group, draws)
+        paulis = sorted({pauli for part in group for pauli in part.paulis})
+        alone = {pauli: [part for part in group if pauli in part.paulis] for pauli in paulis}
+        by_pauli = {
+            pauli: _average(own, draws, options.confidence, widened, {})
+            for pauli, own in alone.items()
+            if all(len(part.paulis) == 1 for part in own)
+        }
+        means.append(_average(group, draws, options.confidence, widened, by_pauli) if group else None)
+    return means, scatter
+
+
+def _average(
+    parts: Sequence[_Part],
+    draws: Mapping[_Part, Floats],
+    confidence: float,
+    widened: bool,
+    by_pauli: dict[str, Mean],
+) -> Mean:
+    weights = np.array([len(part.members) for part in parts]) / sum(len(part.members) for part in parts)
+    offset = float(weights @ [part.offset for part in parts])
+    total = weights @ np.array([draws[part] for part in parts]) + offset
+    if len(parts) == 1 and not widened:
+        interval = parts[0].fit.error_per_cycle.map(lambda error: error + offset)
+    else:
+        interval = Estimate.from_draws(total, confidence)
+    value = weights @ [part.fit.error_per_cycle.value or 0.0 for part in parts] + offset
+    limit = all(part.fit.error_per_cycle.low == 0 for part in parts)
+    return Mean(
+        Estimate(value, 0.0 if limit else interval.low, interval.high),
+        total,
+        tuple(fit for part in parts for fit in part.members),
+        frozenset(pauli for part in parts for pauli in part.paulis),
+        by_pauli,
+    )
+
+
+def _tie_qubits(parts: Sequence[_Part], draws: dict[_Part, Floats]) -> None:
+    """Correlate fully the qubits of one block, which is the cautious choice: they share their shots."""
+    orders = {}
+    for part in parts:
+        if len(min(part.paulis)) > 1:
+            if part.experiment not in orders:
+                orders[part.experiment] = np.argsort(draws[part])
+            draws[part][orders[part.experiment]] = np.sort(draws[part])
+
+
+def _parts(group: Decays, options: Options) -> list[_Part]:
+    """Fit together the patches of each Pauli, and then whatever is still barely resolved.
+
+    The plain methods keep their separate fits where those are resolved, so that they reproduce papers.
+    """
+    alike: dict[Hashable, list[_Part]] = defaultdict(list)
+    for number, fits in enumerate(group):
+        for pauli, fit in fits.items():
+            if fit.determined or _too_few_failures(fit, options):
+                key = pauli, fit.series.outcome, np.unique(fit.series.cycles).tobytes()
+                alike[key].append(_Part(fit, (fit,), frozenset([pauli]), number))
+    parts: list[_Part] = []
+    weak: dict[Hashable, list[_Part]] = defaultdict(list)
+    for patches in alike.values():
+        together = options.method == "bayes" or not all(_resolved(part.fit) for part in patches)
+        for part in _fit_together(patches, options) if together else patches:
+            pauli = min(part.paulis)
+            # The qubits of a block are not independent, so their counts cannot be added.
+            (
+                parts if _resolved(part.fit) else weak[len(pauli) > 1 and pauli, part.fit.series.outcome]
+            ).append(part)
+    parts += [part for rest in weak.values() for part in _fit_together(rest, options)]
+    return [part for part in parts if part.fit.determined]
+
+
+def _fit_together(parts: list[_Part], options: Options) -> list[_Part]:
+    """Return one part for the mean curve, or the parts as they are if that gives no sound fit."""
+    if len(parts) > 1:
+        members = tuple(fit for part in parts for fit in part.members)
+        # Results opened from a file have lost any custom prior, and cannot be fitted again.
+        with contextlib.suppress(OptionError):
+            (fit,) = fit_series([mean_series(members, options)], options)
+            if fit.determined and (fit.posterior is None or fit.posterior.converged):
+                paulis = frozenset(pauli for part in parts for pauli in part.paulis)
+                return [_Part(fit, members, paulis, parts[0].experiment)]
+    return parts
+
+
+def _resolved(fit: DecayFit) -> bool:
+    rate = fit.error_per_cycle
+    return rate.value is not None and (rate.low or 0) > rate.value / 2
+
+
+def _too_few_failures(fit: DecayFit, options: Options) -> bool:
+    """Say whether a decay has no rate only for want of failures. Leaving it out would raise the mean."""
+    series = fit.series
+    sweeps = len(series) > (len(series.settings) if options.amplitude is None else 0)
+    return sweeps and series.deficit.max() < _RARE and all(one.code != "not-a-decay" for one in fit.warnings)

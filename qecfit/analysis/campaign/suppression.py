@@ -1,42 +1,61 @@
 """The suppression factor: how the mean error per cycle falls with the code distance."""
 
+import itertools
 import math
-from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from qecfit.analysis.campaign import wording
-from qecfit.analysis.campaign.doubts import inherited_warnings, shared_shots_warning
+from qecfit.analysis.campaign.doubts import shared_shots_warning
+from qecfit.analysis.campaign.line import Line, fit_line
 from qecfit.analysis.campaign.means import Mean
 from qecfit.analysis.campaign.ratio import RateRatio, rate_ratio
-from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.core.displayed import Displayed
 from qecfit.core.estimate import Estimate, Notice
+from qecfit.core.frames import Tabular, flat_row
 from qecfit.core.options import Options
 from qecfit.core.serialization import JsonForm, Serialized, stored_as
 from qecfit.data.experiments import Label
-from qecfit.inference.decay.result import DecayFit
-from qecfit.inference.decay.series import Floats
 
 __all__ = ["RateRatio", "Suppression", "fit_suppression", "rate_ratio", "shared_shots_warning"]
+
+_SIGNIFICANT = 0.01
+# Departures that are significant but smaller than these leave the line good enough to extrapolate: the gap
+# between a mean and the line, and the ratio of two bases' factors.
+_LARGEST_GAP = math.log(1.02)
+_LARGEST_SPLIT = math.log(1.25)
 
 
 @stored_as("DistanceMean")
 @dataclass(frozen=True)
-class DistanceMean:
-    """The plain mean of the error per cycle over the patches and bases of one code distance.
+class DistanceMean(Serialized):
+    """The mean of the error per cycle over the patches and bases of one code distance.
 
     Attributes
     ----------
+    distance
+        The code distance.
     error_per_cycle
-        Its interval is that of these very patches' mean, from their fits.
+        The mean of these very patches. Its interval includes the scatter that they share.
+    decays
+        How many were averaged.
     spread
-        The standard deviation between the decays that were averaged; None for one decay.
+        The standard deviation between their fitted values; None for one decay.
     fitted
         Whether the suppression factor uses this distance. An upper limit is left out.
+    labels
+        The labels that the experiments have in common, but for the distance.
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> (found,) = qecfit.analyze(qecfit.load_example("willow"), method="log-linear").suppression
+    >>> [(mean.distance, round(mean.error_per_cycle.value, 5)) for mean in found.means]
+    [(3, 0.00712), (5, 0.00349), (7, 0.00171)]
     """
 
     distance: float
@@ -44,21 +63,72 @@ class DistanceMean:
     decays: int
     spread: float | None
     fitted: bool
+    labels: dict[str, Label] = field(default_factory=dict, hash=False)
+
+
+@stored_as("SuppressionStep")
+@dataclass(frozen=True)
+class SuppressionStep(Serialized):
+    """The suppression between two neighbouring distances of one parity.
+
+    Attributes
+    ----------
+    from_distance, to_distance
+        In JSON, ``from`` and ``to``.
+    factor
+        The ratio of the two means. Distances more than 2 apart give its root, so that it is per step of 2.
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> (found,) = qecfit.analyze(qecfit.load_example("willow"), method="log-linear").suppression
+    >>> [(step.from_distance, step.to_distance, round(step.factor.value, 2)) for step in found.steps]
+    [(3, 5, 2.04), (5, 7, 2.04)]
+    """
+
+    from_distance: float
+    to_distance: float
+    factor: Estimate
+
+    _json = JsonForm(rename={"from_distance": "from", "to_distance": "to"})
 
 
 @stored_as("Suppression")
 @dataclass(frozen=True, kw_only=True)
-class Suppression(Displayed, Serialized):
+class Suppression(Displayed, Serialized, Tabular):
     """How the error per cycle falls with the code distance, for one combination of the other labels.
 
     Attributes
     ----------
+    labels, averaged_over
+        The labels that the experiments have in common, and the names of those that the means run over.
+    means, steps
+        The mean at each distance, and the factor between neighbouring distances.
     factor
-        The error per cycle at distance d over that at d + 2.
+        The error per cycle at distance d over that at d + 2, from a line through the means' logarithms. With
+        the warning ``not-a-line`` it is only an average of the steps.
+    by_pauli
+        The factor of each Pauli alone, where there are several.
     intercept
         The fitted line is ``error per cycle = intercept * factor^(-d/2)``.
+    even_intercept
+        Where both parities were fitted, the even distances have this intercept of their own.
+    p_value
+        Of the hypothesis that the means lie on the line; None if they are too few to test it.
+    shared_scatter
+        The relative scatter of the rate from run to run that all the decays have in common.
     distance_needed
-        The distance at which the line reaches `target_error_per_cycle`. This is an extrapolation.
+        The distance at which the line reaches `target_error_per_cycle`. This is an extrapolation, and is not
+        made with the warning ``not-a-line``.
+    warnings
+        What makes the factor doubtful.
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> (found,) = qecfit.analyze(qecfit.load_example("willow"), method="log-linear").suppression
+    >>> round(found.factor.value, 2), found.averaged_over
+    (2.04, ('patch',))
     """
 
     labels: dict[str, Label]
@@ -69,6 +139,11 @@ class Suppression(Displayed, Serialized):
     intercept: float | None = None
     distance_needed: Estimate = Estimate()
     warnings: tuple[Notice, ...] = ()
+    steps: tuple[SuppressionStep, ...] = ()
+    by_pauli: dict[str, Estimate] = field(default_factory=dict)
+    even_intercept: float | None = None
+    p_value: float | None = None
+    shared_scatter: Estimate = Estimate()
 
     _json = JsonForm(omit=("target_error_per_cycle", "distance_needed"), add=("_extrapolation",))
 
@@ -76,111 +151,171 @@ class Suppression(Displayed, Serialized):
     def _extrapolation(self) -> dict[str, Any]:
         return {"target_error_per_cycle": self.target_error_per_cycle, "distance": self.distance_needed}
 
+    def to_rows(self) -> list[dict[str, Any]]:
+        """Return one flat row for each distance.
 
-def fit_suppression(results: Sequence[ExperimentResult], options: Options) -> tuple[Suppression, ...]:
-    """Fit the suppression factor within each combination of labels that has several distances."""
-    results = [result for result in results if _distance(result) and _rates(result)]
-    if len({_distance(result) for result in results}) < 2:
-        return ()
-    others = [name for name in results[0].labels if name != "distance"]
-    averaged = tuple(name for name in others if _belongs_to_one_distance(name, results))
-    kept = [name for name in others if name not in averaged]
-    groups: dict[tuple[Label, ...], dict[float, list[ExperimentResult]]] = defaultdict(dict)
-    for result in sorted(results, key=_distance):
-        groups[tuple(result.labels[name] for name in kept)].setdefault(_distance(result), []).append(result)
-    return tuple(
-        _suppression(dict(zip(kept, values, strict=True)), averaged, by_distance, options)
-        for values, by_distance in groups.items()
-        if len(by_distance) > 1
-    )
+        Returns
+        -------
+        list of dict
+            The mean error per cycle, the number of decays, and the factor of the step that ends there.
 
-
-def _distance(result: ExperimentResult) -> float:
-    """Return the code distance, or 0 where the label is missing or no positive number."""
-    value = result.labels.get("distance")
-    return value if isinstance(value, int | float) and not isinstance(value, bool) and value > 0 else 0
-
-
-def _rates(result: ExperimentResult) -> dict[str, DecayFit]:
-    """Return the decays that measure one logical qubit's error per cycle."""
-    return {pauli: fit for pauli, fit in result.decays.items() if len(pauli.replace("I", "")) == 1}
-
-
-def _belongs_to_one_distance(name: str, results: Sequence[ExperimentResult]) -> bool:
-    distances = defaultdict(set)
-    for result in results:
-        distances[result.labels[name]].add(_distance(result))
-    if "decod" in name.casefold():
-        return False
-    return name.casefold() == "patch" or all(len(found) == 1 for found in distances.values())
-
-
-def _suppression(
-    labels: dict[str, Label],
-    averaged: tuple[str, ...],
-    by_distance: dict[float, list[ExperimentResult]],
-    options: Options,
-) -> Suppression:
-    rates = {distance: [_rates(result) for result in results] for distance, results in by_distance.items()}
-    fits = [fit for group in rates.values() for one in group for fit in one.values()]
-    bases = {
-        distance: frozenset(pauli.replace("I", "") for one in group for pauli in one if one[pauli].determined)
-        for distance, group in rates.items()
-    }
-    means = {distance: Mean(group, options, distance) for distance, group in rates.items() if bases[distance]}
-    usable = {distance: mean for distance, mean in means.items() if not mean.upper_limit}
-    warnings = inherited_warnings(fits, options)
-    if left_out := [f"{distance:g}" for distance in rates if distance not in usable]:
-        warnings += (wording.distances_left_out(left_out),)
-    if len({bases[distance] for distance in usable}) > 1:
-        warnings += (wording.BASES_DIFFER,)
-    result = Suppression(
-        labels=labels,
-        averaged_over=averaged,
-        means=tuple(
-            DistanceMean(
-                distance,
-                mean.estimate,
-                len(mean.values),
-                float(np.std(mean.values, ddof=1)) if len(mean.values) > 1 else None,
-                distance in usable,
+        Examples
+        --------
+        >>> import qecfit
+        >>> (found,) = qecfit.analyze(qecfit.load_example("willow"), method="log-linear").suppression
+        >>> [row["decays"] for row in found.to_rows()]
+        [18, 8, 2]
+        """
+        steps = {step.to_distance: step.factor for step in self.steps}
+        return [
+            flat_row(
+                {
+                    "distance": mean.distance,
+                    "error_per_cycle": mean.error_per_cycle,
+                    "decays": mean.decays,
+                    "spread": mean.spread,
+                    "step_factor": steps.get(mean.distance, Estimate()),
+                }
             )
-            for distance, mean in means.items()
-        ),
-        target_error_per_cycle=options.target_error_per_cycle,
-        warnings=warnings,
+            for mean in self.means
+        ]
+
+
+def fit_suppression(results: Any, options: Options) -> tuple[Suppression, ...]:
+    """Return the suppression fits of `summarize_campaign`."""
+    from qecfit.analysis.campaign.summary import summarize_campaign
+
+    return summarize_campaign(results, options).suppression
+
+
+def distance_means(means: Mapping[float, Mean], labels: dict[str, Label]) -> tuple[DistanceMean, ...]:
+    """Summarise the means of one setting."""
+    rows = []
+    for distance, mean in means.items():
+        values = [value for fit in mean.fits if (value := fit.error_per_cycle.value) is not None]
+        spread = float(np.std(values, ddof=1)) if len(values) > 1 else None
+        rows.append(
+            DistanceMean(distance, mean.estimate, len(mean.fits), spread, not mean.upper_limit, labels)
+        )
+    return tuple(rows)
+
+
+def with_factor(result: Suppression, means: Mapping[float, Mean], options: Options) -> Suppression:
+    """Add the steps, the line, its tests and, if it passes them, the extrapolation."""
+    steps, warnings = _steps(means, options.confidence), list(result.warnings)
+    fitted = _on_line(means)
+    if len({frozenset(pauli.replace("I", "") for pauli in mean.paulis) for mean in fitted.values()}) > 1:
+        warnings.append(wording.BASES_DIFFER)
+    if len(means) > 1 and not steps:
+        warnings.append(wording.PARITIES_DIFFER)
+    result = replace(
+        result, steps=steps, means=tuple(replace(one, fitted=one.distance in fitted) for one in result.means)
     )
-    return _fit_line(result, usable, options) if len(usable) > 1 else result
+    if not fitted:
+        # A step onto an upper limit still bounds the factor.
+        limit = next((step.factor for step in steps if step.factor.low or step.factor.high), Estimate())
+        return replace(result, factor=limit, warnings=tuple(warnings))
+
+    line, by_pauli = _line(fitted, options), _lines_by_pauli(fitted, options)
+    factors = {pauli: _factor(one, options.confidence) for pauli, one in by_pauli.items()}
+    if apart := _trending_apart(by_pauli):
+        warnings.append(wording.paulis_trend_apart({pauli: factors[pauli].value or 0 for pauli in apart}))
+    elif line.p_value is not None and line.p_value < _SIGNIFICANT and line.misfit > _LARGEST_GAP:
+        warnings.append(_not_a_line(steps))
+    straight = all(notice.code != "not-a-line" for notice in warnings)
+    levels = [math.exp(min(level, 700)) for level in line.best[1:]]
+    return replace(
+        result,
+        factor=_factor(line, options.confidence),
+        by_pauli=factors,
+        intercept=levels[-1],
+        even_intercept=levels[0] if len(levels) > 1 else None,
+        p_value=line.p_value,
+        distance_needed=_distance_needed(line, options) if straight else Estimate(),
+        warnings=tuple(warnings),
+    )
 
 
-def _fit_line(result: Suppression, means: dict[float, Mean], options: Options) -> Suppression:
-    """Fit ln(mean) against distance. Misfit beyond the means' errors widens the interval."""
-    distances = np.array(list(means), dtype=float)
+def is_odd(distance: float) -> bool:
+    """Say which of the two lines a distance lies on. One that is no whole number counts as odd."""
+    return distance % 2 != 0
+
+
+def _steps(means: Mapping[float, Mean], confidence: float) -> tuple[SuppressionStep, ...]:
+    def step(small: float, large: float) -> SuppressionStep:
+        ratio = means[small].over(means[large], confidence)
+        return SuppressionStep(small, large, ratio.map(lambda x: float(np.power(x, 2 / (large - small)))))
+
+    pairs = [
+        pair for odd in (True, False) for pair in itertools.pairwise(d for d in means if is_odd(d) == odd)
+    ]
+    return tuple(step(*pair) for pair in sorted(pairs))
+
+
+def _on_line(means: Mapping[float, Mean]) -> dict[float, Mean]:
+    """Return the means that say something of the slope: resolved, and not alone in their parity."""
+    resolved = {distance: mean for distance, mean in means.items() if not mean.upper_limit}
+    counts = Counter(map(is_odd, resolved))
+    return {distance: mean for distance, mean in resolved.items() if counts[is_odd(distance)] > 1}
+
+
+def _line(means: Mapping[float, Mean], options: Options) -> Line:
     best = np.log([mean.value for mean in means.values()])
     draws = np.log([np.maximum(mean.draws, mean.value / 1000) for mean in means.values()])
-    variance = np.maximum(draws.var(axis=1), 1e-24)
-    design = np.stack([np.ones_like(distances), -distances / 2], axis=1)
+    distances, parities = np.array([(distance, is_odd(distance)) for distance in means], dtype=float).T
+    return fit_line(distances, parities, best, draws, options.random_generator(best, "suppression"))
 
-    def solver(variances: Floats) -> Floats:
-        return np.asarray(np.linalg.pinv(design / np.sqrt(variances)[:, None]) / np.sqrt(variances))
 
-    extra, freedom = 0.0, len(means) - 2
-    if freedom:
-        # DerSimonian and Laird's moment estimate of the variance that the line leaves unexplained.
-        unexplained = np.eye(len(means)) - design @ solver(variance)
-        misfit = float(np.sum((unexplained @ best) ** 2 / variance))
-        extra = max(misfit - freedom, 0) / float(np.sum(unexplained.diagonal() / variance))
-    rng = options.random_generator(best, "suppression")
-    solve = solver(variance + extra)
-    level, slope = solve @ best
-    levels, slopes = solve @ (draws + math.sqrt(extra) * rng.standard_normal(draws.shape))
-    factor = replace(Estimate.from_draws(np.exp(slopes), options.confidence), value=math.exp(slope))
+def _lines_by_pauli(means: Mapping[float, Mean], options: Options) -> dict[str, Line]:
+    """Fit each Pauli that all can be compared in, over the distances at which all of them are resolved."""
+    resolved = {
+        distance: {pauli: one for pauli, one in mean.by_pauli.items() if not one.upper_limit}
+        for distance, mean in means.items()
+    }
+    counts = Counter(pauli for found in resolved.values() for pauli in found)
+    paulis = sorted(pauli for pauli, count in counts.items() if count > 1)
+    common = [distance for distance, found in resolved.items() if all(pauli in found for pauli in paulis)]
+    own = {pauli: _on_line({distance: resolved[distance][pauli] for distance in common}) for pauli in paulis}
+    return {pauli: _line(one, options) for pauli, one in own.items() if one and len(paulis) > 1}
 
-    needed, target = Estimate(), math.log(options.target_error_per_cycle)
-    if slope > 0:
-        reach = np.where(slopes > 0, 2 * (levels - target) / np.maximum(slopes, 1e-100), 1e100)
-        needed = replace(Estimate.from_draws(reach, options.confidence), value=2 * (level - target) / slope)
-        needed = needed.map(lambda distance: max(distance, 1))
-        if (factor.low or 0) <= 1:
-            needed = Estimate(None, needed.low, None)
-    return replace(result, factor=factor, intercept=math.exp(min(level, 700)), distance_needed=needed)
+
+def _trending_apart(lines: Mapping[str, Line]) -> tuple[str, ...]:
+    """Return the Paulis with the least and the most suppression, if their mean cannot stay on a line."""
+    if not lines:
+        return ()
+    least, *_, most = sorted(lines, key=lambda pauli: lines[pauli].best[0])
+    low, high = lines[least], lines[most]
+    level = _SIGNIFICANT / (len(lines) * (len(lines) - 1))
+    differ = np.mean(high.measured_slopes < low.measured_slopes) <= level
+    opposed = np.mean(low.measured_slopes > 0) <= level and np.mean(high.measured_slopes < 0) <= level
+    return (least, most) if differ and (opposed or high.best[0] - low.best[0] > _LARGEST_SPLIT) else ()
+
+
+def _not_a_line(steps: tuple[SuppressionStep, ...]) -> Notice:
+    """Describe the departure by the steps with the most and the least suppression that is sure."""
+    known = [step for step in steps if step.factor.value] or steps
+    ends = (
+        max(known, key=lambda step: step.factor.low or 0),
+        min(known, key=lambda step: step.factor.high or 0),
+    )
+    ordered = sorted(set(ends), key=steps.index)
+    return wording.steps_differ(
+        [(one.from_distance, one.to_distance, one.factor.value or 0) for one in ordered]
+    )
+
+
+def _factor(line: Line, confidence: float) -> Estimate:
+    slope = replace(Estimate.from_draws(line.draws[0], confidence), value=line.best[0])
+    return slope.map(lambda x: math.exp(min(x, 700)))
+
+
+def _distance_needed(line: Line, options: Options) -> Estimate:
+    """Continue the line to the target. With both parities, it is that of the odd distances."""
+    (slope, *_, level), (slopes, *_, levels) = line.best, line.draws
+    if slope <= 0:
+        return Estimate()
+    target = math.log(options.target_error_per_cycle)
+    reach = np.where(slopes > 0, 2 * (levels - target) / np.maximum(slopes, 1e-100), 1e100)
+    needed = replace(Estimate.from_draws(reach, options.confidence), value=2 * (level - target) / slope)
+    needed = needed.map(lambda distance: max(distance, 1))
+    return needed if (_factor(line, options.confidence).low or 0) > 1 else Estimate(None, needed.low, None)

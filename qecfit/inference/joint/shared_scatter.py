@@ -22,7 +22,7 @@ from qecfit.inference.joint.tangent import Tangent
 # The prior weight of no shared scatter at all. The rest follows the prior of a single decay's scatter.
 _NONE_SHARED = 0.4
 # The plain methods take up scatter only if less than this posterior weight is left on none.
-_EVIDENT = 0.01
+EVIDENT = 0.01
 # A posterior's variance may exceed the linear model's by this factor through its heavy tails alone.
 _HEAVY_TAILS = 1.5
 
@@ -61,7 +61,7 @@ class SharedScatter:
     @property
     def evident(self) -> bool:
         """Whether the residuals rule out that there is no scatter."""
-        return bool(self.weights[~self.scatters.any(axis=1)].sum() < _EVIDENT)
+        return bool(self.weights[~self.scatters.any(axis=1)].sum() < EVIDENT)
 
     @property
     def correlation(self) -> Floats:
@@ -188,8 +188,8 @@ def _sensitivities(fit: DecayFit, tangent: Tangent) -> tuple[Floats, float, floa
 
 
 def _shifted(fit: DecayFit, rate: Floats, log_amplitude: Floats, shift: Floats) -> tuple[Floats, Floats]:
-    """Move draws of the rate, and the amplitudes with them."""
-    moved = np.maximum(rate + shift, 0)
+    """Move draws of the rate by a log-normal factor, and the amplitudes with them."""
+    moved = rate * np.exp(shift / (rate_from_error(fit.error_per_cycle.value or 0) or 1))
     slopes = [setting.log_amplitude_slope for setting in fit.settings]
     return moved, log_amplitude + np.outer(moved - rate, slopes)
 

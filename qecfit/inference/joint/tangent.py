@@ -1,13 +1,15 @@
 """A fitted decay as a linear model in y = -ln(lambda), with one point for each cycle count."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qecfit.core.options import Options
+from qecfit.inference.decay.curve import Curve
 from qecfit.inference.decay.result import DecayFit, rate_from_error
-from qecfit.inference.decay.series import Floats, Outcome
+from qecfit.inference.decay.series import Floats, Series
+from qecfit.inference.decay.transients import transient_prior
 
 # A lambda this small is lost in the noise of any number of shots.
 _NO_SIGNAL = 1e-12
@@ -32,6 +34,7 @@ class Tangent:
     """
 
     cycles: Floats
+    shots: Floats
     fitted: Floats
     residual: Floats
     variance: Floats
@@ -45,10 +48,8 @@ class Tangent:
         series = fit.series
         rate = rate_from_error(fit.error_per_cycle.value or 0)
         measured = 1 - series.deficit
-        expected = np.maximum(measured + (-fit.residuals if fit.determined else 0), _NO_SIGNAL)
-        # Half a failure keeps the variance positive where the fit expects none.
-        floor = series.outcome.deficit(np.minimum(0.5 / series.shots, series.outcome.asymptote / 2))
-        variance = variance_per_shot(series.outcome, np.minimum(expected, 1 - floor)) / series.shots
+        expected = np.maximum(measured - fit.residuals if fit.determined else measured, _NO_SIGNAL)
+        variance = Curve(series.outcome, series.cycles, 0, -np.log(expected)).exponent_variance(series.shots)
         cycles, level, count = np.unique(series.cycles, return_inverse=True, return_counts=True)
 
         def average(values: Floats) -> Floats:
@@ -56,12 +57,13 @@ class Tangent:
 
         return cls(
             cycles=cycles,
+            shots=count / average(1 / series.shots),
             fitted=average(-np.log(expected)),
             residual=average(1 - measured / expected),
             variance=average(variance) / count,
             response=rate * cycles,
             free=np.vander(cycles, 2)[:, : 2 if options.amplitude is None else 1],
-            transients=_transient_columns(fit, cycles, rate),
+            transients=_transient_columns(fit, cycles, rate, options),
         )
 
     def select(self, keep: NDArray[np.bool_]) -> "Tangent":
@@ -82,14 +84,16 @@ class Tangent:
         return design, inverse / scale[:, None] / np.sqrt(variance)
 
 
-def variance_per_shot(outcome: Outcome, signal: Floats) -> Floats:
-    """Return the variance of y from one shot, where lambda is `signal`."""
-    probability = outcome.probability(1 - signal)
-    return np.asarray(probability * (1 - probability) / (outcome.slope(1 - signal) * signal) ** 2)
+def bare_series(like: Series, cycles: Floats, shots: Floats | float, errors: Floats | float) -> Series:
+    """Return a series of one setting and one batch, with the outcome and the code of another."""
+    bare = Series.from_counts(cycles, shots, errors, outcome=like.outcome)
+    return replace(bare, distance=like.distance, decoding=like.decoding)
 
 
-def _transient_columns(fit: DecayFit, cycles: Floats, rate: float) -> Floats:
-    if fit.residual == "none" or fit.bound is None:
+def _transient_columns(fit: DecayFit, cycles: Floats, rate: float, options: Options) -> Floats:
+    # An assumed amplitude puts the transients into the rate.
+    if fit.residual == "none" or options.amplitude is not None or not rate:
         return np.zeros((len(cycles), 0))
-    size = min(float(fit.bound.at(cycles[:1])[0]), 1) / np.sqrt(3)
-    return size * (cycles == cycles[0])[:, None]
+    series = bare_series(fit.series, cycles, 1, 0)
+    # The triangular factor has the same outer square, and no more columns than there are points.
+    return np.linalg.qr(transient_prior(series, rate).columns(series).T, mode="r").T

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import qecfit
+from qecfit.analysis.campaign.line import fit_line
 from tests.simulated import CYCLES, codes, experiments, probability
 
 
@@ -68,18 +69,70 @@ def test_an_upper_limit_is_left_out():
     assert "distance-left-out" in codes(found)
 
 
-def test_a_ratios_interval_combines_both_errors():
-    analysis = qecfit.analyze(experiments({"chip": "a", "error": 0.006}, {"chip": "b"}), method="ml")
-    found = analysis.ratio({"chip": "a"}, {"chip": "b"})
-    a, b = (result.decays["Z"].error_per_cycle for result in analysis.experiments)
-    assert found.ratio.value == pytest.approx(a.value / b.value)
-    width = np.hypot((a.high - a.low) / a.value, (b.high - b.low) / b.value)
-    assert (found.ratio.high - found.ratio.low) / found.ratio.value == pytest.approx(width, rel=0.07)
+def test_a_step_onto_an_upper_limit_bounds_the_factor():
+    data = experiments({"distance": 3}, {"distance": 5, "error": 0, "amplitude": 1})
+    (found,) = qecfit.analyze(data, method="ml").suppression
+    assert found.factor.value is found.factor.high is None
+    assert found.factor.low > 100
+
+
+def test_even_and_odd_distances_share_only_the_factor():
+    data = experiments(*campaign({3: 2e-3, 4: 2e-3, 5: 4e-4, 6: 4e-4}), shots=10**8)
+    (found,) = qecfit.analyze(data, method="ml").suppression
+    assert found.factor.value == pytest.approx(5, rel=2e-3)
+    assert [(step["from"], step["to"]) for step in found.to_dict()["steps"]] == [(3, 5), (4, 6)]
+    assert found.even_intercept / found.intercept == pytest.approx(5**0.5, rel=5e-3)
     assert not found.warnings
-    with pytest.raises(qecfit.OptionError, match="same experiment"):
-        analysis.ratio({}, {"chip": "b"})
 
 
-def test_two_decoders_on_the_same_shots_are_not_independent():
-    analysis = qecfit.analyze(experiments({"decoder": "a"}, {"decoder": "b"}), method="ml")
-    assert codes(analysis) == codes(analysis.ratio({"decoder": "a"}, {"decoder": "b"})) == {"shared-shots"}
+def test_one_distance_of_each_parity_gives_no_factor():
+    (found,) = qecfit.analyze(experiments(*campaign({3: 2e-3, 4: 1.5e-3})), method="ml").suppression
+    assert found.factor == qecfit.Estimate()
+    assert codes(found) == {"parities-differ"}
+
+
+def test_a_step_over_a_gap_is_per_two_of_distance():
+    (found,) = qecfit.analyze(
+        experiments(*campaign({3: 9e-3, 7: 1e-3}), shots=10**8), method="ml"
+    ).suppression
+    assert found.steps[0].factor.value == pytest.approx(3, rel=2e-3)
+
+
+def test_a_floor_is_not_extrapolated():
+    rates = {d: 0.03 * 3 ** (-d / 2) + 2e-5 for d in range(3, 15, 2)}
+    (found,) = qecfit.analyze(experiments(*campaign(rates), shots=10**6), method="ml").suppression
+    assert "not-a-line" in codes(found)
+    assert found.distance_needed == qecfit.Estimate()
+    assert found.steps[-1].factor.holds(rates[11] / rates[13])
+
+
+def test_bases_that_trend_apart_are_not_extrapolated():
+    falling, rising = campaign({3: 4e-3, 5: 1e-3}, pauli="X"), campaign({3: 1e-4, 5: 2e-4}, pauli="Z")
+    (found,) = qecfit.analyze(experiments(*falling, *rising, shots=10**6), method="ml").suppression
+    assert "the Z rate rises" in found.warnings[-1].message
+    assert found.by_pauli["Z"].holds(0.5)
+    assert found.factor.low > 1
+    assert found.distance_needed == qecfit.Estimate()
+
+
+def test_distances_with_their_own_values_of_p_give_no_factor():
+    rows = [{"distance": d, "p": p} for d, p in [(3, 0.001), (3, 0.002), (5, 0.003), (5, 0.004)]]
+    analysis = qecfit.analyze(experiments(*rows), method="ml")
+    assert not analysis.suppression
+    assert "the same p," in analysis.warnings[0].message
+
+
+def test_three_precise_means_off_the_line_still_cover():
+    rng, distances, held = np.random.default_rng(0), np.array([3.0, 5, 7]), []
+    for _ in range(300):
+        best = -np.log(2) * distances / 2 + rng.normal(0, 0.05, 3)
+        line = fit_line(distances, np.ones(3), best, best[:, None] + rng.normal(0, 0.002, (3, 1000)), rng)
+        held.append(qecfit.Estimate.from_draws(line.draws[0], 0.95).holds(np.log(2)))
+    assert 0.92 <= np.mean(held) < 1
+
+
+def test_ibms_repetition_codes_are_not_a_line(shared):
+    data = qecfit.load(shared / "data/ibm-repetition/totals.csv", where={"basis": "Z"})
+    for found in qecfit.analyze(data, method="ml").suppression:
+        assert "not-a-line" in codes(found)
+        assert found.distance_needed == qecfit.Estimate()

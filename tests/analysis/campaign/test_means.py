@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+
+import qecfit
+from qecfit.inference.joint.mean_curve import mean_series
+from tests.simulated import codes, counts, experiments, probability
+
+CYCLES = np.arange(5, 125, 10)
+
+
+def patches(rates, *, shots=50_000, change=0.0, amplitude=0.99, seed=0):
+    expected = probability(CYCLES, np.array(rates)[:, None] * (1 + change), amplitude)
+    errors = np.random.default_rng(seed).binomial(shots, expected)
+    patch = np.arange(len(rates))[:, None]
+    return qecfit.from_arrays(cycles=CYCLES, shots=shots, errors=errors, pauli="Z", distance=3, patch=patch)
+
+
+def width(estimate):
+    return (estimate.high - estimate.low) / estimate.value
+
+
+@pytest.mark.parametrize("method", ["bayes", "ml", "log-linear"])
+def test_shared_scatter_stays_in_a_mean_and_cancels_in_a_ratio(method):
+    change = 0.08 * np.random.default_rng(1).standard_normal((4, len(CYCLES)))
+    shared, own = (
+        qecfit.analyze(patches([0.002] * 4, change=one), method=method) for one in (change[0], change)
+    )
+    assert width(shared.means[0].error_per_cycle) > 0.8 * 4 * change[0].std() / len(CYCLES) ** 0.5
+    ratios = [analysis.ratio({"patch": 0}, {"patch": 1}).ratio for analysis in (shared, own)]
+    assert width(ratios[0]) < width(ratios[1]) / 2
+    assert ratios[0].holds(1)
+
+
+def test_the_mean_of_unequal_patches_is_their_plain_mean():
+    (mean,) = qecfit.analyze(patches([0.001, 0.003, 0.011], shots=10**8)).means
+    assert mean.error_per_cycle.value == pytest.approx(0.005, rel=1e-3)
+    assert mean.spread == pytest.approx(np.std([0.001, 0.003, 0.011], ddof=1), rel=0.01)
+
+
+def test_the_mean_curve_of_rare_failures_is_the_sum_of_the_counts():
+    each = [counts(2e-6, 1, shots=5000, seed=seed) for seed in range(5)]
+    series = mean_series([qecfit.fit_decay(*one, method="ml") for one in each], qecfit.Options(method="ml"))
+    assert series.shots == pytest.approx(25_000, rel=1e-3)
+    assert series.errors == pytest.approx(sum(errors for *_, errors in each), abs=0.01)
+
+
+@pytest.mark.parametrize("method", ["bayes", "ml"])
+def test_upper_limits_are_fitted_jointly(method):
+    analysis = qecfit.analyze(patches([1e-6] * 16, shots=1000, amplitude=1 - 2e-6), method=method)
+    assert sum(e.decays["Z"].error_per_cycle.low == 0 for e in analysis.experiments) >= 4
+    failures = sum(e.decays["Z"].series.errors.sum() for e in analysis.experiments)
+    mean = analysis.mean()
+    assert mean.decays == 16
+    assert mean.error_per_cycle.value == pytest.approx(failures / (16_000 * CYCLES.sum()), rel=0.35)
+    assert mean.error_per_cycle.holds(1e-6)
+
+
+def test_a_ratios_interval_combines_both_errors():
+    analysis = qecfit.analyze(experiments({"chip": "a", "error": 0.006}, {"chip": "b"}), method="ml")
+    found = analysis.ratio({"chip": "a"}, {"chip": "b"})
+    a, b = (result.decays["Z"].error_per_cycle for result in analysis.experiments)
+    assert found.ratio.value == pytest.approx(a.value / b.value)
+    assert width(found.ratio) == pytest.approx(np.hypot(width(a), width(b)), rel=0.07)
+    assert not found.warnings
+    with pytest.raises(qecfit.OptionError, match="same experiment"):
+        analysis.ratio({}, {"chip": "b"})
+    with pytest.raises(qecfit.OptionError, match="The mean needs 'X'"):
+        analysis.mean(pauli="X")
+
+
+def test_two_decoders_on_the_same_shots_are_not_independent():
+    analysis = qecfit.analyze(experiments({"decoder": "a"}, {"decoder": "b"}), method="ml")
+    assert codes(analysis) == codes(analysis.ratio({"decoder": "a"}, {"decoder": "b"})) == {"shared-shots"}
+
+
+def test_a_run_that_was_bad_for_the_whole_device_is_reported_once():
+    analysis = qecfit.analyze(patches([0.002, 0.003, 0.002, 0.004], change=0.3 * (CYCLES == 55)))
+    (notice,) = analysis.warnings
+    assert notice.code == "outlier"
+    assert "K = 55 was bad for the whole device" in notice.message
+    assert not any(codes(experiment) & {"outlier", "excess-scatter"} for experiment in analysis.experiments)
+
+
+def test_one_patchs_bad_run_stays_its_own():
+    change = 0.5 * np.outer([1, 0, 0, 0], CYCLES == 55)
+    analysis = qecfit.analyze(patches([0.002] * 4, change=change), method="ml")
+    assert not analysis.warnings
+    assert "outlier" in codes(analysis.experiment(patch=0))

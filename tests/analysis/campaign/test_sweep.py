@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+
+import qecfit
+from tests.simulated import codes, probability
+
+CYCLES = np.array([2, 8, 16])
+
+
+def sweep(values, *, shots=200_000, seed=0, bend=0.0, distances=(3, 5, 7)):
+    """Simulate rates that cross at p = 0.01."""
+    ratio, distance = np.array(values)[:, None, None] / 0.01, np.array(distances)[:, None]
+    rate = 0.01 * (ratio * (1 + bend) / (1 + bend * ratio)) ** ((distance + 1) / 2)
+    errors = np.random.default_rng(seed).binomial(shots, probability(CYCLES, rate))
+    return qecfit.from_arrays(
+        cycles=CYCLES, shots=shots, errors=errors, pauli="Z", distance=distance, p=ratio / 100
+    )
+
+
+def test_the_threshold_is_found_between_the_measured_values(tmp_path):
+    analysis = qecfit.analyze(sweep([0.004, 0.006, 0.008, 0.012, 0.014]), method="ml", sweep="p")
+    (crossing,), (found,) = analysis.crossings, analysis.sweeps
+    assert crossing.value.value == pytest.approx(0.01, rel=0.01)
+    assert 0.009 < crossing.value.low < 0.01 < crossing.value.high < 0.011
+    assert [factor.value for factor in found.factors] == pytest.approx(
+        0.01 / np.array(found.values), rel=0.05
+    )
+    assert len(found.to_dataframe()) == 15
+    assert set(analysis.to_dict()["crossings"][0]) == {"label", "labels", "value"}
+    qecfit.save_results(analysis, tmp_path / "results.h5")
+    assert qecfit.load_results(tmp_path / "results.h5").sweeps == analysis.sweeps
+
+
+def test_the_interval_includes_the_error_of_a_coarse_grid():
+    data = sweep([0.003, 0.006, 0.015], shots=10**9, bend=1, distances=(3, 5))
+    (crossing,) = qecfit.analyze(data, method="ml", sweep="p").crossings
+    assert crossing.value.value != pytest.approx(0.01, rel=0.01)
+    assert crossing.value.holds(0.01)
+
+
+@pytest.mark.parametrize("values", [[0.004, 0.006, 0.009], [0.011, 0.013]])
+def test_no_crossing_is_claimed_outside_the_data(values):
+    analysis = qecfit.analyze(sweep(values), method="ml", sweep="p")
+    assert not analysis.crossings
+    assert "no-crossing" in codes(analysis)
+
+
+@pytest.mark.parametrize(
+    ("label", "reason"), [("pp", "no such label. Did you mean 'p'"), ("distance", "without that option")]
+)
+def test_a_label_that_cannot_be_swept_is_refused(label, reason):
+    with pytest.raises(qecfit.OptionError, match=f"{reason}.*Choose p"):
+        qecfit.analyze(sweep([0.004, 0.006]), sweep=label)
