@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 import qecfit
-from qecfit.cli.flags import Data, Json, option
+from qecfit.cli.flags import Data, Jobs, Json, option
 from qecfit.cli.output import print_json, printable, say, say_all
 from qecfit.cli.read_flags import with_read_options
 
@@ -11,7 +11,7 @@ from qecfit.cli.read_flags import with_read_options
 @with_read_options
 def inspect(data: Data, read: dict[str, Any], as_json: Json = False) -> None:
     """Show what a file holds, how it would be read, and the options it needs."""
-    inspection = qecfit.inspect(data, **read)
+    inspection = qecfit.inspect(data, jobs=0, **read)
     if as_json:
         print_json(inspection.to_dict())
     else:
@@ -23,8 +23,9 @@ def convert(
     data: Data,
     output: Annotated[str, option("--output", "FILE", "The file to write: .h5 or .csv.", "-o")],
     read: dict[str, Any],
+    jobs: Jobs = None,
 ) -> None:
     """Write any supported input in qecfit's own format."""
-    dataset = qecfit.convert(data, output, **read)
+    dataset = qecfit.convert(data, output, jobs=jobs or 0, **read)
     say_all(dataset.attrs.get("notices", ()))
     say(f"Wrote {dataset.sizes['record']} records to {output}")

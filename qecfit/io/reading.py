@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from qecfit.data.experiments import PACKED
 from qecfit.errors import DataError
 from qecfit.io.formats import Format, find_format, sinter_stats
 from qecfit.io.formats.in_memory import read_object, with_sources
@@ -54,6 +55,16 @@ def load(path_or_paths: Any, **options: Unpack[ReadArguments]) -> xr.Dataset:
         Cut per-shot data into this many batches of consecutive shots, for the drift check.
     follow_links : bool
         Follow HDF5 links into other files.
+    circuit : str, stim.Circuit or callable
+        Each record's stim circuit: a pattern such as ``"{pauli}_r{cycles:02}.stim"``, or a function from a
+        dict of the record's settings. `map` names the raw bits: ``measurements``, ``sweep``, ``detections``
+        with ``outcome``, or ``syndromes``.
+    decoder : str or sinter.Decoder
+        Decode the raw bits with ``"pymatching"``, ``"pymatching-correlated"`` or any sinter decoder.
+    jobs : int
+        The number of processes that decode; 0 uses every core. The result does not depend on it.
+    executor : concurrent.futures.Executor
+        Decode on this instead.
     mapping : path
         A TOML file with any of these options.
 
@@ -80,6 +91,10 @@ def convert(path_or_paths: Any, output: PathLike, **options: Unpack[ReadArgument
     check_output(output, [item for item in _inputs(path_or_paths) if isinstance(item, Path)])
     dataset = load(path_or_paths, **options)
     save(dataset, output)
+    if Path(output).suffix.lower() == ".csv" and any(name in dataset for name in PACKED):
+        dataset.attrs["notices"].append(
+            "CSV holds only the counts. Write .h5 to keep circuits and syndromes."
+        )
     return dataset
 
 

@@ -10,7 +10,7 @@ from qecfit.errors import DataError, did_you_mean
 
 Test = Callable[[Path], bool]
 
-SHOT_SUFFIXES = (".01", ".b8")
+SHOT_SUFFIXES = (".01", ".b8", ".hits", ".dets", ".r8", ".ptb64")
 # Hashing is several times slower than counting outcomes, so larger files are only sampled.
 MAX_HASHED_BYTES = 100_000_000
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"

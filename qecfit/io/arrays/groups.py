@@ -16,6 +16,8 @@ from qecfit.errors import DataError, OptionError, did_you_mean
 from qecfit.io.arrays.bundle import MEASURES, Bundle, tabulate
 from qecfit.io.arrays.conventions import expand_compressed_index
 from qecfit.io.arrays.lazy import Array
+from qecfit.io.raw.finding import set_raw_aside, unmapped_raw
+from qecfit.io.raw.shots import Reopen
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.columns import check_map, missing_error, resolve
 from qecfit.io.records.hints import Hint, NeedsOptions
@@ -59,7 +61,11 @@ class Unread:
 
 
 def read_groups(
-    groups: list[ArrayGroup], reading: Reading, options: ReadOptions, unread: Sequence[Unread] = ()
+    groups: list[ArrayGroup],
+    reading: Reading,
+    options: ReadOptions,
+    unread: Sequence[Unread] = (),
+    reopen: Reopen | None = None,
 ) -> None:
     """Make tables of every group, compound array or annotated array that holds failures."""
     source, root = reading.name, groups[0]
@@ -67,6 +73,7 @@ def read_groups(
     for group in selected:
         expand_compressed_index(group.arrays, source)
     reading.contents = [printable(str(part)) for part in unread[:_LISTED]] + _describe(selected)
+    given, options = options, set_raw_aside(selected, reading, options, reopen)
     parts = [part for group in selected for part in _parts(group, options)]
     parts = parts or [part for group in selected for part in _bare_outcomes(group, options)]
     used = {part.path for part in parts}
@@ -95,6 +102,7 @@ def read_groups(
         raise NeedsOptions(error.problem, error.hints, reading.contents) from None
     for table in reading.tables:
         table.contents = reading.contents
+        table.consumed |= {name for target, name in given.map.items() if target not in options.map}
         table.notices = notices + table.notices
         table.attrs = {key: np.asarray(root.attrs[key]).item() for key in _DESCRIPTIVE if key in root.attrs}
 
@@ -350,6 +358,8 @@ def _nothing_found(
         return NeedsOptions(
             f"{source} holds nothing that can be read. {unread[0]}.", contents=reading.contents
         )
+    if not options.map.keys() & set(MEASURES) and (advice := unmapped_raw(groups, reading)):
+        return advice
     arrays: dict[str, Array] = {}
     for group in groups:
         for name, array in group.arrays.items():

@@ -21,6 +21,7 @@ from qecfit.io.arrays.groups import ArrayGroup, read_groups
 from qecfit.io.arrays.lazy import Array
 from qecfit.io.arrays.tally import QUBIT, SHOT
 from qecfit.io.formats import sinter_stats
+from qecfit.io.raw.from_raw import read_arrays
 from qecfit.io.read_options import ReadArguments, ReadOptions
 from qecfit.io.records.assemble import assemble
 from qecfit.io.records.source_table import Reading, Role, SourceTable, check_size
@@ -162,6 +163,10 @@ def read_object(data: Any, options: ReadOptions) -> Reading:
         return Reading(
             "the sinter stats", "sinter TaskStats", tables=[sinter_stats.from_task_stats(data, options)]
         )
+    if isinstance(data, Mapping) and (
+        options.raw or (data.keys() & {"measurements", "detections"} and options.decoder)
+    ):
+        return read_arrays("the arrays", [data], options)
     if isinstance(data, np.ndarray) and data.dtype.names:
         data = {name: data[name] for name in data.dtype.names}
     if isinstance(data, list) and data and all(isinstance(item, Mapping) for item in data):
@@ -220,7 +225,8 @@ def _from_object(data: Any, arguments: ReadArguments) -> xr.Dataset:
 
 def with_sources(dataset: xr.Dataset, readings: list[Reading], options: ReadOptions) -> xr.Dataset:
     """Record which files a dataset came from, for provenance and so that they are never overwritten."""
-    dataset.attrs["sources"] = [line for reading in readings for line in reading.sources]
+    circuits = dataset.attrs.get("sources", [])
+    dataset.attrs["sources"] = [line for reading in readings for line in reading.sources] + circuits
     files = [file for reading in readings for file in reading.files]
     if options.mapping:
         files.append(options.mapping)

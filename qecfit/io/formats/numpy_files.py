@@ -30,23 +30,24 @@ _PICKLED = "Python objects, which cannot be read without running a pickle. Save 
 def read_npz(path: Path, reading: Reading, options: ReadOptions) -> None:
     """Read the arrays of an archive, each only when it is needed."""
     reading.format = "NumPy archive"
-    with _understood(path), zipfile.ZipFile(path) as archive:
-        # Outcomes, predictions, prepared values and masks are counted side by side, a block at a time.
-        @lru_cache(maxsize=5)
-        def load(member: str) -> Column:
-            if archive.getinfo(member).file_size > limits.MAX_ARRAY_BYTES:
-                raise DataError(
-                    f"{path}, {member} is beyond the limit of {limits.MAX_ARRAY_BYTES:,} bytes for an array. "
-                    "Save it as .npy or HDF5, which are read a part at a time."
-                )
-            with archive.open(member) as file:
-                return np.asarray(npy.read_array(file, allow_pickle=False))
 
-        found = []
-        for member in archive.namelist():
+    # Outcomes, predictions, prepared values and masks are counted side by side, a block at a time.
+    @lru_cache(maxsize=5)
+    def load(member: zipfile.ZipInfo) -> Column:
+        if member.file_size > limits.MAX_ARRAY_BYTES:
+            raise DataError(
+                f"{path}, {member.filename} is beyond the limit of {limits.MAX_ARRAY_BYTES:,} bytes for an "
+                "array. Save it as .npy or HDF5, which are read a part at a time."
+            )
+        with _understood(path), zipfile.ZipFile(path) as archive, archive.open(member) as file:
+            return np.asarray(npy.read_array(file, allow_pickle=False))
+
+    found = []
+    with _understood(path), zipfile.ZipFile(path) as archive:
+        for member in archive.infolist():
             with archive.open(member) as file:
-                found.append(_describe(member.removesuffix(".npy"), file, partial(load, member)))
-        _read(found, reading, options)
+                found.append(_describe(member.filename.removesuffix(".npy"), file, partial(load, member)))
+    _read(found, reading, options)
 
 
 def read_npy(path: Path, reading: Reading, options: ReadOptions) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from qecfit.data.experiments import RESERVED
+from qecfit.data.experiments import PACKED, RESERVED
 from qecfit.data.names import canonical
 from qecfit.data.notices import Doubt, doubts_of
 from qecfit.data.validate import validate
@@ -58,6 +58,8 @@ def _save_hdf5(dataset: xr.Dataset, path: PathLike, inputs: Iterable[PathLike]) 
         name, attrs = str(key), _storable(variable.attrs)
         if not re.fullmatch(r"\w([\w .()%+-]*[\w)%])?", name):  # netCDF forbids a slash, and much else
             name, attrs = f"qecfit_variable_{at}", attrs | {NAME_ATTRIBUTE: name}
+        if name in PACKED:  # so that version 0.1 opens the file without taking these for labels
+            attrs["role"] = "annotation"
         variables[name] = ("record", variable.values, attrs)
         if variable.dtype != object:
             # The checksum turns a damaged count into an error.
@@ -91,7 +93,9 @@ def _storable(attrs: dict[Any, Any]) -> dict[str, Any]:
 
 
 def _save_csv(dataset: xr.Dataset, path: PathLike, inputs: Iterable[PathLike]) -> None:
-    columns = {str(name): variable.values for name, variable in dataset.variables.items()}
+    columns = {
+        str(name): variable.values for name, variable in dataset.variables.items() if name not in PACKED
+    }
     extra = [name for name in columns if name not in RESERVED]
     notes = {name for name in extra if dataset[name].attrs.get("role") == "annotation"}
     try:

@@ -1,7 +1,10 @@
 """HDF5 files: qecfit's own, and those that others write."""
 
 import posixpath
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +14,9 @@ from qecfit.data.names import PER_SHOT, canonical
 from qecfit.data.notices import Doubt, stored_doubts
 from qecfit.data.validate import REQUIRED
 from qecfit.errors import DataError
-from qecfit.io.arrays.groups import ArrayGroup, read_groups
+from qecfit.io.arrays.groups import ArrayGroup, Unread, read_groups
 from qecfit.io.arrays.lazy import Array
-from qecfit.io.formats.hdf5.opening import is_being_written, open_files
+from qecfit.io.formats.hdf5.opening import OpenFiles, is_being_written, open_files
 from qecfit.io.formats.hdf5.pandas_layouts import replace_frames
 from qecfit.io.formats.hdf5.tree import walk
 from qecfit.io.read_options import ReadOptions
@@ -26,23 +29,35 @@ def read_hdf5(path: Path, reading: Reading, options: ReadOptions) -> None:
     """Read every part of a file that holds counts or outcomes, and close it."""
     reading.format = "HDF5"
     with open_files(path, follow_links=options.follow_links) as files:
-        groups, unread = walk(files.open(path), reading.name, files)
-        if is_unfinished := is_being_written(path):
-            for group in groups:
-                _trim_to_whole_rows(group, options)
+        groups, unread = _groups(path, files, options)
         if VERSION_ATTRIBUTE in groups[0].attrs and (table := _read_native(groups[0], reading.name)):
             reading.format = f"qecfit HDF5, version {groups[0].attrs[VERSION_ATTRIBUTE]}"
             reading.tables = [table]
         else:
-            groups, frames = replace_frames(groups, reading.name)
-            read_groups(groups, reading, options, unread + frames)
+            read_groups(groups, reading, options, unread, partial(_reopen, path, options))
     others = {other: was_read for other, was_read in files.others.items() if not path.samefile(other)}
     reading.files += others
     reading.sources += [Source.of(other) for other, was_read in others.items() if was_read]
-    if is_unfinished:
+    if is_being_written(path):
         reading.tables[0].notices.append(
             Doubt(f"{path} is still being written, or its writer never closed it. Its data so far was read.")
         )
+
+
+def _groups(path: Path, files: OpenFiles, options: ReadOptions) -> tuple[list[ArrayGroup], list[Unread]]:
+    groups, links = walk(files.open(path), str(path), files)
+    if is_being_written(path):
+        for group in groups:
+            _trim_to_whole_rows(group, options)
+    groups, frames = replace_frames(groups, str(path))
+    return groups, links + frames
+
+
+@contextmanager
+def _reopen(path: Path, options: ReadOptions) -> Iterator[list[ArrayGroup]]:
+    """Open the file again for its raw bits, which are decoded after all inputs have been read."""
+    with open_files(path, follow_links=options.follow_links) as files:
+        yield _groups(path, files, options)[0]
 
 
 def _trim_to_whole_rows(group: ArrayGroup, options: ReadOptions) -> None:
