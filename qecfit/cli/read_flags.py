@@ -11,7 +11,9 @@ _One = str | None
 _FLAGS: dict[str, Any] = {
     "map": Annotated[_Many, option("--map", "NAME=COLUMN", "Say which column is which, as in errors=n_bad.")],
     "set": Annotated[_Many, option("--set", "NAME=VALUE", "Supply what the file lacks, as in shots=85840.")],
-    "where": Annotated[_Many, option("--where", "NAME=VALUE", "Keep matching records, as in distance=5,7.")],
+    "where": Annotated[
+        _Many, option("--where", "CONDITION", "Keep matching records: distance=5,7 or 'time>=2026-11-01'.")
+    ],
     "pool": Annotated[_Many, option("--pool", "LABEL", "Drop a label, so that its experiments merge.")],
     "label": Annotated[_Many, option("--label", "COLUMN", "This column tells experiments apart.")],
     "note": Annotated[_Many, option("--note", "COLUMN", "This column only annotates rows.")],
@@ -37,15 +39,13 @@ _FLAGS: dict[str, Any] = {
 
 
 def _as_keywords(given: dict[str, Any]) -> dict[str, Any]:
-    return given | {name: _pairs(name, given[name]) for name in ("map", "set", "where") if name in given}
+    return given | {name: _pairs(name, given[name]) for name in ("map", "set") if name in given}
 
 
 def _pairs(flag: str, items: list[str]) -> dict[str, Any]:
     pairs: dict[str, Any] = {}
     for name, value in (pair(flag, item) for item in items):
-        if flag == "where":
-            pairs.setdefault(name, []).append(value)
-        elif pairs.setdefault(name, value) != value:
+        if pairs.setdefault(name, value) != value:
             raise typer.BadParameter(f"{name} is given twice. Keep one.", param_hint=f"--{flag}")
     return pairs
 

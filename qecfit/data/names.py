@@ -6,7 +6,7 @@ from functools import lru_cache
 from qecfit.data.experiments import RESERVED
 
 # Each of these can stand in for `errors`. Where a file has several, the earliest is used.
-FAILURE_MEASURES = ("errors", "successes", "probability", "percent", "expectation", "survival")
+FAILURE_MEASURES = ("errors", "successes", "probability", "percent", "expectation", "survival", "per_cycle")
 PER_SHOT = ("outcome", "prediction", "prepared", "keep")
 
 _SPELLINGS = {
@@ -21,6 +21,7 @@ _SPELLINGS = {
     "probability": "prob probabilities p_fail fail_prob failure_prob failure_probability error_prob "
     "error_probability logical_error_prob logical_error_probability logical_failure_probability",
     "percent": "",
+    "per_cycle": "",
     "expectation": "expectation_value expectation_values expval",
     "survival": "survival_probability success_probability success_prob p_success",
     "distance": "d code_distance distances",

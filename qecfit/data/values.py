@@ -102,11 +102,8 @@ def as_counts(name: str, column: Column, place: Place) -> NDArray[np.int64]:
     if numbers.dtype.kind == "f":
         # Counts computed as probability times shots carry rounding error in their last bits.
         whole = np.rint(numbers)
-        hint = (
-            f" If these are probabilities, pass {spell('map', {'probability': 'NAME'})}."
-            if name == "errors"
-            else ""
-        )
+        per_shot, per_cycle = (spell("map", {target: "NAME"}) for target in ("probability", "per_cycle"))
+        hint = f" If these are probabilities, pass {per_shot}, or {per_cycle}." if name == "errors" else ""
         slack = np.clip(4 * np.finfo(float).eps * whole, 1e-9 * (whole > 0), 0.01)
         check(np.abs(numbers - whole) > slack, f"A count must be a whole number.{hint}")
         numbers = whole

@@ -12,7 +12,8 @@ from typing import Any, TypedDict
 import numpy as np
 
 from qecfit.core.spelling import spell
-from qecfit.data.names import TARGETS, canonical
+from qecfit.data.conditions import parse_conditions
+from qecfit.data.names import FAILURE_MEASURES, TARGETS, canonical
 from qecfit.errors import OptionError, did_you_mean
 from qecfit.io import limits
 from qecfit.io.text.encodings import read_text
@@ -25,7 +26,7 @@ class ReadArguments(TypedDict, total=False):
 
     map: Mapping[str, str] | None
     set: Mapping[str, Any] | None
-    where: Mapping[str, Any] | None
+    where: Mapping[str, Any] | str | Iterable[str] | None
     pool: str | Iterable[str]
     label: str | Iterable[str]
     note: str | Iterable[str]
@@ -84,8 +85,10 @@ class ReadOptions:
         # Without raw measurements, sweep is a label like any other.
         raw = RAW_NAMES if "measurements" in names or "circuit" in given else RAW_NAMES[:-1]
         options = cls(**given, raw={name: names.pop(name) for name in raw if name in names})
-        if both := sorted(options.map.keys() & options.set.keys()):
+        if both := sorted(options.map.keys() & options.set.keys() - {"pauli"}):
             raise OptionError(f"{both[0]} is given by both {spell('map')} and {spell('set')}. Keep one.")
+        if len(measures := [name for name in FAILURE_MEASURES[2:] if name in options.map]) > 1:
+            raise OptionError(f"{spell('map')} gives the failures as {' and as '.join(measures)}. Keep one.")
         if both := [name for name in options.label if name in options.note + options.pool]:
             raise OptionError(
                 f"{both[0]} is given to {spell('label')} and also to "
@@ -110,6 +113,8 @@ def _checked(arguments: Mapping[str, Any], origin: str) -> dict[str, Any]:
 
 
 def _check(name: str, value: Any) -> Any:
+    if name == "where" and isinstance(value, str | list | tuple):
+        value = parse_conditions(map(str, _several(value)))
     if name in ("map", "set", "where"):
         if not isinstance(value, Mapping):
             raise OptionError(f"is {value!r}. Give names with their values, as a dict or a TOML table.")
@@ -162,9 +167,9 @@ def _target(name: str) -> str:
     """Return qecfit's name. Any other name makes a label, so a slip of the pen has to be caught here."""
     if name in ("k", "n"):
         return name
-    if known := {"mask": "keep", "shot": "shots"}.get(name.lower()) or canonical(name):
+    if known := {"mask": "keep", "shot": "shots", "stderr": "stderr"}.get(name.lower()) or canonical(name):
         return known
-    if close := difflib.get_close_matches(name.lower(), TARGETS, n=1, cutoff=0.82):
+    if close := difflib.get_close_matches(name.lower(), [*TARGETS, "stderr"], n=1, cutoff=0.82):
         raise OptionError(
             f"names {name!r}. Did you mean {close[0]!r}? For a label, choose a name less like it."
         )

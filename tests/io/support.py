@@ -1,11 +1,18 @@
 """One small data set, and ways to compare what was read with it."""
 
+import shlex
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import pytest
+import typer
+from typer.testing import CliRunner
 
+from qecfit.cli.read_flags import with_read_options
 from qecfit.core.spelling import speaking_to
 from qecfit.data.experiments import label_names, split_experiments
+from qecfit.io import inspect, load
 
 CYCLES = [1, 5, 10]
 SHOTS = 50_000
@@ -53,3 +60,28 @@ def write(folder, text, name="data.csv", encoding="utf-8"):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(text.encode(encoding))
     return path
+
+
+def follow_hints(paths, fill=None):
+    """Load with the options that `inspect` lists, the first of any alternatives, as parsed by the CLI."""
+    app, seen = typer.Typer(), []
+
+    @app.command()
+    @with_read_options
+    def command(read: dict[str, Any]) -> None:
+        seen.append(read)
+
+    words, taken = [], set()
+    for _ in range(3):
+        assert CliRunner().invoke(app, words).exit_code == 0
+        found = inspect(paths, **seen[-1])
+        if found.problem is None:
+            return load(paths, **seen[-1])
+        assert found.options, found.problem
+        for flag, text in map(shlex.split, found.options):
+            name, equals, value = text.partition("=")
+            subject = (flag, value) if flag == "--map" else (flag, name if equals else "")
+            if subject not in taken:
+                taken.add(subject)
+                words += [flag, name + equals + (fill or {}).get(value, value)]
+    raise AssertionError(found.problem)

@@ -3,12 +3,14 @@
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from qecfit.data.flips import FlipCounts
 from qecfit.data.names import canonical, fold
+from qecfit.data.notices import Doubt, Remark
 from qecfit.data.values import (
     Column,
     as_counts,
@@ -23,13 +25,15 @@ from qecfit.data.values import (
     shown,
 )
 from qecfit.errors import DataError
-from qecfit.io.formats.json_records import flatten
 from qecfit.io.read_options import ReadOptions
-from qecfit.io.records.columns import names_of, resolve
-from qecfit.io.records.counts import read_numbers
+from qecfit.io.records.bases import find_basis
+from qecfit.io.records.columns import rename
 from qecfit.io.records.hints import set_hint
+from qecfit.io.records.measures.counts import read_numbers
 from qecfit.io.records.patterns import basis_for
-from qecfit.io.records.source_table import Role, SourceTable, check_size
+from qecfit.io.records.repeats import describe_disagreement, find_disagreement
+from qecfit.io.records.source_table import Role, SourceTable, check_size, constant
+from qecfit.io.text.json_tree import flatten
 from qecfit.io.text.numerals import typed_label
 
 _FIELDS = ("shots", "errors", "discards", "seconds", "decoder", "strong_id", "json_metadata", "custom_counts")
@@ -95,7 +99,13 @@ def from_table(rows: SourceTable, options: ReadOptions) -> SourceTable:
         table.columns[name] = np.zeros(len(table), dtype=np.int64)
         np.add.at(table.columns[name], task, column)
     if len(table) < len(rows):
-        table.notices.append(f"Added up {len(rows):,} rows of {rows.source} into {len(table):,} tasks.")
+        added = f"Added up {len(rows):,} rows of {rows.source} into {len(table):,} tasks."
+        table.notices.append(Remark(added, kind="tasks"))
+        kept = counts["shots"] - counts.get("discards", 0)
+        if found := find_disagreement(task, kept, counts["errors"]):
+            seen = describe_disagreement(found, kept, counts["errors"], place)
+            cure = "If they are different observables or circuits, keep them in separate files."
+            table.notices.append(Doubt(f"{seen} {cure}", kind="disagree"))
     table.columns.pop("custom_counts", None)
     del table.columns["json_metadata"]
     table.roles |= {"seconds": Role.ANNOTATION, "strong_id": Role.ANNOTATION, "decoder": Role.LABEL}
@@ -163,47 +173,63 @@ def _masks(rows: SourceTable, task: Column) -> list[Counter[str]]:
 
 
 def _add_flip_counts(table: SourceTable, masks: list[Counter[str]], options: ReadOptions) -> None:
+    """Turn masks into flip patterns. A sweep in which some errors have none counts any failure."""
     widths = np.array([max(map(len, mask), default=0) for mask in masks])
-    names = resolve(table.source, names_of(table), options)
-    if widths.max() < 2 or (
-        "pauli" not in names and "pauli" not in options.set and "protocol" not in options.set
-    ):
+    if widths.max() < 2:
         return
+    named = rename(replace(table, notices=[]), options)
+    find_basis(named, options)
+    if "pauli" not in named.columns and "protocol" not in named.columns:
+        return  # to be refused as incomplete
     columns = table.columns
-    paulis = each(columns[("pauli" in names and names["pauli"]) or "shots"], as_text)
-    if "pauli" not in names:
-        paulis[:] = as_text(options.set.get("pauli", "Z"))
+    paulis = each(named.columns.get("pauli", constant("Z", len(table))), lambda cell: as_text(cell).strip())
+    errors, kept = columns["errors"], columns["shots"] - columns.get("discards", 0)
+    labels = [name for name, role in named.roles.items() if role in (Role.LABEL, Role.SETTING)]
+    labels = [name for name in labels if name not in ("cycles", "pauli", "prep") and name in named.columns]
+    sweep = combine_codes([each(named.columns[name], as_text) for name in labels], len(table))
     # A task with no errors has no masks, so it takes the number of observables from the rest of its sweep.
-    sweep = combine_codes(
-        [
-            each(c, as_text)
-            for n, c in columns.items()
-            if n in table.roles and n not in (names.get("cycles"), "seconds", "strong_id")
-        ],
-        len(table),
-    )
     widest = np.zeros(sweep.max() + 1, dtype=int)
     np.maximum.at(widest, sweep, widths)
+    qubits = np.where(widths > 0, widths, widest[sweep])
+    flawless = (qubits == 0) & (np.bincount(sweep, errors)[sweep] == 0)
     only = widths.max() if len(set(widths) - {0}) == 1 else 0
-    kept = columns["shots"] - columns.get("discards", 0)
-    texts = []
-    for row, mask in enumerate(masks):
-        errors = int(columns["errors"][row])
-        qubits = int(widths[row] or widest[sweep[row]] or (0 if errors else max(only, len(paulis[row]))))
-        if qubits > 1 and (mask.total() != errors or any(len(pattern) != qubits for pattern in mask)):
-            raise DataError(
-                f"{table.place(row)}: the {_MASK} counts of this task add up to {mask.total()}, and it has "
-                f"{errors} errors on {qubits} observables. Collect all of it with "
-                "--count_observable_error_combos, or remove the column custom_counts and pass "
-                f"{set_hint('logical_qubits', qubits)}."
-            )
-        counts = dict(mask) | {"0" * qubits: int(kept[row]) - errors}
-        texts.append(
-            FlipCounts(basis_for(paulis[row], qubits, table.place(row)), counts).to_text()
-            if qubits > 1
-            else ""
-        )
-    columns["flip_counts"], table.joint = objects(texts), True
-    table.notices.append(
-        f"Read the {_MASK} counts as flip patterns, with observable 0 as the first logical qubit."
+    qubits = np.where(flawless, np.maximum(only, each(paulis, len, int)), qubits)
+    masked = np.array([mask.total() for mask in masks])
+    partial = (np.bincount(sweep, (masked < errors) & (qubits > 1))[sweep] > 0) & (qubits > 1)
+    uneven = np.array([len(set(map(len, mask))) > 1 for mask in masks])
+    refuse(
+        (qubits > 1) & ((masked > errors) | uneven | (partial & (each(paulis, len, int) > 1))),
+        table.place,
+        lambda row: (
+            f"the {_MASK} counts of this task add up to {masked[row]}, and it has {errors[row]} errors on "
+            f"{qubits[row]} observables. Collect all of it with sinter's --count_observable_error_combos, or "
+            "give the basis as one letter to count the shots in which any observable failed."
+        ),
     )
+    texts = constant("", len(table))
+    for row in np.flatnonzero((qubits > 1) & ~partial):
+        counts = dict(masks[row]) | {"0" * qubits[row]: int(kept[row] - errors[row])}
+        texts[row] = FlipCounts(basis_for(paulis[row], qubits[row], table.place(row)), counts).to_text()
+    if any(texts):
+        columns["flip_counts"], table.joint = texts, True
+        table.notices.append(
+            f"Read the {_MASK} counts as flip patterns, with observable 0 as the first logical qubit."
+        )
+    declared = "logical_qubits" in named.columns
+    if partial.any():
+        if not declared:
+            columns["logical_qubits"] = np.maximum(qubits, 1)
+        row = int((partial & (masked < errors)).argmax())
+        message = (
+            f"some errors have no {_MASK} counts, as at {table.place(row)}, so their sweep counts the "
+            f"shots in which any of its {qubits[row]} observables failed. For a rate of each, "
+            "remove the rows without masks."
+        )
+        table.notices.append(Doubt(message, kind="some-masks"))
+    if (qubits == 0).any() and not declared:
+        message = (
+            f"some sweeps have no {_MASK} counts, as at {table.place(int((qubits == 0).argmax()))}, and are "
+            f"taken as one logical qubit. If they have more, pass "
+            f"{set_hint('logical_qubits', int(widths.max()))}."
+        )
+        table.notices.append(Doubt(message, kind="no-masks"))

@@ -5,22 +5,76 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
-import openpyxl
+from openpyxl.reader.excel import ExcelReader
 from openpyxl.utils import column_index_from_string
 
 from qecfit.core.spelling import spell
-from qecfit.data.names import fold
+from qecfit.data.names import FAILURE_MEASURES, canonical, fold
+from qecfit.data.notices import Remark
+from qecfit.data.values import distinct, each
 from qecfit.errors import DataError, OptionError, QecfitError
 from qecfit.io import limits
 from qecfit.io.read_options import ReadOptions
-from qecfit.io.records.source_table import Reading, Role, constant
+from qecfit.io.records.missing import looks_like, may_be_failures
+from qecfit.io.records.source_table import Reading, Role, SourceTable, constant
 from qecfit.io.text.grid import HEADER_ROWS, Row, find_header, read_grid
 
 _MAX_ROWS = 1 << 20  # Excel's own limit
+_UNSAVED = re.compile(rb"<(?:\w+:)?f(?:\s[^>]*)?(?:/>|>[^<]*</(?:\w+:)?f>)(?!\s*<(?:\w+:)?v>[^<])")
 _NO_RESULT = "a formula with no saved result: open the workbook and save it"
+
+
+class _ShownPercent(str):
+    """A number beside which its cell's format shows a percent sign."""
+
+
+class _Workbook:
+    """The sheets of an open file, read a row at a time."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self.file = file
+        self.reader = self._open(saved=True)
+        self.sheets = {sheet.title: sheet for sheet in self.reader.wb.worksheets}
+        self.members = {sheet.name: link.target for sheet, link in self.reader.parser.find_sheets()}
+
+    def _open(self, *, saved: bool) -> Any:
+        reader = ExcelReader(self.file, read_only=True, data_only=saved, keep_links=False)
+        reader.read()
+        for sheet in reader.wb.worksheets:
+            sheet.reset_dimensions()  # the size that a sheet declares is often wrong
+        return reader
+
+    def rows(self, name: str) -> Iterator[Row]:
+        """Yield the numbered rows of a sheet, each up to its last filled cell."""
+        # openpyxl offers merged cells only when it loads a whole workbook into memory.
+        xml = self.reader.archive.read(self.members[name])
+        merged: dict[int, list[tuple[int, int]]] = {}
+        for letters, first, last in re.findall(rb'mergeCell ref="([A-Z]{1,2})(\d+):\1(\d+)"', xml):
+            column = column_index_from_string(letters.decode()) - 1
+            merged.setdefault(int(first), []).append((column, int(last)))
+        # A formula without a result looks like an empty cell, unless the sheet is read a second time.
+        unsaved = _UNSAVED.search(xml)
+        formulas = self._open(saved=False).wb[name].iter_rows() if unsaved else itertools.repeat(())
+        above: dict[int, tuple[int, Any]] = {}
+        pairs = zip(self.sheets[name].iter_rows(), formulas, strict=False)
+        for number, (cells, sources) in enumerate(itertools.islice(pairs, _MAX_ROWS), start=1):
+            row = [_value(cell) for cell in cells]
+            for at, (cell, source) in enumerate(zip(cells, sources, strict=False)):
+                if cell.value is None and source.data_type == "f" and cell.data_type != "str":
+                    row[at] = _NO_RESULT
+            for column, last in merged.get(number, ()):
+                above[column] = (last, row[column] if column < len(row) else "")
+            for column, (last, value) in above.items():
+                if number <= last:
+                    row += [""] * (column + 1 - len(row))
+                    row[column] = value
+            while row and row[-1] == "":
+                row.pop()
+            yield number, row
 
 
 def read_workbook(path: Path, reading: Reading, options: ReadOptions) -> None:
@@ -30,11 +84,7 @@ def read_workbook(path: Path, reading: Reading, options: ReadOptions) -> None:
         _check_archive(path)
         with path.open("rb") as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            values, formulas = (
-                openpyxl.load_workbook(file, read_only=True, data_only=saved, keep_links=False)
-                for saved in (True, False)
-            )
-            _read_sheets(values, formulas, reading, options)
+            _read_sheets(_Workbook(file), reading, options)
     except QecfitError:
         raise
     except Exception as error:  # openpyxl passes on whatever zipfile, zlib and its XML parser raise
@@ -53,11 +103,11 @@ def _check_archive(path: Path) -> None:
             )
 
 
-def _read_sheets(values: Any, formulas: Any, reading: Reading, options: ReadOptions) -> None:
-    sheets = {sheet.title: sheet for sheet in values.worksheets}
+def _read_sheets(book: _Workbook, reading: Reading, options: ReadOptions) -> None:
+    sheets = book.sheets
     if options.sheet is None:
         scores = {
-            name: find_header(list(itertools.islice(_rows(sheet, formulas[name]), HEADER_ROWS)), options)[0]
+            name: find_header(list(itertools.islice(book.rows(name), HEADER_ROWS)), options)[0]
             for name, sheet in sheets.items()
             if sheet.sheet_state == "visible"
         }
@@ -72,7 +122,8 @@ def _read_sheets(values: Any, formulas: Any, reading: Reading, options: ReadOpti
         )
     for name in names:
         source = f"{reading.name}, sheet {name}"
-        table = read_grid(source, _rows(sheets[name], formulas[name]), options, unit="row", ragged=True)
+        table = read_grid(source, book.rows(name), options, unit="row", ragged=True)
+        _undo_shown_percent(table, options)
         table.source, table.decimal = reading.name, None
         table.contents = [f"{line} (sheet {name})" if len(sheets) > 1 else line for line in table.describe()]
         if len(names) > 1 and "sheet" not in table.columns:
@@ -82,51 +133,44 @@ def _read_sheets(values: Any, formulas: Any, reading: Reading, options: ReadOpti
     if len(sheets) > 1 and options.sheet is None:
         others = ", ".join(name for name in sheets if name not in names)
         reading.tables[0].notices.append(
-            f"Read the sheet{'s' * (len(names) > 1)} {', '.join(names)} of {reading.name}"
-            + (f", and not {others}" if others else "")
-            + f". {spell('sheet')} picks one."
+            Remark(
+                f"Read the sheet{'s' * (len(names) > 1)} {', '.join(names)} of {reading.name}"
+                + (f", and not {others}" if others else "")
+                + f". {spell('sheet')} picks one.",
+                kind="sheets",
+            )
         )
-
-
-def _rows(sheet: Any, with_formulas: Any) -> Iterator[Row]:
-    # The size that a sheet declares is often wrong.
-    sheet.reset_dimensions()
-    with_formulas.reset_dimensions()
-    merged, above = _merged_down(sheet), {}
-    pairs = zip(sheet.iter_rows(), with_formulas.iter_rows(), strict=True)
-    for number, (cells, sources) in enumerate(itertools.islice(pairs, _MAX_ROWS), start=1):
-        row = [
-            _NO_RESULT
-            if cell.value is None and source.data_type == "f" and cell.data_type != "str"
-            else _value(cell)
-            for cell, source in zip(cells, sources, strict=True)
-        ]
-        for column, last in merged.get(number, ()):
-            above[column] = (last, row[column] if column < len(row) else "")
-        for column, (last, value) in above.items():
-            if number <= last:
-                row += [""] * (column + 1 - len(row))
-                row[column] = value
-        while row and row[-1] == "":
-            row.pop()
-        yield number, row
-
-
-def _merged_down(sheet: Any) -> dict[int, list[tuple[int, int]]]:
-    """Return, by first row, the column and last row of each cell that is merged with those below it."""
-    merged: dict[int, list[tuple[int, int]]] = {}
-    # openpyxl offers merged cells only when it loads a whole workbook into memory.
-    with sheet._get_source() as xml:
-        for letters, first, last in re.findall(rb'mergeCell ref="([A-Z]{1,2})(\d+):\1(\d+)"', xml.read()):
-            column = column_index_from_string(letters.decode()) - 1
-            merged.setdefault(int(first), []).append((column, int(last)))
-    return merged
 
 
 def _value(cell: Any) -> Any:
     if cell.value is None:
         return ""
-    # A cell shown as 5% holds 0.05, which a heading such as "probability (%)" must not divide again.
-    if cell.data_type == "n" and "%" in cell.number_format and '"%"' not in cell.number_format:
-        return f"{cell.value * 100:.15g}%"
+    if cell.data_type == "n" and (sign := _percent_sign(cell.number_format)):
+        # A cell shown as 5% holds 0.05, which a heading such as "probability (%)" must not divide again.
+        return f"{cell.value * 100:.15g}%" if sign == "scales" else _ShownPercent(f"{cell.value:.15g}%")
     return cell.value
+
+
+@cache
+def _percent_sign(number_format: str) -> str | None:
+    """Say whether a format's percent sign scales the value by 100, or is only shown beside it."""
+    section = ""
+    # Quoted text, a character after a backslash, padding and brackets are single parts.
+    for part in re.findall(r'"[^"]*"|[\\_*].|\[[^\]]*\]|.', number_format):
+        if part == ";":
+            break
+        if part == "%":
+            return "scales"
+        section += "" if part[0] in "_*" else part
+    return "shown" if "%" in section or "％" in section else None
+
+
+def _undo_shown_percent(table: SourceTable, options: ReadOptions) -> None:
+    """Leave a label the number that its cells hold. Only failures and their errors are taken as percent."""
+    mapped = {fold(name): target for target, name in options.map.items()}
+    for name, column in table.columns.items():
+        target = mapped.get(fold(name)) or canonical(name)
+        if target in (*FAILURE_MEASURES, "stderr") or may_be_failures(name) or looks_like("stderr", name):
+            continue
+        if column.dtype == object and any(isinstance(cell, _ShownPercent) for cell in distinct(column)[1]):
+            table.columns[name] = each(column, lambda c: float(c[:-1]) if isinstance(c, _ShownPercent) else c)

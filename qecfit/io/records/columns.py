@@ -1,7 +1,7 @@
 """Deciding which of a source's names is which of qecfit's."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,25 +9,19 @@ import numpy as np
 
 from qecfit.core.spelling import spell
 from qecfit.data.experiments import RESERVED
-from qecfit.data.names import FAILURE_MEASURES, PER_SHOT, TARGETS, canonical, fold, words
+from qecfit.data.names import FAILURE_MEASURES, PER_SHOT, TARGETS, canonical, fold
 from qecfit.data.values import as_text, distinct, each, is_blank
 from qecfit.errors import OptionError, did_you_mean
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.hints import Hint, NeedsOptions, either, map_hint, set_hint
-from qecfit.io.records.source_table import Role, SourceTable, constant, preview
+from qecfit.io.records.missing import missing_error as missing_error
+from qecfit.io.records.source_table import SOURCE_FILE, Role, SourceTable, constant, preview
 from qecfit.io.text.numerals import typed_value
 
 Names = Mapping[str, Sequence[str]]
 
 # What the user declares about an experiment may be declared anew; what was measured may not.
 _DECLARED = ("protocol", "decoding", "logical_qubits")
-_LOOKS_LIKE = {
-    "cycles": r"round|cycle|^nr$|^n$|depth|length|step|clifford",
-    "shots": r"shot|total|trial|sample|^n$|^reps?$",
-    "pauli": r"basis|pauli|observable|axis",
-    "probability": r"prob|rate|frac|^ler$|^p_?l|infid",
-    "errors": r"fail|err|wrong|bad|flip|^counts?$",
-}
 
 
 def find(wanted: str, names: Names) -> str | None:
@@ -57,6 +51,7 @@ def resolve(source: str, names: Names, options: ReadOptions) -> dict[str, str]:
         if target and free and target not in chosen:
             candidates.setdefault(target, []).append(name)
     measures = (*FAILURE_MEASURES, "outcome")
+    # Of the measures that were mapped, or else of those found by name, the first is used.
     measure = next((t for t in measures if t in chosen), None) or next(
         (t for t in measures if t in candidates), None
     )
@@ -107,6 +102,7 @@ def rename(table: SourceTable, options: ReadOptions) -> SourceTable:
         del chosen["cycles"]
     pairs = list(chosen.items())
     roles = dict(table.roles)
+    filled_by_file = next((target for target, name in pairs if name == SOURCE_FILE), None)
     for name in names:
         if name not in chosen.values():
             clash = name in chosen or name == "record" or (name in TARGETS - {"distance"} and not table.exact)
@@ -114,7 +110,9 @@ def rename(table: SourceTable, options: ReadOptions) -> SourceTable:
             new = names[name][0] if re.fullmatch(r"[xy]\d+", name) and names[name] else name
             new = f"{name}_in_file" if clash else name if new in (*names, *TARGETS) else new
             pairs.append((new, name))
-            if name not in roles and (name == "record" or canonical(name) in FAILURE_MEASURES):
+            if name not in roles and (
+                name in ("record", filled_by_file) or canonical(name) in FAILURE_MEASURES
+            ):
                 roles[name] = Role.ANNOTATION
     order = {name: at for at, name in enumerate(names)}
     pairs.sort(key=lambda pair: order[pair[1]])
@@ -122,7 +120,7 @@ def rename(table: SourceTable, options: ReadOptions) -> SourceTable:
         table,
         columns={new: table.columns[old] for new, old in pairs},
         roles={new: roles[old] for new, old in pairs if old in roles}
-        | {new: Role.LABEL for new in chosen if new in options.map and new not in TARGETS},
+        | {new: Role.LABEL for new in chosen if new in options.map and new not in (*TARGETS, "stderr")},
         literal={new for new, old in pairs if old in table.literal},
         other_names={new: (old, *names[old]) for new, old in pairs},
         notices=list(table.notices),
@@ -130,7 +128,8 @@ def rename(table: SourceTable, options: ReadOptions) -> SourceTable:
     if mapped := [f"{old} as {new}" for new, old in chosen.items() if new != old.lower()]:
         result.notices.append(f"Read {', '.join(mapped)}.")
     for name, value in options.set.items():
-        if name not in table.consumed:
+        # A Pauli that is both mapped and set fills only the rows that name none.
+        if name not in table.consumed and not (name in options.map and name in chosen):
             _set(result, name, value)
     return result
 
@@ -156,7 +155,7 @@ def _pair_with_count(source: str, chosen: dict[str, str]) -> None:
 def check_map(options: ReadOptions, names: Names, source: str, contents: Sequence[str]) -> None:
     """Refuse a ``--map`` that names something the data does not have."""
     for target, wanted in options.map.items():
-        if find(wanted, names) is None:
+        if wanted != SOURCE_FILE and find(wanted, names) is None:
             hint = did_you_mean(wanted, names)
             if canonical(wanted) and find(target, names):
                 hint = f" qecfit's name comes first: {map_hint(wanted, target)}."
@@ -166,31 +165,18 @@ def check_map(options: ReadOptions, names: Names, source: str, contents: Sequenc
             )
 
 
-def missing_error(
-    source: str, missing: Iterable[str], unused: Iterable[str], contents: Sequence[str]
-) -> NeedsOptions:
-    """Say what is missing, suggest the options that would supply it, and show what the source holds."""
-    unused = list(unused)
+def find_column(table: SourceTable, wanted: str) -> str | None:
+    """Find the column that an option means, by the source's name or by qecfit's."""
+    if wanted in table.columns:
+        return wanted
+    name = find(wanted, names_of(table)) or canonical(wanted)
+    return name if name in table.columns else None
 
-    def like(target: str) -> list[str]:
-        return [name for name in unused if re.search(_LOOKS_LIKE[target], "_".join(words(name)))][:3]
 
-    lines, options = [], []
-    for name in missing:
-        if name == "errors":
-            choices = [map_hint("probability", rate) for rate in like("probability")]
-            choices += [map_hint(name, count) for count in like(name) if count not in like("probability")]
-            choices = choices or [map_hint(target) for target in ("errors", "probability", "outcome")]
-            what = "the failures (counts, a probability per shot, or per-shot outcomes)"
-        else:
-            value = {"pauli": "Z", "shots": "N", "cycles": "K"}[name]
-            choices = [*(map_hint(name, found) for found in like(name) or ["NAME"]), set_hint(name, value)]
-            what = {"pauli": "the Pauli measured", "shots": "the number of shots"}.get(
-                name, "the cycle count"
-            )
-        lines.append(f"\n  {what}: pass {either(choices)}")
-        options.append(choices[0] if like(name) or name == "errors" else choices[-1])
-    return NeedsOptions(f"{source}: cannot find{''.join(lines)}", options, contents)
+def unknown_column(option: str, wanted: str, names: list[str], source: str) -> OptionError:
+    """Say that an option names a column that is not there."""
+    hint = did_you_mean(wanted, names) or f" It has {', '.join(dict.fromkeys(names)) or 'no labels'}."
+    return OptionError(f"{source} has no {wanted!r}, which {spell(option)} asks for.{hint}")
 
 
 def _set(table: SourceTable, name: str, value: Any) -> None:

@@ -5,34 +5,133 @@ import re
 import numpy as np
 
 from qecfit.core.spelling import spell
-from qecfit.data.experiments import RESERVED
+from qecfit.data.cycle_time import SAME_WITHIN, find_cycle_time, in_seconds, stated_unit
+from qecfit.data.experiments import PACKED, RESERVED
 from qecfit.data.notices import Doubt
-from qecfit.data.values import Column, combine_codes, each, first_rows, shown
+from qecfit.data.values import Column, as_text, combine_codes, distinct, each, first_rows, shown
+from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.hints import map_hint, set_hint
-from qecfit.io.records.source_table import SourceTable
+from qecfit.io.records.missing import looks_like
+from qecfit.io.records.repeats import describe_disagreement, find_disagreement
+from qecfit.io.records.source_table import SOURCE_FILE, SourceTable
 
-SOURCE_FILE = "source_file"
+_MEASURED = ("shots", "errors", "discards", "run", "flip_counts", *PACKED)
 _LOCAL_DATE = re.compile(r"(\d\d?)[/.-](\d\d?)[/.-](\d\d+)")
 
 
-def find_doubts(table: SourceTable, annotations: list[str]) -> list[str]:
-    """Return the warnings that the joined records call for."""
+def find_doubts(table: SourceTable, annotations: list[str], options: ReadOptions) -> list[str]:
+    """Return the doubts and suggestions that the joined records call for."""
     columns = table.columns
+
+    def grouped(*ignored: str) -> Column:
+        return combine_codes([c for n, c in columns.items() if n not in (*annotations, *ignored)], len(table))
+
+    setting = grouped(*_MEASURED)
+    experiment = grouped(*RESERVED - {"decoding", "logical_qubits"})
+    # What qecfit has stored carries the doubts that reading it gave.
+    stored = table.exact and SOURCE_FILE not in annotations
     found = (
-        _overlapping_files(columns, annotations),
+        None
+        if stored
+        else _disagreement(table, setting) or _overlapping_files(columns, setting, annotations),
+        None if stored else _unwritten_tail(table, grouped(*_MEASURED, "cycles", "batch", "time")),
         _stray_records(table, annotations),
         _mostly_failing(columns),
         _unmapped_k(columns),
         _local_dates(columns),
+        _unclear_cycle_time(columns, experiment),
     )
-    return [Doubt(doubt) for doubt in found if doubt]
+    return [Doubt(doubt) for doubt in found if doubt] + _split_sequences(columns, annotations, options)
 
 
-def _overlapping_files(columns: dict[str, Column], annotations: list[str]) -> str | None:
+def _disagreement(table: SourceTable, setting: Column) -> str | None:
+    columns = table.columns
+    # Random sequences differ by nature.
+    kept = (columns["shots"] - columns.get("discards", 0)) * (columns.get("protocol", "") != "rb")
+    if not (found := find_disagreement(setting, kept, columns["errors"])):
+        return None
+    cure = f"Tell them apart by a label, or pass {map_hint('batch')} if they are repeats."
+    differing = [name for name, c in columns.items() if as_text(c[found[0]]) != as_text(c[found[1]])]
+    for name in differing:
+        # A column with a value for nearly every row would leave single points.
+        if name == SOURCE_FILE or (
+            name not in RESERVED and 2 * len(distinct(columns[name])[1]) <= len(table)
+        ):
+            cure = f"Pass {spell('label', name)} to keep them apart, "
+            cure += f"or {map_hint('batch', name)} if they are repeats."
+    return f"{describe_disagreement(found, kept, columns['errors'], table.place)} {cure}"
+
+
+def _unwritten_tail(table: SourceTable, decay: Column) -> str | None:
+    """Find last rows without failures that should have many, as in an array that was never filled."""
+    columns = table.columns
+    errors, cycles, kept = columns["errors"], columns["cycles"], columns["shots"] - columns.get("discards", 0)
+    rows = np.arange(len(table))
+    last = np.full(decay.max() + 1, -1)
+    np.maximum.at(last, decay[errors > 0], rows[errors > 0])
+    tail = rows > last[decay]
+    if not tail.any():
+        return None
+    # The earlier rows of each decay give its failures per shot and cycle. Scaling that down for fewer cycles,
+    # and never up for more, underestimates what the later rows should hold.
+    shots = np.maximum(np.bincount(decay, kept * ~tail), 1)
+    rate, reach = (np.bincount(decay, values * ~tail) / shots for values in (errors, kept * 1.0 * cycles))
+    share = np.minimum(cycles / np.maximum(reach[decay], 1), 1) ** 2 * (cycles > 1)
+    expected = np.bincount(decay, tail * kept * rate[decay] * share)
+    seen = np.bincount(decay, errors)
+    # The chance that, of all these failures, none falls among the later rows.
+    surprise = seen * np.log1p(expected / np.maximum(seen, 1))
+    improbable = tail & (surprise[decay] > 14 + np.log(len(seen)))
+    # An array of cycle counts that was never filled repeats 0.
+    blank = tail & (cycles == 0) & (seen[decay] > 0) & ("batch" not in columns and "time" not in columns)
+    improbable |= blank & (np.bincount(decay, blank)[decay] > 1)
+    if not improbable.any():
+        return None
+    return (
+        f"{improbable.sum():,} records, from {table.place(int(improbable.argmax()))} on, have no errors, "
+        "though those before them have many. If the run stopped early, remove them or leave them out with "
+        f"{spell('where')}."
+    )
+
+
+def _unclear_cycle_time(columns: dict[str, Column], experiment: Column) -> str | None:
+    if not (name := find_cycle_time(columns)):
+        return None
+    seconds = in_seconds(name, columns[name])
+    if not stated_unit(name) and columns[name].dtype != object and np.any(seconds > 0.1):
+        return (
+            f"{name} is {np.nanmax(seconds):g}, which is taken as seconds. If it is in another unit, "
+            f"name that, as with {map_hint('cycle_time_us', name)}."
+        )
+    shortest = np.full(experiment.max() + 1, np.inf)
+    np.fmin.at(shortest, experiment, seconds)
+    if np.any(seconds > shortest[experiment] * (1 + SAME_WITHIN)):
+        return (
+            f"{name} varies within an experiment, which therefore gets no cycle time from it. If it tells "
+            f"experiments apart, pass {spell('label', name)}."
+        )
+    return None
+
+
+def _split_sequences(columns: dict[str, Column], annotations: list[str], options: ReadOptions) -> list[str]:
+    """Say how to join the random sequences of benchmarking, where each has become an experiment."""
+    if not np.any(columns.get("protocol", "") == "rb"):
+        return []
+    suggestions = []
+    for name in columns.keys() - {*RESERVED, *annotations, *options.label, *options.pool}:
+        if looks_like("sequence", name) and (count := len(set(columns[name]))) > 1:
+            batches = "" if "batch" in columns else f", or {map_hint('batch', name)} to keep each as a batch"
+            suggestions.append(
+                f"Each of the {count:,} values of {name} is an experiment of its own. To join them into one "
+                f"decay, pass {spell('pool', name)}{batches}."
+            )
+    return sorted(suggestions)
+
+
+def _overlapping_files(columns: dict[str, Column], setting: Column, annotations: list[str]) -> str | None:
     if SOURCE_FILE not in annotations:
         return None
-    files, ignored = columns[SOURCE_FILE], (*annotations, "shots", "errors", "discards", "run", "flip_counts")
-    setting = combine_codes([column for name, column in columns.items() if name not in ignored], len(files))
+    files = columns[SOURCE_FILE]
     first = first_rows(setting)[setting]
     again = files != files[first]
     copied = all(
@@ -47,7 +146,8 @@ def _overlapping_files(columns: dict[str, Column], annotations: list[str]) -> st
     return f"{files[row]} repeats settings of {files[first[row]]}, and they are taken as one experiment. " + (
         "Their counts are the same too: if one is a copy, leave it out, or its shots count twice."
         if copied
-        else f"To keep the files apart, pass {spell('label', SOURCE_FILE)}."
+        else f"To keep the files apart, pass {spell('label', SOURCE_FILE)}; if they are repeats over time, "
+        f"{map_hint('batch', SOURCE_FILE)}."
     )
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qecfit.core.spelling import spell
+from qecfit.data.cycle_time import common_time, in_seconds, stated_unit
 from qecfit.data.experiments import RESERVED
 from qecfit.data.names import words
 from qecfit.data.notices import Doubt
@@ -107,8 +108,10 @@ def find_annotations(table: SourceTable) -> tuple[list[str], list[str]]:
     for name in undecided:
         if name not in labels:
             is_label, notice = _settle(name, roles[name], judge.effect(name, labels), table)
-            labels += [name] * is_label
-            notices += [notice] * bool(notice)
+            if is_label:
+                labels.append(name)
+            if notice:
+                notices.append(notice)
     for name in extra:
         declared = table.roles.get(name) in (Role.LABEL, Role.ANNOTATION)
         if roles[name] is Role.ANNOTATION and not declared:
@@ -144,6 +147,10 @@ def _settle(name: str, role: Role | None, effect: _Effect, table: SourceTable) -
     if not effect.splits:
         return role is None, ""
     if effect.separates_repeats and effect.sweeps:
+        return True, ""
+    # Sweeps at clearly different cycle times are different experiments, whatever cycle counts they have.
+    timed = stated_unit(name) is not None and "batch" not in table.columns
+    if timed and effect.sweeps and not effect.stranded and common_time(in_seconds(name, column)) is None:
         return True, ""
     sparse = np.isnan(column).any() if column.dtype.kind == "f" else each(column, is_blank, bool).any()
     if role is None and not sparse:

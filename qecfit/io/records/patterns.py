@@ -6,6 +6,7 @@ from qecfit.data.flips import MAX_FULL_QUBITS, FlipCounts
 from qecfit.data.validate import as_paulis, read_flip_counts
 from qecfit.data.values import as_counts, as_text, combine_codes, each, first_rows, objects, refuse, shown
 from qecfit.errors import DataError
+from qecfit.io.records.bases import is_rb
 from qecfit.io.records.hints import set_hint
 from qecfit.io.records.labels import find_annotations
 from qecfit.io.records.source_table import SourceTable, check_size, constant
@@ -83,9 +84,7 @@ def expand_flip_counts(table: SourceTable) -> SourceTable:
     """Replace each row that has ``flip_counts`` by the records of its Paulis, which share a ``run``."""
     size, columns = len(table), table.columns
     texts = each(columns["flip_counts"], as_text)
-    is_rb = each(
-        columns.get("protocol", constant("", size)), lambda c: as_text(c).strip().lower() == "rb", bool
-    )
+    benchmark = each(columns.get("protocol", constant("", size)), is_rb, bool)
     discards = as_counts("discards", columns.get("discards", np.zeros(size, dtype=int)), table.place)
     names = ("pauli", "shots", "errors", "run", "flip_counts")
     given = {name: columns.get(name, constant(None, size)) for name in names}
@@ -102,7 +101,7 @@ def expand_flip_counts(table: SourceTable) -> SourceTable:
                     f"{table.place(row)}: shots is {shown(columns['shots'][row])}, but the flip patterns and "
                     f"discards add up to {shots}. Correct it; give repeats of a setting their own batch."
                 )
-            if is_rb[row] or len(flips.basis) == 1:
+            if benchmark[row] or len(flips.basis) == 1:
                 failed = flips.shots - flips.counts.get("0" * len(flips.basis), 0)
                 made = [(flips.basis, shots, failed, "", "")]
             else:

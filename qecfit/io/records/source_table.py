@@ -14,6 +14,8 @@ from qecfit.errors import DataError
 from qecfit.io import limits
 from qecfit.io.records.hints import NeedsOptions as NeedsOptions
 
+SOURCE_FILE = "source_file"
+
 
 class Role(Enum):
     """What the source says of a column that is not one of qecfit's own."""
@@ -114,12 +116,12 @@ def constant(value: Any, size: int) -> Column:
     return column
 
 
-def check_size(source: str, rows: int, columns: int) -> None:
+def check_size(source: str, rows: int, columns: int, cells: int = limits.MAX_CELLS) -> None:
     """Refuse a table beyond the limits, before it is built."""
-    if rows > limits.MAX_RECORDS or columns > limits.MAX_COLUMNS or rows * columns > limits.MAX_CELLS:
+    if rows > limits.MAX_RECORDS or columns > limits.MAX_COLUMNS or rows * columns > cells:
         raise DataError(
             f"{source}: {rows:,} records of {columns:,} columns are beyond the limits of "
-            f"{limits.MAX_RECORDS:,} records, {limits.MAX_COLUMNS:,} columns and {limits.MAX_CELLS:,} "
+            f"{limits.MAX_RECORDS:,} records, {limits.MAX_COLUMNS:,} columns and {cells:,} "
             "cells. Split or reduce the data."
         )
 

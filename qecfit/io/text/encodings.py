@@ -68,7 +68,8 @@ def _mostly_utf8(path: Path, raw: bytes, notices: list[str]) -> str | None:
     notices.append(
         Doubt(
             f"{path}, line {line}, has a byte that is not UTF-8, which was read as \ufffd. "
-            f"Correct it, or name the encoding with {spell('encoding')}."
+            f"Correct it, or name the encoding with {spell('encoding')}.",
+            kind="stray-byte",
         )
     )
     return text
@@ -94,7 +95,8 @@ def _legacy(path: Path, raw: bytes, notices: list[str]) -> str:
     notices.append(
         Doubt(
             f"{path} is not UTF-8 and was read as {encoding}, which gives {example!r}. "
-            f"If that is wrong, name the encoding with {spell('encoding')}."
+            f"If that is wrong, name the encoding with {spell('encoding')}.",
+            kind=encoding,
         )
     )
     return text

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qecfit.data.names import canonical, fold
-from qecfit.data.notices import Doubt
+from qecfit.data.notices import Doubt, Remark
 from qecfit.data.values import Column, as_text, distinct, objects, shown
 from qecfit.errors import DataError
 from qecfit.io.read_options import ReadOptions
@@ -88,7 +88,8 @@ def read_grid(
     check_size(source, 0, len(header))
     notices = []
     if any(as_text(cell).strip() for _, cells in start[:at] for cell in cells):
-        notices.append(f"Skipped what stands above the header, which is {unit} {start[at][0]} of {source}.")
+        skipped = f"Skipped what stands above the header, which is {unit} {start[at][0]} of {source}."
+        notices.append(Remark(skipped, kind="title"))
     names = _names(header)
     body = _data_rows(
         source, itertools.chain(start[at + 1 :], remaining), header, names, unit, ragged, notices
@@ -117,7 +118,7 @@ def read_grid(
     lines = np.concatenate(numbers)
     columns = dict(zip(names, map(np.concatenate, zip(*blocks, strict=True)), strict=True))
     if _ends_in_sums(columns):
-        notices.append(f"Skipped the totals in {source}: {unit} {lines[-1]}.")
+        notices.append(Remark(f"Skipped the totals in {source}: {unit} {lines[-1]}.", kind="totals"))
         columns = {name: column[:-1] for name, column in columns.items()}
     table = SourceTable(source, {}, lambda row: f"{source}, {unit} {lines[row]}", notices)
     for name, column in columns.items():
@@ -210,11 +211,14 @@ def _data_rows(
         yield number, [*cells[:width], *[""] * (width - len(cells))]
     if short == [number] and count > 1 and not ragged:
         notices.append(
-            Doubt(f"{source}, {unit} {number}, is the last and has fewer cells. Is the file cut short?")
+            Doubt(
+                f"{source}, {unit} {number}, is the last and has fewer cells. Is the file cut short?",
+                kind="short-row",
+            )
         )
     if skipped:
         listed = ", ".join(map(str, skipped[:5])) + (", ..." if len(skipped) > 5 else "")
-        notices.append(f"Skipped remarks or totals in {source}: {unit} {listed}.")
+        notices.append(Remark(f"Skipped remarks or totals in {source}: {unit} {listed}.", kind="totals"))
 
 
 def _add_column(table: SourceTable, name: str, column: Column, literal: bool) -> None:
@@ -243,7 +247,8 @@ def _without_comments(table: SourceTable, unit: str) -> SourceTable:
     table.notices.append(
         Doubt(
             f"skipped {commented.sum():,} {unit}s that start with #; "
-            f"the first is {table.place(int(commented.argmax()))}."
+            f"the first is {table.place(int(commented.argmax()))}.",
+            kind="commented",
         )
     )
     return table.take(~commented)

@@ -70,8 +70,8 @@ def test_observable_masks(tmp_path):
         ("pymatching", "ZZ", 5): (2000, 12),
     }
     assert data.flip_counts.values[-1] == "ZZ 00:1780 10:12 11:8"
-    with pytest.raises(DataError, match="add up to 0, and it has 10 errors"):
-        load([*stats, task({"r": 9})], set={"pauli": "Z"})
+    with pytest.raises(DataError, match="add up to 10, and it has 3 errors"):
+        load([task({"r": 9}, errors=3, custom_counts=masks)], set={"pauli": "Z"})
     with pytest.raises(DataError, match="--set pauli=Z"):
         load(stats)
 
@@ -87,3 +87,37 @@ def test_damaged_rows(tmp_path):
         load(write(tmp_path, text[:-20]))
     with pytest.raises(DataError, match=r"line 4: strong_id .* other metadata"):
         load(write(tmp_path, text.replace('""X""', '""Z""', 1)))
+
+
+MASKS = Counter({"obs_mistake_mask=E_": 6, "obs_mistake_mask=EE": 4})
+
+
+@pytest.mark.parametrize("bare", [{"r": 5, "b": "Z"}, {"r": 9, "b": "Z"}, {"r": 5, "b": "X"}])
+def test_a_sweep_with_masks_in_some_rows_counts_any_failure(bare):
+    stats = [task({"d": d, "r": 5, "b": "Z"}, custom_counts=MASKS) for d in (3, 5)] + [task({"d": 3} | bare)]
+    data = load(stats, map={"pauli": "b"})
+    mixed, whole = (data.isel(record=data.distance.values == d) for d in (3, 5))
+    assert (mixed.shots.sum(), mixed.errors.sum(), set(mixed.logical_qubits.values)) == (2000, 20, {2})
+    assert set(mixed.pauli.values) <= {"X", "Z"}
+    assert dict(zip(whole.pauli.values, whole.errors.values, strict=True)) == {"IZ": 4, "ZI": 10, "ZZ": 6}
+    assert "some errors have no obs_mistake_mask" in data.attrs["doubts"][0]
+
+
+def test_a_sweep_without_masks_beside_one_with_them_is_doubted():
+    stats = [task({"d": 3, "r": 5}, custom_counts=MASKS), task({"d": 5, "r": 5})]
+    assert "--set logical_qubits=2" in notices(load(stats, set={"pauli": "Z"}))
+
+
+def test_masks_follow_a_basis_inside_a_name():
+    data = load([task({"c": f"toric_memory_{basis}", "r": 5}, custom_counts=MASKS) for basis in "xz"])
+    assert data.pauli.values.tolist() == ["IX", "XI", "XX", "IZ", "ZI", "ZZ"]
+
+
+@pytest.mark.parametrize("joined", [False, True])
+def test_two_observables_under_one_strong_id_are_doubted(tmp_path, joined):
+    texts = [as_csv([task({"r": r, "basis": "Z"}, errors=n * r) for r in (10, 20)]) for n in (2, 8)]
+    paths = [
+        write(tmp_path, text, f"{n}.csv") for n, text in enumerate(["".join(texts)] if joined else texts)
+    ]
+    (doubt,) = load(paths).attrs["doubts"]
+    assert "rows of one setting disagree" in doubt

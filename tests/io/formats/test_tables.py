@@ -1,3 +1,4 @@
+import csv
 import json
 
 import openpyxl
@@ -183,7 +184,7 @@ def test_nested_json_asks_for_the_names_of_its_levels(tmp_path):
     for (distance, pauli, cycles), (shots, errors) in EXPECTED.items():
         nested.setdefault(distance, {}).setdefault(pauli, {})[cycles] = {"Shots": shots, "Fails": errors}
     path = write(tmp_path, json.dumps(nested), "data.json")
-    with pytest.raises(DataError, match="--axes label1,label2,cycles"):
+    with pytest.raises(DataError, match="--axes label1,pauli,cycles"):
         load(path)
     assert totals(load(path, axes="distance,pauli,cycles")) == EXPECTED
 
@@ -300,3 +301,11 @@ def test_local_dates_are_doubted_only_where_day_and_month_could_swap(tmp_path, d
     assert ("day and month" in notices(data)) == (order is None)
     if order:
         assert rank_values(data.time.values)[0].tolist() == order
+
+
+@pytest.mark.parametrize("note", ["x" * 200_000, 'a "b", ' * 30_000 + "c"], ids=["plain", "quoted"])
+def test_a_long_cell_is_read_without_changing_the_process(tmp_path, note):
+    table = frame().assign(note=["", note, *[""] * 10])
+    data = load(write(tmp_path, table.to_csv(index=False)))
+    assert (totals(data), data.note.values[1]) == (EXPECTED, note)
+    assert csv.field_size_limit() < len(note)

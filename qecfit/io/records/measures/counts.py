@@ -1,27 +1,26 @@
 """From the numbers that a source gives to whole counts of shots and errors."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
 from qecfit.core.spelling import spell
 from qecfit.data.names import FAILURE_MEASURES, words
-from qecfit.data.notices import Doubt
+from qecfit.data.notices import Remark
 from qecfit.data.validate import COUNTS
-from qecfit.data.values import MAX_COUNT, Column, as_counts, as_text, distinct, each, refuse, shown
+from qecfit.data.values import as_counts, as_text, distinct, each, refuse, shown
 from qecfit.errors import DataError
 from qecfit.io.read_options import ReadOptions
-from qecfit.io.records.hints import Hint, NeedsOptions, either, map_hint
+from qecfit.io.records.hints import Hint, NeedsOptions, either
 from qecfit.io.records.source_table import SourceTable
 from qecfit.io.text.numerals import as_numbers, decimal_evidence
 
-_RATE = re.compile(r"(logical_)?(error|failure|fail)_(rate|fraction)|ler|p_?l|p_logical")
 _KEPT = re.compile(r"(n_|num_)?(shots_)?(keep|kept|accepted|valid|post_?selected)(_shots)?(_in_file)?")
 _FLAGS = {"", "0", "1", "yes", "no", "Yes", "No", "y", "n", "Y", "N"}
 _WHOLE = (*COUNTS, "successes", "count")
 # The range of each measure, as its value with no failures and with nothing but failures.
-_SCALES = {"probability": (0, 1), "percent": (0, 100), "expectation": (1, -1), "survival": (1, 0)}
+SCALES = {"probability": (0, 1), "percent": (0, 100), "expectation": (1, -1), "survival": (1, 0)}
+SCALES["per_cycle"] = (0, 1)
 
 
 def read_numbers(table: SourceTable, options: ReadOptions) -> SourceTable:
@@ -30,11 +29,13 @@ def read_numbers(table: SourceTable, options: ReadOptions) -> SourceTable:
     for name in _numeric(table):
         raw = table.columns[name]
         table.columns[name] = as_numbers(name, raw, decimal, table.place)
-        if name in _SCALES:
-            heading = " ".join(table.other_names.get(name, ())).lower()
-            in_percent = name == "percent" or "%" in heading or "percent" in heading
+        if name in SCALES or name == "stderr":
+            # A standard error is in the unit of its measure, unless its own heading says percent.
+            measure = next(other for other in (name, *table.columns) if other in SCALES)
+            heading = " ".join(word for n in (name, measure) for word in table.other_names.get(n, ())).lower()
+            in_percent = measure == "percent" or "%" in heading or "percent" in heading
             signed = each(raw, lambda cell: isinstance(cell, str) and "%" in cell, bool)
-            scale = np.where(signed, 1, 0.01 if in_percent else 1) * (100 if name == "percent" else 1)
+            scale = np.where(signed, 1, 0.01 if in_percent else 1) * (100 if measure == "percent" else 1)
             if np.any(scale != 1):
                 table.columns[name] = table.columns[name] * scale
     columns = table.columns
@@ -43,15 +44,18 @@ def read_numbers(table: SourceTable, options: ReadOptions) -> SourceTable:
     if "shots" in columns:
         nothing = absent | (columns[measure] == 0) if measure else absent
         # A preallocated array holds anything where no shots were taken, unless that is a count.
-        absent |= (columns["shots"] == 0) & (nothing | (measure in _SCALES))
+        absent |= (columns["shots"] == 0) & (nothing | (measure in SCALES))
         absent |= np.isnan(columns["shots"]) & nothing
     for name, default in (("discards", 0), ("logical_qubits", 1)):
         if name in columns:
             columns[name] = np.where(np.isnan(columns[name]), default, columns[name])
     if absent.any():
         table.notices.append(
-            f"Left out {absent.sum():,} of {len(table):,} points as not taken (empty, NaN or no shots); "
-            f"the first is {table.place(int(absent.argmax()))}."
+            Remark(
+                f"Left out {absent.sum():,} of {len(table):,} points as not taken (empty, NaN or no shots); "
+                f"the first is {table.place(int(absent.argmax()))}.",
+                kind="not-taken",
+            )
         )
         return table.take(~absent)
     return table
@@ -87,8 +91,8 @@ def derive_discards(table: SourceTable, options: ReadOptions) -> None:
     table.notices.append(f"Read {names[0]} as the shots left after post-selection, and the rest as discards.")
 
 
-def derive_errors(table: SourceTable) -> None:
-    """Replace successes, a probability or an expectation value by `errors`."""
+def count_from_successes(table: SourceTable) -> None:
+    """Replace successes by `errors`, or by `shots` where the errors are given too."""
     columns, place = table.columns, table.place
     discards = as_counts("discards", columns["discards"], place) if "discards" in columns else 0
     if "successes" in columns:
@@ -106,79 +110,19 @@ def derive_errors(table: SourceTable) -> None:
                 ),
             )
             columns["errors"] = kept - successes
-    for name in _SCALES:
-        if name in columns:
-            kept = as_counts("shots", columns["shots"], place) - discards
-            columns["errors"] = _from_fraction(table, name, columns.pop(name), np.maximum(kept, 0))
 
 
-def adopt_rate(table: SourceTable, options: ReadOptions) -> None:
-    """Take an error rate for the probability per shot if the counts prove it, as it might be per cycle."""
-    rates = [name for name in table.columns if _RATE.fullmatch("_".join(words(name)))]
-    if len(rates) != 1 or rates[0] in options.label + options.note:
-        return
-    columns = {"probability": table.columns[rates[0]]}
-    columns |= {name: table.columns[name] for name in ("shots", "discards") if name in table.columns}
-    names = {"probability": tuple(rates)}
-    try:
-        trial = read_numbers(replace(table, columns=columns, notices=[], other_names=names), options).columns
-    except DataError:
-        return
-    kept, rate = trial["shots"] - trial.get("discards", 0), trial["probability"].astype(float)
-    # With round numbers of shots, any rate printed to few digits gives whole counts and proves nothing.
-    digits = next((d for d in range(16) if np.allclose(rate, rate.round(d), rtol=0, atol=1e-16)), 16)
-    known = (rate > 0) & (kept > 0) & (kept <= MAX_COUNT)
-    chance = np.prod(np.maximum(np.gcd(kept[known].astype(np.int64), 10**digits) / 10**digits, 0.01))
-    if chance < 1e-3 and _whole_products(rate[known], kept[known], float(np.finfo(float).eps)).all():
-        table.columns["probability"] = table.columns.pop(rates[0])
-        table.other_names |= names
-        table.notices.append(
-            f"Read {rates[0]} as the probability per shot, since times shots it is always whole."
-        )
-
-
-def _whole_products(values: Column, shots: Column, precision: float) -> Column:
-    """Say where a fraction times its shots is a whole number, up to floating-point error."""
-    product = values * shots
-    return np.asarray(np.abs(product - np.rint(product)) <= 1e-3 + 2 * precision * shots)
-
-
-def _from_fraction(table: SourceTable, name: str, values: Column, kept: Column) -> Column:
-    none, every = _SCALES[name]
-    precision = float(np.finfo(values.dtype if values.dtype.kind == "f" else float).eps)
-    fraction = (values.astype(float) - none) / (every - none)
-    original = table.other_names.get(name, (name,))[0]
-    hint = f" If it is in percent, pass {map_hint('percent', original)}." if name == "probability" else ""
-    refuse(
-        ~((fraction >= -2 * precision) & (fraction <= 1 + 2 * precision)),
-        table.place,
-        lambda row: (
-            f"{name} is {shown(values[row])}. It must lie between {min(none, every)} and "
-            f"{max(none, every)}.{hint}"
-        ),
-    )
-    if not (whole := _whole_products(fraction, kept, precision)).all():
-        row = int(whole.argmin())
-        table.notices.append(
-            Doubt(
-                f"probability times shots is not a whole number in {(~whole).sum():,} of {len(whole):,} "
-                f"records, such as {fraction[row] * kept[row]:.3f} at {table.place(row)}. The counts were "
-                f"rounded. If {original} was not measured on these shots, the error bars will be wrong."
-            )
-        )
-    if name == "expectation" and (fraction > 0.5 + 2.5 / np.sqrt(np.maximum(kept, 1))).any():
-        table.notices.append(
-            Doubt(
-                f"{original} is clearly negative in some records. An expectation value is read with the "
-                "prepared value as +1, so multiply those of a -1 eigenstate by -1."
-            )
-        )
-    return np.asarray(np.rint(np.clip(fraction, 0, 1) * kept))
+def gives_stderr(table: SourceTable) -> bool:
+    """Say whether a standard error stands in for the shots."""
+    names = table.columns.keys()
+    return "stderr" in names and "shots" not in names and bool(names & SCALES.keys())
 
 
 def _numeric(table: SourceTable) -> list[str]:
     names = _WHOLE if "pattern" in table.columns else _WHOLE[:-1]
-    return [name for name in table.columns if name in names or (name in _SCALES and not table.exact)]
+    if gives_stderr(table):
+        names += ("stderr",)
+    return [name for name in table.columns if name in names or (name in SCALES and not table.exact)]
 
 
 def _decimal_mark(table: SourceTable) -> str:
@@ -220,7 +164,7 @@ def _gives_counts(table: SourceTable, numeric: list[str], mark: str) -> bool:
     except DataError:
         return False
     for name, column in numbers.items():
-        if name in _SCALES:
+        if name in SCALES:
             if np.any(np.abs(column) > 100):
                 return False
         elif np.any(column % 1 > 0):

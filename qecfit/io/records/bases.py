@@ -1,0 +1,202 @@
+"""Finding the Pauli measured where no column is called that: in the prepared state, or inside a name."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+from qecfit.core.spelling import spell
+from qecfit.data.experiments import RESERVED
+from qecfit.data.names import words
+from qecfit.data.notices import Doubt
+from qecfit.data.values import Column, as_text, distinct, each, refuse, shown
+from qecfit.io.read_options import ReadOptions
+from qecfit.io.records.hints import map_hint, set_hint
+from qecfit.io.records.source_table import Role, SourceTable, constant
+
+_STATE_COLUMN = re.compile(r"((initial|init|input|logical|prepared|prep|eigen)_?)*(state|ket)s?")
+_STATES = {
+    "Z": "0 1 zero one",
+    "X": "+ - plus minus",
+    "Y": "+i -i i i+ i- +j -j plusi minusi",
+}
+_BASIS_OF_STATE = {
+    state: letter
+    for letter, states in _STATES.items()
+    for state in (
+        *states.split(),
+        *(
+            form.format(letter.lower())
+            for form in ["{}0", "{}1", "{}+", "{}-", "+{}", "-{}", "plus{}", "minus{}", "{}plus", "{}minus"]
+        ),
+    )
+}
+# A letter that stands alone, as in memory_x, or directly after a word for the basis, as in bX or MemoryZ.
+_LETTER = re.compile(r"(?<![^\W_])(?:(?i:memory|mem|basis)|b(?=[XYZ]))?([XYZxyz])(?![^\W_])")
+_SAYS_BASIS = re.compile(r"mem|basis|code", re.IGNORECASE)
+# These name an axis of something other than the measurement.
+_OTHER_AXIS = re.compile(
+    r"noise|bias|error|decod|deph|stabili[sz]er|check|note|comment|\bdd\b", re.IGNORECASE
+)
+
+
+def basis_of_state(cell: object) -> str:
+    """Return the Pauli of which a state is an eigenstate, or nothing if the cell names no such state.
+
+    >>> [basis_of_state(state) for state in (0, "|+>", "|-i⟩_L", "X1", "north")]
+    ['Z', 'X', 'Y', 'X', '']
+    """
+    bare = re.sub(r"[\s|>⟩〉_'$\\{}]|rangle", "", as_text(cell).casefold().replace("−", "-"))
+    return _BASIS_OF_STATE.get(bare.removesuffix("l"), "")
+
+
+def split_name(cell: object) -> tuple[str, str]:
+    """Return the one basis inside a name and the rest of the name, or no basis and the whole name.
+
+    >>> split_name("rotated_memory_x"), split_name("xzzx_code")
+    (('X', 'rotated_memory'), ('', 'xzzx_code'))
+    """
+    name = as_text(cell).strip()
+    found = list(_LETTER.finditer(name[:200]))
+    if len(found) != 1:
+        return "", name
+    start, end = found[0].span(1)
+    before = name[:start].rstrip("_-:= ")
+    return found[0][1].upper(), before + name[end:] if before else name[end:].lstrip("_-:= ")
+
+
+def bases_in(name: str, column: Column) -> set[str]:
+    """Return the Paulis that the first rows of a column name, with an empty one if some row names none."""
+    cells = distinct(column[:10_000])[1]
+    of_states = set(map(basis_of_state, cells))
+    if _is_state(name) or (len(of_states) > 1 and "" not in of_states):
+        return of_states
+    if column.dtype.kind not in "OSU" or _OTHER_AXIS.search(" ".join(words(name))):
+        return {""}
+    return {as_text(cell).upper() if _is_pauli(cell) else split_name(cell)[0] for cell in cells}
+
+
+def basis_columns(columns: Mapping[str, Column]) -> list[str]:
+    """List the columns that may hold the Pauli, first those that do so in every row."""
+    found = {name: bases_in(name, column) for name, column in columns.items()}
+    return sorted((name for name in found if found[name] != {""}), key=lambda name: "" in found[name])
+
+
+def find_basis(table: SourceTable, options: ReadOptions) -> None:
+    """Give a table its `pauli` from a state or a name, and say what else bears on the basis."""
+    columns = table.columns
+    declared = {*options.label, *options.note, *options.pool}
+    free = {
+        name: column
+        for name, column in columns.items()
+        if (name not in RESERVED or name == "prep") and name not in declared
+    }
+    if (table.exact and "pauli" not in options.map) or ("flip_counts" in columns and "pauli" not in columns):
+        return
+    if "protocol" in columns and each(columns["protocol"], is_rb, bool).all():
+        columns.setdefault("pauli", constant("Z", len(table)))
+    elif "pauli" not in columns:
+        states = [
+            name for name in free if _is_state(name) and all(map(basis_of_state, distinct(free[name])[1]))
+        ]
+        names = [name for name in free if _names_basis(name, free[name])]
+        if names and _agree(each(free[name], lambda cell: split_name(cell)[0]) for name in names):
+            _read_names(table, names)
+        elif len(states) == 1 and not names:
+            _read_states(table, states[0])
+    elif "pauli" in options.set and "pauli" not in options.map:
+        _doubt_given_basis(table, free, as_text(options.set["pauli"]).upper())
+    elif not all(_is_pauli(cell) or not as_text(cell) for cell in distinct(columns["pauli"])[1]):
+        _read_own_column(table, options)
+    if "pauli" in columns and "prep" not in columns:
+        for name in filter(_is_state, free):
+            if name in columns and len(distinct(columns[name])[1]) > 1:
+                table.notices.append(
+                    f"If {name} is the prepared state, pass {map_hint('prep', name)}, so that its values "
+                    "share one decay."
+                )
+
+
+def is_rb(protocol: object) -> bool:
+    """Say whether a cell names randomized benchmarking, which needs no basis."""
+    return as_text(protocol).strip().lower() == "rb"
+
+
+def _is_state(name: str) -> bool:
+    return name == "prep" or bool(_STATE_COLUMN.fullmatch("_".join(words(name))))
+
+
+def _is_pauli(cell: object) -> bool:
+    text = as_text(cell).strip().upper()
+    return bool(text.strip("I_")) and not set(text) - set("IXYZ_")
+
+
+def _names_basis(name: str, column: Column) -> bool:
+    """Say whether every cell has a basis, and a word that shows the letter to be one."""
+    if _is_state(name) or "" in bases_in(name, column):
+        return False
+    return all(split_name(cell)[0] and _SAYS_BASIS.search(as_text(cell)) for cell in distinct(column)[1])
+
+
+def _agree(columns: Iterable[Column]) -> bool:
+    first, *others = columns
+    return all((other == first).all() for other in others)
+
+
+def _read_names(table: SourceTable, names: list[str]) -> None:
+    """Take the basis out of names. What is left of them still tells codes apart."""
+    example = next(cell for cell in distinct(table.columns[names[0]])[1] if split_name(cell)[0])
+    table.notices.append(f"Read pauli from {names[0]}, as {split_name(example)[0]} from {shown(example)}.")
+    table.columns["pauli"] = each(table.columns[names[0]], lambda cell: split_name(cell)[0])
+    for name in names:
+        table.columns[name] = each(table.columns[name], lambda cell: split_name(cell)[1])
+
+
+def _read_states(table: SourceTable, name: str) -> None:
+    columns = table.columns
+    columns["pauli"] = each(columns[name], basis_of_state)
+    if "prep" not in columns:
+        columns["prep"] = columns.pop(name)
+        table.other_names["prep"] = (name,)
+    table.notices.append(f"Read {name} as prep, with each state measured in its own basis.")
+
+
+def _read_own_column(table: SourceTable, options: ReadOptions) -> None:
+    """Read a column that was taken as `pauli` and holds states or names."""
+    column, cells = table.columns["pauli"], distinct(table.columns["pauli"])[1]
+    name = table.other_names.get("pauli", ("pauli",))[0]
+    # As a basis, 0 and 1 are a code for X and Z, and Z0 and Z1 may be the Paulis of two qubits.
+    code = r"\d" if "pauli" in options.map else r"[XYZxyz]?\d"
+    coded = not _is_state(name) and all(re.fullmatch(code, as_text(cell)) for cell in cells)
+    if all(map(basis_of_state, cells)) and not coded:
+        name = "prep" if "prep" not in table.columns else f"{name}_in_file"
+        table.columns[name] = column
+        _read_states(table, name)
+    elif any(split_name(cell)[0] and not _is_pauli(cell) for cell in cells):
+        name = f"{name}_in_file" if name in table.columns else name
+        table.columns[name], table.roles[name] = column, table.roles.get("pauli", Role.SETTING)
+        _read_names(table, [name])
+        if not any(distinct(table.columns[name])[1]):
+            del table.columns[name]
+        table.columns["pauli"][table.columns["pauli"] == ""] = as_text(options.set.get("pauli"))
+        refuse(
+            table.columns["pauli"] == "",
+            table.place,
+            lambda row: (
+                f"{shown(column[row])} names no basis. Give such records one, as with "
+                f"{set_hint('pauli', 'Z')}, or leave them out with {spell('where')}."
+            ),
+        )
+
+
+def _doubt_given_basis(table: SourceTable, free: Mapping[str, Column], given: str) -> None:
+    for name in basis_columns(free)[:1]:
+        bases = bases_in(name, free[name]) - {""}
+        # States 0 and 1 may be the eigenstates of any one basis.
+        if bases - set(given) and not (_is_state(name) and bases == {"Z"}):
+            table.notices.append(
+                Doubt(
+                    f"every record is taken as {given}, but {name} names {', '.join(sorted(bases))}. If that "
+                    f"gives the basis, pass {map_hint('pauli', name)} in place of "
+                    f"{set_hint('pauli', given)}.",
+                    kind="basis",
+                )
+            )
