@@ -14,6 +14,7 @@ from qecfit.data.notices import fold_notices, notice_attrs
 from qecfit.data.validate import TEXT, validate_columns, validate_records
 from qecfit.data.values import Column, as_label, as_text, combine_codes, distinct, each, first_rows, objects
 from qecfit.errors import DataError, OptionError
+from qecfit.io.raw.shots import decode_if_raw
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.columns import (
     check_map,
@@ -51,7 +52,9 @@ def assemble(tables: Sequence[SourceTable], options: ReadOptions) -> xr.Dataset:
             f"{source} has no per-shot data for {spell('batches')} to cut. Leave that option out."
         )
     _unify_spellings(named)
-    parts = [_records(table, options) for table in select(named, options, source)]
+    selected = select(named, options, source)
+    circuit_files = decode_if_raw(selected, options)
+    parts = [_records(table, options) for table in selected]
     notices = fold_notices((notice, part.source) for part in parts for notice in part.notices)
     parts = [part for part in parts if len(part)]
     if not parts:
@@ -69,6 +72,7 @@ def assemble(tables: Sequence[SourceTable], options: ReadOptions) -> xr.Dataset:
         for name, column in table.columns.items()
     }
     attrs = _merge_attrs([part.attrs for part in parts]) | notice_attrs(notices)
+    attrs |= {"sources": circuit_files} if circuit_files else {}
     return validate_records(xr.Dataset(variables, attrs=attrs), table.place)
 
 
