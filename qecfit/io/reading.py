@@ -29,8 +29,9 @@ def load(path_or_paths: Any, **options: Unpack[ReadArguments]) -> xr.Dataset:
     Parameters
     ----------
     path_or_paths
-        A file or a folder of one of Google's releases; a pandas frame, xarray data, sinter's ``TaskStats``
-        or a dict of columns; or a list of these. A file given twice is read once.
+        A file (CSV, xlsx, JSON, HDF5, netCDF, MATLAB, NumPy or stim's shots); a folder of one of Google's
+        releases; a pandas frame, xarray data, sinter's ``TaskStats`` or a dict of columns; or a list of
+        these. A file given twice is read once.
     map : dict
         qecfit's name to the source's, such as ``{"probability": "log_prob"}``.
     set : dict
@@ -46,7 +47,7 @@ def load(path_or_paths: Any, **options: Unpack[ReadArguments]) -> xr.Dataset:
     columns : list of str
         Names for the columns of a table with no header, or of a plain matrix.
     group, sheet : str
-        Read only this HDF5 group or this worksheet.
+        Read only this HDF5 group or MATLAB struct, or this worksheet.
     encoding, decimal : str
         The encoding of a text file, and its decimal mark: ``"point"`` or ``"comma"``.
     outcomes : str
@@ -54,7 +55,7 @@ def load(path_or_paths: Any, **options: Unpack[ReadArguments]) -> xr.Dataset:
     batches : int
         Cut per-shot data into this many batches of consecutive shots, for the drift check.
     follow_links : bool
-        Follow HDF5 links into other files.
+        Follow HDF5 links, virtual datasets and external storage into other files.
     circuit : str, stim.Circuit or callable
         Each record's stim circuit: a pattern such as ``"{pauli}_r{cycles:02}.stim"``, or a function from a
         dict of the record's settings. `map` names the raw bits: ``measurements``, ``sweep``, ``detections``
@@ -78,6 +79,13 @@ def load(path_or_paths: Any, **options: Unpack[ReadArguments]) -> xr.Dataset:
     ------
     QecfitError
         If the data is missing, damaged or ambiguous. The message names the place and the cure.
+
+    Examples
+    --------
+    >>> lab = {"rounds": [1, 5, 9], "n_bad": [11, 48, 90]}
+    >>> data = load(lab, map={"errors": "n_bad"}, set={"shots": 1000, "pauli": "Z"})
+    >>> data.cycles.values.tolist(), data.errors.values.tolist()
+    ([1, 5, 9], [11, 48, 90])
     """
     checked = ReadOptions.from_arguments(options)
     readings: list[Reading] = []
@@ -86,7 +94,30 @@ def load(path_or_paths: Any, **options: Unpack[ReadArguments]) -> xr.Dataset:
 
 
 def convert(path_or_paths: Any, output: PathLike, **options: Unpack[ReadArguments]) -> xr.Dataset:
-    """Read as `load` does, write the result as `save` does, and return it."""
+    """Read as `load` does, and write the result as `save` does.
+
+    Parameters
+    ----------
+    path_or_paths
+        Anything that `load` takes.
+    output
+        The file to write: ``.h5``, ``.hdf5``, ``.nc`` or ``.csv``. It may not be one of the files read.
+    **options
+        Those of `load`.
+
+    Returns
+    -------
+    xarray.Dataset
+        What was written.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> lab = {"rounds": [1, 5], "shots": 1000, "failures": [11, 48]}
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     convert(lab, f"{folder}/lab.h5", set={"pauli": "Z"}).sizes["record"]
+    2
+    """
     check_suffix(output)
     check_output(output, [item for item in _inputs(path_or_paths) if isinstance(item, Path)])
     dataset = load(path_or_paths, **options)

@@ -108,7 +108,7 @@ def place_on(array: Array, value: Array, options: ReadOptions, *, by_length: boo
     by_length
         Accept an array without axis names if its shape fits in only one way.
     """
-    sizes = dict(zip(value.dims or (), value.shape, strict=True))
+    sizes = value.sizes
     if array.dims and all(sizes.get(d) == n for d, n in zip(array.dims, array.shape, strict=True)):
         return array
     flat = array.size == max(array.shape, default=1)

@@ -13,8 +13,9 @@ from qecfit.data.names import canonical, fold
 from qecfit.data.notices import Doubt
 from qecfit.data.values import as_text
 from qecfit.errors import DataError, OptionError, did_you_mean
-from qecfit.io.arrays.bundle import MEASURES, Bundle, tabulate
+from qecfit.io.arrays.bundle import Bundle, tabulate
 from qecfit.io.arrays.conventions import expand_compressed_index
+from qecfit.io.arrays.layout import MEASURES
 from qecfit.io.arrays.lazy import Array
 from qecfit.io.raw.finding import set_raw_aside, unmapped_raw
 from qecfit.io.raw.shots import Reopen

@@ -73,6 +73,11 @@ class Array:
         return math.prod(self.shape)
 
     @property
+    def sizes(self) -> dict[str, int]:
+        """The length of each axis, once the axes have names."""
+        return dict(zip(self.dims or (), self.shape, strict=True))
+
+    @property
     def other_names(self) -> tuple[str, ...]:
         """The long names, as quantify and netCDF store them, and the path."""
         names = [self.attrs.get(key) for key in ("name", "long_name", "standard_name")]

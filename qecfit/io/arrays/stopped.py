@@ -33,7 +33,7 @@ def without_zero_tails(source: str, array: Array, ordered: Mapping[str, Column])
     ordered
         The values of each axis along which failures do not become rarer, such as the cycle count.
     """
-    sizes = dict(zip(array.dims or (), array.shape, strict=True))
+    sizes = array.sizes
     total, rows = sizes.get(SHOT, 0), [dim for dim in sizes if dim not in (SHOT, QUBIT)]
     if total < 50 or not array.size:
         return array
@@ -83,7 +83,7 @@ def without_zero_tails(source: str, array: Array, ordered: Mapping[str, Column])
 
 def _scan(array: Array, rows: list[str], start: int) -> tuple[Column, Column, Column]:
     """From shot `start` on, give each row's ones, and the shots up to its last one and to its last value."""
-    sizes = dict(zip(array.dims or (), array.shape, strict=True))
+    sizes = array.sizes
     ones, ends, taken = (np.zeros([sizes[dim] for dim in rows], dtype=np.int64) for _ in range(3))
     for index in blocks(array, sizes | {SHOT: sizes[SHOT] - start}):
         index[SHOT] = slice(index[SHOT].start + start, stop := index[SHOT].stop + start)

@@ -47,6 +47,11 @@ def from_arrays(
         may stand in for `errors`. For several logical qubits, give the basis as `pauli` with ``pattern`` and
         ``count``, or give ``flip_counts`` such as ``"ZZ 00:980 01:12 10:8"``.
 
+    Returns
+    -------
+    xarray.Dataset
+        Validated records, as from `load`.
+
     Examples
     --------
     >>> data = from_arrays(cycles=[1, 5, 9], shots=1000, errors=[11, 48, 90], pauli="Z", distance=3)
@@ -88,6 +93,11 @@ def from_shots(
         Cut each array into this many batches of consecutive shots.
     signs
         Whether the outcomes are +1/-1. Needed only if every one of them is 1.
+
+    Returns
+    -------
+    xarray.Dataset
+        Validated records, as from `load`.
 
     Examples
     --------
@@ -133,14 +143,53 @@ def from_shots(
 
 
 def from_dataframe(frame: Any, **options: Unpack[ReadArguments]) -> xr.Dataset:
-    """Make a dataset from a pandas frame with a row for each record. The options are those of `load`."""
+    """Make a dataset from a pandas frame with a row for each record.
+
+    Parameters
+    ----------
+    frame
+        Its columns, and the named levels of its index, are read as those of a CSV file are.
+    **options
+        Those of `load`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Validated records, as from `load`.
+
+    Examples
+    --------
+    >>> frame = pd.DataFrame({"rounds": [1, 5], "basis": "Z", "shots": 1000, "fails": [11, 48]})
+    >>> from_dataframe(frame).errors.values.tolist()
+    [11, 48]
+    """
     if not isinstance(frame, pd.DataFrame):
         raise DataError(f"Expected a pandas DataFrame and got {type(frame).__name__}. Try qecfit.load.")
     return _from_object(frame, options)
 
 
 def from_xarray(data: xr.Dataset | xr.DataArray, **options: Unpack[ReadArguments]) -> xr.Dataset:
-    """Make a dataset from xarray data of any dimensions. The options are those of `load`."""
+    """Make a dataset from xarray data of any dimensions.
+
+    Parameters
+    ----------
+    data
+        Counts or per-shot outcomes. Each point of their grid becomes a record, with its coordinates.
+    **options
+        Those of `load`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Validated records, as from `load`.
+
+    Examples
+    --------
+    >>> grid = {"basis": ["X", "Z"], "rounds": [1, 5]}
+    >>> errors = xr.DataArray([[12, 51], [11, 48]], grid, name="errors")
+    >>> from_xarray(errors, set={"shots": 1000}).pauli.values.tolist()
+    ['X', 'X', 'Z', 'Z']
+    """
     if not isinstance(data, xr.Dataset | xr.DataArray):
         raise DataError(
             f"Expected an xarray Dataset or DataArray and got {type(data).__name__}. Try qecfit.load."
@@ -149,7 +198,28 @@ def from_xarray(data: xr.Dataset | xr.DataArray, **options: Unpack[ReadArguments
 
 
 def from_sinter(stats: Any, **options: Unpack[ReadArguments]) -> xr.Dataset:
-    """Make a dataset from one or several ``sinter.TaskStats``. The options are those of `load`."""
+    """Make a dataset from one or several ``sinter.TaskStats``.
+
+    Parameters
+    ----------
+    stats
+        What ``sinter.collect`` returns. The keys of ``json_metadata`` become settings and labels.
+    **options
+        Those of `load`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Validated records, as from `load`.
+
+    Examples
+    --------
+    >>> import sinter
+    >>> task = {"d": 3, "r": 9, "basis": "Z"}
+    >>> stats = sinter.TaskStats("a1", "pymatching", task, shots=1000, errors=90)
+    >>> from_sinter(stats).cycles.values.tolist()
+    [9]
+    """
     return _from_object([stats] if hasattr(stats, "strong_id") else list(stats), options)
 
 

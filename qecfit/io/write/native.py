@@ -33,12 +33,28 @@ def save(dataset: xr.Dataset, path: PathLike) -> None:
     A failed write leaves any earlier file whole, and a file that the dataset was read from is never
     overwritten.
 
+    Parameters
+    ----------
+    dataset
+        Records, as `load` returns them.
+    path
+        The file to write. Its suffix decides the format.
+
     Raises
     ------
     DataError
         If the dataset is not valid.
     OutputError
         If the file cannot be written.
+
+    Examples
+    --------
+    >>> import tempfile, qecfit
+    >>> data = qecfit.from_arrays(cycles=[1, 5], shots=1000, errors=[11, 48], pauli="Z")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save(data, f"{folder}/lab.h5")
+    ...     qecfit.load(f"{folder}/lab.h5").equals(data)
+    True
     """
     check_suffix(path)
     inputs = input_paths(dataset) if isinstance(dataset, xr.Dataset) else []
