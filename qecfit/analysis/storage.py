@@ -20,7 +20,7 @@ from qecfit.analysis.dataset_result import Analysis
 from qecfit.bound import ResidualBound
 from qecfit.core.options import Options
 from qecfit.core.priors import inverse_square_root, log_normal_about_one
-from qecfit.core.serialization import STORED_CLASSES, stored_as
+from qecfit.core.serialization import STORED_CLASSES, Serialized, stored_as
 from qecfit.errors import DataError, OptionError, OutputError
 from qecfit.inference.decay.series import Floats
 from qecfit.io.write.atomic import PathLike, atomic_write, check_output, hdf5_write
@@ -49,19 +49,45 @@ def check_results_path(path: PathLike, inputs: tuple[str, ...] = ()) -> None:
     check_output(path, inputs)
 
 
-def save_results(analysis: Analysis, path: PathLike) -> None:
+def save_results(
+    analysis: Analysis,
+    path: PathLike,
+    *,
+    ratio: Serialized | None = None,
+    noise_fit: Serialized | None = None,
+) -> None:
     """Write results as ``.json``, as a ``.csv`` table, or whole, draws included, as ``.h5``.
 
     An ``.h5`` file also gets the other fits that a report shows, so it gives a report without fitting again.
     A failed write leaves any earlier file whole, and no input is ever overwritten.
+
+    Parameters
+    ----------
+    analysis
+        What `analyze` returned.
+    path
+        The file, whose ending chooses the format.
+    ratio, noise_fit
+        What `Analysis.ratio` and `fit_noise` returned. Only a ``.json`` file holds them.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> analysis = qecfit.analyze(qecfit.load_example("five-qubit"), method="ml")
+    >>> save_results(analysis, "rates.csv")
     """
     check_results_path(path, analysis.inputs)
     suffix = Path(path).suffix.lower()
     if suffix == ".csv":
         write_table(analysis.to_rows(), path, inputs=analysis.inputs)
     elif suffix == ".json":
+        extras = {key: one.to_dict() for key, one in (("ratio", ratio), ("noise_fit", noise_fit)) if one}
         with atomic_write(path, inputs=analysis.inputs) as temporary:
-            temporary.write_text(analysis.to_json() + "\n", encoding="utf-8")
+            temporary.write_text(json.dumps(analysis.to_dict() | extras, indent=1) + "\n", encoding="utf-8")
     else:
         encoder = _Encoder()
         structure = json.dumps(encoder.encode(replace(analysis.with_other_fits(), inputs=())))
@@ -85,7 +111,24 @@ def holds_results(path: PathLike) -> bool:
 
 
 def load_results(path: PathLike) -> Analysis:
-    """Open what `save_results` or ``qecfit fit -o FILE.h5`` wrote."""
+    """Open what `save_results` or ``qecfit fit -o FILE.h5`` wrote.
+
+    Parameters
+    ----------
+    path
+        The ``.h5`` file, of this or any earlier release.
+
+    Returns
+    -------
+    Analysis
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> save_results(qecfit.analyze(qecfit.load_example("five-qubit"), method="ml"), "results.h5")
+    >>> load_results("results.h5")
+    Analysis(method='ml', experiments=1)
+    """
     path = Path(path).expanduser()
     if not holds_results(path):
         raise DataError(

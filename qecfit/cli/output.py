@@ -45,7 +45,7 @@ def console() -> "Console":
     return Console(highlight=False)
 
 
-def progress(task: str) -> Callable[[int, int], None]:
+def progress(task: str, things: str = "experiments") -> Callable[[int, int], None]:
     """Return a callback that counts experiments on stderr, once a run has proved to be long."""
     terminal = sys.stderr.isatty()
     delay, interval = _PACE[terminal]
@@ -62,7 +62,7 @@ def progress(task: str) -> Callable[[int, int], None]:
         elif now >= due:
             due = now + interval
             print(
-                f"{task}: {done} of {total} experiments",
+                f"{task}: {done} of {total} {things}",
                 end="\r" if terminal else "\n",
                 file=sys.stderr,
                 flush=True,

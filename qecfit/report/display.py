@@ -17,8 +17,9 @@ from qecfit.report.tables import experiment as tables
 from qecfit.report.tables.summary import analysis_tables, plan_table, suppression_tables
 from qecfit.report.tables.table import Table
 from qecfit.report.tables.theory import theory_tables
-from qecfit.report.wording import findings
-from qecfit.report.wording.phrases import count
+from qecfit.report.wording import details, findings
+from qecfit.report.wording.concerns import concerns
+from qecfit.report.wording.finding import Finding
 from qecfit.theory.exact.result import TheoryResult
 
 
@@ -27,31 +28,33 @@ class _View:
     title: str
     tables: Sequence[Table]
     sentences: Sequence[str]
+    findings: Sequence[Finding] = ()
 
 
 def to_html(result: object) -> str:
     """Return a result's tables and sentences as a piece of HTML."""
     view = _view(result)
     shown = [table.keep() for table in view.tables if table]
-    return render("display.html", title=view.title, tables=shown, sentences=view.sentences)
+    return render(
+        "display.html", title=view.title, tables=shown, sentences=view.sentences, findings=view.findings
+    )
 
 
 def _view(result: object) -> _View:
-    warned = findings.warning_sentences
+    warned = details.warning_sentences
     match result:
         case Analysis():
             return _analysis(result)
         case ExperimentResult():
-            said = [s for finding in findings.experiment_findings(result) for s in finding.sentences]
-            shown = [tables.TABLES[name](result) for name in ("decays", "details", "fidelity", "comparison")]
-            return _View(result.name, shown, [*said, *warned(result.warnings)])
+            shown = [tables.TABLES[name](result) for name in ("decays", "comparison")]
+            return _View(result.name, shown, warned(result.warnings), findings.experiment_findings(result))
         case DecayFit():
             makers = (tables.decay_table, tables.detail_table, tables.setting_table)
             shown = [make({"": result}).keep(lambda column: column != tables.PAULI) for make in makers]
             return _View("", shown, warned(result.warnings))
         case SingleCycle():
             shown = [tables.channel_table(result), tables.channel_against_decay_table(result)]
-            return _View("", shown, [*findings.channel_sentences(result), *warned(result.warnings)])
+            return _View("", shown, [*details.channel_sentences(result), *warned(result.warnings)])
         case TheoremCheck():
             return _View(
                 "", [tables.bound_table(result, {}), tables.assumption_table(result)], [result.summary]
@@ -63,23 +66,15 @@ def _view(result: object) -> _View:
             shown = list(suppression_tables([result], list(result.labels)).values())
             return _View("", shown, warned(result.warnings))
         case TheoryResult():
-            return _View(result.name, theory_tables(result), findings.theory_sentences(result))
+            return _View(result.name, theory_tables(result), details.theory_sentences(result))
         case Plan():
-            return _View("", [plan_table(result)], findings.plan_sentences(result))
+            return _View("", [plan_table(result)], details.plan_sentences(result))
     raise OptionError(f"Cannot display a {type(result).__name__}. Pass one of qecfit's results.")
 
 
 def _analysis(analysis: Analysis) -> _View:
-    experiments = analysis.experiments
-    sentences = findings.shared_sentences(experiments, lambda e: [e.theorem.summary], named=False)[:6]
-    for concern in findings.concerns(analysis):
-        first, *others = concern.messages
-        extent = len(concern.experiments) if len(experiments) > 1 else 0
-        where = f", in {count(extent, 'experiment')}" if extent else ""
-        example = (
-            " ".join([first, *others]) if len(experiments) == 1 else "For example, " * bool(others) + first
-        )
-        sentences.append(f"Warning ({concern.code}{where}): {example}")
-    mark = f"{findings.SIMULATED}; " if analysis.provenance.simulated else ""
-    shown = analysis_tables(analysis, ("decays", "fidelity", "suppression", "comparison"))
-    return _View(mark + findings.overview(analysis), list(shown.values()), sentences)
+    sentences = [f"Warning ({concern.code}): {concern.gist}" for concern in concerns(analysis)]
+    title = "; ".join(filter(None, (findings.title_of(analysis), findings.overview(analysis))))
+    return _View(
+        title, list(analysis_tables(analysis, ["decays"]).values()), sentences, findings.findings(analysis)
+    )

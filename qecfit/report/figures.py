@@ -3,7 +3,7 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -18,9 +18,12 @@ from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.report import plots
 from qecfit.report.plots import style
 from qecfit.report.plots.campaign import overview_size
+from qecfit.report.plots.looks import GREY
+from qecfit.report.tables.experiment import predictions
 
 _PAULIS_IN_A_FIGURE = 6
 _MOST_PAULIS = 24
+_MOST_OVERLAID = 60
 _STYLE = {
     "font.size": 9,
     # Room for a viewer whose font is a little wider.
@@ -40,7 +43,7 @@ FORMATS = tuple(_NO_DATE)
 CAPTIONS = {
     "overview": "Error per cycle of each experiment. An arrow is a limit.",
     "suppression": "Mean error per cycle for each code distance, and the fitted suppression.",
-    "decay": "The counts, with bars for shot noise, and the fit with its band.",
+    "decay": "The counts, with bars for shot noise, and their fits.",
     "residuals": "What the exponential leaves. Pale bars add the fitted scatter to the shot noise.",
     "window": "The plain fit against its first cycle count. The band is the reported rate's interval.",
     "assumptions": "The default fit, the worst case within the bound and the plain fit.",
@@ -73,7 +76,7 @@ class Sketch:
             self.draw(ax=ax)
             figure = cast(Figure, ax.figure)
             if note:
-                figure.suptitle(note, x=0.99, ha="right", fontsize="small", color=style.GREY)
+                figure.suptitle(note, x=0.99, ha="right", fontsize="small", color=GREY)
             figure.savefig(content, format=file_format, dpi=dpi, metadata=_NO_DATE[file_format])
         return content.getvalue()
 
@@ -96,7 +99,15 @@ class Image:
 
 def campaign_sketches(analysis: Analysis) -> list[Sketch]:
     """List the figures that span experiments."""
-    sketches = []
+    sketches, experiments = [], analysis.experiments
+    decays = [fit for e in experiments for fit in e.fits.values() if len(set(fit.series.cycles)) > 1]
+    if len(experiments) > 1 and 0 < len(decays) <= _MOST_OVERLAID:
+        sketches.append(Sketch("decay", partial(plots.plot_decay, analysis)))
+    if (
+        len(experiments) > 1
+        and 0 < (rows := sum(len(predictions(e.comparison)) for e in experiments)) <= _MOST_OVERLAID
+    ):
+        sketches.append(Sketch("comparison", partial(plots.plot_comparison, analysis), style.rows_size(rows)))
     if analysis.suppression:
         sketches.append(Sketch("suppression", partial(plots.plot_suppression, analysis)))
     if len(analysis.experiments) > 1:
@@ -126,7 +137,7 @@ def experiment_sketches(experiment: ExperimentResult) -> list[Sketch]:
             for kind, (plot, wanted) in kinds.items()
             if wanted
         ]
-    if channel := experiment.single_cycle:
+    if (channel := experiment.single_cycle) and experiment.f1.low:
         rows = max(len(channel.probabilities), len(channel.flip_probabilities))
         if rows <= 4**3:
             sketches.append(Sketch("channel", partial(plots.plot_channel, channel), style.rows_size(rows)))
@@ -134,11 +145,6 @@ def experiment_sketches(experiment: ExperimentResult) -> list[Sketch]:
         size = style.rows_size(len(comparison.paulis))
         sketches.append(Sketch("comparison", partial(plots.plot_comparison, experiment), size))
     return sketches
-
-
-def embed_experiments(experiments: Sequence[ExperimentResult]) -> list[list[Image]]:
-    """Draw each experiment's figures for a page."""
-    return [[sketch.embedded() for sketch in experiment_sketches(one)] for one in experiments]
 
 
 @contextmanager

@@ -1,43 +1,31 @@
 """The report as one offline web page."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from contextlib import closing
 from pathlib import Path
 
+from qecfit.analysis.campaign.ratio import RateRatio
 from qecfit.analysis.dataset_result import Analysis
 from qecfit.analysis.experiment_result import ExperimentResult
-from qecfit.core.parallel import map_chunks
+from qecfit.analysis.noise_fit.result import NoiseFit
+from qecfit.core.codes import Gravity, about_code
+from qecfit.core.parallel import map_in_order
+from qecfit.core.spelling import spell
 from qecfit.io.write.atomic import PathLike, atomic_write, check_output
-from qecfit.report.figures import Image, campaign_sketches, embed_experiments
+from qecfit.report.figures import Image, Sketch, campaign_sketches, experiment_sketches
 from qecfit.report.markup import render
-from qecfit.report.tables.experiment import TABLES
-from qecfit.report.tables.summary import analysis_tables
-from qecfit.report.tables.table import Table
+from qecfit.report.sections import campaign_sections, experiment_sections
 from qecfit.report.wording import findings
+from qecfit.report.wording.concerns import concerns
 from qecfit.report.wording.methods import methods_paragraph
 from qecfit.report.wording.phrases import short_names, some
 
-# Figures take about a second and 150 kB for each experiment.
-MOST_ILLUSTRATED = 40
-_ROUTINE = {"excess-scatter", "outside-theorem", "upper-limit"}
-# Each section of an experiment: its figures and its tables.
-_SECTIONS = {
-    "Decays": (("decay", "residuals"), ("decays", "details", "settings")),
-    "Comparison with theory": (("comparison",), ("comparison", "channel-comparison")),
-    "How much the rate hangs on assumptions": (("window", "assumptions"), ("other-fits",)),
-    "Single-cycle channel": (("channel",), ("channel", "channel-against-decays")),
-    "Theorem 1": ((), ("bound", "assumptions")),
-    "Posterior": (("posterior", "joint-posterior"), ()),
-    "Model checks": ((), ("checks",)),
-}
-
-
-@dataclass(frozen=True)
-class _Section:
-    title: str
-    sentences: list[str]
-    images: list[Image]
-    tables: list[Table]
+# An experiment's figures take far longer than its fit. Of more experiments than this, only so many get
+# figures, and only their main ones.
+MOST_ILLUSTRATED = 3
+_MAIN_FIGURES = ("decay", "trend")
+# The first screen shows the decay, and the first of these that the page has.
+_BESIDE_THE_DECAY = ("sweep", "trend", "budget", "suppression", "overview")
 
 
 def write_report(
@@ -47,38 +35,67 @@ def write_report(
     title: str | None = None,
     jobs: int | None = 1,
     progress: Callable[[int, int], None] | None = None,
+    all_figures: bool = False,
+    ratio: RateRatio | None = None,
+    noise_fit: NoiseFit | None = None,
 ) -> Path:
-    """Write an analysis as one HTML file that needs no network, and return its path.
+    """Write an analysis as one HTML file that needs no network.
 
-    Every experiment has its tables. Of more than 40, those that most need attention have figures.
     A failed write leaves any earlier file whole, and no input is ever overwritten.
+
+    Parameters
+    ----------
+    analysis
+        What `analyze` or `load_results` returned.
+    path
+        The file to write.
+    title
+        The page's title. By default, the data's.
+    jobs, progress
+        The processes that draw, and a function that is called with the figures done and their total.
+    all_figures
+        Draw every figure of every experiment. Otherwise, of more than three experiments, only the three that
+        most need attention get a figure of their own. Every experiment has its tables either way.
+    ratio, noise_fit
+        What `Analysis.ratio` and `fit_noise` returned, to stand among the findings.
+
+    Returns
+    -------
+    pathlib.Path
+        The file.
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> analysis = qecfit.analyze(qecfit.load_example("willow"), method="ml")
+    >>> write_report(analysis, "willow.html", title="Willow").name
+    'willow.html'
     """
     check_output(path, analysis.inputs)
+    whole = all_figures or len(analysis.experiments) <= MOST_ILLUSTRATED
+    if whole:
+        analysis = analysis.with_other_fits(jobs=jobs)
     experiments = analysis.experiments
-    illustrated = sorted(experiments, key=_urgency, reverse=True)[:MOST_ILLUSTRATED]
-    completed = replace(analysis, experiments=tuple(illustrated)).with_other_fits(jobs=jobs).experiments
-    drawn, _ = map_chunks(
-        embed_experiments, completed, slow=True, jobs=jobs, executor=None, progress=progress
-    )
-    extras = dict(zip(illustrated, zip(completed, drawn, strict=True), strict=True))
-    sections = {e: _sections(*extras.get(e, (e, []))) for e in experiments}
-    sketches = campaign_sketches(analysis)
-    # Only a small figure stays legible beside the findings.
-    small = [sketch for sketch in sketches if sketch.size[0] * sketch.size[1] < 22]
+    sketches = {None: campaign_sketches(analysis)} | _illustrations(experiments, whole)
+    images = _draw(sketches, jobs, progress)
+    spanning = images[None] + (images[experiments[0]] if len(experiments) == 1 else [])
+    first = _first_screen(spanning)
+    if len(experiments) == 1:
+        images[experiments[0]] = [image for image in images[experiments[0]] if image not in first]
     text = render(
         "page.html",
         title=title or analysis.provenance.title or _title(analysis),
         analysis=analysis,
         overview=findings.overview(analysis),
-        findings=findings.findings(analysis),
-        concerns=findings.concerns(analysis),
-        images=[sketch.embedded() for sketch in sketches if sketch in small],
-        large_images=[sketch.embedded() for sketch in sketches if sketch not in small],
-        tables=analysis_tables(analysis, ("suppression", "distances", "decays", "fidelity", "comparison")),
+        findings=findings.findings(analysis, ratio=ratio, noise_fit=noise_fit),
+        concerns=concerns(analysis, ratio, noise_fit),
+        images=first,
+        spanning=campaign_sections(analysis, [one for one in images[None] if one not in first], noise_fit),
+        sections={e: experiment_sections(e, images.get(e, [])) for e in experiments},
         names=short_names(experiments),
         numbers={experiment: number for number, experiment in enumerate(experiments, 1)},
-        sections=sections,
-        illustrated=len(illustrated),
+        gravity=lambda code: about_code(code).gravity.name.lower(),
+        more_figures=None if whole else spell("all_figures", True),
         methods=methods_paragraph(analysis),
         options=analysis.options.to_dict(),
     )
@@ -87,30 +104,45 @@ def write_report(
     return Path(path)
 
 
-def _title(analysis: Analysis) -> str:
-    files = [Path(source.partition("  ")[2]).name for source in analysis.provenance.sources]
-    return ": ".join(filter(None, ["Logical error rates", some(files, 3, ", ")]))
+def _illustrations(
+    experiments: Sequence[ExperimentResult], whole: bool
+) -> dict[ExperimentResult | None, list[Sketch]]:
+    if whole:
+        return {experiment: experiment_sketches(experiment) for experiment in experiments}
+    urgent = sorted(filter(_urgency, experiments), key=_urgency, reverse=True)[:MOST_ILLUSTRATED]
+    return {e: [one for one in experiment_sketches(e) if one.kind in _MAIN_FIGURES] for e in urgent}
 
 
 def _urgency(experiment: ExperimentResult) -> int:
-    disagrees = bool(experiment.comparison and experiment.comparison.verdict == "inconsistent")
-    return disagrees + len({notice.code for notice in experiment.warnings} - _ROUTINE)
+    return sum((Gravity.NOTE - about_code(notice.code).gravity) ** 2 for notice in experiment.warnings)
 
 
-def _sections(experiment: ExperimentResult, images: list[Image]) -> list[_Section]:
-    channel, comparison = experiment.single_cycle, experiment.comparison
-    sentences = {
-        "Comparison with theory": [comparison.summary] if comparison else [],
-        "Single-cycle channel": findings.channel_sentences(channel) if channel else [],
-        "Theorem 1": [experiment.theorem.summary],
-    }
-    sections = [
-        _Section(
-            title,
-            sentences.get(title, []),
-            [image for image in images if image.kind in kinds],
-            [table for name in names if (table := TABLES[name](experiment).keep())],
-        )
-        for title, (kinds, names) in _SECTIONS.items()
+def _draw(
+    sketches: dict[ExperimentResult | None, list[Sketch]],
+    jobs: int | None,
+    progress: Callable[[int, int], None] | None,
+) -> dict[ExperimentResult | None, list[Image]]:
+    owners = [(owner, sketch) for owner, listed in sketches.items() for sketch in listed]
+    images: dict[ExperimentResult | None, list[Image]] = {owner: [] for owner in sketches}
+    drawn = map_in_order(Sketch.embedded, [sketch for _, sketch in owners], jobs=jobs, ahead=len(owners))
+    with closing(drawn):
+        for done, ((owner, _), image) in enumerate(zip(owners, drawn, strict=True), 1):
+            images[owner].append(image)
+            if progress:
+                progress(done, len(owners))
+    return images
+
+
+def _first_screen(images: Sequence[Image]) -> list[Image]:
+    """Choose up to two figures that stay legible beside the findings."""
+    small = [image for image in images if image.height <= 340]
+    ranked = [
+        next((one for one in small if one.kind == kind), None) for kind in ("decay", *_BESIDE_THE_DECAY)
     ]
-    return [section for section in sections if section.sentences or section.images or section.tables]
+    return [image for image in ranked if image][:2]
+
+
+def _title(analysis: Analysis) -> str:
+    # A source is its SHA-256, two spaces and its path.
+    files = [Path(source.split("  ", 1)[-1]).name for source in analysis.provenance.sources]
+    return ": ".join(filter(None, ["Logical error rates", some(files, 3, ", ")]))

@@ -13,7 +13,7 @@ from qecfit.report.tables.table import Cell, Column, Table
 
 PAULI = Column("Pauli", "text")
 RATE = Column("error per cycle")
-CHI = Column("chi", "fidelity", brief=True)
+CHI = Column("chi", "fidelity")
 ASSUMPTIONS = {"transient": "default", "worst-case": "worst case", "plain": "plain"}
 
 
@@ -26,7 +26,7 @@ def decay_table(fits: Mapping[str, DecayFit]) -> Table:
     """Return the main results of the decay fits."""
     return Table.of(
         "Decays",
-        [PAULI, RATE, CHI, Column("amplitude", brief=True), Column("p-value", "p-value")],
+        [PAULI, RATE, CHI, Column("amplitude"), Column("p-value", "p-value")],
         (
             (
                 pauli,
@@ -42,16 +42,10 @@ def decay_table(fits: Mapping[str, DecayFit]) -> Table:
 
 def detail_table(fits: Mapping[str, DecayFit]) -> Table:
     """Return what else each fit found."""
-    headings = (
-        "lifetime (cycles)",
-        "lifetime (seconds)",
-        "relative scatter",
-        "transient r0",
-        "transient ratio mu",
-    )
+    headings = ("relative scatter", "transient r0", "transient ratio mu", "effective samples")
     return Table.of(
         "Lifetime, scatter and transient",
-        [PAULI, *(Column(heading, brief=True) for heading in headings), Column("effective samples")],
+        [PAULI, Column("lifetime (cycles)"), Column("lifetime", "duration"), *map(Column, headings)],
         (
             (
                 pauli,
@@ -72,7 +66,7 @@ def setting_table(fits: Mapping[str, DecayFit]) -> Table:
         "Settings (gauge: the first C_meas is 1)",
         [
             *(PAULI, Column("preparation", "text"), Column("measurement", "text")),
-            *(Column(heading, brief=True) for heading in ("amplitude", "C_prep", "C_meas", "transient r0")),
+            *(Column(heading) for heading in ("amplitude", "C_prep", "C_meas", "transient r0")),
         ],
         (
             (
@@ -142,7 +136,7 @@ def channel_against_decay_table(channel: SingleCycle | None) -> Table:
     return Table.of(
         "Single cycles against the decays",
         [
-            *(PAULI, Column("flips per single cycle"), RATE, Column("ratio", brief=True)),
+            *(PAULI, Column("flips per single cycle"), RATE, Column("ratio")),
             *(Column("ratio that theory allows"), Column("verdict", "text")),
         ],
         (
@@ -214,9 +208,9 @@ def comparison_table(comparison: Comparison | None) -> Table:
         "Decays against the model",
         [
             *(PAULI, Column("predicted error per cycle"), Column("measured error per cycle")),
-            *(Column("rate ratio", brief=True), Column("predicted chi", "fidelity", brief=True)),
-            *(Column("measured chi", "fidelity", brief=True), Column("predicted amplitude", brief=True)),
-            Column("measured amplitude", brief=True),
+            *(Column("rate ratio"), Column("predicted chi", "fidelity")),
+            *(Column("measured chi", "fidelity"), Column("predicted amplitude")),
+            Column("measured amplitude"),
         ],
         (
             (
@@ -246,7 +240,7 @@ def channel_comparison_table(comparison: Comparison | None) -> Table:
         "Single-cycle channel against the model",
         [
             *(Column("quantity", "text"), Column("predicted", "fidelity"), Column("measured", "fidelity")),
-            *(Column("rate ratio", brief=True), Column("measured from", "text")),
+            *(Column("rate ratio"), Column("measured from", "text")),
         ],
         rows(comparison) if comparison else [],
     )

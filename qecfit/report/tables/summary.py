@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from qecfit.analysis.campaign.suppression import Suppression
 from qecfit.analysis.dataset_result import Analysis
+from qecfit.analysis.noise_fit.result import NoiseFit
 from qecfit.analysis.planning import Plan
 from qecfit.report.tables.experiment import TABLES
 from qecfit.report.tables.table import Column, Table, labelled, stack
@@ -66,4 +67,13 @@ def plan_table(plan: Plan) -> Table:
             ("shots in all", f"{plan.total_shots:,}"),
             ("QEC cycles in all", f"{plan.total_cycles:,}"),
         ],
+    )
+
+
+def noise_fit_table(fit: NoiseFit) -> Table:
+    """Return each noise strength as the model has it and as it was fitted."""
+    return Table.of(
+        "Fitted noise strengths",
+        [Column("strength", "text"), Column("in the model"), Column("fitted"), Column("factor")],
+        ((name, one.nominal, one.probability, one.factor) for name, one in fit.strengths.items()),
     )

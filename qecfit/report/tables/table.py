@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from qecfit.analysis.experiment_result import ExperimentResult
-from qecfit.core.digits import format_estimate, format_number, format_p_value
+from qecfit.core.digits import format_duration, format_estimate, format_number, format_p_value
 from qecfit.core.estimate import Estimate
 from qecfit.report.wording.phrases import visible
 
@@ -20,8 +20,8 @@ class Column:
     Attributes
     ----------
     style
-        ``"text"``; ``"label"``, for users' own text; ``"number"``; ``"fidelity"``, which is at most 1; or
-        ``"p-value"``.
+        ``"text"``; ``"label"``, for users' own text; ``"number"``; ``"fidelity"``, which is at most 1;
+        ``"duration"``, in seconds; or ``"p-value"``.
     brief
         Whether a symmetric interval may be shortened to a plus-minus.
     """
@@ -41,8 +41,10 @@ class Column:
             return ""
         if isinstance(cell, str) or not self.numeric:
             return visible(cell)
+        if isinstance(cell, Estimate) and self.style == "duration":
+            return format_duration(cell)
         if isinstance(cell, Estimate):
-            return format_estimate(cell, brief=self.brief, at_most_one=self.style == "fidelity")
+            return format_estimate(cell, at_most_one=self.style == "fidelity")
         if isinstance(cell, int):
             return f"{cell:,}"
         if self.style == "p-value":
@@ -77,6 +79,26 @@ class Table:
             self.title, [self.columns[at] for at in kept], ([r[at] for at in kept] for r in self.rows)
         )
 
+    def without(self, *columns: Column) -> "Table":
+        """Return the other columns."""
+        return self.keep(lambda column: column not in columns)
+
+    def informative(self) -> "Table":
+        """Return the table without the rows in which every estimate is open from end to end."""
+
+        def says_something(row: Sequence[Cell]) -> bool:
+            estimates = [
+                (c, cell) for c, cell in zip(self.columns, row, strict=True) if isinstance(cell, Estimate)
+            ]
+            return not estimates or any(
+                cell.low
+                if column.style == "fidelity"
+                else (cell != Estimate() and (cell.high or 0) < 0.9) or cell.low
+                for column, cell in estimates
+            )
+
+        return replace(self, rows=tuple(filter(says_something, self.rows))).keep()
+
     def headings(self) -> list[str]:
         """Return the columns' headings as they are shown."""
         return [visible(column.heading) for column in self.columns]
@@ -90,6 +112,7 @@ class Table:
         fields: list[list[tuple[str, str | None]]] = []
         for at, column in enumerate(self.columns):
             key = re.sub(r"\W+", "_", column.heading.lower()).strip("_")
+            key += "_seconds" if column.style == "duration" else ""
             if any(isinstance(row[at], Estimate) for row in self.rows):
                 fields.append([(key, "value"), (f"{key}_low", "low"), (f"{key}_high", "high")])
             else:

@@ -1,47 +1,30 @@
-"""The results in plain words."""
+"""The answers to the first questions about an analysis, which the terminal and the page both open with."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 
-from qecfit.analysis.campaign.suppression import Suppression
+from qecfit.analysis.campaign.ratio import RateRatio
 from qecfit.analysis.dataset_result import Analysis
 from qecfit.analysis.experiment_result import ExperimentResult
-from qecfit.analysis.planning import Plan
-from qecfit.core.digits import UNDETERMINED, format_estimate, format_number, format_percent
-from qecfit.core.estimate import Estimate, Notice
-from qecfit.data.experiments import describe_labels
-from qecfit.inference.channel.result import SingleCycle
-from qecfit.report.tables.theory import with_error
-from qecfit.report.wording.phrases import common_labels, count, short_names, some, varying_labels
-from qecfit.theory.exact.result import TheoryResult
+from qecfit.analysis.noise_fit.result import NoiseFit
+from qecfit.core.digits import format_duration, format_estimate, format_percent
+from qecfit.core.estimate import Estimate
+from qecfit.paulis import RB
+from qecfit.report.wording.across import campaign_findings, mean_rates
+from qecfit.report.wording.against_model import model_findings
+from qecfit.report.wording.finding import MOST_FIGURES, Finding
+from qecfit.report.wording.phrases import common_labels, count, share, short_names
 
 SIMULATED = "Simulated data"
 METHODS = {"bayes": "Bayesian fit", "ml": "maximum-likelihood fit", "log-linear": "log-linear fit"}
-_MOST_LINES = 6
-_NO_THEORY = "There is no comparison with a model."
+Experiments = Sequence[ExperimentResult]
 
 
-@dataclass(frozen=True)
-class Finding:
-    """The answer to one question: its figures, each with a name, and sentences about them."""
-
-    topic: str
-    figures: tuple[tuple[str, str], ...] = ()
-    sentences: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class Concern:
-    """All the warnings with one code: each message with the experiments that have it."""
-
-    code: str
-    messages: dict[str, list[ExperimentResult]]
-
-    @property
-    def experiments(self) -> list[ExperimentResult]:
-        """The experiments concerned; none for a warning about the whole analysis."""
-        return list(dict.fromkeys(e for found in self.messages.values() for e in found))
+def title_of(analysis: Analysis) -> str:
+    """Return the data's title, which says so if the data is simulated."""
+    title = analysis.provenance.title
+    unmarked = analysis.provenance.simulated and "simulated" not in title.lower()
+    return ": ".join(filter(None, (SIMULATED if unmarked else "", title)))
 
 
 def overview(analysis: Analysis) -> str:
@@ -56,210 +39,117 @@ def overview(analysis: Analysis) -> str:
     return "; ".join(parts)
 
 
-def concerns(analysis: Analysis) -> list[Concern]:
-    """Group the warnings by their code."""
-    grouped: dict[str, dict[str, list[ExperimentResult]]] = {}
-    for notice in analysis.warnings:
-        grouped.setdefault(notice.code, {}).setdefault(notice.message, [])
-    for experiment in analysis.experiments:
-        for notice in experiment.warnings:
-            grouped.setdefault(notice.code, {}).setdefault(notice.message, []).append(experiment)
-    for fit in analysis.suppression:
-        name = _campaign_name(analysis, fit)
-        for notice in fit.warnings:
-            message = f"Suppression factor{f' for {name}' if name else ''}: {notice.message}"
-            grouped.setdefault(notice.code, {}).setdefault(message, [])
-    return [Concern(code, messages) for code, messages in grouped.items()]
-
-
-def findings(analysis: Analysis) -> list[Finding]:
-    """Answer the first questions about an analysis."""
-    if len(analysis.experiments) == 1:
-        return experiment_findings(analysis.experiments[0])
+def findings(
+    analysis: Analysis, *, ratio: RateRatio | None = None, noise_fit: NoiseFit | None = None
+) -> list[Finding]:
+    """Answer the first questions about an analysis. One that the data says nothing of is left out."""
     experiments = analysis.experiments
-    found = [_rates(experiments)]
-    if analysis.suppression:
-        found.append(_suppression(analysis))
-    verdicts = Counter(e.theorem.verdict for e in experiments)
-    tally = " and ".join(
-        f"{'is undecided' if verdict == 'undecided' else verdict} for "
-        + (f"{number:,}" if at else _share(number, len(experiments)))
-        for at, (verdict, number) in enumerate(verdicts.most_common())
-    )
-    order = " Without single-cycle records it is judged from the decays (first order)." * any(
-        e.theorem.first_order for e in experiments
-    )
-    obstacles = shared_sentences(experiments, lambda e: [e.theorem.obstacle], named=False)
-    found.append(_fidelities(experiments))
-    found.append(Finding("Theorem 1", (), (f"The condition f1 >= 63/64 {tally}.{order}", *obstacles)))
-    compared = [e for e in experiments if e.comparison]
-    sentences = [_NO_THEORY]
-    if compared:
-        names = short_names(experiments)
-        against = [names[e] for e in compared if e.comparison and e.comparison.verdict == "inconsistent"]
-        agreeing = _share(len(compared) - len(against), len(compared))
-        sentences = [f"The model {analysis.provenance.model} is consistent with {agreeing} compared."]
-        sentences += [f"It is inconsistent with: {some(against, 4)}."] if against else []
-    return [*found, Finding("Theory", (), tuple(sentences))]
+    rates = _rates(experiments, mean_rates(analysis))
+    return [*rates, *campaign_findings(analysis, ratio), *_verdicts(experiments, noise_fit)]
 
 
 def experiment_findings(experiment: ExperimentResult) -> list[Finding]:
     """Answer the first questions about one experiment."""
-    fits = sorted(experiment.fits.items(), key=lambda item: -item[0].count("I"))
-    rates = tuple((pauli, format_estimate(fit.error_per_cycle)) for pauli, fit in fits[:_MOST_LINES])
-    more = [f"The table of decays has all {len(fits)}."] if len(fits) > _MOST_LINES else []
-    channel, comparison = experiment.single_cycle, experiment.comparison
-    fidelities = [("f1", format_estimate(experiment.f1, at_most_one=True))]
-    if experiment.rb:
-        fidelities.append(("benchmarking", format_estimate(experiment.rb_fidelity, at_most_one=True)))
-    return [
-        Finding("Error per cycle", rates, tuple(more if fits else ["There is no decay to fit."])),
-        Finding("Single-cycle fidelity", tuple(fidelities), tuple(fidelity_sentences(channel))),
-        Finding("Theorem 1", (), (experiment.theorem.summary,)),
-        Finding("Theory", (), (comparison.summary if comparison else _NO_THEORY,)),
+    return [*_rates([experiment], None), *_verdicts([experiment], None)]
+
+
+def _verdicts(experiments: Experiments, noise_fit: NoiseFit | None) -> list[Finding]:
+    found = [_fidelity(experiments), *model_findings(experiments, noise_fit), _bound(experiments)]
+    return [finding for finding in found if finding]
+
+
+def _rates(experiments: Experiments, means: Finding | None) -> list[Finding]:
+    rates = [fit.error_per_cycle for e in experiments for fit in e.fits.values()]
+    if not rates:
+        return (
+            []
+            if any(e.single_cycle for e in experiments)
+            else [Finding.of_rates((), ["There is no decay to fit."])]
+        )
+    missing = sum(rate == Estimate() for rate in rates)
+    lacking = [f"The data gives no rate for {share(missing, len(rates), 'decay')}."] if missing else []
+    if means:
+        return [Finding.of_rates(means.figures, [*means.sentences, *lacking])]
+    if len(experiments) > 1:
+        return [Finding.of_rates(_extremes(experiments), lacking)]
+    (experiment,) = experiments
+    fits = {p: fit for p, fit in experiment.fits.items() if fit.error_per_cycle != Estimate()}
+    first = sorted(fits, key=lambda pauli: -pauli.count("I"))[:MOST_FIGURES]
+    figures = [(_decay_name(pauli), format_estimate(fits[pauli].error_per_cycle)) for pauli in first]
+    more = [f"The table has all {len(fits)}."] if len(fits) > len(first) else []
+    lifetimes = [(_decay_name(p), format_duration(t)) for p in first if (t := fits[p].lifetime_seconds).low]
+    found = [Finding.of_rates(figures, [*more, *lacking]), Finding("Lifetime", lifetimes, gloss="to 1/e")]
+    return [finding for finding in found if finding]
+
+
+def _decay_name(key: str) -> str:
+    return "benchmarking" if key == RB else key
+
+
+def _extremes(experiments: Experiments) -> list[tuple[str, str]]:
+    """Give the lowest and the highest rate, each with its experiment."""
+    names, several = short_names(experiments), len({pauli for e in experiments for pauli in e.fits}) > 1
+    rates = [
+        (fit.error_per_cycle, ", ".join(filter(None, (names[e], _decay_name(pauli) if several else ""))))
+        for e in experiments
+        for pauli, fit in e.fits.items()
+        if fit.determined
     ]
-
-
-def fidelity_sentences(channel: SingleCycle | None) -> list[str]:
-    """Say what kind of figure f1 is, and what would improve it."""
-    if channel is None:
-        return []
-    source = "It is a first-order estimate from the decay rates."
-    if not channel.first_order:
-        references = "corrected with" if channel.raw else "without"
-        source = f"It comes from single-cycle records, {references} references at 0 cycles."
-    kind = ["The data allows a range for f1, not one value."] if channel.f1.value is None else []
-    return [*kind, source, *filter(None, [channel.advice])]
-
-
-def channel_sentences(channel: SingleCycle) -> list[str]:
-    """Say what else is known of Lambda_1, and what it rests on."""
-    sentences = [f"f1 is {format_estimate(channel.f1, at_most_one=True)}."]
-    if channel.raw:
-        raw = format_estimate(channel.raw.f1, at_most_one=True)
-        sentences.append(f"Raw, with preparation and readout errors left in, it is {raw}.")
-    if channel.assumed:
-        assumed = format_estimate(channel.assumed.f1, at_most_one=True)
-        sentences.append(f"Under an assumption it is {assumed}. {channel.assumed.explanation}")
-    if channel.bias.value is not None:
-        sentences.append(f"The bias, errors of Z alone over all others, is {format_estimate(channel.bias)}.")
-    return [*sentences, *channel.caveats]
-
-
-def shared_sentences(
-    experiments: Sequence[ExperimentResult],
-    sentences: Callable[[ExperimentResult], Iterable[str | None]],
-    *,
-    named: bool = True,
-) -> list[str]:
-    """Gather the experiments' sentences, each once, and say whom it concerns unless that is all of them."""
-    grouped: dict[str, list[str]] = {}
-    for experiment, name in short_names(experiments).items():
-        for sentence in filter(None, sentences(experiment)):
-            grouped.setdefault(sentence, []).append(name)
-    lines = []
-    for sentence, names in grouped.items():
-        who = some(names, 3) if named else count(len(names), "experiment")
-        lines.append(sentence if len(names) == len(experiments) else f"{sentence} ({who})")
-    return lines
-
-
-def theory_sentences(theory: TheoryResult) -> list[str]:
-    """Say how a theory was solved, and which of the paper's conditions it meets."""
-    how = "exact"
-    if theory.samples:
-        how = f"from {theory.samples:,} sampled cycles, with two standard errors"
-    sentences = [f"{count(theory.logical_qubits, 'logical qubit')}; {how}."]
-    for name, met in (
-        ("Syndrome decoding symmetry", theory.syndrome_decoding_symmetric),
-        ("Syndrome marginal independence", theory.syndrome_marginal_independent),
-    ):
-        sentences.append(f"{name}: {'yes' if met else 'no'}.")
-    if theory.randomized:
-        sentences.append("The syndrome state is randomized.")
-    if (bound := theory.bound) is not None:
-        f1 = format_estimate(
-            with_error(theory.f1, theory.standard_errors.get("f1")), brief=True, at_most_one=True
-        )
-        g = f" G = {format_number(bound.g(theory.logical_qubits))}." if bound.within_theorem else ""
-        sentences.append(f"f1 = {f1}, so f1 >= 63/64 {'holds' if bound.within_theorem else 'fails'}.{g}")
-    return sentences + warning_sentences(theory.warnings)
-
-
-def plan_sentences(plan: Plan) -> list[str]:
-    """Say what a plan assumes and promises."""
-    reach = "Most such experiments would not determine the rate."
-    if plan.precision is not None:
-        reach = (
-            f"Expect the error per cycle to within ±{format_number(100 * plan.precision, 2)}% of itself "
-            f"({format_percent(plan.confidence)} interval)."
-        )
-    assumed = (
-        f"This assumes an error per cycle of {plan.error_per_cycle:.3g}, an amplitude of "
-        f"{plan.amplitude:.4g} and {100 * plan.scatter:.2g}% run-to-run scatter."
+    # An upper limit ranks by its end.
+    rates.sort(key=lambda pair: (pair[0].value if pair[0].low else pair[0].high) or 0)
+    ends = (
+        {"lowest": rates[0], "highest": rates[-1]} if len(rates) > 1 else dict(zip([""], rates, strict=False))
     )
-    return [reach, assumed, *warning_sentences(plan.warnings)]
+    return [(end, f"{format_estimate(rate)} ({name})") for end, (rate, name) in ends.items()]
 
 
-def warning_sentences(warnings: Iterable[Notice]) -> list[str]:
-    """Write warnings that stand among other sentences."""
-    return [f"Warning ({notice.code}): {notice.message}" for notice in warnings]
-
-
-def _share(number: int, total: int) -> str:
-    return (
-        f"all {total:,} experiments" if 1 < number == total else f"{number:,} of {count(total, 'experiment')}"
+def _fidelity(experiments: Experiments) -> Finding:
+    names = short_names(experiments)
+    ranked = sorted((e for e in experiments if e.f1.low), key=lambda e: e.f1.value or e.f1.high or 1)
+    ends = (
+        {"highest": ranked[-1], "lowest": ranked[0]}
+        if len(ranked) > 1
+        else dict(zip([""], ranked, strict=False))
+    )
+    figures = [
+        (end, format_estimate(e.f1, at_most_one=True) + (f" ({names[e]})" if names[e] else ""))
+        for end, e in ends.items()
+    ]
+    channels = [e.single_cycle for e in ranked or experiments if e.single_cycle]
+    sentences = []
+    if ranked and any(channel.first_order for channel in channels):
+        sentences.append("From the decay rates, to first order.")
+    if any(fit.determined for e in experiments for fit in e.decays.values()) or ranked:
+        missing = list(dict.fromkeys(basis for channel in channels for basis in channel.missing_bases))
+        bases = " and ".join(missing) if len(missing) < 3 else "more bases"
+        if missing:
+            sentences.append(f"Measure {bases} to {'close the range' if ranked else 'determine it'}.")
+    return Finding(
+        "Fidelity f1", figures, sentences, gloss="the chance that one cycle makes no logical error"
     )
 
 
-def _campaign_name(analysis: Analysis, fit: Suppression) -> str:
-    varying = varying_labels(analysis.experiments)
-    return describe_labels({name: value for name, value in fit.labels.items() if name in varying})
+def _bound(experiments: Experiments) -> Finding:
+    """Say whether Theorem 1 bounds the residual: the commonest obstacle, or how its condition stands."""
+    judged = [e for e in experiments if e.theorem.verdict != "undecided" or e.f1.low]
+    gloss = "the proven bound on how far a decay strays from one exponential"
+    if len(experiments) == 1 or not judged:
+        return Finding("Theorem 1", (), [e.theorem.summary for e in judged], gloss=gloss)
+    obstacles = _commonest(experiments, lambda e: [e.theorem.obstacle])
+    if len(obstacles) == 1 and obstacles[0][1] == len(experiments):
+        return Finding("Theorem 1", (), [obstacles[0][0]], gloss=gloss)
+    verdicts = Counter(e.theorem.verdict for e in experiments)
+    tally = [
+        f"{'is undecided' if verdict == 'undecided' else verdict} for {share(number, len(experiments))}"
+        for verdict, number in verdicts.most_common()
+    ]
+    sentences = [f"Its condition f1 >= 63/64 {' and '.join(tally)}."]
+    if blocked := sum(number for _, number in obstacles):
+        sentences.append(f"Something else rules out the bound for {share(blocked, len(experiments))}.")
+    return Finding("Theorem 1", (), sentences, gloss=gloss)
 
 
-def _rates(experiments: Sequence[ExperimentResult]) -> Finding:
-    by_pauli: dict[str, list[Estimate]] = {}
-    for experiment in experiments:
-        for pauli, fit in experiment.fits.items():
-            by_pauli.setdefault(pauli, []).append(fit.error_per_cycle)
-    figures = []
-    for pauli in sorted(by_pauli, key=lambda name: (-name.count("I"), name))[:_MOST_LINES]:
-        rates = [rate for rate in by_pauli[pauli] if rate.value is not None]
-        rates.sort(key=lambda rate: rate.value if rate.low and rate.value else -1 / (rate.high or 1))
-        ends = dict.fromkeys(
-            format_number(rate.value or 0, 2) if rate.low else format_estimate(rate)
-            for rate in rates[:1] + rates[-1:]
-        )
-        figures.append((pauli, " to ".join(ends) or UNDETERMINED))
-    every = [rate for rates in by_pauli.values() for rate in rates]
-    sentence = "The lowest and the highest experiment; the table has each with its interval."
-    missing = sum(rate.value is None for rate in every)
-    lacking = [f"The data gives no rate for {missing:,} of {count(len(every), 'decay')}."] if missing else []
-    return Finding("Error per cycle", tuple(figures), (*[sentence] * (missing < len(every)), *lacking))
-
-
-def _suppression(analysis: Analysis) -> Finding:
-    fits = analysis.suppression
-    figures = [(_campaign_name(analysis, fit) or "factor", format_estimate(fit.factor)) for fit in fits]
-    sentences = ["The error per cycle at one distance over that at two steps more."]
-    if len(fits) > _MOST_LINES:
-        sentences.append(f"The table of suppression factors has all {len(fits):,}.")
-    if len(fits) == 1 and fits[0].distance_needed.value is not None:
-        sentences.append(
-            f"By extrapolation, {fits[0].target_error_per_cycle:g} per cycle needs a distance of "
-            f"{format_estimate(fits[0].distance_needed)}."
-        )
-    return Finding("Suppression", tuple(figures[:_MOST_LINES]), tuple(sentences))
-
-
-def _fidelities(experiments: Sequence[ExperimentResult]) -> Finding:
-    informative = [e for e in experiments if e.f1.low or (e.f1.high or 1) < 1]
-    ranked = sorted(informative, key=lambda e: e.f1.value or e.f1.high or 1)
-    ends = {"lowest f1": ranked[0], "highest f1": ranked[-1]} if len(ranked) > 1 else {}
-    ends = ends or {"f1": (ranked or experiments)[0]}
-    figures = tuple((name, format_estimate(e.f1, at_most_one=True)) for name, e in ends.items())
-    said = Counter(sentence for e in experiments for sentence in fidelity_sentences(e.single_cycle))
-    sentences = [sentence for sentence, number in said.items() if number == len(experiments)]
-    if len(sentences) < len(said):
-        sentences.append("The experiments differ in what they determine; see each one's channel.")
-    return Finding("Single-cycle fidelity", figures, tuple(sentences))
+def _commonest(
+    experiments: Experiments, sentences: Callable[[ExperimentResult], Iterable[str | None]]
+) -> list[tuple[str, int]]:
+    return Counter(sentence for e in experiments for sentence in sentences(e) if sentence).most_common()

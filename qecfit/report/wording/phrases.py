@@ -28,6 +28,18 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def share(number: int, total: int, noun: str = "") -> str:
+    """Write how many of a total.
+
+    >>> share(2, 14), share(14, 14, "decay"), share(1, 1, "decay")
+    ('2 of 14', 'all 14 decays', 'the decay')
+    """
+    whole = count(total, noun) if noun else f"{total:,}"
+    if number != total:
+        return f"{number:,} of {whole}"
+    return f"all {whole}" if total > 1 else f"the {noun or 'one'}"
+
+
 def some(names: Sequence[str], most: int, separator: str = "; ") -> str:
     """List the first few names, and count the rest."""
     rest = f"{separator}and {len(names) - most:,} more" if len(names) > most else ""

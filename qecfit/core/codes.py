@@ -1,0 +1,113 @@
+"""Every warning code, with what it means and how much it matters. A code, once released, stays."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import IntEnum
+
+from qecfit.core.spelling import spell
+from qecfit.errors import OptionError, did_you_mean
+
+
+class Gravity(IntEnum):
+    """Trouble: something disagrees, or a number may be wrong. Caution: it has a limit. Note: routine."""
+
+    TROUBLE = 0
+    CAUTION = 1
+    NOTE = 2
+
+
+@dataclass(frozen=True)
+class WarningKind:
+    """What all warnings with one code have in common."""
+
+    gravity: Gravity
+    meaning: str
+
+
+_TROUBLE = {
+    "analysis-failed": "These experiments could not be analysed; the others were.",
+    "asymptote": "Failures level off away from the value of a random guess.",
+    "doubtful-input": "The data may have been misread.",
+    "drift": "The rate changed while the data was taken.",
+    "growing-rate": "The error per cycle rises with the cycle count, as from leakage or heating.",
+    "no-pauli-channel": "No Pauli channel fits the single-cycle data.",
+    "not-a-decay": "Errors fall with cycles, or lie far above one half.",
+    "not-a-line": "The rate does not fall by one factor with each step of distance.",
+    "not-converged": "The sampler did not converge. Do not rely on the interval.",
+    "poor-fit": "The points miss the curve by more than scatter explains.",
+    "settings-differ": "Preparations or measurements decay at different rates.",
+    "single-cycle-mismatch": "The single-cycle channel and the decays disagree.",
+    "single-cycle-states-differ": "Two prepared states flip at different rates in one cycle.",
+    "slow-decay": "The error per cycle falls with the cycle count.",
+    "syndrome-memory": "Syndromes stay correlated over more cycles than the noise should allow.",
+}
+_CAUTION = {
+    "amplitude-assumed": (
+        "The amplitude was fixed, so the rate includes preparation, readout and boundary effects."
+    ),
+    "amplitudes-do-not-factor": "The amplitudes are not products of a preparation and a measurement factor.",
+    "bases-differ": "The distances were measured in different bases.",
+    "budget-too-small": "The budget is too small to determine the rate.",
+    "cycle-time-differs": "The data's own cycle times were used in place of the option.",
+    "decays-left-out": "Decays without a rate were left out of a mean.",
+    "distance-left-out": "A distance without a rate was left out of the line.",
+    "doubtful-decays": "A mean includes decays that have warnings.",
+    "dropped-points": "The log-linear fit left points out.",
+    "few-cycle-counts": "Two cycle counts cannot test the model. Measure at more.",
+    "no-data": "No counts lie in the fit window.",
+    "not-compared": "The model does not suit these experiments.",
+    "one-cycle-count": "One cycle count gives no rate unless the amplitude is fixed.",
+    "one-eigenstate": "Only one eigenstate was prepared, so the rate is for that state.",
+    "out-of-reach": "No experiment within the limits reaches this precision.",
+    "outlier": "A run lies far from what the others predict.",
+    "post-selection": "The share of discarded shots changes with the cycle count.",
+    "prior-dependent": "The data hardly fixes the amplitude, so its prior shapes the rate.",
+    "rate-not-determined": "Too few points show the decay.",
+    "reference-missing": "Without references at 0 cycles, f1 includes readout and is a lower limit.",
+    "reference-worse": "A reference fails more often than the cycle, so it was not used.",
+    "runs-too-short": "Longer runs would determine the rate better.",
+    "saturated": "Every point is as good as random. Measure at fewer cycles.",
+    "shared-shots": "Some experiments seem to come from the same shots.",
+    "short-sweep": "The cycle counts are too few beside the distance. Add longer runs.",
+    "single-cycle-unused": "Some single-cycle records were left out.",
+    "slow-transient": (
+        "The rate takes many cycles to settle, as from leakage or a time boundary. The settled rate is given."
+    ),
+    "wide-interval": "The data cannot rule out a transient or scatter, which widens the interval.",
+    "workers-failed": "Workers were lost, and their share was done in this process.",
+}
+_NOTE = {
+    "excess-scatter": (
+        "The points scatter more than shot noise explains. Only the Bayesian intervals include it."
+    ),
+    "independent-qubits-assumed": (
+        'Counts of "some qubit failed" were turned into a rate per qubit, taking qubits to fail '
+        "independently."
+    ),
+    "outside-theorem": "The error per cycle is above 1/64, so the fit is empirical.",
+    "upper-limit": "Errors do not clearly grow with cycles, so the data gives only an upper limit.",
+}
+CODES = {
+    code: WarningKind(gravity, meaning)
+    for gravity, meanings in zip(Gravity, (_TROUBLE, _CAUTION, _NOTE), strict=True)
+    for code, meaning in meanings.items()
+}
+
+
+def about_code(code: str) -> WarningKind:
+    """Look a code up. A results file from a later release may hold one that is unknown here."""
+    return CODES.get(code) or WarningKind(Gravity.CAUTION, "See each experiment's warning.")
+
+
+def chosen_codes(names: Iterable[str]) -> set[str]:
+    """Return the codes that were named. ``trouble`` stands for all the gravest.
+
+    A slip of the pen is refused, since it would silence an alarm for ever.
+    """
+    chosen = set()
+    for name in (part.strip() for item in names for part in item.split(",")):
+        if name not in (*CODES, "trouble"):
+            hint = did_you_mean(name, CODES) or f" The codes are {', '.join(sorted(CODES))}."
+            raise OptionError(f"{spell('fail_on')} names {name!r}, which is no warning code.{hint}")
+        chosen |= set(_TROUBLE) if name == "trouble" else {name}
+    return chosen

@@ -1,0 +1,92 @@
+"""The sections of the page: which sentences, figures and tables go together. An empty one is left out."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from qecfit.analysis.dataset_result import Analysis
+from qecfit.analysis.experiment_result import ExperimentResult
+from qecfit.analysis.noise_fit.result import NoiseFit
+from qecfit.report.figures import Image
+from qecfit.report.tables.experiment import TABLES
+from qecfit.report.tables.summary import analysis_tables, noise_fit_table
+from qecfit.report.tables.table import Table
+from qecfit.report.wording import details
+
+# By title: the kinds of figure, and the names of the tables.
+_Layout = Mapping[str, tuple[tuple[str, ...], tuple[str, ...]]]
+_OF_A_CAMPAIGN: _Layout = {
+    "Suppression": (("suppression",), ("suppression", "steps", "distances")),
+    "Sweep": (("sweep", "sweep-factor"), ("crossings",)),
+    "Over time": (("trend",), ("trends",)),
+    "All rates": (("decay", "overview"), ("decays",)),
+    "Fidelities and verdicts": ((), ("fidelity",)),
+    "Against the model": (("comparison", "budget"), ("comparison", "budget")),
+    "Fitted noise": ((), ("noise-fit",)),
+}
+_OF_AN_EXPERIMENT: _Layout = {
+    "Decays": (("decay", "residuals"), ("decays", "details", "settings", "conventions")),
+    "Runs": (("trend",), ("batches",)),
+    "Theory": (("comparison",), ("comparison", "channel-comparison")),
+    "Error budget": (("budget",), ("budget",)),
+    "Syndromes": (("detection", "correlations", "detectors"), ("detection", "detectors", "memory")),
+    "Single-cycle channel": (("channel",), ("channel", "channel-against-decays")),
+    "Model checks": ((), ("checks",)),
+    "Theorem 1": ((), ("bound", "assumptions")),
+    "Other fits": (("window", "assumptions"), ("other-fits",)),
+    "Posterior": (("posterior", "joint-posterior"), ()),
+}
+
+
+@dataclass(frozen=True)
+class Section:
+    """One heading of the page with what stands under it."""
+
+    title: str
+    sentences: Sequence[str]
+    images: Sequence[Image]
+    tables: Sequence[Table]
+
+
+def campaign_sections(
+    analysis: Analysis, images: Sequence[Image], noise_fit: NoiseFit | None
+) -> list[Section]:
+    """Return the sections that span experiments."""
+    names = [name for _, names in _OF_A_CAMPAIGN.values() for name in names]
+    if len(analysis.experiments) == 1:
+        names = [name for name in names if name not in TABLES]
+    tables = analysis_tables(analysis, names)
+    if noise_fit:
+        tables["noise-fit"] = noise_fit_table(noise_fit)
+    return _fill(_OF_A_CAMPAIGN, {}, images, tables)
+
+
+def experiment_sections(experiment: ExperimentResult, images: Sequence[Image]) -> list[Section]:
+    """Return the sections of one experiment."""
+    channel, comparison = experiment.single_cycle, experiment.comparison
+    tables = {name: make(experiment) for name, make in TABLES.items()}
+    sentences = {
+        "Theory": [comparison.summary] if comparison else [],
+        "Single-cycle channel": details.channel_sentences(channel) if channel else [],
+        "Theorem 1": [details.THEOREM, experiment.theorem.summary],
+    }
+    if not any(fit.determined for fit in experiment.fits.values()) and not experiment.f1.low:
+        del sentences["Theorem 1"], sentences["Single-cycle channel"], tables["assumptions"]
+    return _fill(_OF_AN_EXPERIMENT, sentences, images, tables)
+
+
+def _fill(
+    layout: _Layout,
+    sentences: Mapping[str, Sequence[str]],
+    images: Sequence[Image],
+    tables: Mapping[str, Table],
+) -> list[Section]:
+    sections = (
+        Section(
+            title,
+            sentences.get(title, []),
+            [image for image in images if image.kind in kinds],
+            [table for name in names if name in tables and (table := tables[name].informative())],
+        )
+        for title, (kinds, names) in layout.items()
+    )
+    return [section for section in sections if section.sentences or section.images or section.tables]

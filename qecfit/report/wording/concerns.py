@@ -1,0 +1,59 @@
+"""All that needs attention, grouped by warning code and with the gravest first."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from qecfit.analysis.campaign.ratio import RateRatio
+from qecfit.analysis.dataset_result import Analysis
+from qecfit.analysis.experiment_result import ExperimentResult
+from qecfit.analysis.noise_fit.result import NoiseFit
+from qecfit.core.codes import Gravity, about_code
+from qecfit.core.estimate import Notice
+from qecfit.data.experiments import describe_labels
+from qecfit.report.wording.phrases import varying_labels
+
+
+@dataclass(frozen=True)
+class Concern:
+    """All the warnings with one code: each message with the experiments that have it."""
+
+    code: str
+    messages: dict[str, list[ExperimentResult]]
+
+    @property
+    def experiments(self) -> list[ExperimentResult]:
+        """The experiments concerned; none for a warning about the whole analysis."""
+        return list(dict.fromkeys(e for found in self.messages.values() for e in found))
+
+    @property
+    def gravity(self) -> Gravity:
+        """How much it matters."""
+        return about_code(self.code).gravity
+
+    @property
+    def gist(self) -> str:
+        """The one message or, where there are several, what they have in common."""
+        first, *others = self.messages
+        return about_code(self.code).meaning if others else first
+
+
+def concerns(analysis: Analysis, *extras: RateRatio | NoiseFit | None) -> list[Concern]:
+    """Group the warnings by their code, with those of a ratio or a noise fit."""
+    grouped: dict[str, dict[str, list[ExperimentResult]]] = {}
+    others = [(None, notice) for extra in extras if extra for notice in extra.warnings]
+    for experiment, notice in (*_warnings(analysis), *others):
+        found = grouped.setdefault(notice.code, {}).setdefault(notice.message, [])
+        if experiment is not None and experiment not in found[-1:]:
+            found.append(experiment)
+    return sorted((Concern(*item) for item in grouped.items()), key=lambda concern: concern.gravity)
+
+
+def _warnings(analysis: Analysis) -> Iterator[tuple[ExperimentResult | None, Notice]]:
+    yield from ((None, notice) for notice in analysis.warnings)
+    for experiment in analysis.experiments:
+        yield from ((experiment, notice) for notice in experiment.warnings)
+    varying = varying_labels(analysis.experiments)
+    for fit in analysis.suppression:
+        name = describe_labels({key: value for key, value in fit.labels.items() if key in varying})
+        for notice in fit.warnings:
+            yield None, Notice(notice.code, f"({name}) {notice.message}" if name else notice.message)

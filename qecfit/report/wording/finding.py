@@ -1,0 +1,35 @@
+"""The answer to one question about an analysis."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+MOST_FIGURES = 6
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A topic with its figures and sentences. It is false if it has neither.
+
+    Attributes
+    ----------
+    figures
+        Pairs of a name and a number or verdict.
+    gloss
+        What the topic means, for the page's reader.
+    trouble
+        Whether the answer is bad news.
+    """
+
+    topic: str
+    figures: Sequence[tuple[str, str]] = ()
+    sentences: Sequence[str] = ()
+    gloss: str = ""
+    trouble: bool = False
+
+    def __bool__(self) -> bool:
+        return bool(self.figures or self.sentences)
+
+    @classmethod
+    def of_rates(cls, figures: Sequence[tuple[str, str]], sentences: Sequence[str]) -> "Finding":
+        """Return the finding on the error per cycle."""
+        return cls("Error per cycle", figures, sentences, "the chance of a logical flip in one QEC cycle")
