@@ -1,6 +1,13 @@
 from ._version import __version__ as __version__
-from .analysis.campaign.suppression import RateRatio as RateRatio
+from .analysis.budget.exact import error_budget as error_budget
+from .analysis.budget.result import BudgetEntry as BudgetEntry
+from .analysis.budget.result import ErrorBudget as ErrorBudget
+from .analysis.campaign.ratio import RateMean as RateMean
+from .analysis.campaign.ratio import RateRatio as RateRatio
 from .analysis.campaign.suppression import Suppression as Suppression
+from .analysis.campaign.sweep import Crossing as Crossing
+from .analysis.campaign.sweep import Sweep as Sweep
+from .analysis.campaign.trend import Trend as Trend
 from .analysis.comparison.result import Comparison as Comparison
 from .analysis.dataset_result import Analysis as Analysis
 from .analysis.experiment_result import ExperimentResult as ExperimentResult
@@ -44,6 +51,7 @@ from .report.export import export_figures as export_figures
 from .report.export import export_tables as export_tables
 from .report.page import write_report as write_report
 from .report.plots import plot_assumptions as plot_assumptions
+from .report.plots import plot_budget as plot_budget
 from .report.plots import plot_channel as plot_channel
 from .report.plots import plot_comparison as plot_comparison
 from .report.plots import plot_decay as plot_decay
@@ -52,6 +60,8 @@ from .report.plots import plot_overview as plot_overview
 from .report.plots import plot_posterior as plot_posterior
 from .report.plots import plot_residuals as plot_residuals
 from .report.plots import plot_suppression as plot_suppression
+from .report.plots import plot_sweep as plot_sweep
+from .report.plots import plot_trend as plot_trend
 from .report.tables.latex import to_latex as to_latex
 from .report.terminal import print_analysis as print_analysis
 from .theory import NoiseModel as NoiseModel

@@ -5,8 +5,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from qecfit.analysis.campaign.suppression import RateRatio, Suppression, rate_ratio
+from qecfit.analysis.campaign.ratio import RateMean, RateRatio, mean_rate, rate_ratio
+from qecfit.analysis.campaign.suppression import DistanceMean, Suppression
+from qecfit.analysis.campaign.sweep import Crossing, Sweep
+from qecfit.analysis.campaign.trend import Trend
 from qecfit.analysis.experiment_result import ExperimentResult
+from qecfit.analysis.noise_fit.result import NoiseFit
 from qecfit.analysis.other_fits import add_other_fits
 from qecfit.core.displayed import Displayed
 from qecfit.core.estimate import Estimate, Notice
@@ -57,6 +61,12 @@ class Analysis(Displayed, Serialized):
         One result for each combination of labels, sorted by them.
     suppression
         Where several code distances were run: one fit for each combination of the other labels.
+    means
+        The mean error per cycle at each distance, wherever there are several patches or distances.
+    sweeps, crossings
+        With the option `sweep`: rates and suppression against that label, and where the factor passes 1.
+    trends
+        For each decay that was repeated in several batches or at several times.
     warnings
         What concerns the analysis as a whole. Each experiment has its own too.
     inputs
@@ -69,8 +79,14 @@ class Analysis(Displayed, Serialized):
     provenance: Provenance = field(default_factory=Provenance)
     warnings: tuple[Notice, ...] = ()
     inputs: tuple[str, ...] = ()
+    means: tuple[DistanceMean, ...] = ()
+    sweeps: tuple[Sweep, ...] = ()
+    crossings: tuple[Crossing, ...] = ()
+    trends: tuple[Trend, ...] = ()
 
-    _json = JsonForm(omit=("inputs",), add=("_version", "_method", "_confidence"))
+    _json = JsonForm(
+        omit=("inputs",), add=("_version", "_method", "_confidence", "_noise_fit"), optional=("noise_fit",)
+    )
 
     def __repr__(self) -> str:
         return f"Analysis(method={self.options.method!r}, experiments={len(self.experiments)})"
@@ -97,6 +113,31 @@ class Analysis(Displayed, Serialized):
             differing = [k for k, v in first.labels.items() if any(e.labels[k] != v for e in others)]
             raise OptionError(f"{len(others) + 1} experiments match. Choose one by {', '.join(differing)}.")
         return first
+
+    def mean(
+        self, labels: Mapping[str, Label] | None = None, /, *, pauli: str | None = None, **more: Label
+    ) -> RateMean:
+        """Average the error per cycle of the experiments with these label values.
+
+        Parameters
+        ----------
+        labels, **more
+            Label values, as for `select`.
+        pauli
+            The Pauli to average. By default, all.
+
+        Returns
+        -------
+        RateMean
+
+        Examples
+        --------
+        >>> import qecfit
+        >>> analysis = qecfit.analyze(qecfit.load_example("willow"), method="log-linear")
+        >>> analysis.mean(distance=3, pauli="Z").decays
+        9
+        """
+        return mean_rate(self.select(labels, **more), pauli, self.options)
 
     def ratio(
         self, numerator: Mapping[str, Label], denominator: Mapping[str, Label], *, pauli: str | None = None
@@ -126,6 +167,10 @@ class Analysis(Displayed, Serialized):
         )
 
     _version = 1
+
+    @property
+    def _noise_fit(self) -> NoiseFit | None:
+        return self.experiments[0].noise_fit if len(self.experiments) == 1 else None
 
     @property
     def _method(self) -> str:

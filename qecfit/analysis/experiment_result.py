@@ -3,7 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from qecfit.analysis.budget.result import BudgetEntry, BudgetTotal, ErrorBudget
+from qecfit.analysis.circuits.result import CircuitSimulation
 from qecfit.analysis.comparison.result import Comparison
+from qecfit.analysis.noise_fit.result import NoiseFit
 from qecfit.core.displayed import Displayed
 from qecfit.core.estimate import Estimate, Notice
 from qecfit.core.options import Options
@@ -41,6 +44,12 @@ class ExperimentResult(Displayed, Serialized):
         All that needs attention, gathered from the parts above.
     traceback
         Where a fault in qecfit stopped this experiment's analysis, Python's traceback for the bug report.
+    budget
+        How the model's error per cycle responds to each noise source, if that was asked for.
+    simulation
+        For the model ``"circuits"``, how much was simulated and why no more.
+    noise_fit
+        The model's noise strengths, fitted to this experiment, if that was asked for.
     """
 
     labels: dict[str, Label]
@@ -56,11 +65,14 @@ class ExperimentResult(Displayed, Serialized):
     other_fits: dict[str, "OtherFits"] = field(default_factory=dict)
     warnings: tuple[Notice, ...] = ()
     traceback: str | None = None
+    budget: ErrorBudget | None = None
+    simulation: CircuitSimulation | None = None
+    noise_fit: NoiseFit | None = None
 
     _json = JsonForm(
         omit=("options", "other_fits"),
-        add=("_single_cycle", "_rb"),
-        optional=("rb", "comparison", "traceback"),
+        add=("_single_cycle", "_rb", "_budget", "_budget_totals"),
+        optional=("rb", "comparison", "traceback", "budget", "budget_totals", "simulation", "noise_fit"),
     )
 
     def __repr__(self) -> str:
@@ -95,6 +107,14 @@ class ExperimentResult(Displayed, Serialized):
     @property
     def _single_cycle(self) -> SingleCycle | dict[str, Any]:
         return self.single_cycle or {"source": None, "eigenvalues": {}, "probabilities": {}, "f1": Estimate()}
+
+    @property
+    def _budget(self) -> tuple[BudgetEntry, ...]:
+        return self.budget.entries if self.budget else ()
+
+    @property
+    def _budget_totals(self) -> dict[str, BudgetTotal]:
+        return self.budget.totals if self.budget else {}
 
     @property
     def _rb(self) -> dict[str, Any] | None:

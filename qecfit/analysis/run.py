@@ -12,13 +12,15 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from qecfit._version import __version__
-from qecfit.analysis.campaign.suppression import fit_suppression, shared_shots_warning
+from qecfit.analysis.campaign.summary import summarize_campaign
+from qecfit.analysis.campaign.sweep import check_sweep
 from qecfit.analysis.dataset_result import Analysis, Provenance
-from qecfit.analysis.pipeline import NOT_COMPARED, analyze_experiments
+from qecfit.analysis.pipeline import NOT_COMPARED, add_noise_fits, analyze_experiments
 from qecfit.core.estimate import Notice
 from qecfit.core.options import Options
 from qecfit.core.parallel import map_chunks
 from qecfit.core.priors import Priors
+from qecfit.core.spelling import spell
 from qecfit.data.experiments import split_experiments
 from qecfit.data.notices import doubts_of
 from qecfit.data.validate import validate
@@ -48,6 +50,7 @@ class OptionArguments(TypedDict, total=False):
     amplitude: float | None
     sampler: str
     sweep: str | None
+    simulated_shots: int | None
 
 
 def analyze(
@@ -58,6 +61,9 @@ def analyze(
     jobs: int | None = 1,
     executor: Executor | None = None,
     progress: Callable[[int, int], None] | None = None,
+    budget: bool = False,
+    fit_noise: bool = False,
+    decoder: Any = None,
     **changes: Unpack[OptionArguments],
 ) -> Analysis:
     """Fit every experiment in a dataset: decays, the single-cycle channel, Theorem 1 and the model checks.
@@ -70,7 +76,13 @@ def analyze(
         The `Options`, whole or field by field, such as ``method="ml"``.
     model
         Theory to compare with: a model file, a `NoiseModel`, a `TheoryResult`, or simulated counts as a file
-        or a dataset.
+        or a dataset. ``"circuits"`` simulates the stim circuits that the records carry.
+    budget
+        Also find how the model's error per cycle responds to each of its noise sources.
+    fit_noise
+        Also fit the model's noise strengths to each experiment, as `qecfit.fit_noise` does.
+    decoder
+        For ``model="circuits"``, a name or a sinter decoder. By default, the one that the data was read with.
     jobs
         The number of processes. None or 0 uses the machine's cores. The results do not depend on it.
     executor
@@ -88,10 +100,27 @@ def analyze(
     options = resolve_options(options, changes)
     dataset = as_dataset(dataset)
     inputs, sources, reference = input_paths(dataset), _lines(dataset.attrs.get("sources")), None
-    if model is not None:
-        from qecfit.analysis.comparison.compare import prepare_reference
+    experiments, predictions = split_experiments(dataset), None
+    check_sweep([experiment.labels for experiment in experiments], options.sweep)
+    if fit_noise and model is None:
+        raise OptionError(
+            f"{spell('fit_noise', True)} needs the noise to fit. Add {spell('model', 'FILE.toml')}, or "
+            f"{spell('model', 'circuits')}."
+        )
+    if model is not None or budget or decoder is not None:
+        from qecfit.analysis.circuits.predictions import predict
 
-        reference = prepare_reference(model, options)
+        predictions = predict(
+            model,
+            experiments,
+            options,
+            budget=budget,
+            decoder=decoder,
+            jobs=jobs,
+            executor=executor,
+            progress=progress,
+        )
+        reference = predictions.reference
         inputs += reference.paths
         sources += tuple(
             str(Source.of(path.name, digest(path))) for path in reference.paths if path.is_file()
@@ -100,7 +129,7 @@ def analyze(
         import qecfit.inference.decay.bayes.fit  # noqa: F401  Once, here, and not in every forked worker.
     results, failure = map_chunks(
         functools.partial(analyze_experiments, options=options, reference=reference),
-        split_experiments(dataset),
+        experiments,
         slow=options.method == "bayes",
         jobs=jobs,
         executor=executor,
@@ -111,17 +140,26 @@ def analyze(
     ]
     if len(refusals) == len(results):
         raise ModelError(refusals[0])
+    if predictions:
+        results = predictions.add_to(results)
+    if fit_noise:
+        results = add_noise_fits(results, experiments, model)
 
     doubts = tuple(Notice("doubtful-input", doubt.message) for doubt in doubts_of(dataset.attrs))
-    warnings = shared_shots_warning(results) + doubts
+    campaign = summarize_campaign(results, options)
+    warnings = campaign.warnings + doubts
     if failure:
         warnings += (
             Notice("workers-failed", f"Workers failed ({failure}), so their share was done in this process."),
         )
     return Analysis(
         options=options,
-        experiments=tuple(results),
-        suppression=fit_suppression(results, options),
+        experiments=campaign.experiments,
+        suppression=campaign.suppression,
+        means=campaign.means,
+        sweeps=campaign.sweeps,
+        crossings=campaign.crossings,
+        trends=campaign.trends,
         provenance=Provenance(
             title=str(dataset.attrs.get("title", "")),
             credit=str(dataset.attrs.get("credit", "")),

@@ -54,7 +54,6 @@ def save_results(
     path: PathLike,
     *,
     ratio: Serialized | None = None,
-    noise_fit: Serialized | None = None,
 ) -> None:
     """Write results as ``.json``, as a ``.csv`` table, or whole, draws included, as ``.h5``.
 
@@ -67,8 +66,8 @@ def save_results(
         What `analyze` returned.
     path
         The file, whose ending chooses the format.
-    ratio, noise_fit
-        What `Analysis.ratio` and `fit_noise` returned. Only a ``.json`` file holds them.
+    ratio
+        What `Analysis.ratio` returned. Only a ``.json`` file holds it.
 
     Returns
     -------
@@ -85,7 +84,7 @@ def save_results(
     if suffix == ".csv":
         write_table(analysis.to_rows(), path, inputs=analysis.inputs)
     elif suffix == ".json":
-        extras = {key: one.to_dict() for key, one in (("ratio", ratio), ("noise_fit", noise_fit)) if one}
+        extras = {"ratio": ratio.to_dict()} if ratio else {}
         with atomic_write(path, inputs=analysis.inputs) as temporary:
             temporary.write_text(json.dumps(analysis.to_dict() | extras, indent=1) + "\n", encoding="utf-8")
     else:

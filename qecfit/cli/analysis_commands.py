@@ -14,12 +14,10 @@ from qecfit.core.codes import chosen_codes
 from qecfit.errors import OptionError, OutputError
 
 if TYPE_CHECKING:
-    import xarray as xr
-
+    from qecfit.analysis.campaign.ratio import RateRatio
     from qecfit.analysis.dataset_result import Analysis
 
 _Many = list[str] | None
-_Output = tuple["Analysis", dict[str, Any]]
 
 with_further_questions = with_flags(
     "further",
@@ -28,7 +26,6 @@ with_further_questions = with_flags(
             _Many, option("--ratio", "LABEL=VALUE", "Divide the rate of these experiments...")
         ],
         "over": Annotated[_Many, option("--over", "LABEL=VALUE", "...by the rate of these.")],
-        "fit_noise": Annotated[bool, option("--fit-noise", None, "Also fit the noise strengths of --model.")],
         "fail_on": Annotated[
             _Many,
             option(
@@ -61,15 +58,15 @@ def fit(
     if output is not None:
         check_results_path(output, (*data, *_named_files(read, analysis)))
     whole = output is not None and output.lower().endswith((".h5", ".hdf5"))
-    result, extras = _answer(data, read, analysis, further, other_fits=whole)
+    result, ratio = _analyze(data, read, analysis, further, other_fits=whole)
     if output is not None:
-        qecfit.save_results(result, output, **extras)
+        qecfit.save_results(result, output, ratio=ratio)
         say(f"Wrote {output}")
     if as_json:
-        print_json(result.to_dict() | {name: extra.to_dict() for name, extra in extras.items()})
+        print_json(result.to_dict() | ({"ratio": ratio.to_dict()} if ratio else {}))
     else:
-        qecfit.print_analysis(result, console(), verbose=verbose, **extras)
-    _raise_alarm(result, extras, further)
+        qecfit.print_analysis(result, console(), verbose=verbose, ratio=ratio)
+    _raise_alarm(result, ratio, further)
 
 
 @with_read_options
@@ -103,15 +100,15 @@ def report(
         raise OptionError("--format is the format of exported figures. Add --figures FOLDER.")
     names = check_formats(",".join(formats or ["pdf"]))
     everything = all_figures or figures is not None or tables is not None
-    result, extras = _answer(data, read, analysis, further, other_fits=everything)
+    result, ratio = _analyze(data, read, analysis, further, other_fits=everything)
     if figures is not None:
         say(f"Wrote {len(qecfit.export_figures(result, figures, formats=names))} figures to {figures}")
     if tables is not None:
         say(f"Wrote {len(qecfit.export_tables(result, tables))} tables to {tables}")
-    drawing = {"jobs": analysis.get("jobs"), "progress": progress("Drawing", "figures")}
-    qecfit.write_report(result, output, title=title, all_figures=all_figures, **drawing, **extras)
+    drawing: dict[str, Any] = {"jobs": analysis.get("jobs"), "progress": progress("Drawing")}
+    qecfit.write_report(result, output, title=title, all_figures=all_figures, **drawing, ratio=ratio)
     say(f"Wrote {output}")
-    _raise_alarm(result, extras, further)
+    _raise_alarm(result, ratio, further)
 
 
 def demo(
@@ -141,59 +138,52 @@ def _named_files(read: dict[str, Any], analysis: dict[str, Any]) -> list[str]:
     return [name for name in (read.get("mapping"), analysis.get("model")) if name]
 
 
-def _answer(
+def _analyze(
     data: list[str],
     read: dict[str, Any],
     analysis: dict[str, Any],
     further: dict[str, Any],
     *,
     other_fits: bool,
-) -> _Output:
-    """Return the analysis, and the ratio and the noise fit that were asked for, by their keywords."""
+) -> tuple["Analysis", "RateRatio | None"]:
+    """Return the analysis, and the ratio if one was asked for. Flags are checked before any work."""
     chosen_codes(further.get("fail_on", ()))
     if ("ratio" in further) != ("over" in further):
         raise OptionError("--ratio and --over go together, such as --ratio distance=3 --over distance=5.")
-    if "fit_noise" in further and "model" not in analysis:
-        raise OptionError("--fit-noise needs the noise to fit. Add --model FILE.toml, or --model circuits.")
     sides = [dict(pair(flag, x) for x in further[flag]) for flag in ("ratio", "over") if flag in further]
-    result, dataset = _analyze(data, read, analysis, other_fits=other_fits)
-    extras: dict[str, Any] = {"ratio": result.ratio(*sides)} if sides else {}
-    if "fit_noise" in further and dataset is not None:
-        extras["noise_fit"] = qecfit.fit_noise(dataset, analysis["model"], options=result.options)
-    return result, extras
+    result = _load_or_fit(data, read, analysis, other_fits=other_fits)
+    return result, result.ratio(*sides) if sides else None
 
 
-def _raise_alarm(result: "Analysis", extras: dict[str, Any], further: dict[str, Any]) -> None:
-    from qecfit.report.wording.concerns import concerns
-
-    wanted = chosen_codes(further.get("fail_on", ()))
-    if raised := [concern for concern in concerns(result, *extras.values()) if concern.code in wanted]:
-        say_all(f"Failed on {concern.code}: {concern.gist}" for concern in raised)
-        raise typer.Exit(1)
-
-
-def _analyze(
+def _load_or_fit(
     data: list[str], read: dict[str, Any], analysis: dict[str, Any], *, other_fits: bool
-) -> tuple["Analysis", "xr.Dataset | None"]:
+) -> "Analysis":
     from qecfit.analysis.storage import holds_results
     from qecfit.core.parallel import dask_executor
 
     changes = dict(analysis)
-    model, jobs, scheduler = (changes.pop(name, None) for name in ("model", "jobs", "scheduler"))
+    jobs, scheduler = changes.pop("jobs", None), changes.pop("scheduler", None)
+    about_model = {name: changes.pop(name) for name in ("model", "budget", "fit_noise") if name in changes}
     options = qecfit.Options(**changes)
     if saved := [name for name in data if holds_results(name)]:
-        if len(data) > 1 or read or changes or model:
+        if len(data) > 1 or read or changes or about_model:
             raise OptionError(
                 f"{saved[0]} holds finished results, which take no further data and no options of reading or "
                 "analysis. Give it alone, or start again from the data."
             )
-        return qecfit.load_results(saved[0]), None
-    dataset = qecfit.load(data, **read)
-    say_all(dataset.attrs.get("notices", ()))
+        return qecfit.load_results(saved[0])
     with nullcontext() if scheduler is None else dask_executor(scheduler) as executor:
-        result = qecfit.analyze(
-            dataset, options, model=model, jobs=jobs, executor=executor, progress=progress("Fitting")
-        )
-        if other_fits:
-            result = result.with_other_fits(jobs=jobs, executor=executor, progress=progress("Other fits"))
-    return result, dataset
+        spread: dict[str, Any] = {"jobs": jobs, "executor": executor}
+        dataset = qecfit.load(data, **read, jobs=jobs or 0, executor=executor)
+        say_all(dataset.attrs.get("notices", ()))
+        result = qecfit.analyze(dataset, options, **about_model, **spread, progress=progress("Analysing"))
+        return result.with_other_fits(**spread, progress=progress("Other fits")) if other_fits else result
+
+
+def _raise_alarm(result: "Analysis", ratio: "RateRatio | None", further: dict[str, Any]) -> None:
+    from qecfit.report.wording.concerns import concerns
+
+    wanted = chosen_codes(further.get("fail_on", ()))
+    if raised := [concern for concern in concerns(result, ratio) if concern.code in wanted]:
+        say_all(f"Failed on {concern.code}: {concern.gist}" for concern in raised)
+        raise typer.Exit(1)

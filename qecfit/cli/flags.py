@@ -92,7 +92,15 @@ with_analysis_options = with_flags(
         "seed": Seed,
         "model": Annotated[
             str | None,
-            option("--model", "FILE", "Compare with a noise model (.toml) or with simulated counts."),
+            option("--model", "FILE", "Compare with a noise model (.toml), simulated counts, or 'circuits'."),
+        ],
+        "budget": Annotated[
+            bool, option("--budget", None, "Rank the model's noise sources by their effect.")
+        ],
+        "fit_noise": Annotated[bool, option("--fit-noise", None, "Fit the strengths of the model's noise.")],
+        "simulated_shots": Annotated[
+            float | None,
+            option("--simulated-shots", "N", "For --model circuits (default: 10 times the data's)."),
         ],
         "cycle_time": Annotated[
             float | None, option("--cycle-time", "SECONDS", "Give lifetimes in seconds, such as 1.1e-6.")

@@ -45,8 +45,8 @@ def console() -> "Console":
     return Console(highlight=False)
 
 
-def progress(task: str, things: str = "experiments") -> Callable[[int, int], None]:
-    """Return a callback that counts experiments on stderr, once a run has proved to be long."""
+def progress(task: str) -> Callable[[int, int], None]:
+    """Return a callback that counts finished steps on stderr, once a run has proved to be long."""
     terminal = sys.stderr.isatty()
     delay, interval = _PACE[terminal]
     due: float | None = None
@@ -62,7 +62,7 @@ def progress(task: str, things: str = "experiments") -> Callable[[int, int], Non
         elif now >= due:
             due = now + interval
             print(
-                f"{task}: {done} of {total} {things}",
+                f"{task}: {done} of {total}",
                 end="\r" if terminal else "\n",
                 file=sys.stderr,
                 flush=True,

@@ -25,6 +25,9 @@ class WarningKind:
 
 
 _TROUBLE = {
+    "latest-run-bad": "The newest run is far worse than the trend of the others.",
+    "noise-misfit": "Even the best noise strengths miss the data.",
+    "noise-not-converged": "The fit of the noise strengths did not converge.",
     "analysis-failed": "These experiments could not be analysed; the others were.",
     "asymptote": "Failures level off away from the value of a random guess.",
     "doubtful-input": "The data may have been misread.",
@@ -42,6 +45,14 @@ _TROUBLE = {
     "syndrome-memory": "Syndromes stay correlated over more cycles than the noise should allow.",
 }
 _CAUTION = {
+    "parities-differ": "One even and one odd distance do not give a suppression factor.",
+    "no-common-setting": "No two distances share a setting, so there is no suppression factor.",
+    "no-crossing": "The sweep does not enclose its threshold.",
+    "simulation-limit": "The simulation is less precise than the data calls for.",
+    "decoder-assumed": "The simulation's decoder stands in for the one that made the counts.",
+    "budget-undetermined": "Too few simulated shots failed to give a budget.",
+    "budget-imprecise": "The budget's shares have wide intervals.",
+    "budget-one-cycle-count": "With one cycle count, the budget includes preparation and readout.",
     "amplitude-assumed": (
         "The amplitude was fixed, so the rate includes preparation, readout and boundary effects."
     ),
@@ -77,6 +88,7 @@ _CAUTION = {
     "workers-failed": "Workers were lost, and their share was done in this process.",
 }
 _NOTE = {
+    "noise-first-order": "Faults that exclude one another were treated as independent.",
     "excess-scatter": (
         "The points scatter more than shot noise explains. Only the Bayesian intervals include it."
     ),

@@ -1,6 +1,7 @@
 """Writing estimates with the digits that their uncertainty supports."""
 
 import math
+import re
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 from typing import TYPE_CHECKING
 
@@ -88,6 +89,16 @@ def format_duration(seconds: "Estimate") -> str:
         return UNDETERMINED
     unit, name = max((pair for pair in _TIME_UNITS if pair[0] <= size), default=_TIME_UNITS[0])
     return f"{format_estimate(seconds.map(lambda time: time / unit))} {name}"
+
+
+def format_share(share: "Estimate") -> str:
+    """Write a fraction in percent.
+
+    >>> from qecfit import Estimate
+    >>> format_share(Estimate(0.31, 0.22, 0.43)), format_share(Estimate(0.01, 0, 0.043))
+    ('31% [22%, 43%]', '< 4.3%')
+    """
+    return re.sub(r"(?<=\d)(?=[ ,\]]|$)", "%", format_estimate(share.map(lambda fraction: 100 * fraction)))
 
 
 def format_number(

@@ -41,6 +41,8 @@ class Options(Serialized):
         The rate for which a campaign extrapolates the code distance.
     effective_samples
         Sampling stops once the rate has this effective sample size.
+    simulated_shots
+        For the model ``"circuits"``, the shots to simulate of each circuit. By default, ten times the data's.
     """
 
     method: str = "bayes"
@@ -57,6 +59,7 @@ class Options(Serialized):
     amplitude: float | None = None
     sampler: str = "auto"
     sweep: str | None = None
+    simulated_shots: int | None = None
 
     _json = JsonForm(add=("_priors",))
 
@@ -70,6 +73,10 @@ class Options(Serialized):
         for name, least in (("min_cycles", 0), ("max_cycles", 0), ("seed", 0), ("effective_samples", 100)):
             if (value := getattr(self, name)) is not None or not name.endswith("cycles"):
                 object.__setattr__(self, name, require_whole(name, value, least))
+        if self.simulated_shots is not None:
+            object.__setattr__(
+                self, "simulated_shots", require_whole("simulated_shots", self.simulated_shots, 1)
+            )
         for name, most, example in (
             ("confidence", 1, 0.95),
             ("tolerance", 1, 0.001),

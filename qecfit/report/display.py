@@ -14,7 +14,8 @@ from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.markovian.theorem import TheoremCheck
 from qecfit.report.markup import render
 from qecfit.report.tables import experiment as tables
-from qecfit.report.tables.summary import analysis_tables, plan_table, suppression_tables
+from qecfit.report.tables.campaign import suppression_tables
+from qecfit.report.tables.summary import analysis_tables, plan_table
 from qecfit.report.tables.table import Table
 from qecfit.report.tables.theory import theory_tables
 from qecfit.report.wording import details, findings

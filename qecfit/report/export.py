@@ -21,7 +21,7 @@ def export_figures(
     """Write every figure of the report into a folder, as ``pdf``, ``svg`` or ``png``. Returns the paths."""
     formats = check_formats(formats)
     analysis = analysis.with_other_fits()
-    sketches = {sketch.kind: sketch for sketch in campaign_sketches(analysis)}
+    sketches = {sketch.kind + sketch.part: sketch for sketch in campaign_sketches(analysis)}
     names = short_names(analysis.experiments)
     for number, (experiment, name) in enumerate(names.items(), 1):
         # The number keeps names apart that differ only in what a file's name cannot hold.

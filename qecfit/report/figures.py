@@ -24,6 +24,7 @@ from qecfit.report.tables.experiment import predictions
 _PAULIS_IN_A_FIGURE = 6
 _MOST_PAULIS = 24
 _MOST_OVERLAID = 60
+_MOST_SWEEPS = 4
 _STYLE = {
     "font.size": 9,
     # Room for a viewer whose font is a little wider.
@@ -43,6 +44,10 @@ FORMATS = tuple(_NO_DATE)
 CAPTIONS = {
     "overview": "Error per cycle of each experiment. An arrow is a limit.",
     "suppression": "Mean error per cycle for each code distance, and the fitted suppression.",
+    "sweep": "Error per cycle against the swept label, for each distance.",
+    "sweep-factor": "The suppression factor against the swept label. The threshold is where it passes 1.",
+    "trend": "The error per cycle of each run, and its trend.",
+    "budget": "Each noise source's share of the model's error per cycle.",
     "decay": "The counts, with bars for shot noise, and their fits.",
     "residuals": "What the exponential leaves. Pale bars add the fitted scatter to the shot noise.",
     "window": "The plain fit against its first cycle count. The band is the reported rate's interval.",
@@ -108,6 +113,18 @@ def campaign_sketches(analysis: Analysis) -> list[Sketch]:
         and 0 < (rows := sum(len(predictions(e.comparison)) for e in experiments)) <= _MOST_OVERLAID
     ):
         sketches.append(Sketch("comparison", partial(plots.plot_comparison, analysis), style.rows_size(rows)))
+    for which in range(min(len(analysis.sweeps), _MOST_SWEEPS)):
+        part = f"-{which + 1}" if len(analysis.sweeps) > 1 else ""
+        sketches.append(Sketch("sweep", partial(plots.plot_sweep, analysis, which=which), part=part))
+    if any(sweep.factors for sweep in analysis.sweeps):
+        sketches.append(Sketch("sweep-factor", partial(plots.plot_sweep, analysis, show="factor")))
+    if analysis.trends:
+        sketches.append(Sketch("trend", partial(plots.plot_trend, analysis)))
+    if (
+        len(experiments) > 1
+        and 0 < sum(len(e.budget.totals) for e in experiments if e.budget) <= _PAULIS_IN_A_FIGURE
+    ):
+        sketches.append(Sketch("budget", partial(plots.plot_budget, analysis)))
     if analysis.suppression:
         sketches.append(Sketch("suppression", partial(plots.plot_suppression, analysis)))
     if len(analysis.experiments) > 1:
@@ -144,6 +161,8 @@ def experiment_sketches(experiment: ExperimentResult) -> list[Sketch]:
     if (comparison := experiment.comparison) and len(comparison.paulis) <= 4**3:
         size = style.rows_size(len(comparison.paulis))
         sketches.append(Sketch("comparison", partial(plots.plot_comparison, experiment), size))
+    if experiment.budget:
+        sketches.append(Sketch("budget", partial(plots.plot_budget, experiment)))
     return sketches
 
 

@@ -7,7 +7,6 @@ from pathlib import Path
 from qecfit.analysis.campaign.ratio import RateRatio
 from qecfit.analysis.dataset_result import Analysis
 from qecfit.analysis.experiment_result import ExperimentResult
-from qecfit.analysis.noise_fit.result import NoiseFit
 from qecfit.core.codes import Gravity, about_code
 from qecfit.core.parallel import map_in_order
 from qecfit.core.spelling import spell
@@ -21,9 +20,9 @@ from qecfit.report.wording.methods import methods_paragraph
 from qecfit.report.wording.phrases import short_names, some
 
 # An experiment's figures take far longer than its fit. Of more experiments than this, only so many get
-# figures, and only their main ones.
+# figures, and only their main one.
 MOST_ILLUSTRATED = 3
-_MAIN_FIGURES = ("decay", "trend")
+_MAIN_FIGURE = "decay"
 # The first screen shows the decay, and the first of these that the page has.
 _BESIDE_THE_DECAY = ("sweep", "trend", "budget", "suppression", "overview")
 
@@ -37,7 +36,6 @@ def write_report(
     progress: Callable[[int, int], None] | None = None,
     all_figures: bool = False,
     ratio: RateRatio | None = None,
-    noise_fit: NoiseFit | None = None,
 ) -> Path:
     """Write an analysis as one HTML file that needs no network.
 
@@ -56,8 +54,8 @@ def write_report(
     all_figures
         Draw every figure of every experiment. Otherwise, of more than three experiments, only the three that
         most need attention get a figure of their own. Every experiment has its tables either way.
-    ratio, noise_fit
-        What `Analysis.ratio` and `fit_noise` returned, to stand among the findings.
+    ratio
+        What `Analysis.ratio` returned, to stand among the findings.
 
     Returns
     -------
@@ -87,10 +85,10 @@ def write_report(
         title=title or analysis.provenance.title or _title(analysis),
         analysis=analysis,
         overview=findings.overview(analysis),
-        findings=findings.findings(analysis, ratio=ratio, noise_fit=noise_fit),
-        concerns=concerns(analysis, ratio, noise_fit),
+        findings=findings.findings(analysis, ratio=ratio),
+        concerns=concerns(analysis, ratio),
         images=first,
-        spanning=campaign_sections(analysis, [one for one in images[None] if one not in first], noise_fit),
+        spanning=campaign_sections(analysis, [one for one in images[None] if one not in first]),
         sections={e: experiment_sections(e, images.get(e, [])) for e in experiments},
         names=short_names(experiments),
         numbers={experiment: number for number, experiment in enumerate(experiments, 1)},
@@ -110,7 +108,7 @@ def _illustrations(
     if whole:
         return {experiment: experiment_sketches(experiment) for experiment in experiments}
     urgent = sorted(filter(_urgency, experiments), key=_urgency, reverse=True)[:MOST_ILLUSTRATED]
-    return {e: [one for one in experiment_sketches(e) if one.kind in _MAIN_FIGURES] for e in urgent}
+    return {e: [one for one in experiment_sketches(e) if one.kind == _MAIN_FIGURE] for e in urgent}
 
 
 def _urgency(experiment: ExperimentResult) -> int:

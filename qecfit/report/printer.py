@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from itertools import groupby
+from itertools import groupby, takewhile
 
 from rich.cells import cell_len, chop_cells
 from rich.console import Console
@@ -76,7 +76,7 @@ class Printer:
             self._block([headings], widths, range(len(widths)), style="dim")
             self._block(rows, widths, range(len(widths)))
             return
-        labels = sum(column.style == "label" for column in table.columns)
+        labels = len(list(takewhile(lambda column: column.style == "label", table.columns)))
         prose = max(widths[labels:]) > _LONG_CELL
         for columns in [[]] if prose else self._column_groups(widths, labels):
             if not prose:

@@ -5,29 +5,27 @@ from dataclasses import dataclass
 
 from qecfit.analysis.dataset_result import Analysis
 from qecfit.analysis.experiment_result import ExperimentResult
-from qecfit.analysis.noise_fit.result import NoiseFit
 from qecfit.report.figures import Image
 from qecfit.report.tables.experiment import TABLES
-from qecfit.report.tables.summary import analysis_tables, noise_fit_table
+from qecfit.report.tables.summary import analysis_tables
 from qecfit.report.tables.table import Table
 from qecfit.report.wording import details
 
 # By title: the kinds of figure, and the names of the tables.
 _Layout = Mapping[str, tuple[tuple[str, ...], tuple[str, ...]]]
 _OF_A_CAMPAIGN: _Layout = {
-    "Suppression": (("suppression",), ("suppression", "steps", "distances")),
     "Sweep": (("sweep", "sweep-factor"), ("crossings",)),
-    "Over time": (("trend",), ("trends",)),
+    "Suppression": (("suppression",), ("suppression", "distances")),
+    "Over time": (("trend",), ("trends", "runs")),
     "All rates": (("decay", "overview"), ("decays",)),
     "Fidelities and verdicts": ((), ("fidelity",)),
-    "Against the model": (("comparison", "budget"), ("comparison", "budget")),
-    "Fitted noise": ((), ("noise-fit",)),
+    "Against the model": (("comparison", "budget"), ("comparison", "unexplained", "budget", "noise-fit")),
 }
 _OF_AN_EXPERIMENT: _Layout = {
     "Decays": (("decay", "residuals"), ("decays", "details", "settings", "conventions")),
-    "Runs": (("trend",), ("batches",)),
     "Theory": (("comparison",), ("comparison", "channel-comparison")),
-    "Error budget": (("budget",), ("budget",)),
+    "Error budget": (("budget",), ("budget", "unexplained")),
+    "Fitted noise": ((), ("noise-fit",)),
     "Syndromes": (("detection", "correlations", "detectors"), ("detection", "detectors", "memory")),
     "Single-cycle channel": (("channel",), ("channel", "channel-against-decays")),
     "Model checks": ((), ("checks",)),
@@ -47,16 +45,12 @@ class Section:
     tables: Sequence[Table]
 
 
-def campaign_sections(
-    analysis: Analysis, images: Sequence[Image], noise_fit: NoiseFit | None
-) -> list[Section]:
+def campaign_sections(analysis: Analysis, images: Sequence[Image]) -> list[Section]:
     """Return the sections that span experiments."""
     names = [name for _, names in _OF_A_CAMPAIGN.values() for name in names]
     if len(analysis.experiments) == 1:
         names = [name for name in names if name not in TABLES]
     tables = analysis_tables(analysis, names)
-    if noise_fit:
-        tables["noise-fit"] = noise_fit_table(noise_fit)
     return _fill(_OF_A_CAMPAIGN, {}, images, tables)
 
 
@@ -65,7 +59,7 @@ def experiment_sections(experiment: ExperimentResult, images: Sequence[Image]) -
     channel, comparison = experiment.single_cycle, experiment.comparison
     tables = {name: make(experiment) for name, make in TABLES.items()}
     sentences = {
-        "Theory": [comparison.summary] if comparison else [],
+        "Theory": [comparison.summary, str(experiment.simulation or "")] if comparison else [],
         "Single-cycle channel": details.channel_sentences(channel) if channel else [],
         "Theorem 1": [details.THEOREM, experiment.theorem.summary],
     }

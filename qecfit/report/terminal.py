@@ -7,13 +7,12 @@ from rich.console import Console
 
 from qecfit.analysis.campaign.ratio import RateRatio
 from qecfit.analysis.dataset_result import Analysis
-from qecfit.analysis.noise_fit.result import NoiseFit
 from qecfit.analysis.planning import Plan
 from qecfit.core.codes import Gravity
 from qecfit.core.spelling import spell
 from qecfit.report.printer import Printer
 from qecfit.report.tables.rates import rate_tables
-from qecfit.report.tables.summary import analysis_tables, noise_fit_table, plan_table
+from qecfit.report.tables.summary import analysis_tables, plan_table
 from qecfit.report.tables.theory import theory_tables
 from qecfit.report.wording import details
 from qecfit.report.wording.concerns import Concern, concerns
@@ -33,7 +32,6 @@ def print_analysis(
     *,
     verbose: bool = False,
     ratio: RateRatio | None = None,
-    noise_fit: NoiseFit | None = None,
 ) -> None:
     """Print what ``qecfit fit`` prints: the findings, what needs attention, and a table of rates.
 
@@ -45,8 +43,8 @@ def print_analysis(
         The Rich console to print on, whose width the text keeps within. By default, standard output.
     verbose
         Print every table and every warning.
-    ratio, noise_fit
-        What `Analysis.ratio` and `fit_noise` returned, to stand among the findings.
+    ratio
+        What `Analysis.ratio` returned, to stand among the findings.
 
     Returns
     -------
@@ -60,13 +58,11 @@ def print_analysis(
     14 experiments...
     """
     out = Printer(console)
-    _print_answers(out, analysis, verbose, ratio, noise_fit)
+    _print_answers(out, analysis, verbose, ratio)
     if verbose:
         for name, table in analysis_tables(analysis).items():
             if name != "warnings":
                 out.table(table.informative())
-        if noise_fit:
-            out.table(noise_fit_table(noise_fit))
         out.line()
         out.lines(details.explanations(analysis.experiments))
     else:
@@ -106,11 +102,9 @@ def print_plan(plan: Plan, console: Console | None = None) -> None:
     out.lines(details.plan_sentences(plan))
 
 
-def _print_answers(
-    out: Printer, analysis: Analysis, verbose: bool, ratio: RateRatio | None, noise_fit: NoiseFit | None
-) -> None:
-    _print_findings(out, analysis, findings(analysis, ratio=ratio, noise_fit=noise_fit))
-    if found := concerns(analysis, ratio, noise_fit):
+def _print_answers(out: Printer, analysis: Analysis, verbose: bool, ratio: RateRatio | None) -> None:
+    _print_findings(out, analysis, findings(analysis, ratio=ratio))
+    if found := concerns(analysis, ratio):
         out.heading("Needs attention")
     for number, concern in enumerate(found, 1):
         _print_concern(out, analysis, concern, f"{number}. ", verbose)

@@ -146,7 +146,7 @@ def test_ctrl_c_leaves_no_process_and_the_earlier_file(tmp_path):
         # A test runner in the background may have been told to ignore Ctrl-C, and would pass that on.
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
-        assert any("of 3000 experiments" in line for line in process.stderr)
+        assert any("of 3000" in line for line in process.stderr)
         os.killpg(process.pid, signal.SIGINT)
         assert "Traceback" not in process.stderr.read()
     assert process.returncode == 130

@@ -1,12 +1,16 @@
 """Figures of results. Each function draws on the matplotlib axes `ax`, or on new ones, and returns them."""
 
+from qecfit.report.plots.budget import plot_budget
 from qecfit.report.plots.campaign import plot_overview, plot_suppression
 from qecfit.report.plots.channel import plot_channel, plot_comparison
 from qecfit.report.plots.decay import plot_decay, plot_residuals
 from qecfit.report.plots.rate import plot_assumptions, plot_fit_window, plot_posterior
+from qecfit.report.plots.sweep import plot_sweep
+from qecfit.report.plots.trend import plot_trend
 
 __all__ = [
     "plot_assumptions",
+    "plot_budget",
     "plot_channel",
     "plot_comparison",
     "plot_decay",
@@ -15,4 +19,6 @@ __all__ = [
     "plot_posterior",
     "plot_residuals",
     "plot_suppression",
+    "plot_sweep",
+    "plot_trend",
 ]

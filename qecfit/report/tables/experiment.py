@@ -9,6 +9,7 @@ from qecfit.inference.channel.result import SingleCycle
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.markovian.theorem import TheoremCheck
 from qecfit.paulis import RB
+from qecfit.report.tables.budget import budget_table, unexplained_table
 from qecfit.report.tables.table import Cell, Column, Table
 
 PAULI = Column("Pauli", "text")
@@ -246,6 +247,16 @@ def channel_comparison_table(comparison: Comparison | None) -> Table:
     )
 
 
+def noise_fit_table(experiment: ExperimentResult) -> Table:
+    """Return each noise strength as the model has it and as it was fitted."""
+    strengths = experiment.noise_fit.strengths if experiment.noise_fit else {}
+    return Table.of(
+        "Fitted noise strengths",
+        [Column("strength", "text"), Column("in the model"), Column("fitted"), Column("factor")],
+        ((name, one.nominal, one.probability, one.factor) for name, one in strengths.items()),
+    )
+
+
 def warning_table(experiment: ExperimentResult) -> Table:
     """Return all that needs attention."""
     columns = [Column("code", "text"), Column("message", "text")]
@@ -266,5 +277,8 @@ TABLES: dict[str, Callable[[ExperimentResult], Table]] = {
     "checks": check_table,
     "comparison": lambda e: comparison_table(e.comparison),
     "channel-comparison": lambda e: channel_comparison_table(e.comparison),
+    "budget": budget_table,
+    "unexplained": unexplained_table,
+    "noise-fit": noise_fit_table,
     "warnings": warning_table,
 }

@@ -1,24 +1,124 @@
-"""Findings that span experiments or runs."""
+"""Findings that span experiments or runs: means, suppression, the threshold, trends and a ratio."""
+
+from collections.abc import Mapping, Sequence
 
 from qecfit.analysis.campaign.ratio import RateRatio
+from qecfit.analysis.campaign.suppression import Suppression
+from qecfit.analysis.campaign.trend import Trend
 from qecfit.analysis.dataset_result import Analysis
-from qecfit.core.digits import format_estimate
+from qecfit.core.digits import format_estimate, format_share
+from qecfit.core.estimate import Estimate
+from qecfit.data.experiments import Label, describe_labels
 from qecfit.report.wording.finding import MOST_FIGURES, Finding
+from qecfit.report.wording.phrases import count, share, some, varying_labels
 
 
 def mean_rates(analysis: Analysis) -> Finding | None:
-    """Give the mean rate at each distance, where one campaign has them all."""
-    if len(analysis.suppression) != 1:
+    """Give the mean rate at each distance, unless there are many settings."""
+    means = analysis.means or [mean for fit in analysis.suppression for mean in fit.means]
+    settings = {tuple(mean.labels.values()) for mean in means}
+    if not means or (len(settings) > 1 and len(means) > MOST_FIGURES):
         return None
-    return Finding.of_rates(
-        [
-            (f"d = {m.distance}", format_estimate(m.error_per_cycle))
-            for m in analysis.suppression[0].means[:MOST_FIGURES]
-        ],
-        [],
-    )
+    # Of many distances, an even spread with both ends.
+    last, steps = len(means) - 1, min(len(means), MOST_FIGURES) - 1
+    shown = [means[round(at * last / max(steps, 1))] for at in range(steps + 1)]
+    figures = [
+        (
+            _joined(_name(analysis, mean.labels), f"d = {mean.distance:g}"),
+            format_estimate(mean.error_per_cycle),
+        )
+        for mean in shown
+    ]
+    sentences = []
+    if any(mean.decays > 1 for mean in means):
+        over = [
+            name
+            for name in varying_labels(analysis.experiments)
+            if name not in (*means[0].labels, "distance")
+        ]
+        over = list(analysis.suppression[0].averaged_over) if analysis.suppression else over
+        paulis = sorted({pauli for experiment in analysis.experiments for pauli in experiment.decays})
+        over += [f"the bases {some(paulis, 3, ', ')}"] if len(paulis) > 1 else []
+        sentences.append(f"Means over {' and '.join(over)}.")
+    if len(shown) < len(means):
+        sentences.append(f"These are {len(shown)} of {len(means)} distances.")
+    return Finding.of_rates(figures, sentences)
 
 
 def campaign_findings(analysis: Analysis, ratio: RateRatio | None) -> list[Finding]:
-    """Give the suppression, the threshold, the trend and a ratio."""
-    return [Finding("Suppression", [("", format_estimate(fit.factor))]) for fit in analysis.suppression[:1]]
+    """Give those that the data has."""
+    found = [_threshold(analysis), _suppression(analysis), _trends(analysis)]
+    if ratio:
+        gloss = "one error per cycle over the other"
+        found.append(
+            Finding("Ratio", [("", format_estimate(ratio.ratio))], [f"In {', '.join(ratio.paulis)}."], gloss)
+        )
+    return [finding for finding in found if finding]
+
+
+def _joined(*parts: str) -> str:
+    return ", ".join(filter(None, parts))
+
+
+def _name(analysis: Analysis, labels: Mapping[str, Label]) -> str:
+    varying = varying_labels(analysis.experiments)
+    return describe_labels({name: value for name, value in labels.items() if name in varying})
+
+
+def _threshold(analysis: Analysis) -> Finding:
+    crossings = analysis.crossings
+    figures = [
+        (_name(analysis, one.labels), f"{one.label} = {format_estimate(one.value)}") for one in crossings
+    ]
+    more = [f"The table has all {len(figures)}."] if len(figures) > MOST_FIGURES else []
+    return Finding("Threshold", figures[:MOST_FIGURES], more, "where a larger distance stops helping")
+
+
+def _is_bent(fit: Suppression) -> bool:
+    return any(notice.code == "not-a-line" for notice in fit.warnings)
+
+
+def _suppression(analysis: Analysis) -> Finding:
+    fits = [fit for fit in analysis.suppression if fit.factor != Estimate()]
+    sentences = []
+    if len(fits) > MOST_FIGURES:
+        sentences.append(f"The highest and the lowest of {len(fits):,} factors.")
+        fits.sort(key=lambda fit: -(fit.factor.value or fit.factor.low or fit.factor.high or 0))
+        fits = [fits[0], fits[-1]]
+    figures = [
+        (_name(analysis, fit.labels), format_estimate(fit.factor) + (", not a line" if _is_bent(fit) else ""))
+        for fit in fits
+    ]
+    if len(fits) == 1 and fits[0].distance_needed.value is not None:
+        sentences.append(
+            f"By extrapolation, {fits[0].target_error_per_cycle:g} per cycle needs distance "
+            f"{format_estimate(fits[0].distance_needed)}."
+        )
+    gloss = "the factor by which the rate falls from d to d + 2"
+    return Finding("Suppression", figures, sentences, gloss, trouble=bool(fits) and all(map(_is_bent, fits)))
+
+
+def _trends(analysis: Analysis) -> Finding:
+    trends = [trend for trend in analysis.trends if trend.p_value is not None]
+    shown = (
+        trends if len(trends) <= MOST_FIGURES else [trend for trend in trends if trend.drifts][:MOST_FIGURES]
+    )
+    figures = [
+        (_joined(_name(analysis, trend.labels), trend.pauli), format_share(trend.change)) for trend in shown
+    ]
+    sentences = _about_runs(trends) if trends else []
+    gloss = "the rate's change from the first run to the last"
+    return Finding("Trend", figures, sentences, gloss, trouble=any(trend.drifts for trend in trends))
+
+
+def _about_runs(trends: Sequence[Trend]) -> list[str]:
+    runs, drifting = max(len(trend.runs) for trend in trends), sum(trend.drifts for trend in trends)
+    verdict = (
+        f"The rate drifts in {share(drifting, len(trends), 'decay')}"
+        if drifting
+        else "No rate clearly drifts"
+    )
+    sentences = [f"{'The rate drifts' if drifting == len(trends) else verdict} over {count(runs, 'run')}."]
+    if outlying := list(dict.fromkeys(run.name for trend in trends for run in trend.outliers)):
+        sentences.append(f"Outlying: {some(outlying, 3, ', ')}.")
+    return sentences

@@ -1,16 +1,98 @@
-"""Findings on how the data stands to a model."""
+"""Findings on how the data stands to a model: the verdict, the top of the budget, and the fitted noise."""
 
 from collections.abc import Sequence
 
 from qecfit.analysis.experiment_result import ExperimentResult
-from qecfit.analysis.noise_fit.result import NoiseFit
-from qecfit.report.wording.finding import Finding
+from qecfit.core.digits import format_estimate, format_share
+from qecfit.core.estimate import Estimate
+from qecfit.report.tables.experiment import predictions
+from qecfit.report.wording.finding import MOST_FIGURES, Finding
+from qecfit.report.wording.phrases import decay_names, share, short_names, some
+
+Experiments = Sequence[ExperimentResult]
+_TOP_SOURCES = 3
 
 
-def model_findings(experiments: Sequence[ExperimentResult], noise_fit: NoiseFit | None) -> list[Finding]:
-    """Give the agreement with theory, the top of the budget and the fitted noise."""
-    return [
-        Finding("Theory", [("", e.comparison.verdict)], [e.comparison.summary])
-        for e in experiments[:1]
-        if e.comparison
+def model_findings(experiments: Experiments) -> list[Finding]:
+    """Give those that were asked for."""
+    return [_agreement(experiments), _budget(experiments), _noise(experiments)]
+
+
+def _agreement(experiments: Experiments) -> Finding:
+    compared = {e: e.comparison for e in experiments if e.comparison}
+    against = [e for e, comparison in compared.items() if comparison.verdict == "inconsistent"]
+    if not compared:
+        return Finding("Theory")
+    verdict = "inconsistent" if against else "consistent"
+    verdict += (
+        " with the model" if len(compared) == 1 else f" in {share(len(against or compared), len(compared))}"
+    )
+    names = decay_names(experiments)
+    ratios = [
+        (names.get((e, pauli), pauli), f"{format_estimate(one.rate_ratio)} times the predicted rate")
+        for e in against or compared
+        for pauli, one in predictions(compared[e]).items()
+        if one.rate_ratio.low
     ]
+    sentences = []
+    if len(ratios) > _TOP_SOURCES:
+        ratios = []
+        if against and len(against) < len(compared):
+            sentences.append(f"They are {some([short_names(experiments)[e] for e in against], 3)}.")
+    if len(experiments) == 1 and not ratios and not against:
+        sentences += [comparison.summary for comparison in compared.values()]
+    gloss = "the data against the noise model"
+    return Finding("Theory", [("", verdict), *ratios], sentences, gloss, trouble=bool(against))
+
+
+def _budget(experiments: Experiments) -> Finding:
+    """Name the largest sources for the best experiment, in its worst basis: that limits the memory."""
+    budgets = [
+        (e, pauli, entries)
+        for e in experiments
+        if e.budget
+        for pauli in e.budget.totals
+        if (entries := [one for one in e.budget if one.pauli == pauli and one.share.value is not None])
+    ]
+    if not budgets:
+        return Finding("Fix first")
+    # The worst basis of each experiment comes last, and so stays.
+    worst = {found[0]: found for found in sorted(budgets, key=lambda found: _model_rate(*found[:2]))}
+    best, pauli, entries = min(worst.values(), key=lambda found: _model_rate(*found[:2]))
+    figures = [(one.source, format_share(one.share)) for one in entries[:_TOP_SOURCES]]
+    whose = f" for {decay_names(experiments).get((best, pauli), pauli)}" if len(budgets) > 1 else ""
+    sentences = [f"Shares of the model's rate{whose}."]
+    if entries[0].halving_gain.value is not None:
+        sentences.append(f"Halving the first would remove {format_share(entries[0].halving_gain)} of it.")
+    unexplained = best.budget.totals[pauli].unexplained if best.budget else Estimate()
+    if (unexplained.low or 0) > 0:
+        sentences.append(f"The model leaves {format_share(unexplained)} of the measured rate unexplained.")
+    return Finding("Fix first", figures, sentences, "the top of the error budget")
+
+
+def _model_rate(experiment: ExperimentResult, pauli: str) -> float:
+    return (experiment.budget.totals[pauli].error_per_cycle.value if experiment.budget else None) or 0
+
+
+def _noise(experiments: Experiments) -> Finding:
+    names, fits = short_names(experiments), {e: e.noise_fit for e in experiments if e.noise_fit}
+    strengths = [
+        (", ".join(filter(None, (names[e], source))), one.factor)
+        for e, fit in fits.items()
+        for source, one in fit.strengths.items()
+        if one.factor.value is not None
+    ]
+    if not fits:
+        return Finding("Fitted noise")
+    # Those that stand farthest from the model come first.
+    strengths.sort(key=lambda pair: -max(pair[1].low or 0, 1 / (pair[1].high or float("inf"))))
+    figures = [
+        (name, f"{format_estimate(factor)} times the model's") for name, factor in strengths[:MOST_FIGURES]
+    ]
+    total = sum(len(fit.strengths) for fit in fits.values())
+    sentences = [f"The table has all {total}."] if len(strengths) > len(figures) else []
+    if len(strengths) < total:
+        sentences.append(
+            f"The data does not fix {share(total - len(strengths), total, 'strength')} one by one."
+        )
+    return Finding("Fitted noise", figures, sentences, "each source's strength, refitted")

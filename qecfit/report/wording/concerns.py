@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from qecfit.analysis.campaign.ratio import RateRatio
 from qecfit.analysis.dataset_result import Analysis
 from qecfit.analysis.experiment_result import ExperimentResult
-from qecfit.analysis.noise_fit.result import NoiseFit
 from qecfit.core.codes import Gravity, about_code
 from qecfit.core.estimate import Notice
 from qecfit.data.experiments import describe_labels
@@ -37,10 +36,10 @@ class Concern:
         return about_code(self.code).meaning if others else first
 
 
-def concerns(analysis: Analysis, *extras: RateRatio | NoiseFit | None) -> list[Concern]:
-    """Group the warnings by their code, with those of a ratio or a noise fit."""
+def concerns(analysis: Analysis, ratio: RateRatio | None = None) -> list[Concern]:
+    """Group the warnings by their code, with those of a ratio."""
     grouped: dict[str, dict[str, list[ExperimentResult]]] = {}
-    others = [(None, notice) for extra in extras if extra for notice in extra.warnings]
+    others = [(None, notice) for notice in (ratio.warnings if ratio else ())]
     for experiment, notice in (*_warnings(analysis), *others):
         found = grouped.setdefault(notice.code, {}).setdefault(notice.message, [])
         if experiment is not None and experiment not in found[-1:]:

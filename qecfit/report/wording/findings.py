@@ -6,14 +6,12 @@ from collections.abc import Callable, Iterable, Sequence
 from qecfit.analysis.campaign.ratio import RateRatio
 from qecfit.analysis.dataset_result import Analysis
 from qecfit.analysis.experiment_result import ExperimentResult
-from qecfit.analysis.noise_fit.result import NoiseFit
 from qecfit.core.digits import format_duration, format_estimate, format_percent
 from qecfit.core.estimate import Estimate
-from qecfit.paulis import RB
 from qecfit.report.wording.across import campaign_findings, mean_rates
 from qecfit.report.wording.against_model import model_findings
 from qecfit.report.wording.finding import MOST_FIGURES, Finding
-from qecfit.report.wording.phrases import common_labels, count, share, short_names
+from qecfit.report.wording.phrases import common_labels, count, decay_names, share, short_names
 
 SIMULATED = "Simulated data"
 METHODS = {"bayes": "Bayesian fit", "ml": "maximum-likelihood fit", "log-linear": "log-linear fit"}
@@ -39,22 +37,20 @@ def overview(analysis: Analysis) -> str:
     return "; ".join(parts)
 
 
-def findings(
-    analysis: Analysis, *, ratio: RateRatio | None = None, noise_fit: NoiseFit | None = None
-) -> list[Finding]:
+def findings(analysis: Analysis, *, ratio: RateRatio | None = None) -> list[Finding]:
     """Answer the first questions about an analysis. One that the data says nothing of is left out."""
     experiments = analysis.experiments
     rates = _rates(experiments, mean_rates(analysis))
-    return [*rates, *campaign_findings(analysis, ratio), *_verdicts(experiments, noise_fit)]
+    return [*rates, *campaign_findings(analysis, ratio), *_verdicts(experiments)]
 
 
 def experiment_findings(experiment: ExperimentResult) -> list[Finding]:
     """Answer the first questions about one experiment."""
-    return [*_rates([experiment], None), *_verdicts([experiment], None)]
+    return [*_rates([experiment], None), *_verdicts([experiment])]
 
 
-def _verdicts(experiments: Experiments, noise_fit: NoiseFit | None) -> list[Finding]:
-    found = [_fidelity(experiments), *model_findings(experiments, noise_fit), _bound(experiments)]
+def _verdicts(experiments: Experiments) -> list[Finding]:
+    found = [_fidelity(experiments), *model_findings(experiments), _bound(experiments)]
     return [finding for finding in found if finding]
 
 
@@ -72,28 +68,23 @@ def _rates(experiments: Experiments, means: Finding | None) -> list[Finding]:
         return [Finding.of_rates(means.figures, [*means.sentences, *lacking])]
     if len(experiments) > 1:
         return [Finding.of_rates(_extremes(experiments), lacking)]
-    (experiment,) = experiments
+    (experiment,), names = experiments, decay_names(experiments)
     fits = {p: fit for p, fit in experiment.fits.items() if fit.error_per_cycle != Estimate()}
     first = sorted(fits, key=lambda pauli: -pauli.count("I"))[:MOST_FIGURES]
-    figures = [(_decay_name(pauli), format_estimate(fits[pauli].error_per_cycle)) for pauli in first]
+    figures = [(names[experiment, pauli], format_estimate(fits[pauli].error_per_cycle)) for pauli in first]
     more = [f"The table has all {len(fits)}."] if len(fits) > len(first) else []
-    lifetimes = [(_decay_name(p), format_duration(t)) for p in first if (t := fits[p].lifetime_seconds).low]
+    lifetimes = [
+        (names[experiment, p], format_duration(t)) for p in first if (t := fits[p].lifetime_seconds).low
+    ]
     found = [Finding.of_rates(figures, [*more, *lacking]), Finding("Lifetime", lifetimes, gloss="to 1/e")]
     return [finding for finding in found if finding]
 
 
-def _decay_name(key: str) -> str:
-    return "benchmarking" if key == RB else key
-
-
 def _extremes(experiments: Experiments) -> list[tuple[str, str]]:
     """Give the lowest and the highest rate, each with its experiment."""
-    names, several = short_names(experiments), len({pauli for e in experiments for pauli in e.fits}) > 1
+    names = decay_names(experiments)
     rates = [
-        (fit.error_per_cycle, ", ".join(filter(None, (names[e], _decay_name(pauli) if several else ""))))
-        for e in experiments
-        for pauli, fit in e.fits.items()
-        if fit.determined
+        (e.fits[key].error_per_cycle, name) for (e, key), name in names.items() if e.fits[key].determined
     ]
     # An upper limit ranks by its end.
     rates.sort(key=lambda pair: (pair[0].value if pair[0].low else pair[0].high) or 0)

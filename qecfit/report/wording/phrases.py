@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.data.experiments import describe_labels
+from qecfit.paulis import RB
 
 # Control characters, halves of surrogate pairs, and what XML forbids.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -65,4 +66,14 @@ def short_names(experiments: Sequence[ExperimentResult]) -> dict[ExperimentResul
         e: describe_labels({name: e.labels.get(name) for name in varying})
         or ("unlabelled" if varying else "")
         for e in experiments
+    }
+
+
+def decay_names(experiments: Sequence[ExperimentResult]) -> dict[tuple[ExperimentResult, str], str]:
+    """Name each decay by its experiment and its key in `fits`, as far as these tell it from the others."""
+    several = len({key for e in experiments for key in e.fits}) > 1 or len(experiments) == 1
+    return {
+        (e, key): ", ".join(filter(None, (name, ("benchmarking" if key == RB else key) if several else "")))
+        for e, name in short_names(experiments).items()
+        for key in e.fits
     }
