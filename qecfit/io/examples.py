@@ -8,9 +8,26 @@ from qecfit.errors import DataError, did_you_mean
 from qecfit.io.reading import load
 from qecfit.io.sniffing import Source
 
+_RAW = "raw-surface-code"
+
 
 def example_path(filename: str) -> Path:
-    """Return the path of a bundled file, such as ``"willow.h5"``."""
+    """Return the path of a bundled file, such as a model or a circuit.
+
+    Parameters
+    ----------
+    filename
+        Its name, such as ``"five-qubit.toml"`` or ``"raw-surface-code/shots.h5"``.
+
+    Returns
+    -------
+    pathlib.Path
+
+    Examples
+    --------
+    >>> example_path("willow.h5").is_file()
+    True
+    """
     folder = _folder()
     names = sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
     if filename not in names:
@@ -22,15 +39,31 @@ def example_path(filename: str) -> Path:
 def load_example(name: str = "willow") -> xr.Dataset:
     """Load a bundled data set. Its ``attrs`` give the credit, and say if it is simulated.
 
+    Parameters
+    ----------
+    name
+        ``"willow"``, or a simulated set such as ``"five-qubit"``. ``"raw-surface-code"`` holds raw bits and
+        circuits, and is decoded with PyMatching as it is loaded.
+
+    Returns
+    -------
+    xarray.Dataset
+
+    Examples
+    --------
     >>> load_example("willow").sizes["record"]
     364
     """
-    names = sorted(path.stem for path in _folder().glob("*.h5"))
+    names = sorted([*(path.stem for path in _folder().glob("*.h5")), _RAW])
     if name not in names:
         hint = did_you_mean(name, names) or f" The examples are {', '.join(names)}."
         raise DataError(f"No example {name!r} comes with qecfit.{hint}")
-    path = example_path(f"{name}.h5")
-    dataset = load(path)
+    if name == _RAW:
+        path = example_path(f"{_RAW}/shots.h5")
+        names_of_bits, circuit = {"measurements": "checks,data"}, path.with_name("{pauli}_r{cycles:02}.stim")
+        dataset = load(path, map=names_of_bits, circuit=circuit, decoder="pymatching")
+    else:
+        dataset = load(example_path(f"{name}.h5"))
     # Where the package is installed has no place in a report.
     dataset.attrs["sources"] = [
         Source.of(Path(s.name).name, s.digest, s.files) for s in dataset.attrs["sources"]

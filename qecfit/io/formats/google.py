@@ -3,35 +3,81 @@
 import hashlib
 import os
 import re
+from collections.abc import Iterable
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 
+from qecfit.core.spelling import spell
 from qecfit.data.names import canonical, fold
+from qecfit.data.notices import Doubt
 from qecfit.errors import DataError
 from qecfit.io import limits
 from qecfit.io.arrays.axes import stated_qubits
 from qecfit.io.arrays.bundle import Bundle, tabulate
 from qecfit.io.arrays.lazy import Array
 from qecfit.io.formats.json_records import parse_json
-from qecfit.io.formats.stim_shots import decoder_name, open_shots
+from qecfit.io.formats.stim_shots import decoder_name
+from qecfit.io.raw.shot_files import open_bits, open_shots
+from qecfit.io.raw.shots import RAW_COLUMN, RawShots, stand_ins
+from qecfit.io.raw.wording import DECODER_HINT, needs_circuit
 from qecfit.io.read_options import ReadOptions
-from qecfit.io.records.source_table import NeedsOptions, Reading, Role
-from qecfit.io.sniffing import SHOT_SUFFIXES, digest
+from qecfit.io.records.hints import NeedsOptions, set_hint
+from qecfit.io.records.source_table import Reading, Role
+from qecfit.io.sniffing import Source, digest
 from qecfit.io.text.encodings import read_text
 
 _SETTINGS = ("cycles", "pauli", "distance", "shots")
 _WILLOW_PATCH = re.compile(r"d(\d+)_at_q\d+_\d+")
 _WILLOW_STEP = re.compile(r"[XYZ]|r\d+")
 _SYCAMORE_FOLDER = re.compile(r".*_b([XYZ])_d(\d+)_r(\d+)_(center_\d+_\d+)")
+_SUFFIXES = (".01", ".b8")
+_CHEAP_RAW_BYTES = 100_000_000
+_CHEAP_CIRCUIT_BYTES = 10_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class _Folder:
+    """The files of one experiment. `raw` has, by role, those that decoding would read."""
+
+    path: Path
+    metadata: Path | None
+    actual: Path | None
+    predictions: dict[str, Path]
+    circuit: Path | None
+    raw: dict[str, Path]
+
+    @classmethod
+    def at(cls, path: Path) -> "_Folder":
+        def first(*patterns: str) -> Path | None:
+            return next((p for pattern in patterns for p in sorted(path.glob(pattern)) if p.is_file()), None)
+
+        actual, measurements, events, sweep = (
+            first(f"{stem}.b8", f"{stem}.01")
+            for stem in ("obs_flips_actual", "measurements", "detection_events", "sweep*")
+        )
+        sweep = sweep if sweep and sweep.stat().st_size else None  # it is empty where a circuit has none
+        raw = {"measurements": measurements} | ({"sweep": sweep} if sweep else {}) if measurements else {}
+        if events and actual and not (measurements and sweep):
+            raw = {"detections": events, "outcome": actual}
+        circuit = first("circuit_noisy.stim", "circuit_noisy*.stim", "circuit_ideal.stim")
+        return cls(path, first("metadata.json", "properties.yml"), actual, _predictions(path), circuit, raw)
+
+    @property
+    def files(self) -> list[Path]:
+        paths = (self.actual, *self.predictions.values(), self.metadata, self.circuit, *self.raw.values())
+        return [path for path in dict.fromkeys(paths) if path]
 
 
 def read_release(top: Path, reading: Reading, options: ReadOptions, done: set[Path]) -> None:
     """Read every experiment below a folder, once for each decoder. Those in `done` have been read already."""
     reading.format = "folders in the layout of Google's releases"
-    experiments = _find_experiments(top)
-    if not experiments:
+    folders = _find_experiments(top)
+    if not folders:
         reading.contents = sorted(os.listdir(top))[:1000] or ["nothing"]
         reading.format = "folder"
         raise NeedsOptions(
@@ -39,67 +85,125 @@ def read_release(top: Path, reading: Reading, options: ReadOptions, done: set[Pa
             f"Name the files to read, as in {top / '*.csv'}.",
             contents=reading.contents,
         )
-    bundles, undecoded, files = [], [], []
-    for actual in experiments:
-        folder = actual.parent
-        predictions = _predictions(folder)
-        reading.contents.append(
-            f"{actual.relative_to(top)}, decoded by {', '.join(predictions) or 'nothing'}"
-        )
-        if folder.resolve() in done:
-            continue
-        done.add(folder.resolve())
-        if not predictions:
-            undecoded.append(folder)
-            continue
-        described = next(
-            (p for n in ("metadata.json", "properties.yml") if (p := folder / n).is_file()), None
-        )
-        metadata = _read_metadata(described) if described else {}
-        settings = _settings(folder, top, metadata, described, options)
-        arrays = {name: Array.of(name, value) for name, value in settings.items()}
-        observables = str(metadata.get("circuit_observables"))
-        qubits = (
-            int(observables) if re.fullmatch(r"[1-9]\d?", observables) else stated_qubits(arrays, options)
-        )
-        arrays["outcome"] = open_shots(actual, qubits)
-        for decoder, path in predictions.items():
-            own = (
-                {"decoder": Array.of("decoder", decoder)} | arrays | {"prediction": open_shots(path, qubits)}
-            )
-            roles = {
-                "decoder": Role.LABEL,
-                "patch": Role.LABEL,
-                "type": Role.CONTEXT,
-                "folder": Role.POSITION,
-            }
-            bundles.append(Bundle(str(actual), own, roles, chosen={name: name for name in own}))
-        files += [actual, *predictions.values(), *([described] if described else [])]
-    if undecoded and not bundles:
-        raise DataError(
-            f"{undecoded[0]} has no decoder's predictions (obs_flips_predicted_by_NAME.01, or "
-            "decoding_results/NAME/obs_flips_predicted.b8), so its logical errors are unknown. Add them."
-        )
+    for folder in folders:
+        raw = ", ".join(path.name for path in folder.raw.values())
+        decoded = f"decoded by {', '.join(folder.predictions) or 'nothing'}"
+        reading.contents.append(f"{folder.path.relative_to(top)}: {raw + ', ' if raw else ''}{decoded}")
+    fresh = [folder for folder in folders if folder.path.resolve() not in done]
+    done.update(folder.path.resolve() for folder in fresh)
+    usable = [folder for folder in fresh if options.decoder is not None or folder.predictions]
+    if fresh and not usable:
+        raise _undecoded(fresh[0], options)
+    # What nobody asked for is read only where that takes a few seconds.
+    circuits = options.circuit is not None or _size(f.circuit for f in usable) <= _CHEAP_CIRCUIT_BYTES
+    cheap = _size(path for folder in usable for path in folder.raw.values()) <= _CHEAP_RAW_BYTES
+    bundles, files = [], []
+    for folder in usable:
+        metadata = _read_metadata(folder.metadata) if folder.metadata else {}
+        settings = _settings(folder.path, top, metadata, folder.metadata, options)
+        if options.decoder is not None:
+            bundles.append(_to_decode(folder, settings, options))
+        else:
+            with_bits = circuits and (cheap or options.circuit is not None)
+            note = _note(folder, settings, with_bits=with_bits, optional=options.circuit is None)
+            bundles += _decoded(folder, settings, metadata, note if circuits else None, options)
+        files += folder.files
     listing = "".join(f"{digest(path)}  {path.relative_to(top).as_posix()}\n" for path in files)
     # The folder's own name may be all that says which patch it is.
     labels = sorted({str(bundle.arrays["patch"].read()) for bundle in bundles if "patch" in bundle.arrays})
-    reading.sources = [f"{hashlib.sha256(os.fsencode(listing + ' '.join(labels))).hexdigest()}  {top}"]
-    reading.files = [str(path) for path in files]
+    sha = hashlib.sha256(os.fsencode(listing + " ".join(labels))).hexdigest()
+    reading.files, reading.sources = [str(path) for path in files], [Source.of(top, sha, files)]
     reading.tables = tabulate(reading.name, bundles, options) if bundles else []
+    notices: list[str] = []
+    if options.decoder is None and any("decoding" in table.columns for table in reading.tables):
+        overrule = set_hint("decoding", "VALUE")
+        notices.append(f"Took decoding as history, as in Google's releases. {overrule} overrules this.")
+    if options.decoder is None and options.circuit is None and not (circuits and cheap):
+        left = "raw bits" if circuits else "circuits and the raw bits"
+        notices.append(f"Left out the {left}, which are large. {DECODER_HINT} reads them.")
+    if skipped := [folder.path for folder in fresh if folder not in usable]:
+        notices.append(
+            Doubt(f"skipped {len(skipped)} folders with no decoder's predictions, such as {skipped[0]}.")
+        )
     for table in reading.tables:
         table.source, table.contents = reading.name, reading.contents
-        if "decoding" in table.columns:
-            table.notices.append(
-                "Took decoding as history, as in Google's releases. --set decoding= overrules this."
-            )
-        if undecoded:
-            table.notices.append(
-                f"Warning: skipped {len(undecoded)} folders with no decoder's predictions, such as "
-                f"{undecoded[0]}."
-            )
+        table.notices += notices
 
 
-def _find_experiments(top: Path) -> list[Path]:
+def _size(paths: Iterable[Path | None]) -> int:
+    return sum(path.stat().st_size for path in paths if path)
+
+
+def _undecoded(folder: _Folder, options: ReadOptions) -> DataError:
+    if folder.raw:
+        lacks_circuit = folder.circuit is None and options.circuit is None
+        return needs_circuit(str(folder.path), [], circuit=lacks_circuit, decoder=True)
+    return DataError(
+        f"{folder.path} has no decoder's predictions (obs_flips_predicted_by_NAME.01, or "
+        "decoding_results/NAME/obs_flips_predicted.b8), so its logical errors are unknown. Add them."
+    )
+
+
+def _note(folder: _Folder, settings: dict[str, Any], *, with_bits: bool, optional: bool) -> RawShots:
+    """Say where a folder's circuit is, and the raw bits from which only statistics are wanted."""
+    bits = {}
+    if with_bits:
+        with suppress(DataError) if optional else nullcontext():
+            bits = {role: open_bits(path, role) for role, path in folder.raw.items() if role != "outcome"}
+    stated = settings.get("shots")
+    return RawShots(str(folder.path), bits, True, optional, circuit=folder.circuit, stated_shots=stated)
+
+
+def _bundle(folder: _Folder, arrays: dict[str, Array]) -> Bundle:
+    roles = {"decoder": Role.LABEL, "patch": Role.LABEL, "type": Role.CONTEXT, "folder": Role.POSITION}
+    return Bundle(str(folder.actual or folder.path), arrays, roles, chosen={name: name for name in arrays})
+
+
+def _to_decode(folder: _Folder, settings: dict[str, Any], options: ReadOptions) -> Bundle:
+    """Describe a folder whose raw bits qecfit is to decode."""
+    if not folder.raw:
+        raise DataError(
+            f"{folder.path} has no measurements.b8 or detection_events.b8 for {spell('decoder')} to decode. "
+            "Add them, or leave that option out to use the predictions that it holds."
+        )
+    note = RawShots(
+        str(folder.path),
+        {role: open_bits(path, role) for role, path in folder.raw.items()},
+        circuit=folder.circuit,
+        stated_shots=settings.pop("shots", options.set.get("shots")),
+    )
+    arrays = stand_ins(np.array(note, dtype=object), (), options)
+    return _bundle(folder, arrays | {name: Array.of(name, value) for name, value in settings.items()})
+
+
+def _decoded(
+    folder: _Folder,
+    settings: dict[str, Any],
+    metadata: dict[str, Any],
+    note: RawShots | None,
+    options: ReadOptions,
+) -> list[Bundle]:
+    """Describe a folder once for each decoder whose predictions it holds."""
+    arrays = {name: Array.of(name, value) for name, value in settings.items()}
+    observables = str(metadata.get("circuit_observables"))
+    qubits = int(observables) if re.fullmatch(r"[1-9]\d?", observables) else stated_qubits(arrays, options)
+    if folder.actual is None:
+        raise DataError(
+            f"{folder.path} has predictions but no obs_flips_actual.b8 or .01. Restore it, or remove the "
+            "folder."
+        )
+    arrays["outcome"] = open_shots(folder.actual, qubits)
+    if note and (note.circuit or options.circuit is not None):
+        arrays[RAW_COLUMN] = Array.of(RAW_COLUMN, np.array(note, dtype=object), attrs={"role": "annotation"})
+    return [
+        _bundle(
+            folder, {"decoder": Array.of("decoder", name), **arrays, "prediction": open_shots(path, qubits)}
+        )
+        for name, path in folder.predictions.items()
+    ]
+
+
+def _find_experiments(top: Path) -> list[_Folder]:
     found, seen = [], set()
 
     def fail(error: OSError) -> None:
@@ -116,23 +220,18 @@ def _find_experiments(top: Path) -> list[Path]:
                 "levels. Name a folder further down."
             )
         children[:] = sorted(name for name in children if not name.startswith((".", "__MACOSX")))
-        actual = [name for suffix in SHOT_SUFFIXES if (name := f"obs_flips_actual{suffix}") in names]
-        if actual:
-            found.append(Path(folder, actual[-1]))
-            children.clear()
-        elif "decoding_results" in children or any(
-            name.startswith("obs_flips_predicted_by") for name in names
-        ):
-            raise DataError(
-                f"{folder} has predictions but no obs_flips_actual.b8 or .01. Restore it, or remove the "
-                "folder."
-            )
+        known = any(name.startswith(("obs_flips_actual.", "obs_flips_predicted_by")) for name in names)
+        if known or "decoding_results" in children or "measurements.b8" in names:
+            here = _Folder.at(Path(folder))
+            if here.actual or here.predictions or (here.raw and here.metadata):
+                found.append(here)
+                children.clear()
     return found
 
 
 def _predictions(folder: Path) -> dict[str, Path]:
     found: dict[str, Path] = {}
-    for suffix in SHOT_SUFFIXES:
+    for suffix in _SUFFIXES:
         found |= {decoder_name(path): path for path in folder.glob(f"obs_flips_predicted*{suffix}")}
         found |= {
             path.parent.name: path for path in folder.glob(f"decoding_results/*/obs_flips_predicted{suffix}")

@@ -88,7 +88,7 @@ class ArrayBits(Bits):
         return next(iter(lengths), None)
 
     def read(self, start: int, stop: int, width: int) -> tuple[Packed, Column | None]:
-        """Return some shots, checked and packed. NaN or a fill value marks a shot that was not taken."""
+        """Return some shots, checked and packed. NaN marks a shot that was not taken."""
         if self._is_packed(width):
             packed = np.ascontiguousarray(self.parts[0].rows(start, stop))
             if width % 8 and packed[:, -1].max(initial=0) >> width % 8:
@@ -101,6 +101,10 @@ class ArrayBits(Bits):
         bits = pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
         taken = [mask for mask in masks if mask is not None]
         return np.packbits(bits, axis=1, bitorder="little"), np.all(taken, axis=0) if taken else None
+
+    def doubts(self) -> list[str]:
+        """Return those of the arrays."""
+        return [doubt for part in self.parts for doubt in part.array.doubts]
 
     def reopened(self, arrays: Mapping[str, Array]) -> "ArrayBits":
         """Take the arrays of the same paths. Values that were read with the settings stay as they are."""
@@ -121,8 +125,8 @@ class ArrayBits(Bits):
         lowest, highest = values.min(), values.max()
         if values.dtype.kind in "iu" and lowest == 0 and highest <= 1:
             return values, None
-        missing = np.isnan(values) | (values == part.array.attrs.get("_FillValue", np.nan))
-        minus, zero = (values == -1) & ~missing, values == 0
+        missing = np.isnan(values)
+        minus, zero = values == -1, values == 0
         signs = not zero.any() and (self.signs or bool(minus.any()))
         bits = minus if signs else values == 1
         if (bad := ~(bits | missing | (values == 1 if signs else zero))).any():

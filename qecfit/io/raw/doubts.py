@@ -15,9 +15,11 @@ _FAR_ABOVE = 2.0
 _LOG_IMPROBABLE = math.log(1e-9)
 
 
-def find_doubts(jobs: Sequence[Job]) -> list[Doubt]:
+def find_doubts(jobs: Sequence[Job]) -> list[str]:
     """Return one warning for each kind of doubt, with the first setting that raises it."""
-    doubts = []
+    doubts = [doubt for job in jobs for doubt in job.doubts]
+    if missing := sum(job.shots - sum(job.taken.values()) for job in jobs if job.taken):
+        doubts.append(f"Left out {missing:,} shots in which a raw bit is NaN or a fill value.")
     kinds: tuple[Callable[[Job], str | None], ...] = (_too_many_events, _no_sweep_bits, _blank_tail)
     for kind in kinds:
         if found := [message for job in jobs if job.results and (message := kind(job))]:

@@ -42,6 +42,8 @@ class Job:
         For each batch that has shots: their statistics, and their number with the discards.
     blank, blank_tail
         The shots in which every bit is 0, and those of them that end the data.
+    doubts
+        The warnings that the file's reader raised about the bits.
     """
 
     raw: RawShots
@@ -54,6 +56,7 @@ class Job:
     taken: dict[int, int] = field(default_factory=dict)
     blank: int = 0
     blank_tail: int = 0
+    doubts: list[str] = field(default_factory=list)
 
     def check(self) -> None:
         """Refuse bits that do not fit the circuit or one another, before any time is spent on them."""
@@ -110,6 +113,7 @@ def run_jobs(jobs: Sequence[Job], options: ReadOptions) -> list[str]:
                     for batch, block in _blocks(job, bits, options.batches or 1):
                         owners.append((job, batch))
                         yield block
+                    job.doubts = [doubt for one in bits.values() for doubt in one.doubts()]
 
     # Starting processes takes longer than counting, or than decoding a few blocks.
     decoded = sum(job.shots * max(job.widths.values()) for job in jobs if job.decoder)

@@ -51,6 +51,10 @@ class Bits(ABC):
     def read(self, start: int, stop: int, width: int) -> tuple[Packed, Column | None]:
         """Return rows packed as stim packs them, and a mask of the shots taken, which is None if all were."""
 
+    def doubts(self) -> list[str]:
+        """Return the warnings that reading has raised so far."""
+        return []
+
     def reopened(self, arrays: Mapping[str, Array]) -> "Bits":
         """Return the same bits in a file that has been opened again, whose arrays are given by path."""
         return self

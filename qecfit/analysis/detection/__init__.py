@@ -1,0 +1,1 @@
+"""Detection statistics beside those of the circuits, and the test of syndrome memory."""
