@@ -24,7 +24,7 @@ def distinct(column: Column) -> tuple[NDArray[np.intp], list[Any]]:
     Work done on the distinct values and not on the rows is what keeps large tables quick.
     """
     try:
-        codes, values = pd.factorize(column, use_na_sentinel=False)
+        codes, values = _factorize(column)
     except TypeError:  # cells that hold lists or dicts
         codes, values = pd.factorize(objects([as_text(cell) for cell in column]))
     return codes, list(values) if values.dtype.kind in "mM" else values.tolist()
@@ -137,7 +137,7 @@ def combine_codes(columns: list[Column], size: int) -> NDArray[np.intp]:
     """Number the distinct combinations of values in order of appearance."""
     group: NDArray[np.intp] = np.zeros(size, dtype=np.intp)
     for column in columns:
-        codes, values = pd.factorize(column, use_na_sentinel=False)
+        codes, values = _factorize(column)
         if len(values) > 1:
             group = pd.factorize(group * len(values) + codes)[0]
     return group
@@ -146,6 +146,12 @@ def combine_codes(columns: list[Column], size: int) -> NDArray[np.intp]:
 def first_rows(codes: NDArray[np.intp]) -> NDArray[np.intp]:
     """Return the first row of each group that `combine_codes` or `distinct` numbered."""
     return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+
+
+def _factorize(column: Column) -> tuple[NDArray[np.intp], Column]:
+    # Giving blanks a code of their own costs a second pass over text, and most columns have none.
+    codes, values = pd.factorize(column)
+    return pd.factorize(column, use_na_sentinel=False) if (codes < 0).any() else (codes, values)
 
 
 def _is_number(value: Any) -> bool:

@@ -5,7 +5,7 @@ from typing import Any, Unpack
 
 from qecfit.core.serialization import JsonForm, Serialized
 from qecfit.core.spelling import spell
-from qecfit.data.experiments import RESERVED, label_names
+from qecfit.data.experiments import PACKED, RESERVED, label_names
 from qecfit.data.values import combine_codes
 from qecfit.errors import DataError
 from qecfit.io.read_options import ReadArguments, ReadOptions
@@ -22,14 +22,27 @@ class Inspection(Serialized):
 
     Attributes
     ----------
+    source, format
+        The inputs' names, and what kind of files they are.
     contents
         A line for each column, array or attribute of the source.
     problem
         Why the data cannot be loaded with these options, or None if it can.
     options
         Flags that would settle the problem. Some are alternatives, or have a placeholder to fill in.
+    records, experiments
+        How many of each loading would give, or None if it would fail.
     variables, labels, annotations
         The first values of each variable of the dataset that loading would give.
+    notices
+        What loading would map, leave out or doubt.
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> found = qecfit.inspect({"rounds": [1, 5], "basis": "Z", "shots": 1000, "failures": [4, 21]})
+    >>> found.records, found.experiments, found.variables["errors"]
+    (2, 1, '4, 21')
     """
 
     source: str
@@ -70,16 +83,39 @@ class Inspection(Serialized):
             (" (note)", self.annotations),
         ):
             lines += [f"  {name}{kind}: {values}" for name, values in variables.items()]
-        return "\n".join([*lines, *[""] * bool(self.notices), *self.notices])
+        if self.notices:
+            lines += ["", *self.notices]
+        return "\n".join(lines)
 
 
 def inspect(path: Any, **options: Unpack[ReadArguments]) -> Inspection:
     """Describe anything that `load` takes, with the same options, whether or not it can be loaded.
 
+    Parameters
+    ----------
+    path
+        A file, a folder, data in memory, or a list of these.
+    **options
+        The options of `load`, such as ``map``, ``set`` and ``where``.
+
+    Returns
+    -------
+    Inspection
+        What the source holds, and either how it loads or what it still needs. Print it to read it.
+
     Raises
     ------
     DataError
         Only if there is nothing to describe: the file is missing, empty or unreadable.
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> counts = {"rounds": [1, 5], "shots": 1000, "n_bad": [4, 21]}
+    >>> qecfit.inspect(counts).options
+    ('--map errors=n_bad', '--set pauli=Z')
+    >>> qecfit.inspect(counts, map={"errors": "n_bad"}, set={"pauli": "Z"}).problem is None
+    True
     """
     checked = ReadOptions.from_arguments(options)
     readings: list[Reading] = []
@@ -100,7 +136,7 @@ def inspect(path: Any, **options: Unpack[ReadArguments]) -> Inspection:
         _found(readings),
         records=size,
         experiments=int(combine_codes(keys, size).max()) + 1,
-        variables={name: text for name, text in values.items() if name in RESERVED},
+        variables={name: text for name, text in values.items() if name in RESERVED and name not in PACKED},
         labels={name: values[name] for name in labels},
         annotations={
             name: text for name, text in values.items() if name not in RESERVED and name not in labels

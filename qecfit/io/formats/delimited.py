@@ -59,7 +59,7 @@ def read_delimited(source: str, text: str, options: ReadOptions) -> SourceTable:
 
 def _check_length(source: str, text: str, start: str, delimiter: str, options: ReadOptions) -> None:
     """Refuse a table beyond the limits by counting its lines, which takes no time beside reading them."""
-    if len(text) < limits.MAX_TEXT_ROWS:
+    if len(text) < min(limits.MAX_TEXT_ROWS, limits.MAX_TEXT_CELLS):
         return
     ends = len(re.findall(r"\r\n|\r|\n", start))
     lines = text.count("\r" if start.count("\n") < ends / 2 else "\n") + (text[-1] not in "\r\n")

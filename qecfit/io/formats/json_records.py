@@ -92,7 +92,7 @@ def _tabulate(leaves: list[Leaf], source: str) -> tuple[SourceTable, Column]:
 
     def column(name: str) -> Column:
         if name not in columns:
-            check_size(source, size, len(columns) + 1, limits.MAX_JSON_VALUES)
+            check_size(source, size, len(columns) + 1, limits.MAX_TEXT_CELLS)
             columns[name] = np.full(size, None, dtype=object)
         return columns[name]
 

@@ -48,6 +48,11 @@ class _Workbook:
             sheet.reset_dimensions()  # the size that a sheet declares is often wrong
         return reader
 
+    def count_cells(self, name: str) -> int:
+        """Count the filled cells of a sheet, without parsing it."""
+        xml = self.reader.archive.read(self.members[name])
+        return sum(xml.count(tag) for tag in (b"</v>", b"</is>", b"</x:v>", b"</x:is>"))
+
     def rows(self, name: str) -> Iterator[Row]:
         """Yield the numbered rows of a sheet, each up to its last filled cell."""
         # openpyxl offers merged cells only when it loads a whole workbook into memory.
@@ -119,6 +124,11 @@ def _read_sheets(book: _Workbook, reading: Reading, options: ReadOptions) -> Non
         raise OptionError(
             f"{reading.name} has no sheet {options.sheet!r}. Pass {spell('sheet')} with one of "
             f"{', '.join(sheets)}."
+        )
+    if (cells := sum(map(book.count_cells, names))) > limits.MAX_WORKBOOK_CELLS:
+        raise DataError(
+            f"{reading.name} has {cells:,} filled cells, beyond the limit of {limits.MAX_WORKBOOK_CELLS:,} "
+            "for a workbook. Save it as CSV."
         )
     for name in names:
         source = f"{reading.name}, sheet {name}"

@@ -20,16 +20,18 @@ def find_disagreement(setting: Column, kept: Column, errors: Column) -> tuple[in
     rows = np.flatnonzero((np.bincount(setting, kept > 0)[setting] > 1) & (kept > 0))
     if not len(rows):
         return None
-    from scipy.special import chdtri, rel_entr
-
     group, n, k = setting[rows], kept[rows].astype(float), errors[rows].astype(float)
     total, freedom = np.maximum(np.bincount(group, n), 1), np.bincount(group) - 1
     p = np.clip(np.bincount(group, k) / total, 1e-300, 1 - 1e-15)
     expected = n * p[group]
     pearson = np.bincount(group, (k - expected) ** 2 / (expected * (1 - p[group])))
-    deviance = 2 * np.bincount(group, rel_entr(k, expected) + rel_entr(n - k, n - expected))
     weight = p * (total - np.bincount(group, n**2) / total) / (1 - p)
     wide = np.flatnonzero((freedom > 0) & (pearson - freedom > _PLAIN_SCATTER**2 * weight))
+    if not len(wide):
+        return None
+    from scipy.special import chdtri, rel_entr
+
+    deviance = 2 * np.bincount(group, rel_entr(k, expected) + rel_entr(n - k, n - expected))
     limit = chdtri(freedom[wide], _FALSE_ALARM / np.sum(freedom > 0))
     plain = wide[np.minimum(pearson, deviance)[wide] > limit]
     if not len(plain):

@@ -171,7 +171,8 @@ def _data_rows(
     number = count = 0
     for number, cells in rows:
         # Nearly every row is plain data, and has to pass quickly.
-        if len(cells) == width and type(cell := cells[key]) is str and cell.isdigit():
+        cell = cells[key] if len(cells) == width else None
+        if type(cell) is int or (type(cell) is str and cell.rstrip().removesuffix(".0").isdigit()):
             after_gap, count = False, count + 1
             yield number, cells
             continue

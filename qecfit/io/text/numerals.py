@@ -1,5 +1,6 @@
 """Numbers as people and spreadsheets write them."""
 
+import itertools
 import re
 from collections.abc import Iterable
 from contextlib import suppress
@@ -52,13 +53,20 @@ def decimal_evidence(columns: Iterable[Column]) -> tuple[set[str], bool]:
     """Return the decimal marks that some cell demands, and whether some cell reads two ways."""
     marks, two_ways = set(), False
     for column in columns:
-        for value in distinct(column)[1] if column.dtype == object else ():
-            if isinstance(value, str) and ("." in value or "," in value):
-                possible = [mark for mark in ".," if parse_number(value, mark) is not None]
-                two_ways |= len(possible) == 2
-                if len(possible) == 1:
-                    marks.add(possible[0])
+        for shape in _shapes(distinct(column)[1]) if column.dtype == object else ():
+            possible = [mark for mark in ".," if parse_number(shape, mark) is not None]
+            two_ways |= len(possible) == 2
+            if len(possible) == 1:
+                marks.add(possible[0])
     return marks, two_ways
+
+
+def _shapes(values: list[Any]) -> set[str]:
+    """Return the cells that have a mark, with every digit but a leading zero as 1, so that few are left."""
+    text = "".join(["\0" + v for v in values if isinstance(v, str) and ("." in v or "," in v)])
+    for sign in ("", "+", "-", "−"):
+        text = text.replace(f"\0{sign}0", f"\0{sign}\1")
+    return set(text.translate(str.maketrans("023456789\1", "1111111110")).split("\0")[1:])
 
 
 def as_numbers(name: str, column: Column, decimal: str, place: Place) -> Column:
@@ -66,7 +74,11 @@ def as_numbers(name: str, column: Column, decimal: str, place: Place) -> Column:
     if column.dtype.kind in "iuf":
         return column
     codes, values = distinct(column)
-    if all(type(value) is str for value in values):
+    kinds = set(map(type, values))
+    if kinds <= {int, float}:
+        with suppress(OverflowError):
+            return np.array(values, dtype=float)[codes]
+    if kinds == {str}:
         plain = _plain_numbers(values, "\n".join(values), decimal)
         if plain is not None:
             return plain[codes]
@@ -96,8 +108,9 @@ def typed_label(column: Column, decimal: str) -> Column:
             return column
         for mark in dict.fromkeys((decimal, ".")):
             numbers = _plain_numbers(values, lines, mark)
-            if numbers is None and all(_cell(value, mark) is not None for value in values):
-                numbers = np.array([_cell(value, mark) for value in values], dtype=float)
+            if numbers is None:
+                read = list(itertools.takewhile(_is_read, (_cell(value, mark) for value in values)))
+                numbers = np.array(read, dtype=float) if len(read) == len(values) else None
             if numbers is not None and np.isfinite(numbers).any() and not np.isinf(numbers).any():
                 if any(values[at].isdecimal() for at in np.flatnonzero(np.abs(numbers) > 2**53 - 1)):
                     break  # an identifier with more digits than a float keeps
@@ -115,10 +128,14 @@ def typed_value(value: Any) -> Any:
 
 def _plain_numbers(values: list[Any], lines: str, decimal: str) -> Column | None:
     """Convert a column as programs write it in one go, which is ten times quicker than cell by cell."""
-    if decimal == "." and not lines.strip("0123456789.eE+-\n"):
+    if not lines.strip(f"0123456789{decimal}eE+-\n"):
         with suppress(ValueError):
-            return np.array(values, dtype=object).astype(float)
+            return np.array([float(value.replace(",", ".") or "nan") for value in values])
     return None
+
+
+def _is_read(number: float | None) -> bool:
+    return number is not None
 
 
 def _cell(value: Any, decimal: str) -> float | None:

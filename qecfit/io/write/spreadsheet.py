@@ -69,8 +69,27 @@ def write_table(
     ----------
     rows
         One dict for each row. The columns are their keys in order of appearance; None is an empty cell.
+    path
+        The file to write.
     inputs
         Files that must not be overwritten.
+
+    Returns
+    -------
+    None
+
+    Raises
+    ------
+    OutputError
+        If the file cannot be written. Any earlier file there is unchanged.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_table([{"patch": "007", "rate": 0.002}], f"{folder}/rates.csv")
+    ...     pathlib.Path(folder, "rates.csv").read_text().split()
+    ['patch,rate', "'007,0.002"]
     """
     names = dict.fromkeys(name for row in rows for name in row)
     write_columns({name: [cell_text(row.get(name)) for row in rows] for name in names}, path, inputs)

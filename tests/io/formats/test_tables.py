@@ -7,7 +7,7 @@ import pytest
 
 from qecfit.errors import DataError, OptionError
 from qecfit.inference.checks.order import rank_values
-from qecfit.io import load
+from qecfit.io import limits, load
 from tests.io.support import (
     EXPECTED,
     SHOTS,
@@ -309,3 +309,25 @@ def test_a_long_cell_is_read_without_changing_the_process(tmp_path, note):
     data = load(write(tmp_path, table.to_csv(index=False)))
     assert (totals(data), data.note.values[1]) == (EXPECTED, note)
     assert csv.field_size_limit() < len(note)
+
+
+@pytest.mark.parametrize(
+    ("limit", "size", "suffix"),
+    [
+        ("MAX_TEXT_ROWS", 12, "csv"),
+        ("MAX_TEXT_CELLS", 60, "csv"),
+        ("MAX_JSON_VALUES", 59, "json"),
+        ("MAX_WORKBOOK_CELLS", 65, "xlsx"),
+    ],
+)
+def test_a_table_at_a_limit_loads_and_one_beyond_it_does_not(tmp_path, monkeypatch, limit, size, suffix):
+    path = tmp_path / f"data.{suffix}"
+    if suffix == "json":
+        frame().to_json(path, orient="records")
+    else:
+        (frame().to_csv if suffix == "csv" else frame().to_excel)(path, index=False)
+    monkeypatch.setattr(limits, limit, size)
+    assert totals(load(path)) == EXPECTED
+    monkeypatch.setattr(limits, limit, size - 1)
+    with pytest.raises(DataError, match="beyond the limit"):
+        load(path)
