@@ -89,6 +89,7 @@ def missing_error(
     unused: Iterable[str],
     contents: Sequence[str],
     values: Mapping[str, Column] | None = None,
+    advice: Mapping[str, Need] | None = None,
 ) -> NeedsOptions:
     """Say what is missing, suggest the options that would supply it, and show what the source holds.
 
@@ -100,6 +101,8 @@ def missing_error(
         The source's names that have no meaning yet.
     values
         Columns of one length, by name, against which the hints are checked.
+    advice
+        What the reader would offer for some of the missing names, having seen more than the columns.
     """
     unused, missing, values = list(unused), list(missing), dict(values or {})
     cycles = [name for name in unused if _may_count("cycles", name, values)] if "cycles" in missing else []
@@ -111,7 +114,7 @@ def missing_error(
         "cycles": lambda: _count("the cycle count", "cycles", cycles, "K"),
         "pauli": lambda: _pauli(source, unused, values),
     }
-    found = [needs[name]() for name in missing]
+    found = [(advice or {}).get(name) or needs[name]() for name in missing]
     lines = "".join(f"\n  {line}" for line, _ in found)
     return NeedsOptions(f"{source}: cannot find{lines}", [h for _, hints in found for h in hints], contents)
 

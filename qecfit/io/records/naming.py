@@ -35,7 +35,7 @@ def name_columns(raw: SourceTable, options: ReadOptions) -> SourceTable:
         unused = [name for name in raw.columns if not canonical(name) and name not in options.map.values()]
         if "stderr" in options.map and "errors" not in has:
             missing = [name for name in missing if name != "shots"]
-        problems.append(missing_error(table.source, missing, unused, [], columns))
+        problems.append(missing_error(table.source, missing, unused, [], columns, raw.advice))
     if problems:
         message = "\n".join(problem.problem for problem in problems)
         raise NeedsOptions(message, [hint for problem in problems for hint in problem.hints], raw.describe())

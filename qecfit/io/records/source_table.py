@@ -12,6 +12,7 @@ from qecfit.core.spelling import as_flag
 from qecfit.data.values import Column, Place, as_text, distinct
 from qecfit.errors import DataError
 from qecfit.io import limits
+from qecfit.io.records.hints import Hint
 from qecfit.io.records.hints import NeedsOptions as NeedsOptions
 
 SOURCE_FILE = "source_file"
@@ -47,6 +48,8 @@ class SourceTable:
         Each row with ``flip_counts`` stands for all Paulis of its basis, even though it has `errors`.
     exact
         The names are qecfit's own and need no interpretation.
+    advice
+        For a name that may be missing, the line and the hints that the reader would offer.
     """
 
     source: str
@@ -62,6 +65,7 @@ class SourceTable:
     decimal: str | None = "."
     joint: bool = False
     exact: bool = False
+    advice: dict[str, tuple[str, list[Hint]]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
