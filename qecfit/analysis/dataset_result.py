@@ -9,11 +9,12 @@ from qecfit.analysis.campaign.ratio import RateMean, RateRatio, mean_rate, rate_
 from qecfit.analysis.campaign.suppression import DistanceMean, Suppression
 from qecfit.analysis.campaign.sweep import Crossing, Sweep
 from qecfit.analysis.campaign.trend import Trend
-from qecfit.analysis.experiment_result import ExperimentResult
+from qecfit.analysis.experiment_result import ExperimentResult, flat_rows
 from qecfit.analysis.noise_fit.result import NoiseFit
 from qecfit.analysis.other_fits import add_other_fits
 from qecfit.core.displayed import Displayed
-from qecfit.core.estimate import Estimate, Notice
+from qecfit.core.estimate import Notice
+from qecfit.core.frames import Tabular
 from qecfit.core.options import Options
 from qecfit.core.parallel import map_chunks
 from qecfit.core.serialization import JsonForm, Serialized, stored_as
@@ -23,8 +24,6 @@ from qecfit.errors import OptionError, did_you_mean
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-    import pandas as pd
-
 
 @stored_as("Provenance")
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +32,10 @@ class Provenance:
 
     Attributes
     ----------
+    title, credit, simulated
+        What the dataset says of itself.
+    model
+        The name of the model that it was compared with.
     sources
         For each input file, its SHA-256 hash, two spaces and its name.
     notices
@@ -52,11 +55,13 @@ class Provenance:
 
 @stored_as("Analysis")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Analysis(Displayed, Serialized):
+class Analysis(Displayed, Serialized, Tabular):
     """What `qecfit.analyze` returns.
 
     Attributes
     ----------
+    options, provenance
+        How the analysis was run, and on what.
     experiments
         One result for each combination of labels, sorted by them.
     suppression
@@ -71,6 +76,13 @@ class Analysis(Displayed, Serialized):
         What concerns the analysis as a whole. Each experiment has its own too.
     inputs
         The files that were read, which no output may overwrite. They are not saved.
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> analysis = qecfit.analyze(qecfit.load_example("willow"), method="log-linear")
+    >>> len(analysis.experiments), round(analysis.suppression[0].factor.value, 1)
+    (14, 2.0)
     """
 
     options: Options
@@ -92,7 +104,24 @@ class Analysis(Displayed, Serialized):
         return f"Analysis(method={self.options.method!r}, experiments={len(self.experiments)})"
 
     def select(self, labels: Mapping[str, Label] | None = None, /, **more: Label) -> list[ExperimentResult]:
-        """Return the experiments with these label values. It is an error if there is none."""
+        """Return the experiments with these label values. It is an error if there is none.
+
+        Parameters
+        ----------
+        labels, **more
+            Label values, as a dict or as keywords.
+
+        Returns
+        -------
+        list of ExperimentResult
+
+        Examples
+        --------
+        >>> import qecfit
+        >>> analysis = qecfit.analyze(qecfit.load_example("willow"), method="log-linear")
+        >>> len(analysis.select(distance=5))
+        4
+        """
         wanted = {**(labels or {}), **more}
         known = self.experiments[0].labels
         for name in wanted:
@@ -107,7 +136,24 @@ class Analysis(Displayed, Serialized):
         return found
 
     def experiment(self, labels: Mapping[str, Label] | None = None, /, **more: Label) -> ExperimentResult:
-        """Return the one experiment with these label values."""
+        """Return the one experiment with these label values.
+
+        Parameters
+        ----------
+        labels, **more
+            Label values, as a dict or as keywords.
+
+        Returns
+        -------
+        ExperimentResult
+
+        Examples
+        --------
+        >>> import qecfit
+        >>> analysis = qecfit.analyze(qecfit.load_example("willow"), method="log-linear")
+        >>> analysis.experiment(distance=7).labels["patch"]
+        'd7_at_q6_7'
+        """
         first, *others = self.select(labels, **more)
         if others:
             differing = [k for k, v in first.labels.items() if any(e.labels[k] != v for e in others)]
@@ -142,9 +188,25 @@ class Analysis(Displayed, Serialized):
     def ratio(
         self, numerator: Mapping[str, Label], denominator: Mapping[str, Label], *, pauli: str | None = None
     ) -> RateRatio:
-        """Divide the error per cycle of one experiment by another's, each chosen by label values.
+        """Divide the error per cycle of some experiments by that of others.
 
-        Where the labels match several experiments, or `pauli` is not given, the rates are averaged first.
+        Parameters
+        ----------
+        numerator, denominator
+            Label values. Where they match several experiments, the rates are averaged first.
+        pauli
+            The Pauli to compare. By default, the mean of those that both sides have.
+
+        Returns
+        -------
+        RateRatio
+
+        Examples
+        --------
+        >>> import qecfit
+        >>> analysis = qecfit.analyze(qecfit.load_example("willow"), method="log-linear")
+        >>> round(analysis.ratio({"distance": 3}, {"distance": 5}).ratio.value, 1)
+        2.0
         """
         return rate_ratio(self.select(numerator), self.select(denominator), pauli, self.options)
 
@@ -155,7 +217,25 @@ class Analysis(Displayed, Serialized):
         executor: "Executor | None" = None,
         progress: Callable[[int, int], None] | None = None,
     ) -> "Analysis":
-        """Return the analysis with each experiment's `other_fits`, computing those that it lacks."""
+        """Fit each decay again under other assumptions, where that is still to be done.
+
+        Parameters
+        ----------
+        jobs, executor, progress
+            As for `analyze`.
+
+        Returns
+        -------
+        Analysis
+            The same, with each experiment's `other_fits`.
+
+        Examples
+        --------
+        >>> import qecfit
+        >>> analysis = qecfit.analyze(qecfit.load_example("five-qubit"), method="ml")
+        >>> list(analysis.with_other_fits().experiments[0].other_fits["Z"].by_assumption)
+        ['transient', 'worst-case', 'plain']
+        """
         lacking = [e for e in self.experiments if e.fits and not e.other_fits]
         done, _ = map_chunks(
             add_other_fits, lacking, slow=True, jobs=jobs, executor=executor, progress=progress
@@ -181,46 +261,37 @@ class Analysis(Displayed, Serialized):
         return self.options.confidence
 
     def to_json(self) -> str:
-        """Return `to_dict` as JSON text."""
+        """Return `to_dict` as JSON text.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import qecfit
+        >>> analysis = qecfit.analyze(qecfit.load_example("five-qubit"), method="ml")
+        >>> json.loads(analysis.to_json())["method"]
+        'ml'
+        """
         return json.dumps(self.to_dict(), indent=1, allow_nan=False)
 
     def to_rows(self) -> list[dict[str, Any]]:
-        """Return one flat row for each experiment and Pauli."""
-        rows = []
-        for experiment in self.experiments:
-            for pauli in experiment.fits or [""]:
-                fit = experiment.fits.get(pauli)
-                row: dict[str, Any] = {"pauli": pauli}
-                for name in (
-                    "error_per_cycle",
-                    "chi",
-                    "amplitude",
-                    "scatter",
-                    "lifetime_cycles",
-                    "lifetime_seconds",
-                ):
-                    row |= _columns(name, getattr(fit, name, Estimate()))
-                row |= {"p_value": fit and fit.p_value, **_columns("f1", experiment.f1)}
-                row |= {
-                    "theorem": experiment.theorem.verdict,
-                    "comparison": experiment.comparison and experiment.comparison.verdict,
-                    "method": self.options.method,
-                    "confidence": self.options.confidence,
-                    "simulated": self.provenance.simulated,
-                    "warnings": " ".join(dict.fromkeys(notice.code for notice in experiment.warnings)),
-                }
-                rows.append({f"label_{k}" if k in row else k: v for k, v in experiment.labels.items()} | row)
-        return rows
+        """Return one flat row for each experiment and Pauli.
 
-    def to_dataframe(self) -> "pd.DataFrame":
-        """Return `to_rows` as a pandas frame."""
-        import pandas as pd
+        Returns
+        -------
+        list of dict
 
-        return pd.DataFrame(self.to_rows())
-
-
-def _columns(name: str, estimate: Estimate) -> dict[str, float | None]:
-    return {name: estimate.value, f"{name}_low": estimate.low, f"{name}_high": estimate.high}
+        Examples
+        --------
+        >>> import qecfit
+        >>> analysis = qecfit.analyze(qecfit.load_example("willow"), method="log-linear")
+        >>> analysis.to_rows()[0]["pauli"]
+        'X'
+        """
+        simulated = self.provenance.simulated
+        return [row for experiment in self.experiments for row in flat_rows(experiment, simulated=simulated)]
 
 
 def _same(label: Label, wanted: Label) -> bool:

@@ -9,6 +9,7 @@ from qecfit.analysis.comparison.result import Comparison
 from qecfit.analysis.noise_fit.result import NoiseFit
 from qecfit.core.displayed import Displayed
 from qecfit.core.estimate import Estimate, Notice
+from qecfit.core.frames import Tabular, flat_row
 from qecfit.core.options import Options
 from qecfit.core.serialization import JsonForm, Serialized, stored_as
 from qecfit.data.experiments import Label, describe_labels
@@ -19,14 +20,22 @@ from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.markovian.prediction import MarkovianModel
 from qecfit.inference.markovian.theorem import TheoremCheck
 
+_IN_ROWS = ("error_per_cycle", "chi", "amplitude", "scatter", "lifetime_cycles", "lifetime_seconds")
+
 
 @stored_as("ExperimentResult")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ExperimentResult(Displayed, Serialized):
+class ExperimentResult(Displayed, Serialized, Tabular):
     """The analysis of the records that share one combination of labels.
 
     Attributes
     ----------
+    labels, decoding, logical_qubits
+        What the data says of the experiment.
+    options
+        How it was analysed.
+    theorem
+        What Theorem 1 says of it.
     decays
         The fit of the memory records, by logical Pauli.
     rb
@@ -50,6 +59,14 @@ class ExperimentResult(Displayed, Serialized):
         For the model ``"circuits"``, how much was simulated and why no more.
     noise_fit
         The model's noise strengths, fitted to this experiment, if that was asked for.
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> analysis = qecfit.analyze(qecfit.load_example("five-qubit"), method="ml")
+    >>> experiment = analysis.experiments[0]
+    >>> list(experiment.decays), round(experiment.f1.value, 3)
+    (['X', 'Y', 'Z'], 0.996)
     """
 
     labels: dict[str, Label]
@@ -99,10 +116,38 @@ class ExperimentResult(Displayed, Serialized):
         return rb_fidelity(self.rb) if self.rb else Estimate()
 
     def markovian_model(self) -> MarkovianModel:
-        """Return the fitted Markovian model, which predicts outcomes at any number of cycles."""
+        """Return the fitted Markovian model, which predicts outcomes at any number of cycles.
+
+        Returns
+        -------
+        MarkovianModel
+
+        Examples
+        --------
+        >>> import qecfit
+        >>> analysis = qecfit.analyze(qecfit.load_example("five-qubit"), method="ml")
+        >>> analysis.experiments[0].markovian_model().logical_qubits
+        1
+        """
         return MarkovianModel.from_fits(
             self.decays, self.single_cycle, self.theorem, self.logical_qubits, self.options
         )
+
+    def to_rows(self) -> list[dict[str, Any]]:
+        """Return one flat row for each Pauli.
+
+        Returns
+        -------
+        list of dict
+
+        Examples
+        --------
+        >>> import qecfit
+        >>> analysis = qecfit.analyze(qecfit.load_example("five-qubit"), method="ml")
+        >>> [row["pauli"] for row in analysis.experiments[0].to_rows()]
+        ['X', 'Y', 'Z']
+        """
+        return flat_rows(self)
 
     @property
     def _single_cycle(self) -> SingleCycle | dict[str, Any]:
@@ -137,3 +182,26 @@ class OtherFits:
     by_assumption: dict[str, Estimate]
     first_cycles: tuple[int, ...]
     by_first_cycle: tuple[Estimate, ...]
+
+
+def flat_rows(experiment: ExperimentResult, **about: Any) -> list[dict[str, Any]]:
+    """Return a row for each decay: its labels, figures and verdicts, and the columns of `about`."""
+    rows = []
+    for pauli in experiment.fits or [""]:
+        fit = experiment.fits.get(pauli)
+        row = flat_row(
+            {
+                "pauli": pauli,
+                **{name: getattr(fit, name) if fit else Estimate() for name in _IN_ROWS},
+                "p_value": fit.p_value if fit else None,
+                "f1": experiment.f1,
+                "theorem": experiment.theorem.verdict,
+                "comparison": experiment.comparison.verdict if experiment.comparison else None,
+                "method": experiment.options.method,
+                "confidence": experiment.options.confidence,
+                **about,
+                "warnings": " ".join(dict.fromkeys(notice.code for notice in experiment.warnings)),
+            }
+        )
+        rows.append({f"label_{k}" if k in row else k: v for k, v in experiment.labels.items()} | row)
+    return rows

@@ -66,29 +66,70 @@ def analyze(
     decoder: Any = None,
     **changes: Unpack[OptionArguments],
 ) -> Analysis:
-    """Fit every experiment in a dataset: decays, the single-cycle channel, Theorem 1 and the model checks.
+    """Fit every experiment in a dataset, and test what the fits assume.
+
+    It finds each error per cycle, the single-cycle channel, whether the memory is Markovian, and the means,
+    suppression and trends across experiments.
 
     Parameters
     ----------
     dataset
-        What `qecfit.load` returned, or anything that it reads without options.
-    options, **changes
-        The `Options`, whole or field by field, such as ``method="ml"``.
+        What `qecfit.load` returned, or anything that it reads without options, such as a path.
+    options
+        An `Options`, which the keywords from `method` on replace field by field.
     model
-        Theory to compare with: a model file, a `NoiseModel`, a `TheoryResult`, or simulated counts as a file
-        or a dataset. ``"circuits"`` simulates the stim circuits that the records carry.
+        Theory to compare with: a model file, a `NoiseModel`, a `TheoryResult`, or simulated counts
+        as a file or a dataset. ``"circuits"`` simulates the stim circuits that the records carry.
     budget
         Also find how the model's error per cycle responds to each of its noise sources.
     fit_noise
         Also fit the model's noise strengths to each experiment, as `qecfit.fit_noise` does.
     decoder
-        For ``model="circuits"``, a name or a sinter decoder. By default, the one that the data was read with.
+        For ``model="circuits"``, a name or a sinter decoder. By default, the one that the data was
+        read with.
     jobs
-        The number of processes. None or 0 uses the machine's cores. The results do not depend on it.
+        The number of processes. None or 0 uses the machine's cores. The results do not depend on
+        it.
     executor
-        A `concurrent.futures` executor to use instead.
+        A `concurrent.futures` executor or a Dask client to use instead.
     progress
-        Called now and then with the number of experiments done and their total.
+        Called now and then with the steps done and their total.
+    method
+        ``"bayes"`` (default); ``"ml"``, plain maximum likelihood; or ``"log-linear"``, as in most
+        papers.
+    residual
+        What the Bayesian fit allows beside the exponential: ``"transient"`` (default), ``"worst-
+        case"`` or ``"none"``.
+    min_cycles, max_cycles
+        The window of cycle counts to fit, ends included. By default, all.
+    confidence
+        The probability that every interval is meant to hold. By default, 0.95.
+    seed
+        With the data, this fixes the result. By default, 0.
+    cycle_time
+        Seconds per cycle, for lifetimes, where the data does not give it.
+    tolerance
+        The error in outcome probabilities for which Theorem 1 gives the cycles needed.
+    target_error_per_cycle
+        The rate for which the code distance is extrapolated.
+    effective_samples
+        Sampling stops once the rate has this effective sample size.
+    priors
+        The `Priors` of the Bayesian fit.
+    amplitude
+        Fixes the amplitude, so that one cycle count gives a rate. 1 is sinter's convention.
+    sampler
+        ``"auto"`` (default), or ``"ensemble"`` for emcee's own moves on the same posterior.
+    sweep
+        A numeric label, such as ``"p"``, against which to find rates, suppression and the
+        threshold.
+    simulated_shots
+        For ``model="circuits"``, the shots to simulate of each circuit. By default, ten times the
+        data's.
+
+    Returns
+    -------
+    Analysis
 
     Examples
     --------
@@ -181,8 +222,22 @@ def fit_decay(
     options: Options | None = None,
     **changes: Unpack[OptionArguments],
 ) -> DecayFit:
-    """Fit one decay from plain arrays. The options are those of `analyze`.
+    """Fit one decay from plain arrays.
 
+    Parameters
+    ----------
+    cycles, shots, errors
+        For each point, the number of QEC cycles, the shots, and the shots with a logical error. A
+        single number stands for all points.
+    options, **changes
+        As for `analyze`.
+
+    Returns
+    -------
+    DecayFit
+
+    Examples
+    --------
     >>> fit = fit_decay([1, 10, 20, 40], 10_000, [105, 361, 634, 1129], method="ml")
     >>> round(fit.error_per_cycle.value, 4)
     0.003

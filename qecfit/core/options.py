@@ -19,30 +19,47 @@ RESIDUALS = ("transient", "worst-case", "none")
 @stored_as("Options")
 @dataclass(frozen=True, kw_only=True)
 class Options(Serialized):
-    """How to analyse a dataset.
+    """How to analyse a dataset. `analyze` takes this whole, or its fields as keywords.
 
-    Attributes
+    Parameters
     ----------
     method
-        ``"bayes"``, ``"ml"`` or ``"log-linear"``.
+        ``"bayes"`` (default); ``"ml"``, plain maximum likelihood; or ``"log-linear"``, as in most
+        papers.
     residual
-        What the Bayesian fit allows beside the exponential: ``"transient"``, ``"worst-case"`` or ``"none"``.
+        What the Bayesian fit allows beside the exponential: ``"transient"`` (default), ``"worst-
+        case"`` or ``"none"``.
     min_cycles, max_cycles
-        The window of cycle counts that decays are fitted to, ends included.
+        The window of cycle counts to fit, ends included. By default, all.
     confidence
-        The probability that every interval is meant to hold.
+        The probability that every interval is meant to hold. By default, 0.95.
     seed
-        With the data of an experiment, this fixes its result.
+        With the data, this fixes the result. By default, 0.
     cycle_time
-        Seconds per cycle, to give lifetimes in seconds.
+        Seconds per cycle, for lifetimes, where the data does not give it.
     tolerance
-        The error in outcome probabilities for which the Theorem 1 check gives the cycles needed.
+        The error in outcome probabilities for which Theorem 1 gives the cycles needed.
     target_error_per_cycle
-        The rate for which a campaign extrapolates the code distance.
+        The rate for which the code distance is extrapolated.
     effective_samples
         Sampling stops once the rate has this effective sample size.
+    priors
+        The `Priors` of the Bayesian fit.
+    amplitude
+        Fixes the amplitude, so that one cycle count gives a rate. 1 is sinter's convention.
+    sampler
+        ``"auto"`` (default), or ``"ensemble"`` for emcee's own moves on the same posterior.
+    sweep
+        A numeric label, such as ``"p"``, against which to find rates, suppression and the
+        threshold.
     simulated_shots
-        For the model ``"circuits"``, the shots to simulate of each circuit. By default, ten times the data's.
+        For ``model="circuits"``, the shots to simulate of each circuit. By default, ten times the
+        data's.
+
+    Examples
+    --------
+    >>> Options(method="ml", min_cycles=3).confidence
+    0.95
     """
 
     method: str = "bayes"
@@ -98,9 +115,22 @@ class Options(Serialized):
         return "default" if self.priors == Priors() else "custom"
 
     def random_generator(self, *keys: object) -> np.random.Generator:
-        """Return a generator fixed by the seed and `keys`, so that no other experiment can move a result.
+        """Return a generator that no other experiment can disturb.
 
-        Keys are arrays of numbers, or plain values with a stable ``repr``.
+        Parameters
+        ----------
+        *keys
+            Arrays of numbers, or plain values with a stable ``repr``. With the seed, they fix its
+            stream.
+
+        Returns
+        -------
+        numpy.random.Generator
+
+        Examples
+        --------
+        >>> Options().random_generator("a").random() == Options().random_generator("a").random()
+        True
         """
         digest = hashlib.blake2b(digest_size=16)
         for key in keys:

@@ -18,7 +18,28 @@ from qecfit.report.wording.phrases import short_names
 def export_figures(
     analysis: Analysis, folder: PathLike, *, formats: str | Sequence[str] = "pdf"
 ) -> list[Path]:
-    """Write every figure of the report into a folder, as ``pdf``, ``svg`` or ``png``. Returns the paths."""
+    """Write every figure of every experiment into a folder. Simulated data is marked.
+
+    Parameters
+    ----------
+    analysis
+        What `analyze` returned.
+    folder
+        It is made if it does not exist.
+    formats
+        One or more of ``"pdf"``, ``"svg"`` and ``"png"``.
+
+    Returns
+    -------
+    list of pathlib.Path
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> data = qecfit.from_arrays(cycles=[1, 10, 20], pauli="Z", shots=1000, errors=[11, 36, 63])
+    >>> export_figures(qecfit.analyze(data, method="ml"), "figures", formats="svg")[0].name
+    'decay.svg'
+    """
     formats = check_formats(formats)
     analysis = analysis.with_other_fits()
     sketches = {sketch.kind + sketch.part: sketch for sketch in campaign_sketches(analysis)}
@@ -36,7 +57,26 @@ def export_figures(
 
 
 def export_tables(analysis: Analysis, folder: PathLike) -> list[Path]:
-    """Write every table into a folder: as CSV with all digits, and as rounded LaTeX. Returns the paths."""
+    """Write every table into a folder: as CSV with all digits, and as rounded LaTeX.
+
+    Parameters
+    ----------
+    analysis
+        What `analyze` returned.
+    folder
+        It is made if it does not exist.
+
+    Returns
+    -------
+    list of pathlib.Path
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> analysis = qecfit.analyze(qecfit.load_example("five-qubit"), method="ml")
+    >>> [path.name for path in export_tables(analysis, "tables")[:2]]
+    ['decays.csv', 'decays.tex']
+    """
     whole = analysis_tables(analysis, every_label=True)
     short = whole if len(analysis.experiments) == 1 else analysis_tables(analysis)
     paths = _paths(analysis, folder, list(whole), ("csv", "tex"))

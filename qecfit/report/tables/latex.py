@@ -39,9 +39,27 @@ _SYMBOL = re.compile(rf"(?<!\w)({'|'.join(map(re.escape, _SYMBOLS))})(?!\w)")
 
 
 def to_latex(analysis: Analysis, table: str = "decays") -> str:
-    """Return one of the tables that `export_tables` writes as a LaTeX ``tabular``.
+    """Return a table as a LaTeX ``tabular`` that needs no package.
 
     Text in other scripts stays UTF-8, which needs LuaLaTeX or XeLaTeX and a font that has it.
+
+    Parameters
+    ----------
+    analysis
+        What `analyze` returned.
+    table
+        The name of one of the tables that `export_tables` writes.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> analysis = qecfit.analyze(qecfit.load_example("five-qubit"), method="ml")
+    >>> to_latex(analysis, "fidelity").splitlines()[0]
+    '% Single-cycle fidelity'
     """
     found = analysis_tables(analysis, [table], every_label=len(analysis.experiments) == 1)
     if table not in found:
