@@ -34,10 +34,12 @@ def members(kind: type) -> dict[str, Any]:
     """Return the public methods and properties that qecfit gives a class."""
     own = [base for base in reversed(kind.__mro__) if base.__module__.startswith("qecfit")]
     found = {name: value for base in own for name, value in vars(base).items() if not name.startswith("_")}
+    fields = {item.name for item in dataclasses.fields(kind)} if dataclasses.is_dataclass(kind) else set()
     return {
         name: getattr(value, "__func__", value)
         for name, value in found.items()
-        if inspect.isroutine(value) or isinstance(value, property | functools.cached_property)
+        if name not in fields
+        and (inspect.isroutine(value) or isinstance(value, property | functools.cached_property))
     }
 
 

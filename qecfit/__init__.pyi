@@ -10,6 +10,7 @@ from .analysis.campaign.sweep import Sweep as Sweep
 from .analysis.campaign.trend import Trend as Trend
 from .analysis.comparison.result import Comparison as Comparison
 from .analysis.dataset_result import Analysis as Analysis
+from .analysis.detection.result import DetectionStatistics as DetectionStatistics
 from .analysis.experiment_result import ExperimentResult as ExperimentResult
 from .analysis.noise_fit.fit import fit_noise as fit_noise
 from .analysis.noise_fit.result import NoiseFit as NoiseFit
@@ -40,6 +41,7 @@ from .io import convert as convert
 from .io import example_path as example_path
 from .io import from_arrays as from_arrays
 from .io import from_dataframe as from_dataframe
+from .io import from_raw as from_raw
 from .io import from_shots as from_shots
 from .io import from_sinter as from_sinter
 from .io import from_xarray as from_xarray
@@ -54,7 +56,10 @@ from .report.plots import plot_assumptions as plot_assumptions
 from .report.plots import plot_budget as plot_budget
 from .report.plots import plot_channel as plot_channel
 from .report.plots import plot_comparison as plot_comparison
+from .report.plots import plot_correlations as plot_correlations
 from .report.plots import plot_decay as plot_decay
+from .report.plots import plot_detection as plot_detection
+from .report.plots import plot_detectors as plot_detectors
 from .report.plots import plot_fit_window as plot_fit_window
 from .report.plots import plot_overview as plot_overview
 from .report.plots import plot_posterior as plot_posterior
@@ -64,6 +69,7 @@ from .report.plots import plot_sweep as plot_sweep
 from .report.plots import plot_trend as plot_trend
 from .report.tables.latex import to_latex as to_latex
 from .report.terminal import print_analysis as print_analysis
+from .syndromes.memory import SyndromeMemory as SyndromeMemory
 from .theory import NoiseModel as NoiseModel
 from .theory import StabilizerCode as StabilizerCode
 from .theory import TheoryResult as TheoryResult

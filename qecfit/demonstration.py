@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from qecfit.analysis.dataset_result import Analysis
 from qecfit.analysis.run import analyze
@@ -16,19 +17,38 @@ def demo(
     jobs: int | None = 1,
     progress: Callable[[int, int], None] | None = None,
 ) -> dict[Path, Analysis]:
-    """Write the report on Google's Willow memory experiment, and beside it one that compares with theory.
+    """Write three reports from the bundled data.
 
-    The second, whose name ends in ``-theory``, is of a simulated five-qubit code. Returns the analyses by the
-    path of their report.
+    The first is of Google's Willow memory experiment. The one whose name ends in ``-theory`` holds a
+    simulated five-qubit code against its noise model. The one in ``-raw`` decodes the simulated raw bits of a
+    surface code, and holds them against their stim circuits.
+
+    Parameters
+    ----------
+    path
+        The first report. The others are written beside it.
+    jobs, progress
+        As for `analyze`.
+
+    Returns
+    -------
+    dict
+        Each `Analysis` by the path of its report.
+
+    Examples
+    --------
+    >>> [path.name for path in demo("demo.html")]
+    ['demo.html', 'demo-theory.html', 'demo-raw.html']
     """
     check_output(path)
-    willow = Path(path)
-    analyses = {
-        willow: analyze(load_example("willow"), jobs=jobs, progress=progress),
-        willow.with_stem(f"{willow.stem}-theory"): analyze(
-            load_example("five-qubit"), model=example_path("five-qubit.toml")
-        ),
+    examples: dict[str, tuple[str, dict[str, Any]]] = {
+        "": ("willow", {}),
+        "-theory": ("five-qubit", {"model": example_path("five-qubit.toml")}),
+        "-raw": ("raw-surface-code", {"model": "circuits", "budget": True, "fit_noise": True}),
     }
-    for target, analysis in analyses.items():
-        write_report(analysis, target, jobs=jobs, progress=progress)
+    analyses = {}
+    for ending, (name, options) in examples.items():
+        target = Path(path).with_stem(Path(path).stem + ending)
+        analyses[target] = analyze(load_example(name), jobs=jobs, progress=progress, **options)
+        write_report(analyses[target], target, jobs=jobs, progress=progress)
     return analyses

@@ -6,6 +6,7 @@ from typing import Any
 from qecfit.analysis.budget.result import BudgetEntry, BudgetTotal, ErrorBudget
 from qecfit.analysis.circuits.result import CircuitSimulation
 from qecfit.analysis.comparison.result import Comparison
+from qecfit.analysis.detection.result import DetectionStatistics
 from qecfit.analysis.noise_fit.result import NoiseFit
 from qecfit.core.displayed import Displayed
 from qecfit.core.estimate import Estimate, Notice
@@ -59,6 +60,8 @@ class ExperimentResult(Displayed, Serialized, Tabular):
         For the model ``"circuits"``, how much was simulated and why no more.
     noise_fit
         The model's noise strengths, fitted to this experiment, if that was asked for.
+    detection
+        Where the records carry raw data: the detection statistics and the test of syndrome memory, by basis.
 
     Examples
     --------
@@ -85,11 +88,21 @@ class ExperimentResult(Displayed, Serialized, Tabular):
     budget: ErrorBudget | None = None
     simulation: CircuitSimulation | None = None
     noise_fit: NoiseFit | None = None
+    detection: dict[str, DetectionStatistics] = field(default_factory=dict)
 
     _json = JsonForm(
         omit=("options", "other_fits"),
         add=("_single_cycle", "_rb", "_budget", "_budget_totals"),
-        optional=("rb", "comparison", "traceback", "budget", "budget_totals", "simulation", "noise_fit"),
+        optional=(
+            "rb",
+            "comparison",
+            "traceback",
+            "budget",
+            "budget_totals",
+            "simulation",
+            "noise_fit",
+            "detection",
+        ),
     )
 
     def __repr__(self) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from qecfit.analysis.detection.result import DetectionStatistics
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.core.estimate import Notice
 from qecfit.core.options import Options
@@ -91,6 +92,7 @@ def _interpret(
         options = replace(options, cycle_time=own)
         fits = {name: replace(fit, cycle_time=own) for name, fit in fits.items()}
     decays, rb = {pauli: fit for pauli, fit in fits.items() if pauli != RB}, fits.get(RB)
+    detection, memory_warnings = _detection(experiment, options)
     checks = run_checks(experiment, decays, options, rb=rb)
     single_cycle = estimate_single_cycle(experiment, decays, options)
     shared = [check for check in checks if check.code == "settings-differ" and check.pauli != RB]
@@ -120,6 +122,7 @@ def _interpret(
     warnings += [
         Notice(check.code, f"{check.pauli}: {check.explanation}") for check in checks if check.flagged
     ]
+    warnings += memory_warnings
     warnings += single_cycle.warnings if single_cycle else ()
     if given and own and abs(given / own - 1) > SAME_WITHIN:
         message = f"The data gives a cycle time of {own:g} s, which is used in place of "
@@ -147,5 +150,18 @@ def _interpret(
         theorem=theorem,
         checks=checks,
         comparison=comparison,
+        detection=detection,
         warnings=tuple(warnings),
     )
+
+
+def _detection(
+    experiment: Experiment, options: Options
+) -> tuple[dict[str, DetectionStatistics], list[Notice]]:
+    packed = experiment.records.packed_syndromes
+    if packed is None or not any(packed):
+        return {}, []
+    from qecfit.analysis.detection.statistics import detection_statistics, memory_warnings  # needs stim
+
+    detection = detection_statistics(experiment.records, options)
+    return detection, memory_warnings(detection)

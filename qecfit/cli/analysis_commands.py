@@ -117,7 +117,7 @@ def demo(
     ] = "qecfit-demo.html",
     jobs: Jobs = None,
 ) -> None:
-    """Write reports on bundled data: Google's Willow, and a simulation against theory."""
+    """Write reports on bundled data: Google's Willow, a code against its theory, and raw syndromes."""
     from qecfit.report.terminal import print_findings
 
     _check_page_name(output)

@@ -46,6 +46,9 @@ CAPTIONS = {
     "suppression": "Mean error per cycle for each code distance, and the fitted suppression.",
     "sweep": "Error per cycle against the swept label, for each distance.",
     "sweep-factor": "The suppression factor against the swept label. The threshold is where it passes 1.",
+    "detection": "The share of detectors that fire in each cycle of the longest run.",
+    "correlations": "How one check's events correlate with its own, so many cycles later.",
+    "detectors": "How often each check fires, where it lies on the device.",
     "trend": "The error per cycle of each run, and its trend.",
     "budget": "Each noise source's share of the model's error per cycle.",
     "decay": "The counts, with bars for shot noise, and their fits.",
@@ -118,6 +121,8 @@ def campaign_sketches(analysis: Analysis) -> list[Sketch]:
         sketches.append(Sketch("sweep", partial(plots.plot_sweep, analysis, which=which), part=part))
     if any(sweep.factors for sweep in analysis.sweeps):
         sketches.append(Sketch("sweep-factor", partial(plots.plot_sweep, analysis, show="factor")))
+    if len(experiments) > 1 and 0 < sum(len(e.detection) for e in experiments) <= _PAULIS_IN_A_FIGURE:
+        sketches += _syndrome_sketches(analysis)
     if analysis.trends:
         sketches.append(Sketch("trend", partial(plots.plot_trend, analysis)))
     if (
@@ -163,7 +168,19 @@ def experiment_sketches(experiment: ExperimentResult) -> list[Sketch]:
         sketches.append(Sketch("comparison", partial(plots.plot_comparison, experiment), size))
     if experiment.budget:
         sketches.append(Sketch("budget", partial(plots.plot_budget, experiment)))
-    return sketches
+    if experiment.detection:
+        sketches += _syndrome_sketches(experiment)
+    return sketches + [
+        Sketch("detectors", partial(plots.plot_detectors, experiment, paulis=basis), part=f"-{basis}")
+        for basis in experiment.detection
+    ]
+
+
+def _syndrome_sketches(result: Analysis | ExperimentResult) -> list[Sketch]:
+    return [
+        Sketch("detection", partial(plots.plot_detection, result)),
+        Sketch("correlations", partial(plots.plot_correlations, result)),
+    ]
 
 
 @contextmanager

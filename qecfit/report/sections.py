@@ -18,6 +18,7 @@ _OF_A_CAMPAIGN: _Layout = {
     "Suppression": (("suppression",), ("suppression", "distances")),
     "Over time": (("trend",), ("trends", "runs")),
     "All rates": (("decay", "overview"), ("decays",)),
+    "Syndromes": (("detection", "correlations"), ("detection", "memory")),
     "Fidelities and verdicts": ((), ("fidelity",)),
     "Against the model": (("comparison", "budget"), ("comparison", "unexplained", "budget", "noise-fit")),
 }

@@ -10,6 +10,7 @@ from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.markovian.theorem import TheoremCheck
 from qecfit.paulis import RB
 from qecfit.report.tables.budget import budget_table, unexplained_table
+from qecfit.report.tables.detection import detection_table, memory_table, outlier_table
 from qecfit.report.tables.table import Cell, Column, Table
 
 PAULI = Column("Pauli", "text")
@@ -277,6 +278,9 @@ TABLES: dict[str, Callable[[ExperimentResult], Table]] = {
     "checks": check_table,
     "comparison": lambda e: comparison_table(e.comparison),
     "channel-comparison": lambda e: channel_comparison_table(e.comparison),
+    "detection": lambda e: detection_table([e]),
+    "memory": lambda e: memory_table([e]),
+    "detectors": lambda e: outlier_table([e]),
     "budget": budget_table,
     "unexplained": unexplained_table,
     "noise-fit": noise_fit_table,

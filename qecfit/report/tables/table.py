@@ -142,12 +142,14 @@ class Table:
 
 
 def labelled(parts: Sequence[tuple[Mapping[str, Any], Table]], labels: Sequence[str]) -> Table:
-    """Join tables of one kind, and put these of their labels before each row."""
-    return replace(
-        parts[0][1],
-        columns=(*(Column(name, "label") for name in labels), *parts[0][1].columns),
-        rows=tuple((*(values[n] for n in labels), *row) for values, table in parts for row in table.rows),
-    ).keep()
+    """Join tables of one kind, with these labels before each row. A column that some lack is blank."""
+    columns = list(dict.fromkeys(column for _, table in parts for column in table.columns))
+    rows = (
+        (*(values[name] for name in labels), *map(dict(zip(table.columns, row, strict=True)).get, columns))
+        for values, table in parts
+        for row in table.rows
+    )
+    return Table.of(parts[0][1].title, [*(Column(name, "label") for name in labels), *columns], rows).keep()
 
 
 def stack(
