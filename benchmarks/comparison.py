@@ -9,7 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qecfit.analysis.comparison.compare import Comparison, Reference, compare, prepare_reference
+from qecfit.analysis.comparison.compare import compare
+from qecfit.analysis.comparison.reference import Reference, prepare_reference
+from qecfit.analysis.comparison.result import Comparison
 from qecfit.core.options import Options
 from qecfit.data.experiments import Experiment, Records
 from qecfit.data.flips import FlipCounts
@@ -20,6 +22,7 @@ from qecfit.theory import NoiseModel, TheoryResult, derive, load_model
 
 OPTIONS = Options(method="ml")
 CYCLES = (0, 1, 2, 3, 5, 10, 20, 50)
+LONG = (1, 2, 3, 5, 8, 12, 16, 20, 30, 40, 50, 75, 100)
 FIVE = load_model(example_path("five-qubit.toml"))
 FOUR = load_model(example_path("four-two-two.toml"))
 REPETITION = NoiseModel(code="repetition", data_noise=(0.01, 0, 0), measurement_noise=0.05)
@@ -31,18 +34,28 @@ def scaled(model: NoiseModel, factor: float, *names: str) -> NoiseModel:
     return replace(model, **{name: np.multiply(getattr(model, name), factor).tolist() for name in names})
 
 
-def draw(theory, rng, *, cycles=CYCLES, shots=100_000, bases="XYZ", rate=1.0, scatter=0.0) -> Experiment:
-    """Draw a memory experiment whose logical rates are `rate` times the model's, with log-normal scatter."""
-    rows = []
+def draw(
+    theory, rng, *, cycles=CYCLES, shots=100_000, bases="XYZ", rate=1.0, scatter=0.0, shared=0.0, leakage=0.0
+) -> Experiment:
+    """Draw a memory experiment whose logical rates are `rate` times the model's.
+
+    Each run has its own log-normal `scatter`, and the runs at one cycle count a `shared` one. With `leakage`,
+    cycle k has 1 - leakage exp(-k/5) of the settled error.
+    """
+
+    def log_normal(size):
+        return np.exp(size * rng.standard_normal() - size**2 / 2)
+
+    rows, common = [], [rate * log_normal(shared) if shared else rate for _ in cycles]
     for basis in bases:
         paulis = FlipCounts(basis, {}).paulis()
         rates = np.array([-np.log(theory.paulis[pauli].chi) for pauli in paulis])
         curves = np.array([theory.expectation(pauli, cycles) for pauli in paulis])
         masks = np.arange(len(paulis) + 1)
         flipped = np.bitwise_count(masks[1:, None] & masks) % 2
-        for count, curve in zip(cycles, curves.T, strict=True):
-            factor = rate * np.exp(scatter * rng.standard_normal() - scatter**2 / 2)
-            values = curve * np.exp((1 - factor) * rates * count)
+        for count, factor, curve in zip(cycles, common, curves.T, strict=True):
+            exposure = count + leakage * np.expm1(-count / 5) / np.expm1(1 / 5)
+            values = curve * np.exp((count - factor * log_normal(scatter) * exposure) * rates)
             patterns = np.maximum(1 + values @ (1 - 2.0 * flipped), 0)
             errors = flipped @ rng.multinomial(shots, patterns / patterns.sum())
             rows += [(count, pauli, y, f"{basis}{count}") for pauli, y in zip(paulis, errors, strict=True)]
@@ -121,6 +134,22 @@ def rows() -> list[Row]:
         ),
         Row("five-qubit, 8% scatter", FIVE, {"scatter": 0.08}),
         Row("repetition, Z only, 8% scatter", REPETITION, {"bases": "Z", "scatter": 0.08}),
+        Row("five-qubit, 8% shared scatter", FIVE, {"shared": 0.08}),
+        Row("the same, 13 cycle counts", FIVE, {"shared": 0.08, "cycles": LONG, "shots": 50_000}),
+        Row("the same, 4 cycle counts", FIVE, {"shared": 0.08, "cycles": (2, 10, 25, 50)}),
+        Row("the same, against counts", FIVE, {"shared": 0.08}, simulated={}),
+        Row("five-qubit, 3% shared scatter", FIVE, {"shared": 0.03}),
+        Row("five-qubit, 6% shared and 6% own scatter", FIVE, {"shared": 0.06, "scatter": 0.06}),
+        Row("[[4,2,2]], 8% shared scatter", FOUR, two | {"shared": 0.08}),
+        Row(
+            "leakage in data and counts, other cycles",
+            FIVE,
+            {"leakage": 0.5},
+            None,
+            sparse | {"leakage": 0.5},
+        ),
+        Row("rates +30%: five-qubit, 8% shared scatter", FIVE, {"shared": 0.08, "rate": 1.3}),
+        Row("leakage that the model lacks", FIVE, {"leakage": 0.5, "rate": 1.0}),
         *(
             Row(f"rates +10%: {name}", model, design | {"rate": 1.1}, simulated=counts)
             for name, model, design, counts in settings

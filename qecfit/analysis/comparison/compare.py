@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from qecfit.analysis.comparison.predictions import from_counts, from_theory, single_cycle_from_theory
 from qecfit.analysis.comparison.reference import Reference
 from qecfit.analysis.comparison.reference import prepare_reference as prepare_reference
 from qecfit.analysis.comparison.result import Comparison, Pair, PauliComparison
-from qecfit.analysis.comparison.targets import Key, Target, from_counts, from_theory, single_cycle_from_theory
+from qecfit.analysis.comparison.target import Key, Target
 from qecfit.analysis.comparison.verdict import judge
-from qecfit.analysis.comparison.wording import notices_of, summary
+from qecfit.analysis.comparison.wording import coverage_notices, mismatch_notices, summary, verdict_notices
 from qecfit.core.estimate import Estimate
 from qecfit.core.options import Options
 from qecfit.core.spelling import spell
@@ -42,6 +43,13 @@ def compare(
     The verdict comes from the counts inside the fit window, so it is the same for every fit method, and it
     draws no random numbers. The fits supply the measured figures that stand beside the predicted ones.
 
+    Parameters
+    ----------
+    experiment, decays, rb, single_cycle
+        The data, and what was fitted to it.
+    reference
+        The model, from `prepare_reference`.
+
     Returns
     -------
     Comparison or None
@@ -52,7 +60,6 @@ def compare(
         return None
     require_same_qubits(reference.name, source.logical_qubits, experiment)
     score = NormalDist().inv_cdf((1 + options.confidence) / 2)
-    prior = np.array(options.priors.scatter)
     fits = decays | ({RB: rb} if rb else {})
     measured = {(name, False): fit.series for name, fit in fits.items() if len(fit.series)}
     measured |= _single_cycle_series(experiment)
@@ -63,7 +70,7 @@ def compare(
             other = counts.get((name, single))
             usable = other is not None and other.outcome == series.outcome
             target = (
-                from_counts(other, series, prior, score, single_cycle=single) if other and usable else None
+                from_counts(other, series, options, score, single_cycle=single) if other and usable else None
             )
         else:
             target = (
@@ -75,7 +82,7 @@ def compare(
             targets[name, single] = target
     if (
         not targets
-        or not (verdict := judge(list(targets.values()), prior, shared_shots(experiment))).p_values
+        or not (verdict := judge(list(targets.values()), options, shared_shots(experiment))).p_values
     ):
         return None
     keys = list(targets)
@@ -115,7 +122,15 @@ def compare(
         rb=beside.get(RB),
         f1=Pair(f1, single_cycle.f1 if single_cycle else Estimate()),
         first_order=bool(single_cycle and single_cycle.first_order),
-        warnings=notices_of(experiment, theory, verdict, [key for key in measured if key not in targets]),
+        warnings=(
+            *verdict_notices(cause, verdict),
+            *mismatch_notices(
+                experiment,
+                simulated.decoding if simulated else "per-cycle",
+                bool(simulated and simulated.records.discards.any()),
+            ),
+            *coverage_notices(reference, targets, [key for key in measured if key not in targets]),
+        ),
     )
 
 

@@ -9,14 +9,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from numpy.typing import NDArray
 
-from qecfit.core.estimate import Estimate
+from qecfit.analysis.comparison.rate_curve import MAX_SCORE, RateCurve
 from qecfit.inference.decay import likelihood
 from qecfit.inference.decay.curve import Curve
 from qecfit.inference.decay.series import Floats, Series
 
-MAX_SCORE = 30.0
 _MAX_RATE = 10.0
 _MAX_EXPONENT = 30.0
 _GRID = 61
@@ -24,48 +23,33 @@ _MAX_ENTRIES = 2**18
 _TINY = 1e-300
 
 
-@dataclass(frozen=True, eq=False)
-class RateCurve:
-    """What is known of a rate: its best value, and by how many standard errors other values lie above it."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RateFit:
+    """A series' rate and shifts. Arrays have one row for each size of scatter.
 
-    best: float
+    Attributes
+    ----------
+    rates, scores
+        A grid of rates, and by how many standard errors each lies above the best.
+    slow, transient
+        Where transients are summed out: the probability of a slow one, and their mean at each point.
+    """
+
+    best: Floats
     rates: Floats
     scores: Floats
+    rate_error: Floats
+    shifts: Floats
+    shift_error: Floats
+    slow: Floats
+    transient: Floats
 
-    @classmethod
-    def normal(cls, rate: float, standard_error: float = 0.0) -> "RateCurve":
-        """Return the curve of a rate with a normal error, or with none."""
-        below = min(rate / standard_error, MAX_SCORE) if standard_error else MAX_SCORE
-        scores = np.array([-below, MAX_SCORE])
-        return cls(rate, np.maximum(rate + standard_error * scores, 0), scores)
-
-    def at(self, scores: Floats) -> Floats:
-        """Return the rates with these scores; infinite where the data sets no limit."""
-        return np.asarray(np.interp(scores, self.scores, self.rates, left=0, right=np.inf))
-
-    def estimate(self, score: float) -> Estimate:
-        """Return the rate with the interval that spans `score` standard errors."""
-        low, high = self.at(np.array([-score, score]))
-        return Estimate(self.best if math.isfinite(high) else None, low, high)
-
-    def over(self, other: "RateCurve", score: float) -> Estimate:
-        """Return the ratio to an independent rate, with its profile interval."""
-        angles = np.linspace(0, np.pi / 2, 31)
-        own, others = score * np.cos(angles), score * np.sin(angles)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            low, high = np.min(self.at(-own) / other.at(others)), np.max(self.at(own) / other.at(-others))
-        return Estimate(self.best / other.best if np.isfinite(high) else None, low, high)
-
-    def score_against(self, other: "RateCurve") -> float:
-        """Return by how many standard errors this rate lies above an independent one."""
-        if other.rates[0] == other.rates[-1]:
-            return -float(np.interp(other.best, self.rates, self.scores))
-        common = np.linspace(self.best, other.best, 101)
-        squares = sum(np.interp(common, curve.rates, curve.scores) ** 2 for curve in (self, other))
-        return math.copysign(math.sqrt(np.min(squares)), self.best - other.best)
+    def curves(self) -> list[RateCurve]:
+        """Return the rate's curve for each size of scatter."""
+        return [RateCurve(best, self.rates, row) for best, row in zip(self.best, self.scores, strict=True)]
 
 
-class Profile:
+class RateProfile:
     """The fits of one series. Arrays have one row for each relative scatter of the rate.
 
     Parameters
@@ -80,8 +64,14 @@ class Profile:
 
     Attributes
     ----------
-    evidence
-        The log likelihood of each scatter, with rate and shifts integrated out.
+    fit, deviance
+        The result, and the deviance that it leaves.
+    first_rate, decayed
+        The rate without scatter, and that times each point's cycles.
+    residual, information
+        Each point's residual in -ln(lambda), and one over its variance.
+    rate_influence
+        The change of the fitted rate per change of each point's -ln(lambda).
     """
 
     def __init__(
@@ -105,31 +95,49 @@ class Profile:
         # The floor keeps a point at which nothing failed from seeming exact.
         self._variance = probability * (1 - probability) + 1 / series.shots
         gain = series.shots * slope**2 / self._variance
-        spread = (scatters[:, None] ** 2 + series.known_scatter**2) * (rate * series.cycles) ** 2
+        self.first_rate, self.decayed = rate, rate * series.cycles
+        spread = (scatters[:, None] ** 2 + series.known_scatter**2) * self.decayed**2
         self.weights = 1 / (1 + inflation(rate) + gain * (spread + allowance(rate, shifts) ** 2))
-        self._measure_curvature(np.maximum(self.weights * gain, 1e-12))
-        self._scan(rate, reach)
+        self.information = np.maximum(self.weights * gain, 1e-12)
 
-    def curves(self) -> list[RateCurve]:
-        """Return the rate's curve for each scatter."""
-        return [RateCurve(best, self.rates, row) for best, row in zip(self.best, self.scores, strict=True)]
+        # The straight line through the points, in cycles from each setting's centre of information.
+        self._total = np.add.reduceat(self.information, self._starts, axis=-1)
+        self._centre = np.add.reduceat(self.information * series.cycles, self._starts, axis=-1) / self._total
+        distance = series.cycles - self._centre[:, series.setting]
+        on_rate = (self.information * distance**2).sum(axis=-1) if self.has_rate else np.ones(len(scatters))
+        self.rate_influence = self.information * distance / on_rate[:, None]
+        self.fit = self._scan(rate, reach, on_rate**-0.5)
 
-    def curve(self, chances: Floats) -> RateCurve:
-        """Return the rate's curve with the scatter summed out, given each scatter's probability."""
-        return RateCurve(float(chances @ self.best), self.rates, mixed_score(chances, self.scores))
+        fitted = offset + self.fit.shifts[:, series.setting] + self.fit.best[:, None] * series.cycles
+        # Below 0 the curve has no probability, which only a point at 0 cycles can meet. It goes on straight.
+        excess = series.errors / series.shots - self._response(fitted)[0] - slope * np.minimum(fitted, 0)
+        self.residual = excess * np.sqrt(self.weights * series.shots / self._variance / self.information)
 
-    def level(self, rate: float) -> tuple[Floats, Floats]:
-        """Return the score of the failures against the curve with no shift, and that test's precision."""
+    def fit_line(self, values: Floats) -> tuple[Floats, Floats, Floats]:
+        """Fit shifts and a rate to `values`, (scatter, any, point). Return both, and what is left."""
+        series = self.series
+        rate = (self.rate_influence[:, None] * values).sum(axis=-1)
+        means = (
+            np.add.reduceat(self.information[:, None] * values, self._starts, axis=-1) / self._total[:, None]
+        )
+        shifts = means - rate[..., None] * self._centre[:, None]
+        return shifts, rate, values - shifts[..., series.setting] - rate[..., None] * series.cycles
+
+    def shift_influence(self, setting: int) -> Floats:
+        """Return the change of one setting's shift per change of each point's -ln(lambda)."""
+        own = self.information * (self.series.setting == setting) / self._total[:, setting, None]
+        return np.asarray(own - self._centre[:, setting, None] * self.rate_influence)
+
+    def level(self, rate: float, used: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+        """Return the score of the `used` points against the curve with no shift, and each one's influence."""
         series = self.series
         probability, slope = self._response(self.offset + rate * series.cycles)
         variance = probability * (1 - probability) + 1 / series.shots
-        response = slope * series.cycles
-        lever = self.weights * response / variance
+        factors = self.weights * used * slope * series.cycles / variance
         # The larger of the two variances keeps a few unexpected failures from counting as a discovery.
-        noise = np.sqrt((lever**2 / self.weights) @ (series.shots * np.maximum(variance, self._variance)))
-        noise = np.maximum(noise, _TINY)
-        excess = lever @ (series.errors - series.shots * probability)
-        return excess / noise, rate * (lever @ (series.shots * response)) / noise
+        noise = np.sqrt((factors**2 / self.weights) @ (series.shots * np.maximum(variance, self._variance)))
+        factors = factors / np.maximum(noise, _TINY)[:, None]
+        return factors @ (series.errors - series.shots * probability), factors * series.shots * slope
 
     def _response(self, exponent: Floats) -> tuple[Floats, Floats]:
         """Return the failure probability and its derivative by -ln(lambda)."""
@@ -180,46 +188,33 @@ class Profile:
             rates = np.linspace(rates[around][0], rates[around][-1], 41)
         return rate, shifts[0, best]
 
-    def _measure_curvature(self, information: Floats) -> None:
-        series = self.series
-        total = np.add.reduceat(information, self._starts, axis=-1)
-        pivot = np.add.reduceat(information * series.cycles, self._starts, axis=-1) / total
-        on_rate = (information * (series.cycles - pivot[:, series.setting]) ** 2).sum(axis=-1)
-        on_rate = on_rate if self.has_rate else np.ones(len(on_rate))
-        self.rate_error = on_rate**-0.5
-        self.shift_error = np.sqrt(1 / total + pivot**2 / on_rate[:, None])
-        self.evidence = (np.log(self.weights).sum(axis=-1) - np.log(total).sum(axis=-1) - np.log(on_rate)) / 2
-
-    def _scan(self, centre: float, reach: float) -> None:
+    def _scan(self, centre: float, reach: float, error: Floats) -> RateFit:
         """Profile the rate on a grid that is fine near `centre` and grows geometrically away from it."""
-        scale = min(
-            self.rate_error[0], max(centre, 1 / self.series.shots.sum() / max(self.series.cycles.max(), 1))
-        )
-        top = min(30 * (centre + self.rate_error.max()), _MAX_RATE) + 2 * reach
+        series = self.series
+        scale = min(error[0], max(centre, 1 / series.shots.sum() / max(series.cycles.max(), 1)))
+        top = min(30 * (centre + error.max()), _MAX_RATE) + 2 * reach
         ends = np.arcsinh(np.array([-centre, top]) / scale)
         steps = np.linspace(ends[0], ends[1], max(_GRID, int(np.ptp(ends) / 0.3)))
-        self.rates = np.maximum(centre + scale * np.sinh(steps), 0)
-        deviance, shifts = self._fit_shifts(self.rates, self.weights)
-        self.best, self.deviance = np.array([_minimum(self.rates, row) for row in deviance]).T
-        self.evidence -= self.deviance / 2
-        self.shifts = np.array(
-            [
-                [np.interp(best, self.rates, s) for s in row.T]
-                for best, row in zip(self.best, shifts, strict=True)
-            ]
-        )
+        rates = np.maximum(centre + scale * np.sinh(steps), 0)
+        deviance, shifts = self._fit_shifts(rates, self.weights)
+        best, self.deviance = np.array([_minimum(rates, row) for row in deviance]).T
         # Half a failure is taken off for continuity, which matters where there are only a few.
         distance = np.sqrt(np.maximum(deviance - self.deviance[:, None], 0))
-        distance = np.clip(distance - 0.5 / math.sqrt(self.series.errors.sum() + 1), 0, MAX_SCORE)
-        above = self.rates > self.best[:, None]
+        distance = np.clip(distance - 0.5 / math.sqrt(series.errors.sum() + 1), 0, MAX_SCORE)
+        above = rates > best[:, None]
         rising = np.maximum.accumulate(distance * above, axis=1)
-        self.scores = rising - np.maximum.accumulate((distance * ~above)[:, ::-1], axis=1)[:, ::-1]
-
-
-def mixed_score(chances: Floats, scores: Floats) -> Floats:
-    """Average the tail probabilities of normal scores over the first axis, and return that as a score."""
-    below, above = (np.maximum(chances @ ndtr(sign * scores), _TINY) for sign in (1, -1))
-    return np.asarray(np.where(below < above, 1, -1) * ndtri(np.minimum(below, above)))
+        return RateFit(
+            best=best,
+            rates=rates,
+            scores=rising - np.maximum.accumulate((distance * ~above)[:, ::-1], axis=1)[:, ::-1],
+            rate_error=error,
+            shifts=np.array(
+                [[np.interp(b, rates, s) for s in row.T] for b, row in zip(best, shifts, strict=True)]
+            ),
+            shift_error=np.sqrt(1 / self._total + (self._centre * error[:, None]) ** 2),
+            slow=np.zeros(len(best)),
+            transient=np.zeros(self.weights.shape),
+        )
 
 
 def _minimum(rates: Floats, deviance: Floats) -> tuple[float, float]:

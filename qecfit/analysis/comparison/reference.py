@@ -33,7 +33,9 @@ class Reference:
 
     def match(self, experiment: Experiment) -> Experiment | None:
         """Return the simulated experiment that agrees with `experiment` in every label that both have."""
-        found = [
+        found = [simulated for simulated in self.experiments if simulated.labels == experiment.labels][
+            :1
+        ] or [
             simulated
             for simulated in self.experiments
             if all(_same(value, experiment.labels.get(name)) for name, value in simulated.labels.items())

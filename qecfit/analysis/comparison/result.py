@@ -5,14 +5,22 @@ from typing import Any
 
 from qecfit.core.displayed import Displayed
 from qecfit.core.estimate import Estimate, Notice
+from qecfit.core.frames import Tabular, flat_row
 from qecfit.core.serialization import JsonForm, Serialized, stored_as
 from qecfit.inference.decay.series import Floats
+from qecfit.paulis import RB
 
 
 @stored_as("Pair")
 @dataclass(frozen=True)
 class Pair(Serialized):
-    """A figure as the model predicts it and as the data gives it. An exact prediction has no width."""
+    """A figure as the model predicts it and as the data gives it.
+
+    Attributes
+    ----------
+    predicted, measured
+        An exact prediction has no width.
+    """
 
     predicted: Estimate = Estimate()
     measured: Estimate = Estimate()
@@ -25,13 +33,23 @@ class PauliComparison(Serialized):
 
     Attributes
     ----------
+    error_per_cycle, amplitude, lambda1
+        Each as predicted and as measured. The amplitude is that of the first preparation and measurement.
     rate_ratio
-        The measured over the predicted decay rate -ln(chi). It comes from the counts and the predicted curve,
-        so it allows for the early cycles and for scatter whatever method made the fit.
+        The measured over the predicted settled rate -ln(chi). It comes from the counts and the predicted
+        curve, so it allows for transients and for scatter whatever method made the fit.
     single_cycle_ratio
         The same for -ln(lambda1), from single-cycle records with ``cycles = 0`` references.
     cycles, probability
         The predicted failure probability per shot over the measured range. Empty without a decay.
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> data, model = qecfit.load_example("five-qubit"), qecfit.example_path("five-qubit.toml")
+    >>> z = qecfit.analyze(data, model=model, method="ml").experiments[0].comparison.paulis["Z"]
+    >>> round(z.chi.predicted.value, 4), z.rate_ratio.holds(1)
+    (0.9946, True)
     """
 
     error_per_cycle: Pair = Pair()
@@ -57,7 +75,7 @@ class PauliComparison(Serialized):
 
 @stored_as("Comparison")
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Comparison(Displayed, Serialized):
+class Comparison(Displayed, Serialized, Tabular):
     """Whether an experiment agrees with a model, and if not, where and by how much.
 
     Attributes
@@ -70,13 +88,26 @@ class Comparison(Displayed, Serialized):
         For all tests together, corrected for their number.
     cause
         None where consistent. Else ``"rate"``; ``"preparation-or-readout"``, where the rate agrees;
-        ``"shape"``, where no rate and amplitude fit; or ``"unresolved"``, where the data cannot say whether
-        it is the rate.
+        ``"shape"``, where no rate and amplitude fit, or the early cycles settle slowly; or ``"unresolved"``,
+        where the data cannot say whether it is the rate.
     rate_p_value
         For the rates alone, with preparation and readout left free. None where no rate could be tested.
+    summary
+        The verdict in one sentence.
+    paulis, rb, f1
+        The predicted beside the measured figures.
     first_order
         Whether the measured lambda1 and f1 come from the decays. They then differ from the predicted ones at
         second order, which the verdict does not count against the model.
+    warnings
+        They include ``model-inconsistent`` wherever the verdict is ``"inconsistent"``.
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> data, model = qecfit.load_example("five-qubit"), qecfit.example_path("five-qubit.toml")
+    >>> qecfit.analyze(data, model=model, method="ml").experiments[0].comparison.verdict
+    'consistent'
     """
 
     model: str
@@ -91,3 +122,31 @@ class Comparison(Displayed, Serialized):
     f1: Pair = Pair()
     first_order: bool = False
     warnings: tuple[Notice, ...] = ()
+
+    def to_rows(self) -> list[dict[str, Any]]:
+        """Return the table as flat rows.
+
+        Returns
+        -------
+        list of dict
+            For each Pauli, and for benchmarking, the predicted and the measured figures and their ratios.
+
+        Examples
+        --------
+        >>> import qecfit
+        >>> data, model = qecfit.load_example("five-qubit"), qecfit.example_path("five-qubit.toml")
+        >>> comparison = qecfit.analyze(data, model=model, method="ml").experiments[0].comparison
+        >>> [row["pauli"] for row in comparison.to_rows()]
+        ['X', 'Y', 'Z']
+        """
+        return [
+            flat_row(
+                {"pauli": name, "rate_ratio": one.rate_ratio, "single_cycle_ratio": one.single_cycle_ratio}
+                | {
+                    f"{side}_{figure}": getattr(getattr(one, figure), side)
+                    for figure in ("error_per_cycle", "amplitude", "lambda1")
+                    for side in ("predicted", "measured")
+                }
+            )
+            for name, one in (self.paulis | ({RB: self.rb} if self.rb else {})).items()
+        ]

@@ -1,22 +1,26 @@
 """Testing all of an experiment's series against their predictions, and naming what disagrees."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betainc, chdtrc, ndtr, softmax
+from scipy.special import betainc, chdtrc, ndtr
 
-from qecfit.analysis.comparison.rate_likelihood import Profile, RateCurve, mixed_score
-from qecfit.analysis.comparison.targets import Target
+from qecfit.analysis.comparison.fitted import FittedTarget, fit_targets
+from qecfit.analysis.comparison.rate_curve import RateCurve
+from qecfit.analysis.comparison.scatter import ScatterPosterior, Statistic
+from qecfit.analysis.comparison.target import Target
+from qecfit.core.options import Options
 from qecfit.inference.decay.series import Floats
 
 # How the false-alarm rate is shared out (Bonferroni), which holds however the tests are correlated.
 _SHARES = {"rate": 0.5, "level": 0.25, "ends": 0.2, "shape": 0.05}
 # Scatter cannot be measured from fewer spare points than this.
 _POINTS_FOR_SCATTER = 3
+# A slow transient is named once it has this posterior probability.
+_SLOW = 0.9
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Verdict:
     """The outcome of the tests.
 
@@ -28,17 +32,23 @@ class Verdict:
     shot_noise_p_values
         The same without scatter, where the points are too few to measure it. These then give the verdict,
         since scatter that nothing shows would excuse any rate, but they never name the cause.
+    settled_p_value
+        Of the rates alone, if the data may also have transients that the model lacks.
+    slow
+        Whether the data shows a slow transient that the model lacks.
     rates, rate_scores
-        For each series that has one, the measured rate and the standard errors between it and the prediction.
+        For each series that has one, the settled rate and the standard errors between it and the prediction.
     scatter
-        The relative run-to-run scatter, where the data leaves no doubt that there is some.
+        The own and the shared relative scatter, where the data leaves no doubt that there is some.
     """
 
     p_values: dict[str, float]
     shot_noise_p_values: dict[str, float]
+    settled_p_value: float | None
+    slow: bool
     rates: dict[int, RateCurve]
     rate_scores: dict[int, float]
-    scatter: float | None
+    scatter: tuple[float, float] | None
 
     @property
     def p_value(self) -> float:
@@ -52,90 +62,73 @@ class Verdict:
         if self.p_value >= significance:
             return None
         failed = {family for family, p in self.p_values.items() if p < significance}
-        if "rate" in failed:
+        if "rate" in failed and (self.settled_p_value or 0) < significance:
             return "rate"
-        if "shape" in failed:
+        if "shape" in failed or self.slow:
             return "shape"
         rate_agrees = (self.shot_noise_p_values or self.p_values).get("rate", 0) >= significance
         rate_agrees &= any(rate.estimate(2).value is not None for rate in self.rates.values())
         return "preparation-or-readout" if "ends" in failed and rate_agrees else "unresolved"
 
 
-def judge(targets: list[Target], prior: Floats, sharing: int) -> Verdict:
-    """Test the series together, with one size of scatter for all.
-
-    `prior` has rows of (scatter, weight). `sharing` is the most series that were read from the same shots;
-    pooled evidence is divided by it, which is right for copies and cautious for any weaker correlation.
-    """
-    profiles = [target.profile(prior[:, 0]) for target in targets]
+def judge(targets: list[Target], options: Options, sharing: int) -> Verdict:
+    """Test the series together. `sharing` is the most of them that were read from the same shots."""
+    fits, scatter = fit_targets(targets, options)
     spare = sum(max(int(np.count_nonzero(t.series.cycles)) - len(t.series.settings) - 1, 0) for t in targets)
-    sparse = spare < _POINTS_FOR_SCATTER * sharing
-    odds = np.log(prior[:, 1]) + (spare > 0) * np.sum([p.evidence for p in profiles], axis=0) / sharing
-    if sparse and prior[-1, 0] > 0:
+    sparse, shot_noise = spare < _POINTS_FOR_SCATTER * sharing, scatter.given(scatter.row == 0)
+    if sparse and scatter.row.any():
         # To blame the rate on so few points, it must be off even if there is scatter.
-        odds[prior[:, 0] == 0] = -np.inf
-    chances = softmax(odds)
-    rate_tests, level_tests, rates, shapes = {}, [], {}, []
-    for index, (target, profile) in enumerate(zip(targets, profiles, strict=True)):
-        series = target.series
-        if profile.has_rate and target.rate:
-            scores = np.array([curve.score_against(target.rate) for curve in profile.curves()])
-            spread = np.ptp(target.rate.at(np.array([-0.5, 0.5])))
-            rate_tests[index] = scores, target.rate.best / np.hypot(profile.rate_error, spread)
-            rates[index] = profile.curve(chances)
-        # The model says nothing of the errors that a single cycle's references measure.
-        referenced = target.single_cycle and series.cycles.min() == 0
-        if target.pointwise and target.rate and series.cycles.max() > 0 and not referenced:
-            level_tests.append(profile.level(target.rate.best))
-        if (freedom := len(series) - len(series.settings) - 1) > 0:
-            shapes.append(float(chdtrc(freedom, profile.deviance[-1])))
+        scatter = scatter.given(scatter.row > 0)
+    rated = {at: fit for at, fit in enumerate(fits) if fit.profile.has_rate and fit.target.rate}
+    rates = [fit.against_model(fit.as_modelled) for fit in rated.values()]
+    settled = {at: fit.against_model(fit.settled) for at, fit in rated.items()}
+    levels = [level for fit in fits if (level := fit.level())]
+    shapes = [
+        float(chdtrc(freedom, fit.profile.deviance[-1]))
+        for fit in fits
+        if (freedom := len(fit.target.series) - len(fit.target.series.settings) - 1) > 0
+    ]
 
-    def families(chances: Floats) -> dict[str, float]:
-        pairs = [pair for pair in zip(targets, profiles, strict=True) if not pair[0].single_cycle]
+    def families(scatter: ScatterPosterior) -> dict[str, float]:
         p_values = {
-            "rate": _each_and_pooled(list(rate_tests.values()), chances, sharing),
-            "level": _each_and_pooled(level_tests, chances, sharing),
-            "ends": _smallest([p for target, profile in pairs for p in _ends(target, profile, chances)]),
+            "rate": _each_and_pooled(rates, scatter, sharing),
+            "level": _each_and_pooled(levels, scatter, sharing),
+            "ends": _smallest(
+                [p for fit in fits if not fit.target.single_cycle for p in _ends(fit, scatter)]
+            ),
             "shape": _smallest(shapes),
         }
         return {family: p for family, p in p_values.items() if p is not None}
 
     return Verdict(
-        p_values=families(chances),
-        shot_noise_p_values=families(np.eye(len(prior))[0]) if sparse else {},
-        rates=rates,
-        rate_scores={index: float(mixed_score(chances, test[0])) for index, test in rate_tests.items()},
-        scatter=float(chances @ prior[:, 0])
-        if not sparse and prior[0, 0] == 0 and chances[0] < 0.01
-        else None,
+        p_values=families(scatter),
+        shot_noise_p_values=families(shot_noise) if sparse else {},
+        settled_p_value=_each_and_pooled(list(settled.values()), scatter, sharing),
+        slow=any(scatter.mean(fit.settled.slow) > _SLOW for fit in fits if fit.target.offset is not None),
+        rates={at: fit.rate(scatter) for at, fit in rated.items()},
+        rate_scores={at: float(scatter.score(test)) for at, test in settled.items()},
+        scatter=scatter.typical if scatter.evident and not sparse else None,
     )
 
 
-def _each_and_pooled(tests: list[tuple[Floats, Floats]], chances: Floats, sharing: int) -> float | None:
-    """Test each series, and all for one common factor. A test is its scores and precisions by scatter."""
-    each = _smallest([_two_sided(chances, scores) for scores, _ in tests])
-    if each is None or len(tests) == 1:
+def _each_and_pooled(tests: list[Statistic], scatter: ScatterPosterior, sharing: int) -> float | None:
+    """Test each series, and all for one common factor."""
+    each = _smallest([_two_sided(scatter.score(test)) for test in tests])
+    if each is None or len(tests) == 1 or not np.any([test.precision for test in tests]):
         return each
-    scores, precisions = np.array(tests).transpose(1, 0, 2)
-    norm = np.sqrt(min(sharing, len(tests)) * (precisions**2).sum(axis=0))
-    if not norm.all():
-        return each
-    return _smallest([each, _two_sided(chances, (scores * precisions).sum(axis=0) / norm)])
+    return _smallest([each, _two_sided(scatter.pooled_score(tests, sharing))])
 
 
-def _ends(target: Target, profile: Profile, chances: Floats) -> list[float]:
+def _ends(fit: FittedTarget, scatter: ScatterPosterior) -> list[float]:
     """Test preparation and readout: by each amplitude, and by each point at 0 cycles."""
-    series, p_values = target.series, []
-    if profile.has_rate and target.rate:
-        scores = (profile.shifts - target.shift) / np.hypot(profile.shift_error, target.shift_error)
-        p_values += [_two_sided(chances, column) for column in scores.T if np.isfinite(column).all()]
+    target, series = fit.target, fit.target.series
+    p_values = [_two_sided(scatter.score(test)) for test in fit.amplitudes()]
     for at in np.flatnonzero(series.cycles == 0):
         errors, shots = series.errors[at], series.shots[at]
-        if target.start_probability is not None:
-            p_values.append(_binomial(errors, shots, target.start_probability))
-        elif target.start_counts is not None:
-            other_errors, other_shots = target.start_counts
-            p_values.append(_binomial(errors, errors + other_errors, shots / (shots + other_shots)))
+        if (probability := target.start_probability.get(series.setting[at])) is not None:
+            p_values.append(_binomial(errors, shots, probability))
+        elif counts := target.start_counts.get(series.setting[at]):
+            p_values.append(_binomial(errors, errors + counts[0], shots / (shots + counts[1])))
     return p_values
 
 
@@ -145,8 +138,8 @@ def _binomial(count: float, trials: float, probability: float) -> float:
     return float(min(1.0, 2 * at_least, 2 * at_most))
 
 
-def _two_sided(chances: Floats, scores: Floats) -> float:
-    return float(2 * ndtr(-math.fabs(mixed_score(chances, scores))))
+def _two_sided(score: Floats | float) -> float:
+    return float(2 * ndtr(-abs(score)))
 
 
 def _smallest(p_values: list[float]) -> float | None:

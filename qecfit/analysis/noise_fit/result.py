@@ -1,12 +1,23 @@
 """The result of fitting a model's noise strengths."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from qecfit.core.estimate import Estimate, Notice
-from qecfit.core.serialization import JsonForm, Serialized
+import numpy as np
+
+from qecfit.analysis.comparison.result import Comparison
+from qecfit.core.estimate import Estimate, Notice, finite_or_none
+from qecfit.core.frames import Tabular, flat_row
+from qecfit.core.serialization import JsonForm, Serialized, stored_as
+from qecfit.inference.decay.series import Floats
+
+_SMALLEST_POWER = 0.05
+_LEADING_POWER = 0.1
 
 
+@stored_as("FittedStrength")
 @dataclass(frozen=True)
 class FittedStrength:
     """One noise strength.
@@ -28,12 +39,15 @@ class FittedStrength:
         return self.factor.map(lambda factor: factor * self.nominal)
 
 
+@stored_as("Combination")
 @dataclass(frozen=True)
 class Combination:
     """A product of powers of the strengths. Near the best fit, the errors of these products are independent.
 
     Attributes
     ----------
+    powers
+        The power of each strength, the largest first.
     relative_error
         The standard error of the product's logarithm. None where the data does not depend on it at all.
     determined
@@ -44,24 +58,58 @@ class Combination:
     relative_error: float | None
     determined: bool
 
+    @classmethod
+    def along(cls, names: Sequence[str], direction: Floats, singular: float, score: float) -> "Combination":
+        """Return the product along a singular vector of the Jacobian by the strengths' logarithms."""
+        largest = direction[np.abs(direction).argmax()]
+        powers = sorted(
+            zip(names, (direction / largest).round(2).tolist(), strict=True), key=lambda p: -abs(p[1])
+        )
+        error = 1 / (singular * abs(largest)) if singular > 1e-3 else math.inf
+        return cls(
+            {name: power for name, power in powers if abs(power) >= _SMALLEST_POWER},
+            finite_or_none(error),
+            bool(score * error < math.log(2)),
+        )
+
+    @property
+    def leading(self) -> list[str]:
+        """The strengths whose power is not small."""
+        return [name for name, power in self.powers.items() if abs(power) >= _LEADING_POWER]
+
     def __str__(self) -> str:
         return " * ".join(name if power == 1 else f"{name}^{power:g}" for name, power in self.powers.items())
 
 
+@stored_as("NoiseFit")
 @dataclass(frozen=True, kw_only=True)
-class NoiseFit(Serialized):
+class NoiseFit(Serialized, Tabular):
     """A model's noise strengths, fitted to one experiment.
 
     Attributes
     ----------
+    model, confidence
+        The model's name, and the level of the intervals.
+    strengths
+        Each strength that was varied, by name.
     intervals
         ``"profile"``, or ``"linear"`` where the model is too slow to profile.
     combinations
         From the best determined to the worst.
     p_value
         The goodness of fit against shot noise alone.
-    scatter
-        The relative run-to-run scatter that the intervals allow for; 0 where shot noise explains the data.
+    scatter, shared_scatter
+        The relative run-to-run scatter that the intervals allow for, and the part of it that the bases share.
+        Both are 0 where shot noise explains the data.
+    refitted
+        For circuits, whose strengths come from the detection events: the logical counts against the result.
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> data, model = qecfit.load_example("five-qubit"), qecfit.example_path("five-qubit.toml")
+    >>> qecfit.fit_noise(data, model, vary=["readout"], profile=False).strengths["readout"].nominal
+    0.015
     """
 
     model: str
@@ -72,8 +120,27 @@ class NoiseFit(Serialized):
     p_value: float | None
     scatter: float
     warnings: tuple[Notice, ...] = ()
+    shared_scatter: float = 0.0
+    refitted: Comparison | None = None
 
-    _json = JsonForm(add=("_strengths",))
+    _json = JsonForm(add=("_strengths",), optional=("refitted",))
+
+    def to_rows(self) -> list[dict[str, Any]]:
+        """Return the table as flat rows.
+
+        Returns
+        -------
+        list of dict
+            For each strength its nominal and its fitted probability, and the factor between them.
+
+        Examples
+        --------
+        >>> import qecfit
+        >>> data, model = qecfit.load_example("five-qubit"), qecfit.example_path("five-qubit.toml")
+        >>> qecfit.fit_noise(data, model, vary=["readout"], profile=False).to_rows()[0]["strength"]
+        'readout'
+        """
+        return [flat_row({"strength": name} | cells) for name, cells in self._strengths.items()]
 
     @property
     def undetermined(self) -> tuple[Combination, ...]:
@@ -85,23 +152,6 @@ class NoiseFit(Serialized):
         return {name: vars(one) | {"probability": one.probability} for name, one in self.strengths.items()}
 
     def __str__(self) -> str:
-        rows = [("strength", "in the model", "fitted", f"{100 * self.confidence:g}% interval")]
-        for name, strength in self.strengths.items():
-            fitted = strength.probability
-            high = "no limit" if fitted.high is None else f"{fitted.high:.4g}"
-            value = "not determined" if fitted.value is None else f"{fitted.value:.4g}"
-            rows.append((name, f"{strength.nominal:.4g}", value, f"{fitted.low or 0:.4g} to {high}"))
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        goodness = "" if self.p_value is None else f" (goodness of fit p = {self.p_value:.2g})"
-        return "\n".join(
-            [
-                f"Noise strengths of {self.model}, as probabilities per use{goodness}",
-                *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows),
-                *(
-                    f"The data fixes {one} to {100 * (one.relative_error or 0):.2g}% (one standard error)."
-                    for one in self.combinations
-                    if one.determined
-                ),
-                *(notice.message for notice in self.warnings),
-            ]
-        )
+        from qecfit.analysis.noise_fit.wording import describe
+
+        return describe(self)

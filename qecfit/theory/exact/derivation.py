@@ -94,7 +94,7 @@ def _solve(builder: TransferBuilder, transfer: Transfer, cycles: tuple[int, ...]
     settings = {
         (name, prep, meas): _decay(Chain.of(transfer, name, prep, meas), marginal)
         for name in (*names[1:], RB)
-        for prep, meas in itertools.product(*transfer.settings(names[-1] if name == RB else name))
+        for prep, meas in itertools.product(*transfer.settings(name))
         if prep or meas
     }
     return TheoryResult(

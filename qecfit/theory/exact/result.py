@@ -295,7 +295,7 @@ class TheoryResult(Displayed, Serialized):
             )
         if prep or meas:
             known = [key for key in self.settings if key[0] == pauli]
-            found = [key for key in known if prep in (None, key[1]) and meas in (None, key[2])]
+            found = [key for key in known if (prep or key[1], meas or key[2]) == key[1:]]
             if not found:
                 raise OptionError(
                     f"The model has no prep={prep!r} with meas={meas!r} for {pauli}. Its pairs are: "

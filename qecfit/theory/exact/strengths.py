@@ -38,13 +38,15 @@ class Strength:
 class AdjustableModel:
     """Gives a model's transfer arrays for any factors on the strengths `names`.
 
+    The default is every strength that no other includes, and ``"gates"`` only if `gates` is set.
+
     Attributes
     ----------
     nominal, limits
         Each strength's probability in the model (the mean, where its uses differ), and its largest factor.
     """
 
-    def __init__(self, model: NoiseModel, names: Sequence[str] | None) -> None:
+    def __init__(self, model: NoiseModel, names: Sequence[str] | None, *, gates: bool = False) -> None:
         self.builder = TransferBuilder(model)
         if not self.builder.fits_exactly():
             raise ModelError(
@@ -55,7 +57,10 @@ class AdjustableModel:
         usual = [
             name
             for name, strength in known.items()
-            if strength.letter is None and name != "cycle" and strength.part in self.builder.channels
+            if strength.letter is None
+            and name != "cycle"
+            and strength.part in self.builder.channels
+            and (gates or name != "gates")
         ]
         self.names = (
             usual if names is None else list(dict.fromkeys([names] if isinstance(names, str) else names))

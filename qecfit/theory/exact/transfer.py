@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qecfit.paulis import RB
 from qecfit.theory.exact.faults import Floats
 from qecfit.theory.model.ends import covers
 
@@ -49,7 +50,9 @@ class Transfer:
         return next(iter(self.readouts.values())).probabilities
 
     def settings(self, pauli: str) -> tuple[list[str], list[str]]:
-        """Name the preparations and the readouts that serve the logical `pauli`."""
+        """Name the preparations and the readouts that serve a logical Pauli, one letter for all, or `RB`."""
+        if pauli == RB or len(pauli) == 1:
+            pauli = ("Z" if pauli == RB else pauli) * (len(self.cycle).bit_length() // 2)
         return _serving(self.preparations, pauli), _serving(self.readouts, pauli)
 
     def match(self, pauli: str, prep: str, meas: str) -> tuple[str, str] | None:

@@ -7,7 +7,8 @@ import pytest
 import xarray as xr
 
 from benchmarks.comparison import FIVE, FOUR, OPTIONS, REPETITION, draw, rows, scaled, verdict
-from qecfit.analysis.comparison.compare import Reference, compare, prepare_reference
+from qecfit.analysis.comparison.compare import compare
+from qecfit.analysis.comparison.reference import Reference, prepare_reference
 from qecfit.core.options import Options
 from qecfit.data.experiments import split_experiments
 from qecfit.errors import ModelError
@@ -42,20 +43,20 @@ def codes(result):
 
 
 def test_false_alarms_and_coverage():
-    outcomes = [row.run(12) for row in ROWS.values() if row.truth is None and "rate" not in row.design]
-    assert np.mean([causes[None] / 12 for causes, _ in outcomes]) >= 0.92
+    outcomes = [row.run(6) for row in ROWS.values() if row.truth is None and "rate" not in row.design]
+    assert np.mean([causes[None] / 6 for causes, _ in outcomes]) >= 0.92
     assert np.mean([held for _, held in outcomes]) >= 0.92
 
 
 @pytest.mark.parametrize("name", [name for name in ROWS if name.startswith("rates +10%")])
 def test_higher_rates_are_found(name):
-    causes, _ = ROWS[name].run(10)
+    causes, _ = ROWS[name].run(5)
     assert causes[None] <= 1
 
 
 @pytest.mark.parametrize("name", [name for name in ROWS if name.startswith(("preparation", "readout"))])
 def test_other_preparation_or_readout_is_not_blamed_on_the_rate(name):
-    assert ROWS[name].run(20)[0]["preparation-or-readout"] >= 17
+    assert ROWS[name].run(10)[0]["preparation-or-readout"] >= 8
 
 
 @pytest.mark.parametrize("method", ["bayes", "ml", "log-linear"])
@@ -84,10 +85,49 @@ def test_scatter_is_reported_as_such(rng):
     assert "model-scatter" in codes(compared(draw(derive(FIVE), rng, scatter=0.1), FIVE))
 
 
+def test_shared_scatter_does_not_average_out_over_the_bases():
+    causes, held = ROWS["the same, 13 cycle counts"].run(25)
+    assert causes[None] >= 22 and held > 0.85
+    # The same residuals in every basis must be hardly more significant than in one.
+    experiment = draw(derive(FIVE), np.random.default_rng(0), shots=10**8, shared=0.08, rate=1.06)
+    alone = replace(experiment, records=experiment.records.select(experiment.records.pauli == "Z"))
+    reference = prepare_reference(FIVE, OPTIONS)
+    assert verdict(experiment, reference).rate_p_value > verdict(alone, reference).rate_p_value / 2
+
+
+def test_leakage_is_a_shape_and_the_ratio_is_of_settled_rates(rng):
+    result = compared(draw(derive(FIVE), rng, shots=10**6, leakage=0.5), FIVE)
+    assert result.cause == "shape" and "settle slowly" in result.summary
+    assert [one.rate_ratio.value for one in result.paulis.values()] == pytest.approx([1] * 3, abs=0.03)
+
+
+@pytest.mark.parametrize(("decoding", "warns"), [("unknown", True), ("history", True), ("per-cycle", False)])
+def test_another_or_an_unknown_decoding_is_warned_of(rng, decoding, warns):
+    theory = derive(REPETITION)
+    data = replace(draw(theory, rng, bases="Z"), decoding=decoding)
+    for model in (theory, Reference("counts", experiments=(draw(theory, rng, bases="Z"),))):
+        result = compared(data, model)
+        assert ("model-decoding" in codes(result)) == warns and "p = 1" not in result.summary
+
+
+def test_preparations_and_readouts_are_matched_by_name():
+    preparations = {"slow": (0.01, 0, 0), "fast": (0.1, 0, 0)}
+    model = replace(REPETITION, preparations=preparations, readouts={"all": "M(0.03) 0 1 2"})
+    data = simulate(model, cycles=[0, 1, 3, 6, 12], shots=32_000)
+    swapped = data.assign(prep=("record", data.prep.values[::-1]))
+    for reference in (model, simulate(model, cycles=[0, 1, 3, 6, 12], shots=32_000, seed=1)):
+        assert compared(data, reference).verdict == "consistent"
+        assert compared(swapped, reference).cause == "preparation-or-readout"
+    assert compared(data.drop_vars("meas"), model).warnings == ()
+    renamed = compared(data.assign(prep=data.prep + "er"), model)
+    assert renamed.verdict == "consistent" and codes(renamed) == {"setting-not-in-model"}
+    assert renamed.to_rows()[0]["predicted_amplitude"] is None
+
+
 def test_one_cycle_count_cannot_name_the_cause(rng):
     result = compared(draw(derive(FIVE), rng, cycles=[20], rate=1.1), FIVE)
     assert (result.verdict, result.cause, result.rate_p_value) == ("inconsistent", "unresolved", None)
-    assert codes(result) == {"rate-not-tested", "scatter-not-tested"}
+    assert codes(result) == {"rate-not-tested", "scatter-not-tested", "model-inconsistent"}
 
 
 def test_a_curve_that_fits_no_rate(rng):

@@ -46,7 +46,7 @@ def test_strengths_that_trade_off_are_named():
     assert set(loose.powers) == {"prep", "readout"} and np.prod(list(loose.powers.values())) < 0
     assert fit.strengths["prep"].factor.value is None and fit.strengths["prep"].factor.holds(1)
     assert fit.strengths["data_noise"].factor.value == pytest.approx(1, rel=0.05)
-    assert "cannot tell" in str(fit) and "not determined" in str(fit)
+    assert "cannot tell" in str(fit) and fit.to_rows()[1]["factor"] is None
     assert json.loads(json.dumps(fit.to_dict(), allow_nan=False))["intervals"] == "profile"
 
 
@@ -62,11 +62,24 @@ def test_a_strength_without_effect_and_single_paulis():
     assert fit.strengths["data_noise.z"].probability.value == pytest.approx(0.0008, rel=0.03)
 
 
-@pytest.mark.parametrize("scatter", [0, 0.08])
+def test_each_named_preparation_and_the_gates():
+    truth = replace(REPETITION, preparations={"a": (0.05, 0, 0), "b": (0.1, 0, 0)}, gate_noise=(0.04, 0, 0))
+    start = replace(truth, preparations={"a": (0.05, 0, 0), "b": (0.05, 0, 0)}, gate_noise=(0.02, 0, 0))
+    data = simulate(truth, cycles=[0, 2, 6], shots=64_000, protocol="rb")
+    fit = fit_noise(data, start, vary=["prep:a", "prep:b", "gates"], profile=False)
+    assert [one.factor.value for one in fit.strengths.values()] == pytest.approx([1, 2, 2], rel=0.08)
+    with pytest.raises(OptionError, match="'prep' includes 'prep:a'"):
+        fit_noise(data, start, vary=["prep", "prep:a"])
+    with pytest.raises(DataError, match="matches rb prep=ax"):
+        fit_noise(data.assign(prep=data.prep + "x"), start)
+
+
+@pytest.mark.parametrize("scatter", [{}, {"scatter": 0.08}, {"shared": 0.08}])
 def test_coverage(scatter):
-    rng, theory = np.random.default_rng(0), derive(REPETITION)
-    sets = [draw(theory, rng, bases="Z", scatter=scatter) for _ in range(40)]
-    fits = [fit_noise(data, REPETITION, vary=["cycle"], profile=False) for data in sets]
+    model = replace(REPETITION, data_noise=(0.01, 0, 0.003))
+    rng, theory = np.random.default_rng(0), derive(model)
+    sets = [draw(theory, rng, **scatter) for _ in range(40)]
+    fits = [fit_noise(data, model, vary=["cycle"], profile=False) for data in sets]
     assert sum(fit.strengths["cycle"].factor.holds(1) for fit in fits) >= 34
 
 

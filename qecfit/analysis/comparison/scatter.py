@@ -1,0 +1,173 @@
+"""Run-to-run scatter of the rate, each series' own and that which all share, and tests that allow for it.
+
+A series is fitted once for each size of scatter, as if its points were independent. A statistic of that
+fit is nearly linear in the runs' rates, so its true variance under any pair of an own and a shared scatter
+follows from its response to each run (a sandwich estimate). Tail probabilities are averaged over the pairs.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import logsumexp, softmax
+
+from qecfit.analysis.comparison.rate_curve import mixed_score
+from qecfit.analysis.comparison.settled_rate import Transients
+from qecfit.core.options import Options
+from qecfit.inference.decay.series import Floats, Series
+from qecfit.inference.joint.evidence import weigh_scatters
+from qecfit.inference.joint.shared_scatter import scatter_prior
+from qecfit.inference.joint.tangent import Tangent
+
+# Scatter is reported once less than this posterior weight is left on none.
+_EVIDENT = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """A series about a curve: each point's residual and precision in -ln(lambda), and rate times cycles."""
+
+    series: Series
+    residual: Floats
+    information: Floats
+    decayed: Floats
+    transients: Transients | None = None
+
+    def tangent(self, *, slow: bool) -> Tangent:
+        """Average the settings at each cycle count, and allow either the slow transients or the others."""
+        cycles, first, level = np.unique(self.series.cycles, return_index=True, return_inverse=True)
+        total = np.bincount(level, self.information)
+        residual, decayed = (
+            np.bincount(level, self.information * values) / total for values in (self.residual, self.decayed)
+        )
+        return Tangent(
+            cycles=cycles,
+            shots=np.bincount(level, self.series.shots).astype(float),
+            fitted=decayed,
+            residual=residual,
+            variance=1 / total,
+            response=decayed,
+            free=np.vander(cycles, 2),
+            transients=self.transients.columns(slow=slow)[first]
+            if self.transients
+            else np.zeros((len(cycles), 0)),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Statistic:
+    """A normal score from the fit at each size of scatter, which is the first axis of its arrays.
+
+    Attributes
+    ----------
+    response, cycles
+        The score's change per relative change of the rate in each point's run, and that point's cycle count.
+    precision
+        Its change per relative change of the rate in all runs, by which series are pooled.
+    transient
+        The part of its standard deviation that is due to transients, which are alike in all series.
+    """
+
+    scores: Floats
+    response: Floats
+    cycles: Floats
+    precision: Floats | float = 1.0
+    transient: Floats | float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class ScatterPosterior:
+    """The probability of each pair of an own and a shared scatter, given as indices into `sizes`."""
+
+    sizes: Floats
+    own: NDArray[np.intp]
+    shared: NDArray[np.intp]
+    log_weights: Floats
+
+    @classmethod
+    def of(cls, residuals: Sequence[Residuals], options: Options) -> "ScatterPosterior":
+        """Weigh the pairs. Shot noise that series have in common passes for shared scatter."""
+        sizes, log_prior = scatter_prior(options)
+        # Where settings share a cycle count, their mean has less of their own scatter.
+        repeats = np.array([len(one.series) / len(np.unique(one.series.cycles)) for one in residuals])
+        # What a slow transient explains is not scatter, so the evidence is averaged over having one.
+        slow = max(
+            (one.transients.weight @ one.transients.slow for one in residuals if one.transients), default=0
+        )
+        evidence = [
+            np.log(weight)
+            + weigh_scatters(
+                [one.tangent(slow=kind) for one in residuals], sizes, repeats**-0.5
+            ).log_likelihood
+            for kind, weight in ((False, 1 - slow), (True, slow))
+            if weight > 0
+        ]
+        own, shared = np.indices(log_prior.shape).reshape(2, -1)
+        posterior = cls(sizes, own, shared, (log_prior + logsumexp(evidence, axis=0)).ravel())
+        return posterior if repeats.sum() > 1 else posterior.given(shared == 0)
+
+    @property
+    def row(self) -> NDArray[np.intp]:
+        """For each pair, the size of scatter whose fit stands for it."""
+        return np.maximum(self.own, self.shared)
+
+    @property
+    def chances(self) -> Floats:
+        """Each pair's probability."""
+        return np.asarray(softmax(self.log_weights))
+
+    @property
+    def evident(self) -> bool:
+        """Whether the data rules out that there is no scatter."""
+        return bool(self.chances[self.row == 0].sum() < _EVIDENT)
+
+    @property
+    def typical(self) -> tuple[float, float]:
+        """The root mean square of the own and of the shared scatter."""
+        own, shared = (float(self.chances @ self.sizes[at] ** 2) ** 0.5 for at in (self.own, self.shared))
+        return own, shared
+
+    def given(self, keep: NDArray[np.bool_]) -> "ScatterPosterior":
+        """Keep the pairs picked by a mask."""
+        return ScatterPosterior(self.sizes, self.own[keep], self.shared[keep], self.log_weights[keep])
+
+    def mean(self, values: Floats) -> Floats:
+        """Average values that have the size of scatter as their first axis."""
+        return np.asarray(self.chances @ values[self.row])
+
+    def score(self, statistic: Statistic) -> Floats:
+        """Return the statistic's score with the scatter summed out. It keeps any further axis."""
+        return mixed_score(
+            self.chances, (statistic.scores[self.row].T / np.sqrt(self._variance(statistic))).T
+        )
+
+    def pooled_score(self, statistics: Sequence[Statistic], sharing: int) -> float:
+        """Return the score for one factor on all series' rates.
+
+        Up to `sharing` series were read from the same shots. They count as copies, which is cautious.
+        """
+        weights = np.array([one.precision * np.ones(len(self.sizes)) for one in statistics])
+        weights /= np.maximum(np.linalg.norm(weights, axis=0), 1e-300)
+        pairs = list(zip(weights, statistics, strict=True))
+        pooled = Statistic(
+            scores=np.sum([weight * one.scores for weight, one in pairs], axis=0),
+            response=np.hstack([weight[:, None] * one.response for weight, one in pairs]),
+            cycles=np.concatenate([one.cycles for one in statistics]),
+        )
+        alike = np.array([weight * one.transient for weight, one in pairs])
+        added = alike.sum(axis=0) ** 2 - (alike**2).sum(axis=0) + min(sharing, len(statistics)) - 1
+        copies = np.sum([weight[self.row] * np.sqrt(self._variance(one)) for weight, one in pairs], axis=0)
+        deviation = np.minimum(np.sqrt(self._variance(pooled) + added[self.row]), np.maximum(copies, 1e-300))
+        return float(mixed_score(self.chances, pooled.scores[self.row] / deviation))
+
+    def _variance(self, statistic: Statistic) -> Floats:
+        """Return the score's variance for each pair. The fit's own assumption makes it 1."""
+        order = np.argsort(statistic.cycles)
+        starts = np.unique(statistic.cycles[order], return_index=True)[1]
+        apart = (statistic.response**2).sum(axis=1)
+        together = (np.add.reduceat(statistic.response[:, order], starts, axis=1) ** 2).sum(axis=1)
+        own, shared, assumed = (self.sizes[at] ** 2 for at in (self.own, self.shared, self.row))
+        return np.asarray(
+            np.maximum(1 + (own - assumed) * apart[self.row], 0) + shared * together[self.row] + 1e-12
+        )

@@ -1,0 +1,204 @@
+"""The binomial likelihood of an experiment as a function of the factors on a model's noise strengths."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from qecfit.analysis.comparison.compare import shared_shots
+from qecfit.analysis.comparison.scatter import Residuals, ScatterPosterior
+from qecfit.analysis.comparison.target import exponent
+from qecfit.core.options import Options
+from qecfit.data.experiments import Experiment
+from qecfit.inference.decay.curve import Curve
+from qecfit.inference.decay.likelihood import signed_root_deviance
+from qecfit.inference.decay.profile import increasing_root, profile_interval
+from qecfit.inference.decay.selection import in_window, series_by_pauli, series_of
+from qecfit.inference.decay.series import Floats, Series
+from qecfit.theory.exact.derivation import marginal_of
+from qecfit.theory.exact.spectrum import Chain, flipping_errors, read_together, solve
+from qecfit.theory.exact.strengths import AdjustableModel
+
+
+class NoiseLikelihood:
+    """The points of an experiment that a model predicts, and their deviance.
+
+    Attributes
+    ----------
+    decays, singles
+        The series of memory and benchmarking, and of the single-cycle protocol.
+    unknown
+        The (pauli, prep, meas) that were left out because the model lacks them.
+    singles_unused
+        Why single-cycle records were left out, if they were: ``"references"`` or ``"no-channel"``.
+    sharing
+        The most series that were read from the same shots. They count as copies, which is cautious.
+    """
+
+    def __init__(self, model: AdjustableModel, experiment: Experiment, options: Options) -> None:
+        self.model, self.qubits, self.converged = model, experiment.logical_qubits, True
+        records, nominal = experiment.records, model.transfer(np.ones(len(model.names)))
+        inside = records.select(in_window(records.cycles, options))
+        self.decays: dict[str, Series] = {}
+        self.unknown: list[tuple[str, str, str]] = []
+        for name, series in series_of(replace(experiment, records=inside)).items():
+            known = np.array([nominal.match(name, *names) is not None for names in series.settings])
+            self.unknown += [(name, *series.settings[at]) for at in np.flatnonzero(~known)]
+            if known.any():
+                self.decays[name] = series.select(known[series.setting])
+        single = records.select(records.protocol == "single-cycle")
+        self.singles = series_by_pauli(single.select(single.cycles == 1), self.qubits, "single-cycle")
+        imperfect, self.singles_unused = single.errors[single.cycles == 0].any(), ""
+        if self.singles and (imperfect or marginal_of(nominal.cycle) is None):
+            self.singles, self.singles_unused = {}, "references" if imperfect else "no-channel"
+        self.series = [*self.decays.values(), *self.singles.values()]
+        self.shots, self.errors, cycles = (
+            np.concatenate([[], *(getattr(series, key) for series in self.series)])
+            for key in ("shots", "errors", "cycles")
+        )
+        self.sharing = min(shared_shots(experiment), max(len(self.decays), len(self.singles)))
+        # The runs at one cycle count share their scatter. Both kinds are in units of each point's shot noise.
+        self._run = np.unique(cycles, return_inverse=True)[1]
+        self._response = np.zeros(len(cycles))
+        self.own = self.shared = 0.0
+
+    def probabilities(self, factors: Floats) -> Floats:
+        """Return each point's failure probability."""
+        transfer, parts = self.model.transfer(factors), []
+        for name, series in self.decays.items():
+            read = [name] if series.outcome.kind == "rb" else self._read(name)
+            for at, names in enumerate(series.settings):
+                cycles, ends = (
+                    series.cycles[series.setting == at].astype(np.int64),
+                    transfer.match(name, *names),
+                )
+                deficits = [Chain.of(transfer, pauli, *ends or ()).deficits(cycles) for pauli in read]
+                parts.append(series.outcome.asymptote * np.mean(deficits, axis=0))
+        if self.singles:
+            channel = transfer.cycle.sum(axis=1) @ transfer.cycle[:, :, 0].sum(axis=0)
+            for name, series in self.singles.items():
+                flips = np.mean([flipping_errors(pauli) @ channel for pauli in self._read(name)])
+                parts.append(np.full(len(series), 2 * series.outcome.asymptote * flips))
+        return np.asarray(np.clip(np.concatenate(parts), 1e-30, 1 - 1e-15))
+
+    def residuals(self, factors: Floats) -> Floats:
+        """Return the signed roots of the deviance, made independent under the scatter that is allowed for."""
+        return self._whiten(signed_root_deviance(self.probabilities(factors), self.shots, self.errors))
+
+    def jacobian(self, factors: Floats) -> Floats:
+        """Return the change of each residual per relative change of each strength, as (point, strength)."""
+        middle = self.probabilities(factors)
+        scale = np.sqrt(self.shots / (middle * (1 - middle))) / 1e-5
+        steps = 1 - 1e-5 * np.eye(len(factors))
+        return np.array([self._whiten(scale * (middle - self.probabilities(factors * s))) for s in steps]).T
+
+    def curvature(self, factors: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the singular values and directions of `jacobian`, and each strength's relative error."""
+        padded = np.vstack([self.jacobian(factors), np.zeros((len(factors), len(factors)))])
+        _, singular, directions = np.linalg.svd(padded, full_matrices=False)
+        return singular, directions, np.linalg.norm(directions / np.maximum(singular, 1e-9)[:, None], axis=0)
+
+    def minimise(self, start: Floats, fixed: int | None = None) -> tuple[Floats, float]:
+        """Return the best factors and their deviance, with one factor held at its start if asked."""
+        import lmfit
+
+        parameters = lmfit.Parameters()
+        for at, limit in enumerate(self.model.limits):
+            # A search cannot leave a start on the bound where the curves are quadratic in the strength.
+            value = (
+                start[at] if at == fixed else np.clip(start[at], 0.02 * min(start.max(), 1), 0.999 * limit)
+            )
+            parameters.add(f"factor{at}", value=value, min=0, max=limit, vary=at != fixed)
+
+        def factors_of(values: Any) -> Floats:
+            return np.array([parameter.value for parameter in values.values()])
+
+        if len(start) > 1 or fixed is None:
+            # Padding lets lmfit take fewer points than strengths; the profile then shows what is open.
+            result = lmfit.minimize(
+                lambda values: np.append(self.residuals(factors_of(values)), np.zeros(len(start))),
+                parameters,
+                method="least_squares",
+                scale_covar=False,
+                calc_covar=False,
+                max_nfev=100 * (len(start) + 1),
+                ftol=1e-6 if fixed is None else 1e-4,
+            )
+            parameters = result.params
+            self.converged &= fixed is not None or bool(result.success)
+        best = factors_of(parameters)
+        return best, float(np.sum(self.residuals(best) ** 2))
+
+    def weigh_scatter(self, factors: Floats, options: Options) -> ScatterPosterior:
+        """Weigh the sizes of scatter by each series' residuals about the model's curve."""
+        probabilities, transfer = self.probabilities(factors), self.model.transfer(factors)
+        parts = np.split(probabilities, np.cumsum([len(series) for series in self.series])[:-1])
+        names, residuals = [*self.decays, *[None] * len(self.singles)], []
+        for name, series, p in zip(names, self.series, parts, strict=True):
+            decayed = exponent(series.outcome.deficit(p))
+            curve = Curve(series.outcome, series.cycles, 0.0, decayed)
+            if name is not None:
+                # Scatter acts on the cycles' errors, not on those of preparation and readout.
+                read = name if series.outcome.kind == "rb" else self._read(name)[0]
+                decayed = series.cycles * exponent(np.array(solve(Chain.of(transfer, read)).deficit or 0.0))
+            residual = (series.errors / series.shots - p) / curve.by_offset
+            residuals.append(Residuals(series, residual, 1 / curve.exponent_variance(series.shots), decayed))
+        self._response = np.concatenate([one.decayed * np.sqrt(one.information) for one in residuals])
+        return ScatterPosterior.of(residuals, options)
+
+    def critical_score(self, factors: Floats, scatter: ScatterPosterior, confidence: float) -> float:
+        """Return how many standard errors an interval needs, given that the size of the scatter is uncertain.
+
+        Each combination of strengths has a variance under every pair of sizes (a sandwich estimate). The
+        quantile of that mixture of normal distributions takes the place of Student's.
+        """
+        directions, singular, _ = np.linalg.svd(self.jacobian(factors), full_matrices=False)
+        # Shape (point, combination): the change of each determined combination per change of each point.
+        influence = np.array(
+            [self._whiten(one, transposed=True) for one in directions.T[: max((singular > 1).sum(), 1)]]
+        ).T
+        runs = np.array([np.bincount(self._run, self._response * one) for one in influence.T])
+        own, shared = (scatter.sizes[at, None] ** 2 for at in (scatter.own, scatter.shared))
+        apart = self.sharing * ((influence**2).sum(axis=0) + own * (self._response**2 @ influence**2))
+        deviation = np.sqrt(apart + shared * (runs**2).sum(axis=1))
+
+        def excess(score: Floats) -> tuple[Floats, Floats]:
+            tail = scatter.chances @ ndtr(-score / deviation)
+            return (1 - confidence) / 2 - tail, scatter.chances @ (
+                np.exp(-((score / deviation) ** 2) / 2) / deviation
+            ) / math.sqrt(2 * math.pi)
+
+        ones = np.ones(deviation.shape[1])
+        return float(increasing_root(excess, 2 * ones, 1e-3 * ones, 100 * ones, 1e-6).max())
+
+    def profile_ends(
+        self, best: Floats, at: int, error: float, deviance: float, score: float
+    ) -> tuple[float, float]:
+        """Find on each side where one factor, with the others refitted, raises the deviance by score^2."""
+        fits, limit = {float(best[at]): (best, deviance)}, self.model.limits[at]
+
+        def rise(values: Floats) -> tuple[Floats, None]:
+            for value in values.tolist():
+                if value not in fits:
+                    start = fits[min(fits, key=lambda known: abs(known - value))][0].copy()
+                    start[at] = value
+                    fits[value] = self.minimise(start, at)
+            return np.array([fits[value][1] - deviance for value in values.tolist()]), None
+
+        error = min(max(error, 1e-9), max(best[at], 0.5) / score)
+        low, high = profile_interval(rise, best[at], error, score**2, (0.0, limit), tolerance=5e-3)
+        return float(low), float(high) if high < limit else math.inf
+
+    def _whiten(self, values: Floats, *, transposed: bool = False) -> Floats:
+        """Multiply by an inverse root of the covariance, which is diagonal plus one term for each run."""
+        deviation = np.sqrt(self.sharing * (1 + (self.own * self._response) ** 2))
+        common = self.shared * self._response / deviation
+        size = np.sqrt(1 + np.bincount(self._run, common**2))
+        values = values if transposed else values / deviation
+        values = values - common * (np.bincount(self._run, common * values) / (size * (1 + size)))[self._run]
+        return np.asarray(values / deviation if transposed else values)
+
+    def _read(self, name: str) -> list[str]:
+        return [name] if len(name) == self.qubits else read_together(name, self.qubits)
