@@ -1,7 +1,7 @@
 # Each target sets up its own environment, and needs only Python 3.11 or later.
 PYTHON ?= python3
 
-.PHONY: demo test lint bench calibration
+.PHONY: demo test lint lowest bench calibration
 
 demo: .venv/installed
 	.venv/bin/qecfit demo
@@ -13,6 +13,10 @@ lint: .venv/installed-dev
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
+
+# The demo on the oldest libraries that pyproject.toml allows.
+lowest: .venv-lowest/installed
+	.venv-lowest/bin/qecfit demo --output .venv-lowest/demo.html
 
 # The peers get an environment apart, so that nothing else comes to depend on them.
 bench: .venv-bench/installed
@@ -36,4 +40,9 @@ calibration: .venv/installed
 
 .venv-bench/installed: pyproject.toml | .venv-bench/pyvenv.cfg
 	.venv-bench/bin/python -m pip install --quiet --editable '.[peers]'
+	touch $@
+
+.venv-lowest/installed: pyproject.toml | .venv-lowest/pyvenv.cfg
+	.venv-lowest/bin/python .ci/lowest.py > .venv-lowest/constraints.txt
+	.venv-lowest/bin/python -m pip install --quiet --no-compile --constraint .venv-lowest/constraints.txt --editable .
 	touch $@

@@ -56,6 +56,28 @@ def test_ratio(command):
     assert json.loads(printed.out)["ratio"]["ratio"]["value"] == pytest.approx(3, rel=0.05)
 
 
+def test_fail_on_sets_the_status_and_still_writes(command, tmp_path):
+    (tmp_path / "none.csv").write_text(HEADER + "z,1,1000,0\nz,10,1000,0\nz,20,1000,0\n")
+    command("fit", "none.csv", "--method", "ml", "--fail-on", "drift,outlier")
+    printed = command(
+        "fit", "none.csv", "--method", "ml", "--fail-on", "drift,upper-limit", "-o", "a.json", status=1
+    )
+    assert "Failed on upper-limit" in printed.err
+    assert "upper-limit" in printed.out
+    assert (tmp_path / "a.json").exists()
+
+
+def test_verbose_adds_the_other_tables(command):
+    assert "Model checks" not in command("fit", "data.csv", "--method", "ml").out
+    assert "Model checks" in command("fit", "data.csv", "--method", "ml", "--verbose").out
+
+
+def test_report_takes_a_ratio(command, tmp_path):
+    command("report", "data.csv", "--method", "ml", "--ratio", "distance=3", "--over", "distance=5")
+    ratio = qecfit.analyze("data.csv", method="ml").ratio({"distance": 3}, {"distance": 5}).ratio
+    assert f"<b>{ratio}</b>" in (tmp_path / "qecfit-report.html").read_text("utf-8").split("Ratio")[1]
+
+
 def test_saved_results_give_the_same_json_and_a_report(command, tmp_path):
     first = command("fit", "data.csv", "--where", "distance=5", "--json", "-o", "results.h5").out
     assert command("fit", "results.h5", "--json").out == first
@@ -108,6 +130,7 @@ def test_plan_from_pilot_data(command):
         ("fit data.csv -o out.txt", (".json, .csv or .h5",)),
         ("fit data.csv -o nowhere/out.json", ("folder does not exist",)),
         ("fit data.csv --ratio distance=3", ("--over",)),
+        ("fit data.csv --fail-on dirft", ("--fail-on", "'drift'")),
         ("fit data.csv --fit-noise", ("--model",)),
         ("fit data.csv --scheduler nonsense://x", ("nonsense://x",)),
         ("report data.csv -o bad.csv", (".html",)),
