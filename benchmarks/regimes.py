@@ -1,52 +1,100 @@
 """Simulated memory experiments with a known error per cycle, for the studies of coverage and speed."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 import qecfit
 
+MATCHING_CURVES = Path(__file__).parents[2] / "shared" / "data" / "matching-curves"
+
 
 @dataclass(frozen=True)
 class Regime:
-    """lambda(K) = amplitude chi^K + transient ratio^K, with each run's rate log-normal by `scatter`."""
+    """lambda(K) = amplitude chi^K + transient ratio^K, with each run's rate log-normal by `scatter`.
+
+    Attributes
+    ----------
+    shortfall, settling
+        Cycle k has 1 - shortfall exp(-k / settling) of the error per cycle.
+    batches, drift
+        The number of sweeps, and the log-normal width of their rates.
+    curve
+        The failure probabilities themselves, in place of the formula.
+    """
 
     cycles: tuple[int, ...]
     shots: int
     error_per_cycle: float
-    amplitude: float
+    amplitude: float = 1.0
     transient: float = 0.0
     ratio: float = 0.0
     scatter: float = 0.0
     width_limit: float | None = None
+    distance: int | None = None
+    shortfall: float = 0.0
+    settling: float = 1.0
+    batches: int = 1
+    drift: float = 0.0
+    curve: tuple[float, ...] | None = None
 
-    def probabilities(self, rng: np.random.Generator) -> np.ndarray:
-        cycles = np.array(self.cycles)
-        error = self.error_per_cycle * np.exp(self.scatter * rng.standard_normal(len(cycles)))
-        return (1 - self.amplitude * (1 - 2 * error) ** cycles - self.transient * self.ratio**cycles) / 2
+    def probabilities(self, rng: np.random.Generator, factor: float = 1.0) -> np.ndarray:
+        if self.curve is not None:
+            return np.array(self.curve)
+        cycles, k = np.array(self.cycles), np.arange(1, max(self.cycles) + 1)
+        error = factor * self.error_per_cycle * np.exp(self.scatter * rng.standard_normal((len(cycles), 1)))
+        each = error * (1 - self.shortfall * np.exp(-k / self.settling)) * (k <= cycles[:, None])
+        return (1 - self.amplitude * (1 - 2 * each).prod(axis=1) - self.transient * self.ratio**cycles) / 2
 
-    def errors(self, rng: np.random.Generator) -> np.ndarray:
-        return rng.binomial(self.shots, self.probabilities(rng).clip(0, 1))
+    def errors(self, rng: np.random.Generator, factor: float = 1.0) -> np.ndarray:
+        return rng.binomial(self.shots, self.probabilities(rng, factor).clip(0, 1))
 
 
 REGIMES = {
     "clean": Regime((1, 10, 20, *range(30, 151, 20)), 10_000, 0.003, 0.985, width_limit=0.07),
-    "short": Regime((0, 1, 2, 3, 4, 6), 2_000, 0.012, 0.99, width_limit=0.63),
+    "short": Regime((0, 1, 2, 3, 4, 6), 2_000, 0.012, 0.99, width_limit=0.7),
     "rare": Regime((1, 5, 10, 20, 40, 60, 80, 100), 2_000, 1.5e-5, 0.9999, width_limit=2.0),
-    "saturated": Regime((1, 10, 20, 40, 60, 100, 150, 200, 250), 1_000, 0.03, 0.97, width_limit=0.75),
+    "saturated": Regime((1, 10, 20, 40, 60, 100, 150, 200, 250), 1_000, 0.03, 0.97, width_limit=0.48),
     "transient": Regime(
         (0, 1, 2, 3, 4, 6, 8, 12), 500_000, 0.00665, 0.96185, 0.0165, -0.055, width_limit=0.045
     ),
-    "drift": Regime(tuple(range(10, 251, 20)), 50_000, 0.003, 0.99, scatter=0.08, width_limit=0.13),
+    "drift": Regime(tuple(range(10, 251, 20)), 50_000, 0.003, 0.99, scatter=0.08, width_limit=0.14),
+    "few points": Regime((1, 10, 20, 40, 80), 5_000, 0.003, 0.99, scatter=0.12, width_limit=0.38),
+    "four cycles": Regime((1, 2, 3, 4), 8_192, 0.065, 0.88, width_limit=0.75),
+    "two counts": Regime((5, 15), 100_000, 0.001, 0.999, distance=5, width_limit=0.95),
+    "leakage": Regime(
+        (1, 2, 4, 6, 8, 12, 16, 24, 32, 48), 100_000, 0.003, 0.99, shortfall=0.5, settling=5, width_limit=0.09
+    ),
+    "mild leakage": Regime(
+        tuple(range(1, 26, 2)), 50_000, 0.003, 0.99, shortfall=0.3, settling=5, width_limit=0.15
+    ),
+    "sweeps": Regime(tuple(range(10, 251, 20)), 2_000, 0.003, 0.99, batches=50, drift=0.3, width_limit=0.2),
 }
-
 
 # Cases in which the data barely shows what matters, so that the priors decide.
 HARD_REGIMES = {
     "hidden drift": Regime((1, 5, 10, 20, 40, 60, 80, 100), 5_000, 0.003, 0.99, scatter=0.06),
     "unresolved": Regime((1, 5, 10, 20, 50), 100, 1e-6, 0.94),
 }
+
+
+def matching_regimes(folder: Path = MATCHING_CURVES) -> dict[str, Regime]:
+    """Return the regimes that draw from simulated curves of matching decoders, if `folder` holds them."""
+    rows = {
+        "boundary": ("repetition-d11", 50, 0.002785, 11, 0.105),
+        "boundary, short": ("repetition-d11", 12, 0.002785, 11, 0.47),
+        "surface": ("surface-d5", 25, 0.003632, 5, 0.125),
+    }
+    regimes = {}
+    for name, (file, last, truth, distance, limit) in rows.items() if folder.is_dir() else ():
+        table = np.loadtxt(folder / f"{file}.csv", delimiter=",", skiprows=1, dtype=int)
+        cycles, shots, errors = table[table[:, 0] <= last].T
+        regimes[name] = Regime(
+            tuple(cycles), 20_000, truth, distance=distance, width_limit=limit, curve=tuple(errors / shots)
+        )
+    return regimes
 
 
 def random_regime(rng: np.random.Generator) -> Regime:
@@ -73,18 +121,30 @@ def random_regime(rng: np.random.Generator) -> Regime:
     )
 
 
-def draw_trials(name: str, trials: int) -> tuple[xr.Dataset, np.ndarray]:
+def draw_trials(name: str, trials: int, seed: int = 0) -> tuple[xr.Dataset, np.ndarray]:
     """Simulate experiments of a named regime, or of ``"random"`` ones. Return them with their true rates."""
-    rng = np.random.default_rng(list(name.encode()))
-    regimes = [
-        random_regime(rng) if name == "random" else (REGIMES | HARD_REGIMES)[name] for _ in range(trials)
-    ]
-    sizes = [len(regime.cycles) for regime in regimes]
-    dataset = qecfit.from_arrays(
-        cycles=np.concatenate([regime.cycles for regime in regimes]),
-        shots=np.repeat([regime.shots for regime in regimes], sizes),
-        errors=np.concatenate([regime.errors(rng) for regime in regimes]),
-        pauli="Z",
-        device=np.repeat(np.arange(trials), sizes),
+    rng = np.random.default_rng([*name.encode(), seed])
+    if name == "random":
+        return simulate([random_regime(rng) for _ in range(trials)], rng)
+    return simulate([(REGIMES | HARD_REGIMES).get(name) or matching_regimes()[name]] * trials, rng)
+
+
+def simulate(regimes: list[Regime], rng: np.random.Generator) -> tuple[xr.Dataset, np.ndarray]:
+    """Simulate one experiment of each regime. A true rate is the mean over the experiment's batches."""
+    sweeps, truths = [], []
+    for device, regime in enumerate(regimes):
+        factors = np.exp(regime.drift * rng.standard_normal(regime.batches))
+        truths.append(regime.error_per_cycle * factors.mean())
+        sweeps += [
+            np.broadcast_arrays(
+                regime.cycles, regime.shots, regime.errors(rng, factor), device, batch, regime.distance or 0
+            )
+            for batch, factor in enumerate(factors)
+        ]
+    columns = dict(
+        zip(("cycles", "shots", "errors", "device", "batch", "distance"), np.hstack(sweeps), strict=True)
     )
-    return dataset, np.array([regime.error_per_cycle for regime in regimes])
+    for name in ("batch", "distance"):
+        if not columns[name].any():
+            del columns[name]
+    return qecfit.from_arrays(pauli="Z", **columns), np.array(truths)

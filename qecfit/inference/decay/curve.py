@@ -1,9 +1,8 @@
 """The decay curve, its derivatives and its noise. Every fit, check and plan takes them from here.
 
-    lambda(K) = exp(-offset - rate K) (1 - transient(K))
+    -ln(lambda(K)) = offset + rate K + transient(K)
 
-`offset` is -ln(amplitude) and `rate` is -ln(chi). To first order the transient adds to -ln(lambda), so
--ln(lambda) = offset + rate K + transient(K) is the linear form of the same curve.
+`offset` is -ln(amplitude) and `rate` is -ln(chi). `transients` says which transients there are.
 """
 
 import math
@@ -25,14 +24,14 @@ class Curve:
     cycles, rate, offset
         K, -ln(chi) and -ln(amplitude). Any other known term of -ln(lambda) can join `offset`.
     transient
-        The share of the exponential that the transient takes away; see `transients`.
+        The transient's term of -ln(lambda) at each point.
 
     Attributes
     ----------
     decayed
         rate K, the part of -ln(lambda) that scatter acts on.
-    exponential
-        amplitude chi^K.
+    exponent
+        -ln(lambda).
     deficit
         1 - lambda, which keeps its digits where lambda is near 1.
     probability
@@ -53,13 +52,18 @@ class Curve:
         offset: Floats | float = 0.0,
         transient: Floats | float | None = None,
     ) -> None:
-        self.outcome, self.cycles = outcome, cycles
+        self.outcome, self.cycles, self.offset = outcome, cycles, offset
         self.decayed: Floats = rate * cycles
-        self.deficit: Floats = -np.expm1(-offset - self.decayed)
-        self.exponential: Floats = 1 - self.deficit
-        if transient is not None:
-            self.deficit = self.deficit + self.exponential * transient
+        self.exponent: Floats = (
+            offset + self.decayed if transient is None else offset + self.decayed + transient
+        )
+        self.deficit: Floats = -np.expm1(-self.exponent)
         self.probability = outcome.probability(self.deficit)
+
+    @property
+    def exponential(self) -> Floats:
+        """amplitude chi^K, which is lambda without the transient."""
+        return np.exp(-self.offset - self.decayed)
 
     @property
     def expectation(self) -> Floats:
@@ -79,12 +83,12 @@ class Curve:
     @property
     def by_transient(self) -> Floats:
         """The derivative of the failure probability by the transient at the same point."""
-        return np.asarray(self.outcome.slope(self.deficit) * self.exponential)
+        return self.by_offset
 
     @property
     def response(self) -> Floats:
         """The change of the failure probability per relative change of the rate."""
-        return self.by_transient * self.decayed
+        return self.by_offset * self.decayed
 
     def variance(self, shots: Floats | float, scatter: Floats | float = 0.0) -> Floats:
         """Return the variance of the failure fraction: shot noise, and a relative `scatter` of the rate."""

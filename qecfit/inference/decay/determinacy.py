@@ -1,67 +1,78 @@
-"""Recognising counts that cannot determine a decay rate, before any method fits them."""
+"""Recognising what counts cannot determine: any rate at all, or a sharp one."""
 
 import numpy as np
 
 from qecfit.core.estimate import Notice
+from qecfit.core.options import Options
+from qecfit.inference.decay import wording
+from qecfit.inference.decay.curve import whole_power
+from qecfit.inference.decay.result import DecayFit, rate_from_error
 from qecfit.inference.decay.series import Series
+from qecfit.inference.decay.transients import SETTLED_DISTANCES, has_time_boundary
 
 # Thresholds in standard errors of the shot noise.
 _SIGNAL = 3.5
 _TREND = 3.0
 _INVERTED = 5.0
+# An interval is wide if it spans this share of its value, and this many times the plain fit's interval.
+_WIDE, _WIDER = 0.25, 2.0
 
 
-def why_undetermined(series: Series, *, first_point_is_free: bool) -> Notice | None:
-    """Return the reason why `series` has no decay rate, or None if it may have one.
-
-    `first_point_is_free` says that the fit can explain an odd first point of a setting as a transient.
-    """
+def why_undetermined(series: Series, options: Options) -> Notice | None:
+    """Return the reason why `series` has no decay rate, or None if it may have one."""
     if len(series) == 0:
-        return Notice("no-data", "No kept shots lie in the fit window. Widen --min-cycles or --max-cycles.")
-    if len(series) == len(series.settings):
-        each = (
-            " for each preparation and measurement" if len(series) > 1 else f" (K = {series.cycles[0]:.0f})"
-        )
-        return Notice(
-            "one-cycle-count",
-            f"There is only one cycle count{each}, so the error per cycle cannot be told from preparation "
-            "and readout error. Measure at three or more cycle counts.",
-        )
+        return wording.no_data(options)
+    if len(series) == len(series.settings) and options.amplitude is None:
+        return wording.one_cycle_count(series)
     limit = series.outcome.asymptote
     signal = (limit - series.errors / series.shots) / np.sqrt(limit * max(1 - limit, 1e-18) / series.shots)
     inverted = (signal < -_INVERTED) & (series.deficit > 1.2)
     if inverted.any() and (inverted[series.starts].any() or (inverted[:-1] & (signal[1:] > _INVERTED)).any()):
-        return Notice(
-            "not-a-decay",
-            f"Far more than {limit:.0%} of the shots fail at K = {series.cycles[inverted][0]:.0f}, which is "
-            "not a decay. Check that the counts are errors and not successes, and that the prepared value "
-            "and any flips applied on purpose are accounted for.",
-        )
+        return wording.mostly_failures(limit, series.cycles[inverted][0])
     if signal.max() < _SIGNAL and signal.sum() < _SIGNAL * np.sqrt(len(series)):
-        return Notice(
-            "saturated",
-            f"Every point is within shot noise of {limit:.0%} failures, so no decay is left to fit. Measure "
-            "at fewer cycles, or with more shots.",
-        )
+        return wording.saturated(limit)
     if _trend(series) < -_TREND:
-        later = np.ones(len(series), dtype=bool)
-        later[series.starts] = False
-        if not first_point_is_free or _trend(series.select(later)) < _TREND:
-            return Notice(
-                "not-a-decay",
-                "Errors fall as cycles are added, so this is not a decay and has no error per cycle. Check "
-                "that it is a memory experiment (a stability experiment behaves like this) and that the "
-                "counts are errors, not successes.",
-            )
+        # A transient can explain an odd first point.
+        excused = options.method == "bayes" and options.residual != "none" and options.amplitude is None
+        if not excused or _trend(series.select(series.steps > 0)) < _TREND:
+            return wording.errors_fall()
     return None
 
 
-def only_a_range(detail: str) -> Notice:
-    """Return the warning for a rate of which the data gives limits but no value."""
-    return Notice(
-        "rate-not-determined",
-        f"Too few cycle counts show a decay to determine the error per cycle. {detail}",
-    )
+def is_short_sweep(fit: DecayFit) -> bool:
+    """Say whether the sweep ends within reach of the decoder's time boundary, while signal is left."""
+    series, last = fit.series, fit.series.cycles.max()
+    if not has_time_boundary(series) or fit.assumed_amplitude is not None:
+        return False
+    signal_left = last * rate_from_error(fit.error_per_cycle.value or 0) < 1.5
+    return bool(last < SETTLED_DISTANCES * (series.distance or 0) and signal_left)
+
+
+def why_wide(fit: DecayFit) -> str | None:
+    """Name what makes a Bayesian interval both wide and much wider than the plain fit's, if it is."""
+    error, plain, draws, series = fit.error_per_cycle, fit.plain_error_per_cycle, fit.posterior, fit.series
+    if draws is None or error.value is None or plain.value is None:
+        return None
+    width, plain_width = ((one.high or 0) - (one.low or 0) for one in (error, plain))
+    if width < _WIDE * error.value or width < _WIDER * plain_width:
+        return None
+    rate = draws.rate.ravel()
+    shares = {"batches": (series.spread.drift * rate.mean()) ** 2 / series.spread.count / rate.var()}
+    if draws.transient is not None and draws.transient_ratio is not None:
+        # The share of the rate's variance that a regression on the transient explains.
+        steps = np.unique(np.quantile(series.steps, np.linspace(0, 1, 5), method="nearest"))
+        terms = draws.transient[..., 0].reshape(-1, 1) * whole_power(
+            draws.transient_ratio.reshape(-1, 1), steps
+        )
+        terms -= terms.mean(axis=0)
+        shares["transient"] = float((terms @ np.linalg.lstsq(terms, rate, rcond=1e-6)[0]).var() / rate.var())
+    rest = 1 - sum(shares.values())
+    shots = np.bincount(series.setting, series.shots)
+    # Equal weights for unequal settings raise the shot noise's variance by this factor.
+    unequal = shots.mean() * (1 / shots).mean()
+    shares["eigenstates"] = min((plain_width / width) ** 2 * (unequal - 1), rest)
+    shares["scatter"] = rest - shares["eigenstates"] - (plain_width / width) ** 2
+    return max(shares, key=shares.__getitem__)
 
 
 def _trend(series: Series) -> float:

@@ -1,93 +1,116 @@
-"""Fitting decays: choosing the method, and saying what the data cannot determine."""
+"""Fitting decays: choosing the method, and adding what all methods share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from qecfit.bound import MAX_INFIDELITY, ResidualBound
 from qecfit.core.estimate import Notice
 from qecfit.core.options import Options
-from qecfit.inference.decay.determinacy import why_undetermined
+from qecfit.inference.decay import wording
+from qecfit.inference.decay.batches import with_batch_rates, with_batch_spread
+from qecfit.inference.decay.determinacy import is_short_sweep, why_undetermined, why_wide
 from qecfit.inference.decay.log_linear import fit_log_linear
 from qecfit.inference.decay.ml import fit_ml
-from qecfit.inference.decay.prep_meas import with_factors
+from qecfit.inference.decay.prep_meas import eigenstate_signs, with_factors
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.decay.selection import in_window
 from qecfit.inference.decay.series import Series
 
-_POOR_FIT = 0.005
+_POOR_PLAIN_FIT = 0.005
+_POOR_FIT = 0.01
+_SURE_OF_SCATTER = 0.997
 
 
 def fit_series(many: Sequence[Series], options: Options) -> list[DecayFit]:
     """Fit each series inside the options' window. No result depends on which others are in the call."""
-    residual = options.residual if options.method == "bayes" else "none"
-    windowed = [series.select(in_window(series.cycles, options)) for series in many]
-    reasons = [why_undetermined(series, first_point_is_free=residual != "none") for series in windowed]
-    fittable = [series for series, reason in zip(windowed, reasons, strict=True) if reason is None]
-    if options.method == "ml":
-        fits = iter(fit_ml(fittable, options))
-    elif options.method == "log-linear":
-        fits = (fit_log_linear(series, options) for series in fittable)
-    else:
-        from qecfit.inference.decay.bayes.fit import fit_bayes  # emcee is slow to import
-
-        fits = (fit_bayes(series, options) for series in fittable)
+    windowed = [_windowed(series, options) for series in many]
+    reasons = [why_undetermined(series, options) for series in windowed]
+    fits = _fit([series for series, reason in zip(windowed, reasons, strict=True) if not reason], options)
     return [
         _complete(
-            next(fits)
-            if reason is None
-            else DecayFit(series=series, method=options.method, residual=residual, warnings=(reason,)),
+            DecayFit(series=series, method=options.method, warnings=(reason,)) if reason else next(fits),
             options,
         )
         for series, reason in zip(windowed, reasons, strict=True)
     ]
 
 
+def _windowed(series: Series, options: Options) -> Series:
+    # At a known amplitude, 0 cycles say nothing of the rate.
+    keep = in_window(series.cycles, options) & ((series.cycles > 0) | (options.amplitude is None))
+    return series if keep.all() else with_batch_spread(series.select(keep))
+
+
+def _fit(many: Sequence[Series], options: Options) -> Iterator[DecayFit]:
+    if options.method == "log-linear":
+        yield from (fit_log_linear(series, options) for series in many)
+    elif options.method == "ml":
+        yield from (replace(fit, plain_error_per_cycle=fit.error_per_cycle) for fit in fit_ml(many, options))
+    else:
+        from qecfit.inference.decay.bayes.fit import fit_bayes  # emcee is slow to import
+
+        for series, plain in zip(many, fit_ml(many, options, rate_only=True), strict=True):
+            fit = fit_bayes(series, options)
+            error, direct = fit.error_per_cycle, plain.error_per_cycle.value
+            if len(series) == 1 and fit.determined and direct and error.low and error.holds(direct):
+                # One count at a known amplitude converts exactly, without sampling error.
+                error = replace(error, value=direct)
+            yield replace(fit, error_per_cycle=error, plain_error_per_cycle=plain.error_per_cycle)
+
+
 def _complete(fit: DecayFit, options: Options) -> DecayFit:
-    """Add what all methods share: the bound, and the warnings that follow from the estimate."""
-    error, series, bound, warnings = fit.error_per_cycle, fit.series, None, list(fit.warnings)
-    if error.value is not None and error.high is not None:
-        bound = ResidualBound.from_infidelity(error.high)
-        if error.low == 0:
-            cause = "Errors do not clearly grow with cycles" if series.errors.any() else "No shot failed"
-            text = f"{cause}, so the data gives only an upper limit on the error per cycle."
-            warnings.append(Notice("upper-limit", text))
-        if error.value > MAX_INFIDELITY:
-            warnings.append(
-                Notice(
-                    "outside-theorem",
-                    "The error per cycle is above 1/64, so this fit is outside Theorem 1. It stands as an "
-                    "empirical fit, with the bound's constants taken at 1/64.",
-                )
-            )
-        if fit.method != "bayes" and fit.p_value is not None and fit.p_value < _POOR_FIT:
-            warnings.append(
-                Notice(
-                    "excess-scatter",
-                    f"The points miss the fit by more than shot noise (p = {max(fit.p_value, 1e-300):.1g}), "
-                    "so this interval is too narrow. --method bayes allows for scatter and a transient.",
-                )
-            )
-        if len(series) == len(series.settings) + 1:
-            warnings.append(
-                Notice(
-                    "few-cycle-counts",
-                    "Two cycle counts cannot show a transient, scatter or any other departure from one "
-                    "exponential. Measure at more cycle counts.",
-                )
-            )
-        if series.outcome.kind == "any":
-            warnings.append(
-                Notice(
-                    "independent-qubits-assumed",
-                    f"The counts say only that one or more of {series.outcome.qubits} logical qubits failed. "
-                    "The error per cycle is per qubit, assuming that they fail independently and alike.",
-                )
-            )
     fit = replace(
         fit,
+        residual=options.residual if options.method == "bayes" and options.amplitude is None else "none",
         confidence=options.confidence,
         cycle_time=options.cycle_time,
-        bound=bound,
-        warnings=tuple(warnings),
+        assumed_amplitude=options.amplitude,
     )
-    return with_factors(fit, options) if fit.determined and len(fit.settings) > 1 else fit
+    fit = with_batch_rates(fit, options)
+    if not fit.determined or fit.error_per_cycle.high is None:
+        return fit
+    fit = replace(
+        fit, bound=ResidualBound.from_infidelity(fit.error_per_cycle.high), widened_by=why_wide(fit)
+    )
+    fit = replace(fit, warnings=(*fit.warnings, *_misfits(fit), *_caveats(fit)))
+    return with_factors(fit, options) if len(fit.settings) > 1 and options.amplitude is None else fit
+
+
+def _misfits(fit: DecayFit) -> Iterator[Notice]:
+    """Yield the warnings of counts that depart from one exponential."""
+    p_value, spread = 1.0 if fit.p_value is None else fit.p_value, fit.series.spread
+    if fit.posterior is None:
+        if p_value < _POOR_PLAIN_FIT:
+            yield wording.plain_misfit(p_value)
+        elif spread.drift or spread.scatter:
+            yield wording.batches_summed()
+        return
+    if np.mean(fit.posterior.scatter > 0) > _SURE_OF_SCATTER:
+        yield wording.excess_scatter(fit.scatter.value or 0)
+    if p_value < _POOR_FIT:
+        yield wording.poor_fit(p_value)
+    if (found := fit.transient_found) and found.slow:
+        yield wording.slow_transient(fit, found.length.value or 0)
+
+
+def _caveats(fit: DecayFit) -> Iterator[Notice]:
+    """Yield the warnings that say what the estimate means, and how far it goes."""
+    error, series = fit.error_per_cycle, fit.series
+    if error.low == 0:
+        yield wording.upper_limit(series)
+    if (error.value or 0) > MAX_INFIDELITY:
+        yield wording.outside_theorem()
+    if fit.assumed_amplitude is not None:
+        yield wording.amplitude_assumed(fit.assumed_amplitude)
+    elif len(series) == len(series.settings) + 1:
+        yield wording.few_cycle_counts()
+    if is_short_sweep(fit):
+        yield wording.short_sweep(fit)
+    if fit.widened_by:
+        yield wording.wide_interval(fit, fit.widened_by)
+    if series.outcome.kind == "any":
+        yield wording.independent_qubits(series.outcome.qubits)
+    if abs(eigenstate_signs(series).mean()) == 1:
+        yield wording.one_eigenstate(series.settings[0][0])

@@ -14,12 +14,13 @@ import numpy as np
 
 from qecfit.core.estimate import Estimate, finite_or_none
 from qecfit.core.options import Options
+from qecfit.inference.decay import wording
 from qecfit.inference.decay.curve import Curve
-from qecfit.inference.decay.determinacy import only_a_range
 from qecfit.inference.decay.likelihood import deviance, goodness_of_fit
-from qecfit.inference.decay.log_linear import rough_rate
+from qecfit.inference.decay.log_linear import rough_exponent, rough_rate
+from qecfit.inference.decay.parts import SettingFit
 from qecfit.inference.decay.profile import increasing_root, profile_interval
-from qecfit.inference.decay.result import DecayFit, SettingFit, error_from_rate
+from qecfit.inference.decay.result import DecayFit, error_from_rate
 from qecfit.inference.decay.series import Floats, Series
 
 _POINTS_PER_BATCH = 2000
@@ -27,8 +28,11 @@ _NO_SIGNAL = 25.0  # -ln(lambda) beyond which no number of shots sees anything
 _ANGLES = np.linspace(-np.pi / 2, np.pi / 2, 21)
 
 
-def fit_ml(many: Sequence[Series], options: Options) -> list[DecayFit]:
-    """Fit each series. Those of one shape are stacked and solved together."""
+def fit_ml(many: Sequence[Series], options: Options, *, rate_only: bool = False) -> list[DecayFit]:
+    """Fit each series. Those of one shape are stacked and solved together.
+
+    `rate_only` saves the time of the amplitudes' intervals.
+    """
     groups = defaultdict(list)
     for at, series in enumerate(many):
         groups[series.setting.tobytes(), series.outcome].append(at)
@@ -38,28 +42,33 @@ def fit_ml(many: Sequence[Series], options: Options) -> list[DecayFit]:
         for begin in range(0, len(members), size):
             batch = members[begin : begin + size]
             with np.errstate(all="ignore"):
-                fits.update(zip(batch, _fit_batch([many[at] for at in batch], options), strict=True))
+                fits.update(
+                    zip(batch, _fit_batch([many[at] for at in batch], options, rate_only), strict=True)
+                )
     return [fits[at] for at in range(len(many))]
 
 
 class _Likelihood:
-    def __init__(self, many: Sequence[Series]) -> None:
+    def __init__(self, many: Sequence[Series], amplitude: float | None) -> None:
         def stack(name: str) -> Floats:
             return np.stack([getattr(series, name) for series in many])[:, None, :]
 
         self.outcome, self.setting, self.starts = many[0].outcome, many[0].setting, many[0].starts
         self.shots, self.errors, cycles = stack("shots"), stack("errors"), stack("cycles")
-        self.first = cycles[..., self.starts]
+        self.known_offset = None if amplitude is None else -math.log(amplitude)
+        self.first = cycles[..., self.starts] * (amplitude is None)
         self.lever = cycles - self.first[..., self.setting]
         # The floors stand for zero: they lie a millionth of a count above it.
         self.offset_floor = 1e-6 / self.by_setting(self.shots)
-        self.rate_floor = 1e-6 / (self.shots * self.lever).sum(axis=-1)
+        self.zero_rate = 1e-6 / (self.shots * self.lever).sum(axis=-1)
+        self.rate_floor = self.zero_rate
+        if amplitude is not None and amplitude > 1:
+            self.rate_floor = self.zero_rate + (1 + 1e-12) * math.log(amplitude) / cycles.min(axis=-1)
         self.rate_ceiling = _NO_SIGNAL / np.where(self.lever > 0, self.lever, np.inf).min(axis=-1)
-        noise = stack("shot_noise")
-        deficit = np.minimum(stack("deficit"), 1 - np.minimum(noise, 0.5))
-        weight = ((1 - deficit) / noise) ** 2
+        height = np.stack([rough_exponent(series) for series in many])[:, None, :]
+        weight = (np.exp(-height) / stack("shot_noise")) ** 2
         weight /= self.by_setting(weight)[..., self.setting]
-        self.mean_height = self.by_setting(-weight * np.log1p(-deficit))
+        self.mean_height = self.by_setting(weight * height)
         self.mean_lever = self.by_setting(weight * self.lever)
 
     def by_setting(self, values: Floats) -> Floats:
@@ -80,6 +89,9 @@ class _Likelihood:
         return gradient, (failed / p + passed / (1 - p)) * slope**2 - gradient
 
     def best_offset(self, rate: Floats) -> Floats:
+        if self.known_offset is not None:
+            return np.full((*rate.shape, len(self.starts)), self.known_offset)
+
         def score(offset: Floats) -> tuple[Floats, Floats]:
             gradient, curvature = self.derivatives(rate, offset)
             return self.by_setting(gradient), self.by_setting(curvature)
@@ -92,13 +104,14 @@ class _Likelihood:
         """Return the slope and curvature of half the profile deviance, at the best offset for `rate`."""
         gradient, curvature = self.derivatives(rate, offset)
         cross = self.by_setting(curvature * self.lever)
-        absorbed = np.where(offset > self.offset_floor, cross**2 / self.by_setting(curvature), 0)
+        free = (offset > self.offset_floor) & (self.known_offset is None)
+        absorbed = np.where(free, cross**2 / self.by_setting(curvature), 0)
         return (gradient * self.lever).sum(-1), (curvature * self.lever**2).sum(-1) - absorbed.sum(-1)
 
 
-def _fit_batch(many: Sequence[Series], options: Options) -> list[DecayFit]:
-    model = _Likelihood(many)
-    start = np.array([[rough_rate(series)] for series in many])
+def _fit_batch(many: Sequence[Series], options: Options, rate_only: bool) -> list[DecayFit]:
+    model, free = _Likelihood(many, options.amplitude), options.amplitude is None
+    start = np.array([[rough_rate(series, options.amplitude)] for series in many])
     rate = increasing_root(
         lambda r: model.profile_slope(r, model.best_offset(r)), start, model.rate_floor, model.rate_ceiling
     )
@@ -112,23 +125,25 @@ def _fit_batch(many: Sequence[Series], options: Options) -> list[DecayFit]:
     least = model.deviance(rate, offset).sum(axis=-1)
     ends = _rate_interval(model, rate, offset, least, threshold)
     log_amplitude = (rate[..., None] * model.first - offset)[:, 0]
-    amplitudes = np.exp([log_amplitude, *_log_amplitude_interval(model, ends, least + threshold)])
+    amplitudes = np.exp([log_amplitude] * 3)
+    if free and not rate_only:
+        amplitudes[1:] = np.exp(_log_amplitude_interval(model, ends, least + threshold))
 
     curve = model.curve(rate, offset)
     p = curve.probability
-    p_values = goodness_of_fit(p, model.shots, model.errors, len(model.starts) + 1)[:, 0]
+    p_values = goodness_of_fit(p, model.shots, model.errors, len(model.starts) * free + 1)[:, 0]
     weight = model.shots * curve.by_offset**2 / (p * (1 - p) + 1 / model.shots)
     information = model.by_setting(weight)
-    slopes = (model.first + model.by_setting(weight * model.lever) / information)[:, 0]
-    spreads = np.minimum(information[:, 0] ** -0.5, 1)
+    slopes = (model.first + model.by_setting(weight * model.lever) / information)[:, 0] * free
+    spreads = np.minimum(information[:, 0] ** -0.5, 1) * free
 
     rates = np.concatenate([rate, ends], axis=1)
-    rates = np.where(rates <= model.rate_floor, 0, np.where(rates >= model.rate_ceiling, np.nan, rates))
+    rates = np.where(rates <= model.zero_rate, 0, np.where(rates >= model.rate_ceiling, np.nan, rates))
     fits = []
     for at, series in enumerate(many):
         if np.isnan(rates[at]).any():
             limit = Estimate(None, rates[at, 1], None).map(error_from_rate)
-            notice = only_a_range("Only a lower limit follows. Add cycle counts before the signal is gone.")
+            notice = wording.only_a_lower_limit()
             fits.append(DecayFit(series=series, method="ml", error_per_cycle=limit, warnings=(notice,)))
             continue
         settings = tuple(

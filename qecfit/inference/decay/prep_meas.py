@@ -1,16 +1,39 @@
-"""Splitting the amplitudes of several settings into C_prep and C_meas."""
+"""Preparations and measurements: which eigenstate each is, and the factors C_prep and C_meas."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
-from qecfit.core.estimate import Estimate, Notice
+from qecfit.core.estimate import Estimate
 from qecfit.core.options import Options
+from qecfit.inference.decay import wording
 from qecfit.inference.decay.result import DecayFit
+from qecfit.inference.decay.series import Floats, Series
 
 _DRAWS = 4000
 _SIGNIFICANT = 0.005
+_PLUS = re.compile(r"[xyz]?(0+|\+|\+1|\+?i|r|plus|zero|g|up)[xyz]?l?")
+_MINUS = re.compile(r"[xyz]?(1|-|-1|-i|l|minus|one|e|down)[xyz]?l?")
+
+
+def eigenstate_signs(series: Series) -> Floats:
+    """Return each setting's eigenvalue, 1 or -1, from its preparation's name. All are 0 if one is unknown.
+
+    >>> eigenstate_signs(Series.from_counts([1, 1], 10, 0, prep=["|0>", "Z1"])).tolist()
+    [-1.0, 1.0]
+    """
+    names = [
+        re.sub(r"[|>⟩_ ]|\.0$", "", prep.lower()).replace("\N{MINUS SIGN}", "-")
+        for prep, _ in series.settings
+    ]
+    if "-1" in names:
+        names = ["+1" if name == "1" else name for name in names]
+    signs = np.array(
+        [bool(_PLUS.fullmatch(name)) - bool(_MINUS.fullmatch(name)) for name in names], dtype=float
+    )
+    return signs if signs.all() and series.outcome.kind != "rb" else np.zeros(len(signs))
 
 
 def with_factors(fit: DecayFit, options: Options) -> DecayFit:
@@ -46,13 +69,7 @@ def with_factors(fit: DecayFit, options: Options) -> DecayFit:
     warnings = fit.warnings
     misfit = np.square(whiten @ (best - design @ solve @ best)).sum()
     if (freedom := len(pairs) - len(free)) and special.chdtrc(freedom, misfit) < _SIGNIFICANT:
-        warnings += (
-            Notice(
-                "amplitudes-do-not-factor",
-                "The amplitudes are not a product of one factor per preparation and one per measurement, so "
-                "rely on each setting's own amplitude, not on C_prep and C_meas. The rate is not affected.",
-            ),
-        )
+        warnings += (wording.amplitudes_do_not_factor(),)
     return replace(
         fit,
         c_prep=dict(zip(preps, factors, strict=False)),

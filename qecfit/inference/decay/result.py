@@ -13,6 +13,8 @@ from qecfit.core.displayed import Displayed
 from qecfit.core.estimate import Estimate, Notice
 from qecfit.core.serialization import JsonForm, Serialized, stored_as
 from qecfit.errors import QecfitError
+from qecfit.inference.decay.curve import Curve, whole_power
+from qecfit.inference.decay.parts import BatchFit, Posterior, SettingFit, TransientFit
 from qecfit.inference.decay.series import Floats, Series
 
 if TYPE_CHECKING:
@@ -32,53 +34,6 @@ def rate_from_error(error_per_cycle: float) -> float:
     return -math.log1p(-2 * error_per_cycle) if error_per_cycle < 0.5 else math.inf
 
 
-@stored_as("SettingFit")
-@dataclass(frozen=True)
-class SettingFit:
-    """The fit's amplitude C_prep C_meas for one preparation and measurement.
-
-    Attributes
-    ----------
-    transient
-        r0, the residual in lambda at the setting's first cycle count. Only the transient mode has it.
-    log_amplitude_slope, log_amplitude_spread
-        For methods without draws: how ln(amplitude) moves with the rate -ln(chi), and its standard error at a
-        fixed rate.
-    """
-
-    prep: str
-    meas: str
-    amplitude: Estimate
-    transient: Estimate = Estimate()
-    log_amplitude_slope: float = 0.0
-    log_amplitude_spread: float = 0.0
-
-    _json = JsonForm(omit=("log_amplitude_slope", "log_amplitude_spread"))
-
-
-@stored_as("Posterior")
-@dataclass(frozen=True, eq=False)
-class Posterior:
-    """Draws of the Bayesian fit. Arrays have the axes (chain, draw), then (setting,) where it applies.
-
-    Attributes
-    ----------
-    rate
-        -ln(chi).
-    transient, transient_ratio
-        r0 and mu. None unless the residual mode is transient.
-    """
-
-    rate: Floats
-    log_amplitude: Floats
-    scatter: Floats
-    transient: Floats | None
-    transient_ratio: Floats | None
-    effective_samples: float
-    r_hat: float
-    converged: bool
-
-
 @stored_as("DecayFit")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DecayFit(Displayed, Serialized):
@@ -88,20 +43,44 @@ class DecayFit(Displayed, Serialized):
     ----------
     series
         The counts inside the fit window.
+    method, residual, confidence, cycle_time, assumed_amplitude
+        The options as they applied to this fit.
     error_per_cycle
-        (1 - chi)/2. Its value is None where the data cannot determine it; `warnings` then says why.
+        (1 - chi)/2, once any transient has settled. Its value is None where the data cannot determine it;
+        `warnings` then says why.
+    plain_error_per_cycle
+        The same by maximum likelihood with no transient and no scatter, for comparison.
+    widened_by
+        Why the interval is wide and much wider than that one, if it is: ``"transient"``, ``"scatter"``,
+        ``"batches"`` or ``"eigenstates"``.
+    settings
+        The amplitude of each preparation and measurement.
     c_prep, c_meas
         With several settings, the amplitude's factors by name, in the gauge where the first measurement has
         C_meas = 1.
+    batches
+        The rate of each ``batch`` or ``time``, in order of time, where there are several.
     p_value
         Goodness of fit; for the Bayesian fit, the posterior predictive p-value.
-    scatter
-        The relative run-to-run scatter of the rate (Bayesian fit). With several settings, of their mean.
-    transient_ratio
-        mu, the factor by which the residual shrinks per cycle (transient mode).
+    scatter, point_scatter
+        The relative scatter of the rate between runs (Bayesian fit; with several settings, of their mean),
+        and the median of that part which summing batches does not average away.
+    transient_found, transient_ratio
+        The transient's kind, size and length, and mu, the factor by which it shrinks per cycle.
     bound
         Theorem 1's constants with the upper end of this Pauli's error per cycle in place of the infidelity.
         That holds to first order only.
+    posterior
+        The Bayesian fit's draws. `draws` gives them as a dataset.
+    warnings
+        What needs attention.
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> fit = qecfit.fit_decay([1, 10, 20, 40], 10_000, [105, 361, 634, 1129])
+    >>> round(fit.error_per_cycle.value, 3), round(fit.amplitude.value, 1)
+    (0.003, 1.0)
     """
 
     series: Series
@@ -119,14 +98,39 @@ class DecayFit(Displayed, Serialized):
     bound: ResidualBound | None = None
     posterior: Posterior | None = None
     warnings: tuple[Notice, ...] = ()
+    transient_found: TransientFit | None = None
+    plain_error_per_cycle: Estimate = Estimate()
+    widened_by: str | None = None
+    batches: tuple[BatchFit, ...] = ()
+    point_scatter: float | None = None
+    assumed_amplitude: float | None = None
 
     _json = JsonForm(
-        omit=("series", "method", "residual", "confidence", "cycle_time", "posterior", "warnings"),
+        omit=(
+            "series",
+            "method",
+            "residual",
+            "confidence",
+            "cycle_time",
+            "posterior",
+            "warnings",
+            "point_scatter",
+        ),
+        optional=(
+            "batches",
+            "assumed_amplitude",
+            "block_error_per_cycle",
+            "error_per_clifford",
+            "average_fidelity",
+        ),
         add=(
             "chi",
             "amplitude",
             "lifetime_cycles",
             "lifetime_seconds",
+            "block_error_per_cycle",
+            "error_per_clifford",
+            "average_fidelity",
             "_transient",
             "_gauge",
             "_bound",
@@ -158,6 +162,25 @@ class DecayFit(Displayed, Serialized):
         return self.settings[0].amplitude if self.settings else Estimate()
 
     @property
+    def block_error_per_cycle(self) -> Estimate | None:
+        """For counts of "some qubit failed", the chance per cycle that any of the k does: 1 - (1 - q)^k."""
+        if (outcome := self.series.outcome).kind != "any":
+            return None
+        return self.error_per_cycle.map(lambda error: -math.expm1(outcome.qubits * math.log1p(-error)))
+
+    @property
+    def error_per_clifford(self) -> Estimate | None:
+        """For randomized benchmarking, the usual error per step of a sequence: (1 - 2^-k)(1 - chi)."""
+        if (outcome := self.series.outcome).kind != "rb":
+            return None
+        return self.error_per_cycle.map(lambda error: 2 * outcome.asymptote * error)
+
+    @property
+    def average_fidelity(self) -> Estimate | None:
+        """For randomized benchmarking, 1 - `error_per_clifford`."""
+        return self.error_per_clifford and self.error_per_clifford.map(lambda e: 1 - e, decreasing=True)
+
+    @property
     def lifetime_cycles(self) -> Estimate:
         """The cycles in which lambda falls by 1/e."""
         return self.error_per_cycle.map(
@@ -179,24 +202,21 @@ class DecayFit(Displayed, Serialized):
     @property
     def residuals(self) -> Floats:
         """r(K) at each point of `series`: the measured lambda less the fitted exponential."""
-        rate, series = rate_from_error(self._value()), self.series
-        amplitudes = np.array([setting.amplitude.value or 1e-300 for setting in self.settings])
-        return np.asarray(
-            -np.expm1(np.log(amplitudes[series.setting]) - rate * series.cycles) - series.deficit
-        )
+        return self._exponential().deficit - self.series.deficit
 
     @property
     def point_noise(self) -> Floats:
         """The standard error of each point's lambda from shot noise and the fitted scatter together."""
-        series = self.series
-        response = rate_from_error(self._value()) * series.cycles * (1 - series.deficit - self.residuals)
-        scatter = np.hypot(self.scatter.value or 0, series.known_scatter)
-        return np.asarray(np.hypot(series.shot_noise, scatter * response))
+        own = self.scatter.value if self.point_scatter is None else self.point_scatter
+        curve, scatter = self._exponential(), np.hypot(own or 0, self.series.known_scatter)
+        return np.asarray(np.hypot(self.series.shot_noise, scatter * curve.decayed * curve.expectation))
 
-    def _value(self) -> float:
+    def _exponential(self) -> Curve:
         if self.error_per_cycle.value is None:
             raise QecfitError(_UNDETERMINED)
-        return self.error_per_cycle.value
+        series, offsets = self.series, -np.log([one.amplitude.value or 1e-300 for one in self.settings])
+        rate = rate_from_error(self.error_per_cycle.value)
+        return Curve(series.outcome, series.exposure, rate, offsets[series.setting])
 
     @property
     def draws(self) -> "xr.Dataset":
@@ -247,7 +267,10 @@ class DecayFit(Displayed, Serialized):
     def _sampling(self) -> dict[str, Any] | None:
         if self.posterior is None:
             return None
-        return {name: getattr(self.posterior, name) for name in ("effective_samples", "r_hat", "converged")}
+        return {
+            name: getattr(self.posterior, name)
+            for name in ("effective_samples", "r_hat", "converged", "sampler")
+        }
 
     @property
     def _points(self) -> int:
@@ -258,10 +281,27 @@ class DecayFit(Displayed, Serialized):
         return int(self.series.shots.sum())
 
     def sample(self, rng: np.random.Generator, size: int) -> tuple[Floats, Floats]:
-        """Draw the rate -ln(chi), shape (size,), and ln(amplitude), shape (size, settings).
+        """Draw the rate and the amplitudes.
 
         The Bayesian fit resamples its posterior. The other methods use a normal distribution with its own
         width on each side, which reproduces their interval.
+
+        Parameters
+        ----------
+        rng, size
+            The source of randomness, and the number of draws.
+
+        Returns
+        -------
+        rate, log_amplitude
+            -ln(chi) with the shape (size,), and ln(amplitude) with the shape (size, settings).
+
+        Examples
+        --------
+        >>> import qecfit
+        >>> fit = qecfit.fit_decay([1, 10, 20, 40], 10_000, [105, 361, 634, 1129], method="ml")
+        >>> [draws.shape for draws in fit.sample(np.random.default_rng(0), 5)]
+        [(5,), (5, 1)]
         """
         if self.posterior is not None:
             picks = rng.permutation(np.resize(rng.permutation(self.posterior.rate.size), size))
@@ -284,25 +324,57 @@ class DecayFit(Displayed, Serialized):
     def curve(
         self, cycles: ArrayLike, *, setting: int = 0, with_transient: bool = False
     ) -> tuple[Floats, Floats, Floats]:
-        """Return the fitted failure probability per shot at `cycles`, and the low and high end of its band.
+        """Return the fitted failure probability per shot, with its band.
 
-        `with_transient` adds the fitted residual, which exists at whole K from the setting's first on.
+        Parameters
+        ----------
+        cycles
+            The cycle counts.
+        setting
+            An index into `settings`.
+        with_transient
+            Add the fitted transient, which exists at whole K from the setting's first on, and the bend that
+            comes from summing batches.
+
+        Returns
+        -------
+        middle, low, high
+            One array each, with the band at the fit's confidence.
+
+        Examples
+        --------
+        >>> import qecfit
+        >>> fit = qecfit.fit_decay([1, 10, 20, 40], 10_000, [105, 361, 634, 1129], method="ml")
+        >>> fit.curve([100])[0].round(2).tolist()
+        [0.23]
         """
         k = np.atleast_1d(np.asarray(cycles, dtype=float))
-        if (posterior := self.posterior) is None:
-            rate, log_amplitudes = self.sample(np.random.default_rng(0), _APPROXIMATE_DRAWS)
-            log_amplitude = log_amplitudes[:, setting]
-        else:
-            rate, log_amplitude = posterior.rate.ravel(), posterior.log_amplitude[..., setting].ravel()
-        deficit = -np.expm1(log_amplitude - rate * k[:, None])
-        if with_transient and posterior and posterior.transient is not None:
-            steps = np.maximum(np.rint(k - self.series.cycles[self.series.starts[setting]]), 0)[:, None]
-            ratio = np.ravel(0.0 if posterior.transient_ratio is None else posterior.transient_ratio)
-            deficit -= posterior.transient[..., setting].ravel() * ratio**steps
         tail = (1 - self.confidence) / 2
-        middle, low, high = np.quantile(deficit, [0.5, tail, 1 - tail], axis=1)
-        if posterior is None:
-            amplitude = self.settings[setting].amplitude.value or 0
-            middle = 1 - amplitude * np.exp(-rate_from_error(self.error_per_cycle.value or 0) * k)
-        probability = self.series.outcome.probability
-        return probability(middle), probability(low), probability(high)
+        draws = curve_draws(self, k, setting, with_transient=with_transient)
+        middle, low, high = np.quantile(draws.probability, [0.5, tail, 1 - tail], axis=1)
+        if self.posterior is None:
+            rate = rate_from_error(self.error_per_cycle.value or 0)
+            offset = -math.log(self.settings[setting].amplitude.value or 1e-300)
+            middle = Curve(self.series.outcome, k, rate, offset).probability
+        return middle, low, high
+
+
+def curve_draws(fit: DecayFit, cycles: Floats, setting: int, *, with_transient: bool) -> Curve:
+    """Return one setting's curve for each draw of a fit, as (cycle count, draw)."""
+    series, posterior, k = fit.series, fit.posterior, cycles[:, None]
+    if posterior is None:
+        rate, log_amplitudes = fit.sample(np.random.default_rng(0), _APPROXIMATE_DRAWS)
+        return Curve(series.outcome, k, rate, -log_amplitudes[:, setting])
+    rate, offset = posterior.rate.ravel(), -posterior.log_amplitude[..., setting].ravel()
+    own, exposure, transient = series.setting == setting, k, None
+    if with_transient and series.exposure_ratio is not None:
+        exposure = k * np.interp(k, series.cycles[own], series.exposure_ratio[own])
+    if with_transient and posterior.transient is not None and posterior.transient_ratio is not None:
+        steps = np.maximum(np.rint(k - series.cycles[own][0]), 0)
+        # r0 and mu describe lambda, so the exponential is divided out of both.
+        share = posterior.transient[..., setting].ravel() * np.exp(
+            np.minimum(offset + rate * series.exposure[own][0], 300)
+        )
+        ratio = np.clip(posterior.transient_ratio.ravel() * np.exp(np.minimum(rate, 300)), -1, 1)
+        transient = -np.log1p(np.maximum(share, 1e-9 - 1)) * whole_power(ratio, steps)
+    return Curve(series.outcome, exposure, rate, offset, transient)

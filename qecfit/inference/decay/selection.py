@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from qecfit.core.options import Options
 from qecfit.data.experiments import Experiment, Records
-from qecfit.inference.decay.series import Outcome, Series
+from qecfit.inference.decay.series import BatchName, Outcome, Series
 from qecfit.paulis import RB
 
 
@@ -66,11 +66,7 @@ def records_of_decay(records: Records, protocol: str, pauli: str = "") -> Record
 
 
 def _series(records: Records, outcome: Outcome) -> Series:
-    batch = None
-    for column in (records.batch, records.time):
-        if column is not None:
-            codes = pd.factorize(column, sort=True, use_na_sentinel=False)[0]
-            batch = codes if batch is None else batch * len(codes) + codes
+    batch, names = _batches(records)
     return Series.from_counts(
         records.cycles,
         records.shots,
@@ -79,4 +75,38 @@ def _series(records: Records, outcome: Outcome) -> Series:
         meas=records.meas if any(records.meas) else None,
         batch=batch,
         outcome=outcome,
+        batch_names=names,
     )
+
+
+def _batches(records: Records) -> tuple[NDArray[np.int64] | None, list[tuple[BatchName, BatchName]]]:
+    """Return each record's batch, numbered in order of time, and its ``batch`` and first ``time``."""
+    if not len(records) or (records.batch is None and records.time is None):
+        return None, []
+    from qecfit.inference.checks.order import rank_values
+
+    (batch, batches), (time, times) = (
+        (np.full(len(records), -1), np.empty(0)) if column is None else rank_values(column)
+        for column in (records.batch, records.time)
+    )
+    key = (time + 1) * (len(batches) + 1) + batch + 1
+    # Times that stamp single runs do not split a batch. Times that whole sweeps share do.
+    level = np.unique(records.cycles, return_inverse=True)[1]
+    stamps = len(np.unique(np.unique(key, return_inverse=True)[1] * len(level) + level)) < 1.5 * len(
+        np.unique(key)
+    )
+    order = np.argsort(key, kind="stable")
+    index = np.empty(len(records), dtype=np.int64)
+    index[order] = pd.factorize((batch if stamps and len(batches) > 1 else key)[order])[0]
+    first = order[np.unique(index[order], return_index=True)[1]]
+    return index, list(zip(_names(batches, batch[first]), _names(times, time[first]), strict=True))
+
+
+def _names(values: NDArray[Any], ranks: NDArray[np.int64]) -> list[BatchName]:
+    """Return values as JSON can hold them, with None for the rank -1."""
+    if values.dtype.kind == "M":
+        values = np.datetime_as_string(values, unit="auto")
+    elif values.dtype.kind == "m":
+        values = values / np.timedelta64(1, "s")
+    plain = [value if isinstance(value, str | int | float) else str(value) for value in values.tolist()]
+    return [plain[rank] if rank >= 0 else None for rank in ranks.tolist()]

@@ -1,5 +1,6 @@
 """The counts of one decay, summed by setting and cycle count, and how they relate to lambda."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import Any
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from qecfit.core.serialization import stored_as
 
 Floats = NDArray[np.float64]
+BatchName = str | int | float | None
 
 
 @stored_as("Outcome")
@@ -52,6 +54,57 @@ class Outcome:
         return probability / self.asymptote
 
 
+@dataclass(frozen=True, eq=False)
+class BatchCounts:
+    """The counts behind a series, with one cell for each batch and point, sorted by batch.
+
+    Attributes
+    ----------
+    batch, point
+        Each cell's index into `names`, and into the series.
+    names
+        For each batch, in order of time, its ``batch`` and its ``time``. Either may be None.
+    """
+
+    batch: NDArray[np.int64]
+    point: NDArray[np.int64]
+    shots: Floats
+    errors: Floats
+    names: Sequence[tuple[BatchName, BatchName]]
+
+    def select(self, keep: NDArray[np.bool_]) -> "BatchCounts | None":
+        """Return the cells of the points picked by a mask, or None if they hold fewer than two batches."""
+        cells = keep[self.point]
+        used, batch = np.unique(self.batch[cells], return_inverse=True)
+        point, names = (keep.cumsum() - 1)[self.point[cells]], [self.names[at] for at in used]
+        return (
+            BatchCounts(batch, point, self.shots[cells], self.errors[cells], names) if len(used) > 1 else None
+        )
+
+
+@stored_as("BatchSpread")
+@dataclass(frozen=True)
+class BatchSpread:
+    """By how much the batches of a series differ. A part that the data does not clearly show is 0.
+
+    Attributes
+    ----------
+    count
+        The number of batches.
+    drift
+        The relative standard deviation of whole batches' rates.
+    scatter
+        The same for the single runs within a batch.
+    amplitude
+        The standard deviation of the batches' ln(amplitude).
+    """
+
+    count: int = 1
+    drift: float = 0.0
+    scatter: float = 0.0
+    amplitude: float = 0.0
+
+
 @stored_as("Series")
 @dataclass(frozen=True, eq=False)
 class Series:
@@ -66,10 +119,15 @@ class Series:
     settings
         The (preparation, measurement) names. They share the decay and differ in amplitude.
     known_scatter
-        For each point, the relative scatter of its rate that follows from the spread between its batches.
+        For each point, the relative scatter of its rate that is left of `spread.scatter` in the sum of its
+        runs.
     distance, decoding
         The code distance, if it is known, and how the shots were decoded. They decide which transients to
         expect.
+    batch_counts, spread
+        The counts of the single batches, which a fit's series no longer holds, and how much they differ.
+    exposure_ratio
+        For each point, `exposure` over `cycles`. None stands for 1.
     """
 
     cycles: Floats
@@ -81,6 +139,9 @@ class Series:
     outcome: Outcome = Outcome()
     distance: float | None = None
     decoding: str = "unknown"
+    batch_counts: BatchCounts | None = None
+    spread: BatchSpread = BatchSpread()
+    exposure_ratio: Floats | None = None
 
     @classmethod
     def from_counts(
@@ -93,12 +154,28 @@ class Series:
         meas: ArrayLike | None = None,
         batch: ArrayLike | None = None,
         outcome: Outcome = Outcome(),
+        batch_names: Sequence[tuple[BatchName, BatchName]] | None = None,
     ) -> "Series":
         """Sum valid counts by setting and cycle count.
 
-        Batches are summed too, since they may be slices of one acquisition. Where they spread more than shot
-        noise allows, that spread is kept as `known_scatter`.
+        Parameters
+        ----------
+        cycles, shots, errors
+            One entry for each record. They broadcast.
+        prep, meas, batch
+            Each record's preparation, measurement and batch. Batches are summed, and the series keeps how
+            they differ.
+        outcome
+            What counts as a failure.
+        batch_names
+            The ``batch`` and ``time`` of each batch, if `batch` holds indices into them.
 
+        Returns
+        -------
+        Series
+
+        Examples
+        --------
         >>> Series.from_counts([5, 1, 5], 100, [7, 2, 9]).errors.tolist()
         [2.0, 16.0]
         """
@@ -121,23 +198,50 @@ class Series:
             ),
             outcome=outcome,
         )
-        if batch is None or len(keys) == len(k):
+        if batch is None:
             return series
-        return replace(series, known_scatter=_scatter_of_sums(series, point, np.asarray(batch)[taken], n, y))
+        from qecfit.inference.decay.batches import with_batch_spread  # it builds on this module
+
+        values, index = np.unique(np.asarray(batch)[taken], return_inverse=True)
+        if len(values) < 2:
+            return series
+        cells, cell = np.unique(index * len(keys) + point, return_inverse=True)
+        names = [batch_names[value] if batch_names else (value, None) for value in values.tolist()]
+        n, y = (np.bincount(cell, counts).astype(float) for counts in (n, y))
+        return with_batch_spread(
+            replace(series, batch_counts=BatchCounts(*np.divmod(cells, len(keys)), n, y, names))
+        )
 
     def __len__(self) -> int:
         return len(self.cycles)
 
     def select(self, keep: NDArray[np.bool_]) -> "Series":
         """Return the points picked by a mask, without the settings that lose all of theirs."""
+        if keep.all():
+            return self
         used, setting = np.unique(self.setting[keep], return_inverse=True)
-        columns = {name: getattr(self, name)[keep] for name in ("cycles", "shots", "errors", "known_scatter")}
-        return replace(self, setting=setting, settings=tuple(self.settings[i] for i in used), **columns)
+        return replace(
+            self,
+            **{name: getattr(self, name)[keep] for name in ("cycles", "shots", "errors", "known_scatter")},
+            setting=setting,
+            settings=tuple(self.settings[i] for i in used),
+            batch_counts=self.batch_counts and self.batch_counts.select(keep),
+            exposure_ratio=None if self.exposure_ratio is None else self.exposure_ratio[keep],
+        )
 
     @property
     def starts(self) -> NDArray[np.int64]:
         """The index of each setting's first point."""
         return np.searchsorted(self.setting, np.arange(len(self.settings)))
+
+    @property
+    def exposure(self) -> Floats:
+        """The cycles after which the mean rate gives each point's lambda.
+
+        They differ from `cycles` where a point sums runs of different rates, and so a mixture of
+        exponentials.
+        """
+        return self.cycles if self.exposure_ratio is None else self.cycles * self.exposure_ratio
 
     @property
     def steps(self) -> Floats:
@@ -169,27 +273,3 @@ def _names(values: ArrayLike | None, taken: NDArray[np.bool_]) -> tuple[list[str
         return [""], np.zeros(taken.sum(), dtype=np.int64)
     names, index = np.unique(np.asarray(values)[taken].astype(str), return_inverse=True)
     return names.tolist(), index
-
-
-def _scatter_of_sums(
-    series: Series, point: NDArray[Any], batch: NDArray[Any], n: Floats, y: Floats
-) -> Floats:
-    """Estimate the batches' relative scatter by moments, and return what is left of it in each sum."""
-    batch = np.unique(batch, return_inverse=True)[1]
-    batches = batch.max() + 1
-    cells, cell = np.unique(point * batches + batch, return_inverse=True)
-    n, y, point = np.bincount(cell, n).astype(float), np.bincount(cell, y).astype(float), cells // batches
-    p = series.errors / series.shots
-    deficit = series.deficit
-    usable = (p > 0) & (p < 1) & (deficit < 1) & (series.cycles > 0)
-    variance = np.where(usable, p * (1 - p), np.inf)
-    deficit = np.where(usable, deficit, 0)
-    # The change in p per relative change in the rate, if the whole deficit comes from the decay.
-    response = series.outcome.slope(deficit) * (1 - deficit) * np.log1p(-deficit)
-    concentration = np.bincount(point, n**2) / series.shots**2
-    freedom = (np.bincount(point) - 1) * usable
-    excess = np.bincount(point, (y - n * p[point]) ** 2 / n) / variance - freedom
-    gain = response**2 / variance * series.shots * (1 - concentration)
-    if excess.sum() <= 2 * np.sqrt(2 * freedom.sum()) or gain.sum() <= 0:
-        return np.zeros(len(series))
-    return np.asarray(np.sqrt(excess.sum() / gain.sum() * concentration))

@@ -35,3 +35,11 @@ def _normal_scores(values: Floats) -> Floats:
     _, index, counts = np.unique(values.ravel(), return_inverse=True, return_counts=True)
     ranks = np.cumsum(counts) - (counts - 1) / 2
     return np.asarray(special.ndtri((ranks - 3 / 8) / (values.size + 1 / 4))[index].reshape(values.shape))
+
+
+def split_r_hat(draws: Floats) -> float:
+    """Return the largest split R-hat over the coordinates of draws shaped (chain, draw, coordinate)."""
+    half = draws.shape[1] // 2
+    chains = np.concatenate([draws[:, :half], draws[:, -half:]])
+    within = chains.var(axis=1, ddof=1).mean(axis=0) + 1e-300
+    return float(np.sqrt((half - 1) / half + chains.mean(axis=1).var(axis=0, ddof=1) / within).max())

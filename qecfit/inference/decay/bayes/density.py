@@ -1,188 +1,204 @@
-"""The posterior density of the Bayesian fit, vectorised across walkers."""
+"""The posterior density of the Bayesian fit. Arrays have the draws as their last axis."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
-from qecfit.bound import ResidualBound
-from qecfit.core.priors import LogDensity, Priors, log_normal_about_one
+from qecfit.core.options import Options
+from qecfit.core.priors import LogDensity, log_normal_about_one
 from qecfit.errors import OptionError
-from qecfit.inference.decay.curve import whole_power
+from qecfit.inference.decay.curve import Curve, whole_power
 from qecfit.inference.decay.likelihood import deviance, signed_root_deviance
 from qecfit.inference.decay.series import Floats, Series
+from qecfit.inference.decay.transients import (
+    FAST,
+    TransientPrior,
+    bound_at_rate,
+    no_transient,
+    transient_prior,
+)
 
 # A residual bound this far below the shot noise changes nothing, and is left out.
 _NEGLIGIBLE = 0.02
-_ELEMENTS_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True)
 class Parameters:
-    """The model's parameters, with one row per walker and, for the last two, one column per setting."""
+    """Points of the parameter space.
 
-    rate: Floats
-    transient_ratio: Floats
-    log_amplitude: Floats
-    transient: Floats
-
-
-class DecayPosterior:
-    """The posterior of lambda(K) = amplitude chi^K + r(K) with run-to-run scatter summed out.
-
-    The sampler's coordinates are chosen so that the density is close to normal. In order:
-
-    - the square root of the rate -ln(chi);
-    - for each setting, -ln of the exponential at its pivot, the cycle count where the data fixes it best;
-    - for each setting whose transient matters, r0 where the bound is tight. Where it is loose the first point
-      stands alone, and the coordinate is the cube root of that point's 1 - lambda;
-    - mu, if any transient matters.
-
-    The bound is fixed beforehand. If it moved with the rate, the volume of the residual's prior would pull
-    the rate one way or the other.
+    Attributes
+    ----------
+    transients, component
+        The transients' prior, and the index of each draw's component of it.
+    scatter_index
+        Each draw's place among the prior's values of the scatter.
+    variables
+        The continuous parameters as (row, draw). `JointDensity` names the rows.
     """
 
-    def __init__(self, series: Series, residual: str, bound: ResidualBound, priors: Priors) -> None:
-        self.series, self.bound, self.priors = series, bound, priors
-        self.scatters, weights = np.array(priors.scatter).T
+    transients: TransientPrior
+    component: NDArray[np.int64]
+    scatter_index: NDArray[np.int64]
+    variables: Floats
+
+    @property
+    def rate(self) -> Floats:
+        """-ln(chi)."""
+        return np.asarray(self.variables[-1])
+
+    @property
+    def fast(self) -> NDArray[np.bool_]:
+        """Whether each draw's transient is of the fast kind."""
+        return np.asarray((self.transients.kind == FAST)[self.component])
+
+    @property
+    def ratio(self) -> Floats:
+        """The factor by which each draw's transient shrinks per cycle."""
+        return self.transients.ratio[self.component]
+
+
+class JointDensity:
+    """The posterior of the curve's parameters, the kind of transient and the run-to-run scatter.
+
+    Given the kind and the scatter, -ln(lambda) is linear in the variables. Their rows are, in order:
+
+    - `offsets`: -ln(amplitude) of each setting, unless the amplitude is fixed;
+    - `sizes`: each setting's transient less its prior mean, in units of its prior width at the pilot rate;
+    - `contrasts`: half the difference of two eigenstates' rates, if `signs` marks settings as such;
+    - the rate.
+
+    Parameters
+    ----------
+    pilot
+        A rough rate. It fixes Theorem 1's bound, and the unit of the sizes.
+    signs
+        For each setting 1 or -1 if it holds only one of two eigenstates, else 0.
+    """
+
+    def __init__(self, series: Series, options: Options, pilot: float, signs: Floats) -> None:
+        self.series, self.priors, self.pilot, self.bound = series, options.priors, pilot, bound_at_rate(pilot)
+        self.starts, self.steps, self.exposure = (
+            series.starts,
+            series.steps[:, None],
+            series.exposure[:, None],
+        )
+        self.known_offset = None if options.amplitude is None else -math.log(options.amplitude)
+        residual = options.residual if options.amplitude is None else "none"
+        self.has_transient = residual == "transient"
+        self.transients = transient_prior(series, pilot) if self.has_transient else no_transient(series)
+        # A single run cannot show scatter, so its rate is its own.
+        self.scatters, weights = np.array(self.priors.scatter if len(series) > 1 else [(0.0, 1.0)]).T
         self.log_scatter_weights = np.log(weights / weights.sum())
-        self.starts, noise = series.starts, series.shot_noise
+
         # lambda lies in [-1, 1] whatever the theorem says, so a larger residual has no meaning.
-        limit = np.minimum(bound.at(series.cycles), 1)
-        matters = limit > _NEGLIGIBLE * noise
-        self.point_limit = np.where(matters & (residual == "worst-case"), limit, 0)
-        self.transient_limit = limit[self.starts] * (residual == "transient")
-        self.active = np.flatnonzero(matters[self.starts] & (residual == "transient"))
-        self.loose = (limit > 5 * noise)[self.starts[self.active]]
-        # Points whose residual may be as large as the signal say next to nothing of the decay.
-        self.free_points = int(np.sum(self.transient_limit > 0.3) + np.sum(self.point_limit > 0.3))
-        self.steps = series.cycles - series.cycles[self.starts][series.setting]
-
-        variance = noise**2 + self.point_limit**2 / 3
-        variance[self.starts] += self.transient_limit**2 / 3
-        weight = np.maximum(1 - series.deficit, noise) ** 2 / variance
-        self.pivot = np.bincount(series.setting, weight * series.cycles) / np.bincount(series.setting, weight)
-        self.lever = series.cycles - self.pivot[series.setting]
-
-        # Each setting's first point that lies on the exponential, where the amplitude's prior is shaped.
-        anchors = self.starts.copy()
-        anchors[self.active[self.loose]] += 1
-        within = anchors < np.append(self.starts[1:], len(series))
-        self.anchors = anchors[within & (priors.amplitude is log_normal_about_one)]
+        limit = np.minimum(self.bound.at(series.cycles), 1)
+        self.point_limit = limit * (residual == "worst-case") * (limit > _NEGLIGIBLE * series.shot_noise)
+        self.transient_limit = limit[self.starts] * self.has_transient
+        self.contrast = (signs[series.setting, None] * self.exposure * pilot) if signs.any() else None
 
         count = len(self.starts)
-        self.level_columns = np.arange(1, 1 + count)
-        self.transient_columns = 1 + count + np.arange(len(self.active))
-        self.cubed_columns = self.transient_columns[self.loose]
-        self.dimension = 1 + count + (len(self.active) + 1 if len(self.active) else 0)
+        edges = np.cumsum([0, count * (self.known_offset is None), count * self.has_transient, signs.any()])
+        self.offsets, self.sizes, self.contrasts = (slice(*edges[at : at + 2]) for at in range(3))
+        self.dimension = int(edges[-1]) + 1
 
-    def straighten(self, coordinates: Floats) -> Floats:
-        """Undo the square and cube roots, which leaves variables in which the model is nearly linear."""
-        variables = coordinates.copy()
-        variables[:, 0] **= 2
-        variables[:, self.cubed_columns] **= 3
-        return variables
+    def offset(self, at: Parameters) -> Floats:
+        """Return -ln(amplitude) as (setting, draw)."""
+        if self.known_offset is None:
+            return at.variables[self.offsets]
+        return np.full((len(self.starts), len(at.rate)), self.known_offset)
 
-    def evaluate(self, variables: Floats) -> tuple[Parameters, Floats, Floats]:
-        """Return the parameters, then each point's exponential and its 1 - lambda, for straight variables."""
-        rate, level = variables[:, 0], variables[:, self.level_columns]
-        deficit = -np.expm1(-level[:, self.series.setting] - rate[:, None] * self.lever)
-        exponential = 1 - deficit
-        transient, ratio = np.zeros_like(level), np.zeros_like(rate)
-        if len(self.active):
-            given, ratio = variables[:, self.transient_columns], variables[:, -1]
-            transient[:, self.active] = np.where(
-                self.loose, deficit[:, self.starts[self.active]] - given, given
-            )
-            deficit = deficit - transient[:, self.series.setting] * whole_power(ratio[:, None], self.steps)
-            # The same value as above, without the rounding that would swamp a point with no failures.
-            deficit[:, self.starts[self.active[self.loose]]] = given[:, self.loose]
-        return Parameters(rate, ratio, rate[:, None] * self.pivot - level, transient), exponential, deficit
+    def growth(self, at: Parameters) -> Floats:
+        """Return by what factor each draw's prior of the transient exceeds that at the pilot rate."""
+        return np.where(at.transients.proportional[at.component], at.rate / self.pilot, 1)
 
-    def response(self, rate: Floats, exponential: Floats, deficit: Floats) -> Floats:
-        """Return the change in each point's failure probability per relative change in its rate."""
-        return np.asarray(
-            self.series.outcome.slope(deficit) * exponential * rate[:, None] * self.series.cycles
-        )
+    def size(self, at: Parameters) -> Floats:
+        """Return the transient's term of -ln(lambda) at each setting's first point, as (setting, draw)."""
+        if not self.has_transient:
+            return np.zeros((len(self.starts), len(at.rate)))
+        scores = at.variables[self.sizes]
+        if len(scores) > 1:
+            scores = np.where(at.fast, scores, scores[:1])
+        mean, width = at.transients.size.T[:, at.component], at.transients.size_width.T[:, at.component]
+        return np.asarray(mean * self.growth(at) + width * scores)
 
-    def sensitivity(self, rate: Floats, exponential: Floats, deficit: Floats) -> Floats:
-        """Return by how much a squared scatter of 1 would raise each count's variance over the binomial."""
-        outcome, shots = self.series.outcome, self.series.shots
-        p = np.clip(outcome.probability(deficit), 0, 1)
-        # A transient can take p to 0 while the exponential still decays; its variance must not vanish there.
-        p = np.maximum(p, outcome.probability(-np.expm1(-rate[:, None] * self.series.cycles)) / 100)
-        return np.asarray(
-            (shots - 1) * self.response(rate, exponential, deficit) ** 2 / (p * (1 - p) + 1e-300)
-        )
+    def residual(self, at: Parameters) -> Floats:
+        """Return r0, the transient's term of lambda at each setting's first point, as (setting, draw)."""
+        exponential = np.exp(-self.offset(at) - at.rate * self.exposure[self.starts])
+        return np.asarray(exponential * np.expm1(-self.size(at)))
 
-    def log_density(self, coordinates: Floats) -> Floats:
-        """Return the log posterior, up to a constant, for each row of `coordinates`."""
-        terms = self.log_density_by_scatter(coordinates)
-        top = np.maximum(terms.max(axis=1), -1e300)
-        with np.errstate(divide="ignore"):
-            return np.asarray(top + np.log(np.exp(terms - top[:, None]).sum(axis=1)))
+    def curve(self, at: Parameters) -> Curve:
+        """Return the curve as (point, draw)."""
+        setting = self.series.setting if len(self.starts) > 1 else slice(None)
+        offset, transient = self.offset(at)[setting], None
+        if self.contrast is not None:
+            offset = offset + self.contrast * at.variables[self.contrasts]
+        if self.has_transient:
+            shapes = whole_power(at.transients.ratio, self.steps)
+            transient = self.size(at)[setting] * shapes.take(at.component, axis=1)
+        return Curve(self.series.outcome, self.exposure, at.rate, offset, transient)
 
-    def log_density_by_scatter(self, coordinates: Floats) -> Floats:
-        """Return the log of the joint density with each value of the scatter, as (walker, scatter)."""
-        result = np.full((len(coordinates), len(self.scatters)), -np.inf)
-        size = max(_ELEMENTS_AT_ONCE // (len(self.series) * len(self.scatters)), 1)
-        with np.errstate(all="ignore"):
-            parameters, exponential, deficit = self.evaluate(self.straighten(coordinates))
-            prior = self._log_prior(coordinates, parameters, deficit)
-            possible = (deficit >= -self.point_limit).all(axis=1) & (prior > -np.inf)
-            inside = np.flatnonzero(possible)
-            for begin in range(0, len(inside), size):
-                rows = inside[begin : begin + size]
-                likelihood = self._log_likelihood(parameters.rate[rows], exponential[rows], deficit[rows])
-                result[rows] = likelihood + prior[rows, None] + self.log_scatter_weights
-        return np.where(np.isfinite(result), result, -np.inf)
+    def scatter(self, at: Parameters) -> Floats:
+        """Return each point's relative scatter, with what its batches show, in a shape for (point, draw)."""
+        own, known = self.scatters[at.scatter_index], self.series.known_scatter
+        return np.sqrt(own**2 + known[:, None] ** 2) if known.any() else own
+
+    def log_density(self, at: Parameters) -> Floats:
+        """Return the log posterior of each draw, up to a constant. It is -inf outside the support."""
+        curve = self.curve(at)
+        density = self._log_prior(at, curve) + self._log_likelihood(curve, self.scatter(at))
+        return np.where(np.isfinite(density), density, -np.inf)
 
     def log_rate_prior(self, rate: Floats) -> Floats:
-        """Return the log prior density in the square root of the rate."""
-        error = -np.expm1(-rate) / 2
-        return _call(self.priors.error_per_cycle, error, "error_per_cycle") - rate + np.log(rate) / 2
+        """Return the log prior density of the rate."""
+        return _call(self.priors.error_per_cycle, -np.expm1(-rate) / 2, "error_per_cycle") - rate
 
-    def _log_prior(self, coordinates: Floats, parameters: Parameters, deficit: Floats) -> Floats:
-        amplitude = _call(self.priors.amplitude, np.exp(parameters.log_amplitude), "amplitude")
-        # Jeffreys's factor, softened by a tenth of a count. Without it, rare failures are too readily put
-        # down to preparation and readout, and the rate comes out low.
-        floor = self.point_limit[self.anchors] + 0.2 / self.series.shots[self.anchors]
-        density = (
-            self.log_rate_prior(parameters.rate)
-            + (amplitude + parameters.log_amplitude).sum(axis=1)
-            - np.log(np.maximum(deficit[:, self.anchors], 0) + floor).sum(axis=1) / 2
-            + 2 * np.log(coordinates[:, self.cubed_columns]).sum(axis=1)
-        )
-        allowed = (
-            (coordinates[:, 0] > 0)
-            & (np.abs(parameters.transient_ratio) <= self.bound.epsilon)
-            & (np.abs(parameters.transient) <= self.transient_limit).all(axis=1)
-        )
-        return np.where(allowed & np.isfinite(density), density, -np.inf)
+    def log_offset_prior(self, offset: Floats) -> Floats:
+        """Return the log prior density of -ln(amplitude), without Jeffreys's factor."""
+        return _call(self.priors.amplitude, np.exp(-offset), "amplitude") - offset
 
-    def _log_likelihood(self, rate: Floats, exponential: Floats, deficit: Floats) -> Floats:
+    def _log_prior(self, at: Parameters, curve: Curve) -> Floats:
+        density = self.log_rate_prior(at.rate) + self.log_scatter_weights[at.scatter_index]
+        density += np.log(at.transients.weight)[at.component] - (at.variables[self.contrasts] ** 2).sum(0) / 2
+        if self.known_offset is None:
+            density += self.log_offset_prior(at.variables[self.offsets]).sum(axis=0)
+            if self.priors.amplitude is log_normal_about_one:
+                # Jeffreys's factor, softened by a tenth of a count. Without it, rare failures are too readily
+                # put down to preparation and readout, and the rate comes out low.
+                floor = (self.point_limit + 0.2 / self.series.shots)[self.starts, None]
+                density -= np.log(np.maximum(curve.deficit[self.starts], 0) + floor).sum(axis=0) / 2
+        allowed = (curve.deficit >= -self.point_limit[:, None]).all(axis=0)
+        if self.has_transient:
+            growth = self.growth(at)
+            density -= ((at.variables[self.sizes] / growth) ** 2 / 2 + np.log(growth)).sum(axis=0)
+            allowed &= ~at.fast | (np.abs(self.residual(at)) <= self.transient_limit[:, None]).all(axis=0)
+        return np.where(allowed, density, -np.inf)
+
+    def _log_likelihood(self, curve: Curve, scatter: Floats) -> Floats:
         """Use Efron's double binomial, which has the beta-binomial's variance at a fraction of its cost."""
-        series = self.series
-        squares = self.scatters[:, None] ** 2 + series.known_scatter**2
-        dispersion = 1 + self.sensitivity(rate, exponential, deficit)[:, None, :] * squares
-        misfit = deviance(series.outcome.probability(deficit), series.shots, series.errors)
-        terms = misfit[:, None, :] / dispersion + np.log(dispersion)
+        shots, errors = self.series.shots[:, None], self.series.errors[:, None]
+        dispersion = curve.dispersion(shots, scatter)
+        terms = deviance(curve.probability, shots, errors) / dispersion + np.log(dispersion)
         if (bounded := self.point_limit > 0).any():
-            terms[..., bounded] = -2 * self._log_mass_within_bound(deficit, dispersion, bounded)
-        return np.asarray(-0.5 * terms.sum(axis=-1))
+            terms[bounded] = -2 * self._log_mass_within_bound(curve.deficit, dispersion, bounded)
+        return np.asarray(-0.5 * terms.sum(axis=0))
 
-    def _log_mass_within_bound(self, deficit: Floats, dispersion: Floats, bounded: np.ndarray) -> Floats:
+    def _log_mass_within_bound(
+        self, deficit: Floats, dispersion: Floats, bounded: NDArray[np.bool_]
+    ) -> Floats:
         """Integrate a point's likelihood over every residual that the bound allows.
 
         The integral is a beta distribution's mass, here by the signed root deviance with the counts shifted
         as in Peizer and Pratt's approximation.
         """
-        series, limit = self.series, self.point_limit[bounded]
-        shots, errors = series.shots[bounded] + 4 / 3, series.errors[bounded] + 2 / 3
+        series, limit = self.series, self.point_limit[bounded, None]
+        shots, errors = series.shots[bounded, None] + 4 / 3, series.errors[bounded, None] + 2 / 3
         upper, lower = (
-            signed_root_deviance(np.clip(series.outcome.probability(end), 0, 1), shots, errors)[:, None, :]
-            / np.sqrt(dispersion[..., bounded])
-            for end in (deficit[:, bounded] - limit, deficit[:, bounded] + limit)
+            signed_root_deviance(np.clip(series.outcome.probability(end), 0, 1), shots, errors)
+            / np.sqrt(dispersion[bounded])
+            for end in (deficit[bounded] - limit, deficit[bounded] + limit)
         )
         # Mirroring into the lower tail keeps the difference accurate.
         mirror = lower > 0

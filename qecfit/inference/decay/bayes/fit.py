@@ -1,232 +1,181 @@
-"""The default fit: an exponential, a residual within Theorem 1's bound, and run-to-run scatter."""
+"""The default fit: an exponential, a fast or slow transient, and run-to-run scatter."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from qecfit.bound import MAX_INFIDELITY, ResidualBound
 from qecfit.core.estimate import Estimate, Notice
 from qecfit.core.options import Options
 from qecfit.core.priors import AMPLITUDE_LOG_WIDTH, Priors
-from qecfit.inference.decay.bayes.density import DecayPosterior, Parameters
-from qecfit.inference.decay.bayes.laplace import approximate, rate_quantile
-from qecfit.inference.decay.bayes.mixture import Mixture
+from qecfit.inference.decay import wording
+from qecfit.inference.decay.bayes.coordinates import StandardCoordinates
+from qecfit.inference.decay.bayes.density import JointDensity, Parameters
 from qecfit.inference.decay.bayes.pooling import Pool, pool_settings, unpool
 from qecfit.inference.decay.bayes.sampler import Chains, sample
-from qecfit.inference.decay.determinacy import only_a_range
 from qecfit.inference.decay.likelihood import deviance
-from qecfit.inference.decay.log_linear import rough_rate
-from qecfit.inference.decay.result import DecayFit, Posterior, SettingFit, error_from_rate
+from qecfit.inference.decay.log_linear import pilot_rate, rough_rate
+from qecfit.inference.decay.parts import Posterior, SettingFit, TransientFit
+from qecfit.inference.decay.result import DecayFit, error_from_rate
 from qecfit.inference.decay.series import Floats, Series
+from qecfit.inference.decay.transients import BOUNDARY, FAST, LEAKAGE
 
-_PROPOSAL_COMPONENTS = 24
-_REPLICATES = 1000
-_STORED_DRAWS = 12_000
+# A first, small set of replicates settles most p-values. A low one gets the second.
+_REPLICATES = (150, 1000)
+_STORED_DRAWS = 4000
 # An interval whose ends are in this ratio has a low end set by the prior's shape, not by the data.
 _REACHES_ZERO = 0.005
+_SLOW_IS_NEEDED = 0.95
 
 
-def build_posterior(series: Series, options: Options) -> tuple[DecayPosterior, Mixture]:
-    """Return the posterior and its quick approximation.
+def build_posterior(series: Series, options: Options) -> tuple[StandardCoordinates, list[Pool]]:
+    """Return the posterior of the pooled settings, and the pools.
 
-    The residual bound is taken at a pilot fit's median rate or, for the worst case, at the upper end of its
-    95% interval. The pilot itself allows the widest transient that the theorem ever does.
+    Theorem 1's bound is taken at a pilot rate: a weighted line's or, for the worst case, the upper end of the
+    default model's 95% interval.
     """
-    start = rough_rate(series)
-    widest = ResidualBound.from_infidelity(MAX_INFIDELITY)
-    pilot = DecayPosterior(
-        series, "none" if options.residual == "none" else "transient", widest, options.priors
-    )
-    quantile = 0.975 if options.residual == "worst-case" else 0.5
-    error = error_from_rate(rate_quantile(approximate(pilot, start), quantile))
-    posterior = DecayPosterior(series, options.residual, ResidualBound.from_infidelity(error), options.priors)
-    return posterior, approximate(posterior, start)
+    pooled, pools = pool_settings(series)
+    signs = np.array([pool.sign for pool in pools])
+    pilot = pilot_rate(pooled) if options.amplitude is None else rough_rate(pooled, options.amplitude)
+    if options.residual == "worst-case" and options.amplitude is None:
+        usual = JointDensity(pooled, replace(options, residual="transient"), pilot, signs)
+        pilot = StandardCoordinates(usual).rate_quantile(0.975)
+    return StandardCoordinates(JointDensity(pooled, options, pilot, signs)), pools
 
 
 def fit_bayes(series: Series, options: Options) -> DecayFit:
     """Sample the posterior and summarise it."""
     rng = options.random_generator(series.cycles, series.shots, series.errors, series.setting)
-    pooled, pools = pool_settings(series)
-    try:
-        posterior, guess = build_posterior(pooled, options)
-        # Flattening the weights keeps some proposals on the wide components that hold the tails.
-        flatter = guess.weights**0.7
-        guess = replace(guess, weights=flatter / flatter.sum()).thinned(_PROPOSAL_COMPONENTS)
-        chains = sample(posterior.log_density, guess, rng, options.effective_samples)
-    except np.linalg.LinAlgError:
-        chains = None
-    if chains is None:
-        notice = Notice(
-            "not-converged",
-            "The sampler found no parameters that both the data and the priors allow, so there is no "
-            "estimate. Check the priors, and compare with --method ml.",
-        )
-        return DecayFit(series=series, method="bayes", residual=options.residual, warnings=(notice,))
-    return _summarise(series, pools, posterior, chains, rng, options)
+    # Proposals outside the support overflow or give NaN, which the density turns into -inf.
+    with np.errstate(all="ignore"):
+        try:
+            target, pools = build_posterior(series, options)
+            chains = sample(target, rng, options.effective_samples, options.sampler)
+        except np.linalg.LinAlgError:
+            chains = None
+        if chains is None:
+            return DecayFit(series=series, method="bayes", warnings=(wording.no_start(),))
+        return _summarise(series, pools, target, chains, rng, options)
 
 
 def _summarise(
     series: Series,
     pools: list[Pool],
-    posterior: DecayPosterior,
+    target: StandardCoordinates,
     chains: Chains,
     rng: np.random.Generator,
     options: Options,
 ) -> DecayFit:
-    confidence = options.confidence
+    density, confidence = target.density, options.confidence
     # Slow chains are thinned for storage, by little enough to lose next to no effective samples.
     count = chains.draws[..., 0].size
-    kept = chains.draws[:, :: max(count // max(_STORED_DRAWS, int(12 * chains.effective_samples)), 1)]
-    shape, coordinates = kept.shape[:2], kept.reshape(-1, posterior.dimension)
-    pooled, exponential, deficit = posterior.evaluate(posterior.straighten(coordinates))
-    scatter = _draw_scatter(posterior, coordinates, rng)
-    total_scatter = np.hypot(scatter, np.sqrt(np.mean(posterior.series.known_scatter**2)))
+    kept = chains.draws[:, :: max(count // max(_STORED_DRAWS, int(6 * chains.effective_samples)), 1)]
+    shape, points = kept.shape[:2], kept.reshape(-1, target.dimension)
+    at = target.parameters(points)[0]
+    log_amplitude, transient = unpool(series, pools, density, at, rng)
+    scatter = _draw_scatter(density, at, rng)
+    # A draw's ratio stands for its whole cell.
+    ratio = at.ratio + at.transients.ratio_width[at.component] * rng.uniform(-0.5, 0.5, len(points))
+    chi = np.exp(-at.rate)
 
-    # The data says nothing of a transient far below its noise, so that keeps its prior.
-    unseen = np.setdiff1d(np.arange(len(pools)), posterior.active)
-    pooled.transient[:, unseen] = (
-        rng.uniform(-1, 1, (len(scatter), len(unseen))) * posterior.transient_limit[unseen]
-    )
-    if not len(posterior.active):
-        pooled.transient_ratio[:] = rng.uniform(-1, 1, len(scatter)) * posterior.bound.epsilon
-    parameters = unpool(series, pools, posterior, pooled, total_scatter, rng)
-    transient, ratio = parameters.transient, parameters.transient_ratio
-    has_transient = options.residual == "transient"
-
-    some = rng.permutation(len(scatter))[:_REPLICATES]
-    p_value = _predictive_p_value(
-        posterior, pooled.rate[some], exponential[some], deficit[some], scatter[some], rng
-    )
-    error = Estimate.from_draws(pooled.rate, confidence).map(error_from_rate)
-    warnings = _warnings(chains, total_scatter, p_value, options)
-    if (notice := _prior_dependence(posterior, pooled, options)) is not None:
-        warnings.append(notice)
-        if notice.code == "rate-not-determined":
-            error = replace(error, value=None)
-    if np.divide(*np.quantile(pooled.rate, [0.025, 0.975])) < _REACHES_ZERO or not series.errors.any():
+    for size in _REPLICATES:
+        p_value = _predictive_p_value(density, target.parameters(rng.permutation(points)[:size])[0], rng)
+        if p_value > 0.1:
+            break
+    error = Estimate.from_draws(at.rate, confidence).map(error_from_rate)
+    low, high = np.quantile(at.rate, [0.025, 0.975])
+    warnings: list[Notice] = []
+    if not chains.converged:
+        warnings.append(wording.not_converged(chains.effective_samples, chains.r_hat, options))
+    if _amplitude_is_left_to_prior(density, at):
+        warnings.append(wording.prior_dependent(options, only_a_range=high > 3 * low))
+        error = replace(error, value=None) if high > 3 * low else error
+    if low < _REACHES_ZERO * high or not series.errors.any():
         error = replace(error, low=0.0)
+
+    def estimate(draws: Floats) -> Estimate:
+        return Estimate.from_draws(draws, confidence) if density.has_transient else Estimate()
+
     return DecayFit(
         series=series,
         method="bayes",
-        residual=options.residual,
         error_per_cycle=error,
         settings=tuple(
-            SettingFit(
-                *names,
-                Estimate.from_draws(parameters.log_amplitude[:, at], confidence).map(math.exp),
-                Estimate.from_draws(transient[:, at], confidence) if has_transient else Estimate(),
-            )
-            for at, names in enumerate(series.settings)
+            SettingFit(*names, Estimate.from_draws(logarithm, confidence).map(math.exp), estimate(residual))
+            for names, logarithm, residual in zip(series.settings, log_amplitude.T, transient.T, strict=True)
         ),
-        p_value=p_value,
-        scatter=Estimate.from_draws(total_scatter, confidence),
-        transient_ratio=Estimate.from_draws(ratio, confidence) if has_transient else Estimate(),
+        p_value=p_value if len(series) > 1 else None,
+        scatter=Estimate.from_draws(scatter, confidence) if len(series) > 1 else Estimate(),
+        point_scatter=float(np.median(density.scatters[at.scatter_index])),
+        transient_ratio=estimate(ratio * chi),
+        transient_found=_transient_found(density, at, ratio, confidence) if density.has_transient else None,
         posterior=Posterior(
-            rate=parameters.rate.reshape(shape),
-            log_amplitude=parameters.log_amplitude.reshape(*shape, -1),
-            scatter=total_scatter.reshape(shape),
-            transient=transient.reshape(*shape, -1) if has_transient else None,
-            transient_ratio=ratio.reshape(shape) if has_transient else None,
+            rate=at.rate.reshape(shape).copy(),
+            log_amplitude=log_amplitude.reshape(*shape, -1).copy(),
+            scatter=scatter.reshape(shape),
+            transient=transient.reshape(*shape, -1).copy() if density.has_transient else None,
+            transient_ratio=(at.ratio * chi).reshape(shape) if density.has_transient else None,
             effective_samples=chains.effective_samples,
             r_hat=chains.r_hat,
             converged=chains.converged,
+            sampler=chains.sampler,
         ),
         warnings=tuple(warnings),
     )
 
 
-def _draw_scatter(posterior: DecayPosterior, coordinates: Floats, rng: np.random.Generator) -> Floats:
-    """Draw the scatter, which the sampler summed out, for each point of the chains."""
-    # A walker that stays put repeats its point, which need not be evaluated again.
-    moved = np.concatenate([[True], (coordinates[1:] != coordinates[:-1]).any(axis=1)])
-    density = posterior.log_density_by_scatter(coordinates[moved])
-    cumulative = np.exp(density - density.max(axis=1, keepdims=True)).cumsum(axis=1)[moved.cumsum() - 1]
-    index = (cumulative < rng.random((len(coordinates), 1)) * cumulative[:, -1:]).sum(axis=1)
-    if posterior.priors.scatter != Priors().scatter:
-        return np.asarray(posterior.scatters[index])
-    # The default values stand for a continuum, so a draw lies anywhere up to halfway to its neighbours.
-    position = index + rng.uniform(-0.5, 0.5, len(index))
-    logarithm = np.interp(position, np.arange(1, len(posterior.scatters)), np.log(posterior.scatters[1:]))
-    return np.where(index > 0, np.exp(logarithm), 0)
+def _transient_found(density: JointDensity, at: Parameters, ratio: Floats, confidence: float) -> TransientFit:
+    """Summarise the transient, given draws of its `ratio`."""
+    shares = np.bincount(at.component, minlength=len(at.transients.kind)) / len(at.rate)
+    chances = {kind: float(shares[at.transients.kind == kind].sum()) for kind in (FAST, LEAKAGE, BOUNDARY)}
+    # The slow kinds' shortest lengths can lie within the theorem.
+    beyond = float(np.mean(~at.fast & (ratio > density.bound.epsilon)))
+    size = Estimate.from_draws(density.size(at).mean(axis=0) / at.rate, confidence)
+    slow = beyond > _SLOW_IS_NEEDED
+    seen = slow or not size.holds(0)
+    length = Estimate.from_draws(-1 / np.log(np.abs(ratio)), confidence) if seen else Estimate()
+    kind = max((LEAKAGE, BOUNDARY) if slow else chances, key=chances.__getitem__) if seen else None
+    return TransientFit(kind, slow, chances, size, length)
 
 
-def _predictive_p_value(
-    posterior: DecayPosterior,
-    rate: Floats,
-    exponential: Floats,
-    deficit: Floats,
-    scatter: Floats,
-    rng: np.random.Generator,
-) -> float:
+def _draw_scatter(density: JointDensity, at: Parameters, rng: np.random.Generator) -> Floats:
+    """Return the scatter between runs for each draw: the fit's own, and what the batches show."""
+    index, spread = at.scatter_index, density.series.spread
+    own = density.scatters[index]
+    if density.priors.scatter == Priors().scatter and len(density.scatters) > 1:
+        # The default values stand for a continuum, so a draw lies anywhere up to halfway to its neighbours.
+        position = index + rng.uniform(-0.5, 0.5, len(index))
+        logarithm = np.interp(position, np.arange(1, len(density.scatters)), np.log(density.scatters[1:]))
+        own = np.where(index > 0, np.exp(logarithm), 0)
+    if not spread.drift and not spread.scatter:
+        return np.asarray(np.hypot(own, np.sqrt(np.mean(density.series.known_scatter**2))))
+    # Each variance between batches has the scaled inverse chi-square distribution of a sample variance.
+    freedom = (spread.count - 1) * np.array([1, len(density.series)])
+    variances = np.square([spread.drift, spread.scatter]) * freedom / rng.chisquare(freedom, (len(index), 2))
+    return np.asarray(np.sqrt(own**2 + variances.sum(axis=1)))
+
+
+def _predictive_p_value(density: JointDensity, at: Parameters, rng: np.random.Generator) -> float:
     """Return the share of draws whose beta-binomial replicate fits worse than the data."""
-    series = posterior.series
-    shots, limit = series.shots, posterior.point_limit
-    excess = posterior.sensitivity(rate, exponential, deficit) * (
-        scatter[:, None] ** 2 + series.known_scatter**2
-    )
+    series, curve = density.series, density.curve(at)
+    shots, errors, limit = series.shots[:, None], series.errors[:, None], density.point_limit[:, None]
+    dispersion, deficit = curve.dispersion(shots, density.scatter(at)), curve.deficit
     if limit.any():
-        likely = series.deficit + series.shot_noise * np.sqrt(1 + excess) * rng.standard_normal(deficit.shape)
-        deficit = np.clip(likely, deficit - limit, deficit + limit)
+        noise = series.shot_noise[:, None] * np.sqrt(dispersion) * rng.standard_normal(deficit.shape)
+        deficit = np.clip(series.deficit[:, None] + noise, deficit - limit, deficit + limit)
     p = np.clip(series.outcome.probability(deficit), 1e-30, 1 - 1e-15)
-    concentration = np.clip((shots - 1) / (excess + 1e-30) - 1, 1e-3, 1e25)
-    run = np.where(excess > 1e-3, rng.beta(p * concentration, (1 - p) * concentration), p)
+    concentration = np.clip((shots - 1) / (dispersion - 1 + 1e-30) - 1, 1e-3, 1e25)
+    run = np.where(dispersion > 1.001, rng.beta(p * concentration, (1 - p) * concentration), p)
     whole = np.maximum(np.rint(shots), 1)
     replicate = rng.binomial(whole.astype(np.int64), run).astype(float)
-    difference = ((deviance(p, whole, replicate) - deviance(p, shots, series.errors)) / (1 + excess)).sum(
-        axis=1
-    )
+    difference = ((deviance(p, whole, replicate) - deviance(p, shots, errors)) / dispersion).sum(axis=0)
     return float((np.sum(difference >= 0) + 1) / (len(difference) + 1))
 
 
-def _warnings(chains: Chains, scatter: Floats, p_value: float, options: Options) -> list[Notice]:
-    warnings = []
-    if not chains.converged:
-        warnings.append(
-            Notice(
-                "not-converged",
-                f"Sampling did not converge (effective sample size {chains.effective_samples:.0f} of "
-                f"{options.effective_samples}, R-hat {chains.r_hat:.2f}), so do not rely on this interval. "
-                "Fit fewer preparations at once, or compare with --method ml.",
-            )
-        )
-    if np.mean(scatter > 0) > 0.997:
-        typical = float(np.median(scatter))
-        size = f"{100 * typical:.2g}%" if typical < 0.995 else "100% or more"
-        verdict = (
-            "The interval includes it."
-            if typical < 0.4
-            else "That is too much for one rate to describe these runs; look at the residuals."
-        )
-        warnings.append(
-            Notice(
-                "excess-scatter",
-                f"The points scatter more than shot noise explains, as if the rate varied by {size} from run "
-                f"to run. {verdict}",
-            )
-        )
-    if p_value < 0.01:
-        warnings.append(
-            Notice(
-                "poor-fit",
-                f"The model does not describe these counts even with scatter (p = {p_value:.1g}), so the "
-                "interval may be too narrow. Look at the residuals.",
-            )
-        )
-    return warnings
-
-
-def _prior_dependence(posterior: DecayPosterior, draws: Parameters, options: Options) -> Notice | None:
-    """Notice where the data leaves the amplitude to its prior, and the rate hangs on that."""
-    spare_points = len(posterior.series) - len(posterior.starts) - posterior.free_points
-    if spare_points > 0 and draws.log_amplitude.std(axis=0).min() < 0.55 * AMPLITUDE_LOG_WIDTH:
-        return None
-    cure = "Add cycle counts from 2 on at which the failure probability is still well below its limit"
-    if options.residual != "none":
-        cure += ", or use --residual none to take the first cycle counts at face value"
-    low, high = np.quantile(draws.rate, [0.025, 0.975])
-    if high > 3 * low:
-        return only_a_range(f"The range given rests on the prior. {cure}.")
-    return Notice(
-        "prior-dependent", f"The data hardly fixes the amplitude, so its prior shapes the rate. {cure}."
-    )
+def _amplitude_is_left_to_prior(density: JointDensity, at: Parameters) -> bool:
+    """Say whether the data hardly fixes the amplitude, so that the rate hangs on its prior."""
+    if density.known_offset is not None:
+        return False
+    # Points whose residual may be as large as the signal say next to nothing of the decay.
+    spare_points = len(density.series) - len(density.starts) - np.sum(density.point_limit > 0.3)
+    return bool(spare_points <= 0 or density.offset(at).std(axis=1).min() >= 0.55 * AMPLITUDE_LOG_WIDTH)

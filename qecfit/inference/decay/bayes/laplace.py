@@ -1,201 +1,218 @@
-"""A quick approximation of the posterior, which starts the sampler and sets the residual bound.
+"""Laplace's approximation of the posterior, for each pair of a transient's component and a scatter.
 
-At a fixed scatter and with mu held near one value, the fit is close to weighted least squares. Solving that
-for a grid of both gives a mixture that follows the posterior through its funnels and changes of scale.
+Given such a pair, the fit is a generalised linear model. Iteratively reweighted least squares solves all
+pairs at once. Along the way it drops those that the data rules out, and splits cells of the transient's ratio
+that the data resolves. Arrays have the pair as their last axis, except the matrices that go to LAPACK.
 """
 
-import numpy as np
-from scipy import special
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
-from qecfit.core.priors import AMPLITUDE_LOG_WIDTH
-from qecfit.inference.decay.bayes.density import DecayPosterior
-from qecfit.inference.decay.bayes.mixture import Mixture
-from qecfit.inference.decay.curve import whole_power
+import numpy as np
+from numpy.typing import NDArray
+
+from qecfit.core.priors import AMPLITUDE_LOG_WIDTH, inverse_square_root, log_normal_about_one
+from qecfit.inference.decay.bayes.density import JointDensity, Parameters
+from qecfit.inference.decay.curve import Curve, shot_variance, whole_power
+from qecfit.inference.decay.log_linear import rough_exponent
 from qecfit.inference.decay.series import Floats
 
-_RATIO_CENTRES = np.linspace(-0.8, 0.8, 5)
-_RATIO_WIDTH = 0.2
-_MAX_STEPS = 25
-_NODES = (np.arange(24) + 0.5) / 24
+_MAX_STEPS = 16
+# Pairs whose evidence is this many e-folds below the best are dropped: after the first step, and later.
+_FIRST_MARGIN, _MARGIN = 16.0, 10.0
+# A cell of the ratio is split where the curve moves across it by this many standard errors.
+_RESOLVED = 2.5
+_MOST_PAIRS = 1500
+
+Normal = tuple[float, float]
 
 
-def approximate(posterior: DecayPosterior, start_rate: float) -> Mixture:
-    """Return the mixture, in the sampler's coordinates."""
-    ratios = _RATIO_CENTRES * posterior.bound.epsilon if len(posterior.active) else np.zeros(1)
-    scatter = np.tile(posterior.scatters, len(ratios))
-    ratio = np.repeat(ratios, len(posterior.scatters))
-    variables = _start(posterior, start_rate, ratio)
-    with np.errstate(all="ignore"):
-        for count in range(_MAX_STEPS):
-            step, covariance, evidence = _least_squares_step(posterior, variables, scatter, ratio)
-            width = np.sqrt(np.einsum("cii->ci", covariance))
-            target = variables + step
-            moved = _restrain(posterior, variables, step * (1 if count < 6 else 0.5), covariance)
-            relevant = evidence > evidence.max() - 10
-            settled = (np.abs(moved - variables) < 0.2 * width)[relevant].all()
-            variables = moved
-            if settled and count:
-                break
-        evidence += np.tile(posterior.log_scatter_weights, len(ratios))
-        return _to_coordinates(posterior, target, covariance, evidence)
+@dataclass(frozen=True)
+class Solution:
+    """The normal approximation for each pair.
+
+    Attributes
+    ----------
+    centres
+        The least-squares optimum, whose rate may be negative.
+    root
+        The upper triangular root of the covariance, as (row, row, pair). The rate comes last, so its marginal
+        width is the last element, and the rest describes the other variables at a given rate.
+    log_evidence
+        With the normal `rate_prior` in place of the true one.
+    linearised_rate
+        The positive rate at which the noise and the transient's prior were taken.
+    size_unseen
+        Whether the transient is so small that the likelihood hardly depends on it.
+    """
+
+    centres: Parameters
+    root: Floats
+    log_evidence: Floats
+    linearised_rate: Floats
+    size_unseen: NDArray[np.bool_]
+    rate_prior: Normal
 
 
-def rate_quantile(mixture: Mixture, probability: float) -> float:
-    """Return a quantile of the rate, taking the components as normal."""
-    centre, width = mixture.centres[:, 0], np.sqrt(mixture.scales[:, 0, 0])
-    grid = np.sort((centre[:, None] + width[:, None] * np.arange(-1, 4, 0.5)).ravel())
-    below = special.ndtr((grid[:, None] - centre) / width) @ mixture.weights
-    return float(np.interp(probability, below, grid)) ** 2
-
-
-def _start(posterior: DecayPosterior, rate: float, ratio: Floats) -> Floats:
-    series = posterior.series
-    noise = series.shot_noise
-    deficit = np.minimum(series.deficit, 1 - np.minimum(noise, 0.5))
-    weight = ((1 - deficit) / noise) ** 2
-    level = -np.log1p(-deficit) - rate * posterior.lever
-    variables = np.zeros((len(ratio), posterior.dimension))
-    variables[:, 0] = rate
-    variables[:, posterior.level_columns] = np.bincount(series.setting, weight * level) / np.bincount(
-        series.setting, weight
+def solve(density: JointDensity) -> Solution:
+    """Return the approximation for every pair that the data allows."""
+    priors, transients = _normal_priors(density), density.transients
+    component, scatter_index = np.divmod(
+        np.arange(len(transients.weight) * len(density.scatters)), len(density.scatters)
     )
-    if len(posterior.active):
-        variables[:, posterior.transient_columns] = (
-            deficit[posterior.starts[posterior.active]] * posterior.loose
-        )
-        variables[:, -1] = ratio
-    return variables
+    variables = np.zeros((density.dimension, len(component)))
+    variables[-1] = density.pilot
+    at = Parameters(transients, component, scatter_index, variables)
+    # The first step linearises about the data, which for well-measured points is as good as the optimum.
+    exponent = _first_exponent(density)
+    for step in range(_MAX_STEPS):
+        solution, resolution, hidden_gain = _least_squares(density, at, exponent, priors)
+        moved = _restrained(solution, at, 1 if step < 8 else 0.5)
+        promise = solution.log_evidence + hidden_gain
+        behind = solution.log_evidence.max() - promise
+        keep = behind < (_MARGIN if step else _FIRST_MARGIN)
+        keep[np.argsort(behind)[_MOST_PAIRS:]] = False
+        split = np.zeros(len(at.transients.weight), dtype=bool)
+        split[at.component[(resolution > _RESOLVED) & (behind < 4)]] = keep.sum() < _MOST_PAIRS / 2
+        width = np.sqrt((solution.root**2).sum(axis=1))
+        settled = (np.abs(moved.variables - at.variables) < 0.4 * width)[:, behind < 5].all()
+        if (step and settled and not split.any()) or step == _MAX_STEPS - 1:
+            break
+        at = _refined(moved, keep, split, len(density.scatters))
+        exponent = np.clip(density.curve(at).exponent, -1, 30)
+    return solution
 
 
-def _least_squares_step(
-    posterior: DecayPosterior, variables: Floats, scatter: Floats, ratio: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Return one Gauss-Newton step, the covariance, and the log evidence at a flat prior on the rate."""
-    series, outcome, starts = posterior.series, posterior.series.outcome, posterior.starts
-    parameters, exponential, deficit = posterior.evaluate(variables)
-    unit = np.eye(posterior.dimension)
-    jacobian = exponential[..., None] * (
-        posterior.lever[:, None] * unit[0] + unit[posterior.level_columns[series.setting]]
-    )
-    p = np.clip(outcome.probability(deficit), 0, 1)
-    observed = series.errors / series.shots
-    # Normal distributions stand in for the priors, as (residual, derivatives, width).
-    amplitude_rows = posterior.pivot[:, None] * unit[0] - unit[posterior.level_columns]
-    blocks: list[tuple[Floats, Floats, Floats | float]] = [
-        (-parameters.log_amplitude, amplitude_rows, AMPLITUDE_LOG_WIDTH),
-        (-parameters.rate[:, None], unit[:1], 2.0),
-    ]
-    if len(active := posterior.active):
-        own = unit[posterior.transient_columns]
-        transient_rows = np.zeros((len(variables), len(starts), posterior.dimension))
-        transient_rows[:, active] = np.where(posterior.loose[:, None], jacobian[:, starts[active]] - own, own)
-        mu, steps = parameters.transient_ratio[:, None], posterior.steps
-        jacobian -= whole_power(mu, steps)[..., None] * transient_rows[:, series.setting]
-        jacobian[..., -1] -= (
-            parameters.transient[:, series.setting] * steps * whole_power(mu, np.maximum(steps - 1, 0))
-        )
-        blocks += [
-            (
-                -parameters.transient[:, active],
-                transient_rows[:, active],
-                posterior.transient_limit[active] / 2,
-            ),
-            (ratio[:, None] - mu, unit[-1:], _RATIO_WIDTH * posterior.bound.epsilon),
-        ]
-        # A point that stands alone has a beta distribution, whose mean is not the observed fraction.
-        alone = starts[active[posterior.loose]]
-        p[:, alone] = observed[alone] = (series.errors[alone] + 1) / (series.shots[alone] + 2)
-    slope = np.broadcast_to(outcome.slope(deficit), deficit.shape)
-    smoothed = (np.maximum(p, observed / 2) * series.shots + 0.3) / (series.shots + 0.6)
+def _first_exponent(density: JointDensity) -> Floats:
+    series = density.series
+    measured = rough_exponent(series)
+    # Points near the asymptote say little of their exponent, so the pilot's line stands in.
+    faint = series.shot_noise * np.exp(measured) > 1 / 3
+    line = measured[series.starts][series.setting] + density.pilot * series.steps
+    return np.where(faint, np.minimum(line, 30), measured)[:, None]
+
+
+def _least_squares(
+    density: JointDensity, at: Parameters, exponent: Floats, priors: tuple[Normal, Normal]
+) -> tuple[Solution, Floats, Floats]:
+    """Solve the model linearised at `exponent`.
+
+    Also return how many standard errors each cell of the ratio spans, and by how much the log evidence could
+    rise within it.
+    """
+    series, count, transients = density.series, density.dimension, at.transients
+    shots, observed = series.shots[:, None], (series.errors / series.shots)[:, None]
+    curve = Curve(series.outcome, density.exposure, at.rate, exponent - at.rate * density.exposure)
+    slope = curve.by_offset
     variance = (
-        smoothed * (1 - smoothed) / series.shots
-        + (scatter[:, None] ** 2 + series.known_scatter**2)
-        * posterior.response(parameters.rate, exponential, deficit) ** 2
-        + (slope * posterior.point_limit) ** 2 / 3
+        shot_variance(np.maximum(curve.probability, observed / 2), shots)
+        + (density.scatter(at) * curve.response) ** 2
+        + (series.outcome.slope(curve.deficit) * density.point_limit[:, None]) ** 2 / 3
     )
-    blocks.append((observed - outcome.probability(deficit), jacobian * slope[..., None], np.sqrt(variance)))
+    error = np.sqrt(variance)
+    weight = slope / error
 
-    residual = np.concatenate([values / width for values, _, width in blocks], axis=1)
-    design = np.concatenate(
-        [
-            np.broadcast_to(rows / np.asarray(width)[..., None], (*values.shape, len(unit)))
-            for values, rows, width in blocks
-        ],
-        axis=1,
+    # One row for each variable's prior and each point. The columns are the variables, then the derivative by
+    # the ratio, then the target.
+    growth, (offset_prior, rate_prior) = density.growth(at), priors
+    system = np.zeros((count + 2, count + len(series) + 1, len(at.rate)))
+    prior_width, prior_mean = np.ones((count, len(at.rate))), np.zeros((count, 1))
+    prior_mean[density.offsets], prior_width[density.offsets] = offset_prior
+    prior_mean[-1], prior_width[-1] = rate_prior
+    prior_width[density.sizes] = growth
+    system[np.arange(count), np.arange(count)] = 1 / prior_width
+    system[-1, :count] = prior_mean / prior_width
+    points = system[:, count:-1]
+    own = (series.setting == np.arange(len(density.starts))[:, None])[..., None]
+    points[count - 1] = weight * density.exposure
+    points[-1] = weight * (exponent - (density.known_offset or 0)) + (observed - curve.probability) / error
+    if density.known_offset is None:
+        points[density.offsets] = own * weight
+    if density.contrast is not None:
+        points[density.contrasts] = weight * density.contrast
+    unseen = np.zeros(len(at.rate), dtype=bool)
+    if density.has_transient:
+        mean, spread = (part.T[:, at.component] * weight for part in transients.linear_form(series))
+        points[count - 1] += mean / density.pilot
+        # A slow transient has one size for all settings, in the first row.
+        points[density.sizes] = np.where(at.fast, own, np.arange(len(own))[:, None, None] == 0) * spread
+        unseen = ((spread * growth) ** 2).sum(axis=0) < 2
+        across = [
+            whole_power(transients.ratio + side * transients.ratio_width, density.steps)
+            for side in (-0.5, 0.5)
+        ]
+        # The sizes are not known yet, so this column takes only their proportions.
+        sizes = density.size(at) + 1e-100
+        sizes = (sizes / np.abs(sizes).max(axis=0))[series.setting]
+        points[count] = weight * sizes * (across[1] - across[0])[:, at.component]
+
+    # The QR factorisation keeps its digits where one point outweighs a prior by a factor of 1e12.
+    triangle = np.linalg.qr(np.nan_to_num(system.T, copy=False).clip(-1e100, 1e100), mode="r")
+    root = np.linalg.inv(triangle[:, :count, :count])
+    centres = (root @ triangle[:, :count, -1:])[..., 0].T
+    best = replace(at, variables=centres)
+    resolution = np.abs(triangle[:, count, count] * density.size(best)).max(axis=0)
+    along, rest = triangle[:, count, -1], triangle[:, -1, -1]
+    log_evidence = (
+        np.log(transients.weight)[at.component]
+        + density.log_scatter_weights[at.scatter_index]
+        - (along**2 + rest**2) / 2
+        - np.log(error).sum(axis=0)
+        + np.log(np.abs(np.einsum("cii->ic", root)) / prior_width).sum(axis=0)
     )
-    residual, design = (
-        np.nan_to_num(residual, nan=1e50).clip(-1e50, 1e50),
-        np.nan_to_num(design).clip(-1e50, 1e50),
-    )
-    norms = np.sqrt(np.einsum("cni,cni->ci", design, design)) + 1e-100
-    design = design / norms[:, None, :]
-    information = design.transpose(0, 2, 1) @ design + 1e-12 * unit
-    inverse = np.linalg.inv(information)
-    step = inverse @ (design.transpose(0, 2, 1) @ residual[..., None])
-    misfit = np.square(residual - (design @ step)[..., 0]).sum(axis=1)
-    volume = np.linalg.slogdet(information)[1] + 2 * np.log(norms).sum(axis=1)
-    evidence = np.nan_to_num(-0.5 * (misfit + np.log(variance).sum(axis=1) + volume), nan=-1e300)
-    return step[..., 0] / norms, inverse / norms[:, :, None] / norms[:, None, :], evidence
+    hidden_gain = (along**2 - np.maximum(np.abs(along) - resolution / 2, 0) ** 2) / 2
+    root = (root * np.sign(np.einsum("cii->ci", root))[:, None, :]).transpose(1, 2, 0)
+    log_evidence = np.nan_to_num(log_evidence, nan=-1e300)
+    solution = Solution(best, root, log_evidence, at.rate, unseen, rate_prior)
+    return solution, resolution, hidden_gain
 
 
-def _restrain(posterior: DecayPosterior, variables: Floats, step: Floats, covariance: Floats) -> Floats:
-    """Take the step as far as the linear model can be trusted, keeping the rate positive."""
-    rate, width = variables[:, 0], np.sqrt(covariance[:, 0, 0])
-    allowed = np.clip(rate + step[:, 0], np.maximum(rate / 3, np.minimum(rate, width / 3)), 3 * rate + width)
-    step = step + (allowed - rate - step[:, 0])[:, None] * covariance[:, 0] / covariance[:, :1, 0]
-    step[:, posterior.level_columns] = step[:, posterior.level_columns].clip(-1, 1)
-    return _within_bound(posterior, variables + step)
+def _restrained(solution: Solution, at: Parameters, share: float) -> Parameters:
+    """Go a share of the way to the optimum, as far as the linear model holds and the rate stays positive."""
+    best, width = solution.centres.variables, solution.root[-1, -1]
+    rate = np.clip(best[-1], np.maximum(at.rate / 3, np.minimum(at.rate, width / 3)), 3 * at.rate + width)
+    target = best + solution.root[:, -1] * ((rate - best[-1]) / width)
+    target[-1] = rate
+    return replace(at, variables=at.variables + share * (target - at.variables))
 
 
-def _within_bound(posterior: DecayPosterior, variables: Floats) -> Floats:
-    if len(posterior.active):
-        variables[:, -1] = variables[:, -1].clip(-posterior.bound.epsilon, posterior.bound.epsilon)
-        tight = posterior.transient_columns[~posterior.loose]
-        limit = posterior.transient_limit[posterior.active[~posterior.loose]]
-        variables[:, tight] = variables[:, tight].clip(-limit, limit)
-    return variables
+def _refined(at: Parameters, keep: NDArray[np.bool_], split: NDArray[np.bool_], scatters: int) -> Parameters:
+    """Return the pairs to `keep`, where the components to `split` are replaced by their three parts."""
+    pair = np.flatnonzero(keep)
+    if not split.any():
+        return Parameters(at.transients, at.component[pair], at.scatter_index[pair], at.variables[:, pair])
+    used, first, component = np.unique(at.component[pair], return_index=True, return_inverse=True)
+    # The table holds the old pair from which each new one starts, or -1.
+    table = np.full((len(used), scatters), -1)
+    # The parts get every scatter back, since a coarse cell may have passed for scatter.
+    table[split[used]] = pair[first[split[used]], None]
+    table[component, at.scatter_index[pair]] = pair
+    table = table.repeat(np.where(split[used], 3, 1), axis=0)
+    transients = at.transients.refined(used, split[used])
+    return Parameters(transients, *np.nonzero(table >= 0), at.variables[:, table[table >= 0]])
 
 
-def _to_coordinates(
-    posterior: DecayPosterior, centres: Floats, covariance: Floats, evidence: Floats
-) -> Mixture:
-    """Bring in the rate's prior and its floor at zero by quadrature, then take the square and cube roots."""
-    rate, width = centres[:, :1], np.sqrt(covariance[:, :1, 0])
-    low, high = np.sqrt(np.maximum(rate - 4 * width, 0)), np.sqrt(np.maximum(rate, 0) + 4 * width)
-    root = low + (high - low) * _NODES
-    # The floor keeps a start within reach where a prior rules out all that the data favours.
-    prior = np.nan_to_num(posterior.log_rate_prior(root**2), nan=-1e6).clip(-1e6, 1e6)
-    height = prior - 0.5 * ((root**2 - rate) / width) ** 2
-    mass = special.logsumexp(height, axis=1, keepdims=True)
-    weight = np.exp(height - mass)
-    evidence = evidence + (mass + np.log((high - low) / width))[:, 0]
+def _normal_priors(density: JointDensity) -> tuple[Normal, Normal]:
+    """Return the mean and width of normal distributions that stand in for the offset's and rate's prior."""
+    offset, rate = (0.0, AMPLITUDE_LOG_WIDTH), (0.0, 2.0)
+    if density.priors.amplitude is not log_normal_about_one:
+        offset = _moments(density.log_offset_prior, np.linspace(-3, 3, 6001)) or offset
+    if density.priors.error_per_cycle is not inverse_square_root:
+        rate = _moments(density.log_rate_prior, np.geomspace(1e-15, 5, 6001)) or rate
+    return offset, rate
 
-    pull = covariance[:, 0] / covariance[:, :1, 0]
-    nodes = centres[:, None, :] + (root**2 - rate)[..., None] * pull[:, None, :]
-    nodes[..., 0] = root
-    centres = np.einsum("cn,cni->ci", weight, nodes)
-    offsets = nodes - centres[:, None, :]
-    scales = covariance - pull[:, :, None] * covariance[:, None, 0]
-    scales[:, 0] = scales[:, :, 0] = 0
-    scales += (offsets * weight[..., None]).transpose(0, 2, 1) @ offsets
-    scales[:, 0, 0] += ((high - low)[:, 0] / len(_NODES)) ** 2 / 12
-    scales = (scales + scales.transpose(0, 2, 1)) / 2
 
-    cubed = posterior.cubed_columns
-    spread = np.sqrt(scales[:, cubed, cubed])
-    mean = np.maximum(centres[:, cubed], spread)
-    centres[:, cubed] = np.cbrt(mean) * (1 - (spread / mean) ** 2 / 9)
-    stretch = np.ones_like(centres)
-    stretch[:, cubed] = 1 / (3 * np.cbrt(mean) ** 2)
-    scales *= stretch[:, :, None] * stretch[:, None, :]
-
-    sound = np.isfinite(scales).all(axis=(1, 2)) & np.isfinite(centres).all(axis=1) & np.isfinite(evidence)
-    # Rounding in a nearly singular fit can leave a matrix slightly indefinite; a wider diagonal mends that.
-    widths = np.sqrt(np.abs(np.einsum("cii->ci", scales[sound]))) + 1e-100
-    lowest = np.linalg.eigvalsh(scales[sound] / widths[:, :, None] / widths[:, None, :])[:, :1]
-    scales = scales[sound] + (2 * np.maximum(-lowest, 0) * widths**2)[..., None] * np.eye(posterior.dimension)
-    weights = np.exp(evidence[sound] - evidence[sound].max())
-    kept = weights > 1e-4
-    return Mixture(
-        weights[kept] / weights[kept].sum(), _within_bound(posterior, centres[sound][kept]), scales[kept]
-    )
+def _moments(log_density: Callable[[Floats], Floats], grid: Floats) -> Normal | None:
+    """Return a density's mean and width, from a grid that closes in on its mass. None if it finds none."""
+    for _ in range(5):
+        height = np.nan_to_num(log_density(grid), nan=-np.inf, neginf=-np.inf)
+        if height.max() == -np.inf:
+            return None
+        mass = np.exp(height - height.max()) * np.gradient(grid)
+        first, last = np.flatnonzero(mass > 1e-12 * mass.max())[[0, -1]]
+        mean = np.average(grid, weights=mass)
+        variance = np.average((grid - mean) ** 2 + np.gradient(grid) ** 2 / 12, weights=mass)
+        if last - first > 50:
+            break
+        grid = np.linspace(grid[max(first - 1, 0)], grid[min(last + 1, len(grid) - 1)], 1001)
+    return float(mean), float(np.sqrt(variance))
