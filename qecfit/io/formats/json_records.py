@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from qecfit.data.names import canonical
-from qecfit.data.notices import Remark
+from qecfit.data.notices import Doubt, Remark
 from qecfit.data.values import Column, as_text, shown
 from qecfit.errors import DataError
 from qecfit.io import limits
@@ -71,8 +71,14 @@ def read_json(text: str, reading: Reading, options: ReadOptions) -> None:
     tree = JsonTree(_from_pandas(parse_json(source, text), options), source, options)
     table, position = _tabulate(tree.leaves, source)
     if unread := list(tree.unread):
-        listed = ", ".join(unread[:10]) + (", ..." if len(unread) > 10 else "")
-        table.notices.append(Remark(printable(f"Not read in {source}: {listed}."), kind="json-unread"))
+        listed = printable(", ".join(unread[:10])) + (", ..." if len(unread) > 10 else "")
+        table.notices.append(Remark(f"Not read in {source}: {listed}.", kind="json-unread"))
+    if lost := [key for key in unread if tree.unread[key]]:
+        message = (
+            f"{source} has failures under {shown(lost[0])} too, which are laid out otherwise and were not "
+            "read. If they are data, save them in a file of their own."
+        )
+        table.notices.append(Doubt(message, kind="json-unread"))
     table.roles = dict.fromkeys(tree.context, Role.CONTEXT)
     table.roles |= {f"level_{at + 1}": Role.POSITION for at in range(tree.levels)}
     for key in ("title", "credit"):
@@ -98,6 +104,7 @@ def _tabulate(leaves: list[Leaf], source: str) -> tuple[SourceTable, Column]:
 
     for start, leaf in zip(starts.tolist(), leaves, strict=False):
         rows = slice(start, start + len(leaf)) if leaf.lists else start
+        position[rows] = leaf.index
         for name, value in leaf.values.items():
             column(name)[rows] = _cell(value)
         for key, items in leaf.lists.items():
@@ -109,7 +116,7 @@ def _tabulate(leaves: list[Leaf], source: str) -> tuple[SourceTable, Column]:
         raise DataError(
             f'{source} holds no records. Write a list such as [{{"cycles": 1, "shots": 100, ...}}].'
         )
-    paths = [leaf.where for leaf in leaves]
+    paths = [leaf.where if leaf.index < 0 else leaf.where.rpartition("[")[0] for leaf in leaves]
 
     def place(row: int) -> str:
         path = paths[np.searchsorted(starts, row, side="right") - 1]

@@ -78,7 +78,7 @@ def from_table(rows: SourceTable, options: ReadOptions) -> SourceTable:
     if "strong_id" in columns:
         ids, described = distinct(columns["strong_id"])[0], combine_codes(keys[:2], len(rows))
         refuse(
-            described != described[first_rows(ids)[ids]],
+            (described != described[first_rows(ids)[ids]]) & (each(columns["strong_id"], as_text) != ""),
             place,
             lambda row: (
                 f"strong_id {shown(columns['strong_id'][row])} appeared before with other metadata or "

@@ -1,5 +1,6 @@
 """The path that every source takes: from a reader's tables to one validated dataset."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -61,6 +62,7 @@ def assemble(tables: Sequence[SourceTable], options: ReadOptions) -> xr.Dataset:
         raise DataError(f"{source} holds no record with any shots. Check that the data was saved completely.")
     table = _join(parts, options)
     table.source = source
+    _unify_accents(table, notices)
     _apply_roles(table, options, notices)
     annotations, decided = find_annotations(table)
     notices += decided + find_doubts(table, annotations, options)
@@ -92,6 +94,16 @@ def _unify_spellings(tables: list[SourceTable]) -> None:
             first = spelling.setdefault(fold(name), name)
             if first not in table.columns and first not in RESERVED and len(name) > 1:
                 table.columns[first] = table.columns.pop(name)
+
+
+def _unify_accents(table: SourceTable, notices: list[str]) -> None:
+    """Let text that differs only in how its accents are encoded be one value."""
+    for name, column in table.columns.items():
+        if column.dtype == object and not table.exact and not all(map(str.isascii, column)):
+            composed = each(column, lambda text: unicodedata.normalize("NFC", text))
+            if len(distinct(composed)[1]) < len(distinct(column)[1]):
+                table.columns[name] = composed
+                notices.append(f"Read values of {name} that differ only in their encoding as the same.")
 
 
 def _records(table: SourceTable, options: ReadOptions) -> SourceTable:

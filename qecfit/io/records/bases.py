@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterable, Mapping
 
+import numpy as np
+
 from qecfit.core.spelling import spell
 from qecfit.data.experiments import RESERVED
 from qecfit.data.names import words
@@ -94,9 +96,7 @@ def find_basis(table: SourceTable, options: ReadOptions) -> None:
     if "protocol" in columns and each(columns["protocol"], is_rb, bool).all():
         columns.setdefault("pauli", constant("Z", len(table)))
     elif "pauli" not in columns:
-        states = [
-            name for name in free if _is_state(name) and all(map(basis_of_state, distinct(free[name])[1]))
-        ]
+        states = [name for name in free if _is_state(name) and _holds_states(free[name])]
         names = [name for name in free if _names_basis(name, free[name])]
         if names and _agree(each(free[name], lambda cell: split_name(cell)[0]) for name in names):
             _read_names(table, names)
@@ -106,6 +106,9 @@ def find_basis(table: SourceTable, options: ReadOptions) -> None:
         _doubt_given_basis(table, free, as_text(options.set["pauli"]).upper())
     elif not all(_is_pauli(cell) or not as_text(cell) for cell in distinct(columns["pauli"])[1]):
         _read_own_column(table, options)
+    elif "pauli" in options.set:
+        blank = each(columns["pauli"], as_text) == ""
+        columns["pauli"] = np.where(blank, options.set["pauli"], columns["pauli"].astype(object))
     if "pauli" in columns and "prep" not in columns:
         for name in filter(_is_state, free):
             if name in columns and len(distinct(columns[name])[1]) > 1:
@@ -124,6 +127,14 @@ def _is_state(name: str) -> bool:
     return name == "prep" or bool(_STATE_COLUMN.fullmatch("_".join(words(name))))
 
 
+def _filled(column: Column) -> list[object]:
+    return [cell for cell in distinct(column)[1] if as_text(cell)]
+
+
+def _holds_states(column: Column) -> bool:
+    return bool(cells := _filled(column)) and all(map(basis_of_state, cells))
+
+
 def _is_pauli(cell: object) -> bool:
     text = as_text(cell).strip().upper()
     return bool(text.strip("I_")) and not set(text) - set("IXYZ_")
@@ -131,9 +142,9 @@ def _is_pauli(cell: object) -> bool:
 
 def _names_basis(name: str, column: Column) -> bool:
     """Say whether every cell has a basis, and a word that shows the letter to be one."""
-    if _is_state(name) or "" in bases_in(name, column):
+    if _is_state(name) or bases_in(name, column) == {""}:
         return False
-    return all(split_name(cell)[0] and _SAYS_BASIS.search(as_text(cell)) for cell in distinct(column)[1])
+    return all(split_name(cell)[0] and _SAYS_BASIS.search(as_text(cell)) for cell in _filled(column))
 
 
 def _agree(columns: Iterable[Column]) -> bool:
@@ -166,7 +177,7 @@ def _read_own_column(table: SourceTable, options: ReadOptions) -> None:
     # As a basis, 0 and 1 are a code for X and Z, and Z0 and Z1 may be the Paulis of two qubits.
     code = r"\d" if "pauli" in options.map else r"[XYZxyz]?\d"
     coded = not _is_state(name) and all(re.fullmatch(code, as_text(cell)) for cell in cells)
-    if all(map(basis_of_state, cells)) and not coded:
+    if _is_state(name) or (_holds_states(column) and not coded):
         name = "prep" if "prep" not in table.columns else f"{name}_in_file"
         table.columns[name] = column
         _read_states(table, name)
@@ -176,15 +187,17 @@ def _read_own_column(table: SourceTable, options: ReadOptions) -> None:
         _read_names(table, [name])
         if not any(distinct(table.columns[name])[1]):
             del table.columns[name]
-        table.columns["pauli"][table.columns["pauli"] == ""] = as_text(options.set.get("pauli"))
-        refuse(
-            table.columns["pauli"] == "",
-            table.place,
-            lambda row: (
-                f"{shown(column[row])} names no basis. Give such records one, as with "
-                f"{set_hint('pauli', 'Z')}, or leave them out with {spell('where')}."
-            ),
-        )
+    else:
+        return
+    table.columns["pauli"][table.columns["pauli"] == ""] = as_text(options.set.get("pauli"))
+    refuse(
+        (table.columns["pauli"] == "") & (each(column, as_text) != ""),
+        table.place,
+        lambda row: (
+            f"{shown(column[row])} names no basis. Give such records one, as with "
+            f"{set_hint('pauli', 'Z')}, or leave them out with {spell('where')}."
+        ),
+    )
 
 
 def _doubt_given_basis(table: SourceTable, free: Mapping[str, Column], given: str) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from qecfit.core.spelling import spell
 from qecfit.data.experiments import RESERVED
 from qecfit.data.names import FAILURE_MEASURES, PER_SHOT, TARGETS, canonical, fold
-from qecfit.data.values import as_text, distinct, each, is_blank
+from qecfit.data.values import as_text, combine_codes, distinct, each, is_blank
 from qecfit.errors import OptionError, did_you_mean
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.hints import Hint, NeedsOptions, either, map_hint, set_hint
@@ -93,7 +93,7 @@ def rename(table: SourceTable, options: ReadOptions) -> SourceTable:
         declared = [name for name, role in table.roles.items() if role in (Role.LABEL, Role.ANNOTATION)]
         free = {n: more for n, more in names.items() if n not in declared or n in options.map.values()}
         chosen = resolve(table.source, free, options)
-        _pair_with_count(table.source, chosen)
+        _pair_with_count(table, chosen)
         # These names mean something only in company; alone they are ordinary columns.
         for targets, needs in ((("pattern", "count"), {"pattern", "count"}), (PER_SHOT, {"outcome"})):
             if not needs <= chosen.keys():
@@ -134,7 +134,7 @@ def rename(table: SourceTable, options: ReadOptions) -> SourceTable:
     return result
 
 
-def _pair_with_count(source: str, chosen: dict[str, str]) -> None:
+def _pair_with_count(table: SourceTable, chosen: dict[str, str]) -> None:
     """Outcomes beside counts are a histogram, and must not be read as a row for each shot."""
     weight = chosen.get("count") or chosen.get("shots")
     if "outcome" in chosen and "count" in chosen and "flip" in chosen["outcome"].lower():
@@ -144,11 +144,16 @@ def _pair_with_count(source: str, chosen: dict[str, str]) -> None:
     ):
         patterns = chosen.get("outcome") or chosen["pattern"]
         wanted = {"pattern": patterns, "count": weight}
+        # In a histogram, no row is there twice.
+        rows = combine_codes([each(c[:1000], as_text) for c in table.columns.values()], min(len(table), 1000))
+        one_each = len(set(rows)) < len(rows) or (
+            len(rows) > 4 and len(distinct(table.columns[weight])[1]) == 1
+        )
         raise NeedsOptions(
-            f"{source} has {patterns} beside {weight}. If {patterns} has 1 where a logical qubit differs "
-            f"from its prepared value, and {weight} says how often that was seen, pass "
+            f"{table.source} has {patterns} beside {weight}. If {patterns} has 1 where a logical qubit "
+            f"differs from its prepared value, and {weight} says how often that was seen, pass "
             f"{Hint('map', wanted)}. If each row is one shot, pass {map_hint('total', weight)}.",
-            [map_hint(*pair) for pair in wanted.items()],
+            [map_hint("total", weight)] if one_each else [map_hint(*pair) for pair in wanted.items()],
         )
 
 

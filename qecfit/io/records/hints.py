@@ -54,7 +54,7 @@ class NeedsOptions(DataError):
         Options that would settle it. `options` gives them as flags.
     """
 
-    def __init__(self, message: str, hints: Iterable[Hint | str] = (), contents: Sequence[str] = ()) -> None:
+    def __init__(self, message: str, hints: Iterable[Hint] = (), contents: Sequence[str] = ()) -> None:
         listed = "".join(f"\n  {line}" for line in contents[:30])
         if len(contents) > 30:
             command = "`qecfit inspect`" if in_terminal() else "qecfit.inspect"
@@ -62,4 +62,4 @@ class NeedsOptions(DataError):
         super().__init__(f"{message}\nIt holds:{listed}" if listed else message)
         self.problem = message
         self.hints = tuple(hints)
-        self.options = tuple(hint.flag if isinstance(hint, Hint) else hint for hint in self.hints)
+        self.options = tuple(hint.flag for hint in self.hints)

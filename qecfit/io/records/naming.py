@@ -26,6 +26,8 @@ def name_columns(raw: SourceTable, options: ReadOptions) -> SourceTable:
     columns = table.columns
     if not columns.keys() & {*FAILURE_MEASURES, "flip_counts", "count"} and "shots" in columns:
         adopt_rate(table, options)
+    if "shots" not in columns and (name := find_column(table, "stderr")) and name not in options.note:
+        columns["stderr"] = columns.pop(name)
     if "stderr" in options.map and "shots" in columns:
         table.notices.append(f"Did not use {options.map['stderr']}, since the shots are given.")
     has, problems = _supplied(table), []

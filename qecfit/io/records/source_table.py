@@ -8,12 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from qecfit.core.spelling import as_flag
 from qecfit.data.values import Column, Place, as_text, distinct
 from qecfit.errors import DataError
 from qecfit.io import limits
 from qecfit.io.records.hints import Hint
-from qecfit.io.records.hints import NeedsOptions as NeedsOptions
 
 SOURCE_FILE = "source_file"
 
@@ -81,9 +79,6 @@ class SourceTable:
         return self.contents or [f"{name}: {preview(column)}" for name, column in self.columns.items()]
 
 
-Table = SourceTable
-
-
 @dataclass
 class Reading:
     """One input as its reader saw it. Readers fill it as they go, so `inspect` has it after a failure too."""
@@ -94,11 +89,6 @@ class Reading:
     tables: list[SourceTable] = field(default_factory=list)
     files: list[str] = field(default_factory=list)
     sources: list[str] = field(default_factory=list)
-
-
-def flag(name: str, value: str) -> str:
-    """Write an option so that it can be pasted into a shell."""
-    return as_flag(name, value)
 
 
 def printable(text: str) -> str:

@@ -58,7 +58,8 @@ def name_levels(table: SourceTable, levels: int, position: Column, options: Read
 def _fill_lists(table: SourceTable, position: Column, options: ReadOptions) -> None:
     for name, value in options.set.items():
         items = value.split(",") if isinstance(value, str) else np.ravel(value).tolist()
-        if len(items) > 1 and position.max() > 0 and name not in map(canonical, table.columns):
+        is_axis = name == "cycles" or name in options.axes or not isinstance(value, str)
+        if is_axis and len(items) > 1 and position.max() > 0 and name not in map(canonical, table.columns):
             ends = position[np.append(position[1:] <= 0, True)] + 1
             if (ends != len(items)).any():
                 row = int(np.flatnonzero(np.append(position[1:] <= 0, True))[(ends != len(items)).argmax()])
@@ -128,7 +129,7 @@ def _ask(table: SourceTable, levels: list[str], position: Column, options: ReadO
         name_columns(trial, options)
     except NeedsOptions as more:
         lines.append(more.problem)
-        hints += [hint for hint in more.hints if isinstance(hint, Hint)]
+        hints += more.hints
     raise NeedsOptions("\n".join(lines), hints, table.describe())
 
 

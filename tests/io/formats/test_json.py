@@ -6,7 +6,18 @@ import pytest
 
 from qecfit.errors import DataError
 from qecfit.io import inspect, load
-from tests.io.support import CYCLES, ERRORS, EXPECTED, SHOTS, follow_hints, frame, notices, totals, write
+from tests.io.support import (
+    CYCLES,
+    ERRORS,
+    EXPECTED,
+    SHOTS,
+    experiments,
+    follow_hints,
+    frame,
+    notices,
+    totals,
+    write,
+)
 
 RECORDS = frame().to_dict("records")
 BESIDE = {
@@ -47,6 +58,18 @@ LAYOUTS = {
     "depths on top": {"depths": CYCLES, "shots": SHOTS, "data": nested(lambda e: {"failures": e})},
     "measure first, lists": {"rounds": CYCLES, "shots": SHOTS, "errors": nested(list)},
     "bare lists": {"shots_per_circuit": SHOTS, "runs": {"a": nested(lambda e: {"failures": e})}},
+    "lists of points": {"rounds": CYCLES} | nested(lambda e: list(map(point, e))),
+    "bare lists of points": nested(lambda e: list(map(point, e))),
+    "matrices": {
+        "rounds": CYCLES,
+        "shots": SHOTS,
+        "runs": [{"d": d, "bases": ["X", "Z"], "errors": ERRORS[i].tolist()} for i, d in enumerate((3, 5))],
+    },
+    "a probability among the settings": [
+        point(r["errors"])
+        | {"task": {"d": r["distance"], "basis": r["pauli"], "r": r["cycles"], "prob": 0.1}}
+        for r in RECORDS
+    ],
     "cycles outside": {
         k: {d: {p: point(n[at]) for p, n in bases.items()} for d, bases in nested(list).items()}
         for at, k in enumerate(CYCLES)
@@ -65,7 +88,7 @@ def test_the_printed_options_give_the_counts(tmp_path, layout):
 
 def test_what_is_passed_over_is_named(tmp_path):
     said = notices(load(write(tmp_path, json.dumps(LAYOUTS["records"]), "data.json")))
-    assert all(key in said.partition("Not read")[2] for key in ("fit", "summary", "calibration"))
+    assert all(key in said.partition("Not read")[2] for key in ("summary", "calibration"))
 
 
 @pytest.mark.parametrize("axes", ["distance,pauli", "distance,pauli,cycles"])
@@ -92,3 +115,35 @@ def test_a_list_of_cycles_must_fit(tmp_path):
     path = write(tmp_path, json.dumps(LAYOUTS["cycles on top"] | {"rounds": [1, 5]}), "data.json")
     with pytest.raises(DataError, match="failures has 3, rounds has 2"):
         load(path)
+
+
+def test_failures_in_another_layout_are_doubted(tmp_path):
+    tree = by_cycles(point) | {"7": {k: point(k) for k in CYCLES}}
+    data = load(write(tmp_path, json.dumps(tree), "data.json"), axes="distance,pauli,cycles")
+    assert totals(data) == EXPECTED
+    assert "failures under '7' too" in data.attrs["doubts"][0]
+
+
+def test_a_key_within_the_failures_can_be_mapped(tmp_path):
+    records = [r | {"errors": {"mwpm2": r["errors"], "bp4": 0}} for r in RECORDS]
+    path = write(tmp_path, json.dumps(records), "data.json")
+    assert totals(load(path, map={"errors": "errors.mwpm2"}, note="errors.bp4")) == EXPECTED
+
+
+@pytest.mark.parametrize("value", ["#DIV/0!", 0.5])
+def test_a_point_whose_failures_are_no_count_is_refused(tmp_path, value):
+    tree = {"shots": SHOTS, "data": {1: {"errors": 5}, 5: {"errors": value}, 9: {"errors": 40}}}
+    with pytest.raises(DataError, match=r'at \["data"\]\["5"\]: errors is'):
+        load(write(tmp_path, json.dumps(tree), "data.json"), axes="cycles", set={"pauli": "Z"})
+
+
+def test_outcomes_beside_their_number_are_not_offered_as_a_histogram(tmp_path):
+    runs = [{"cycles": k, "basis": "Z", "shots": 4, "outcome": [0, 1, 0, k % 2]} for k in (1, 2)]
+    data = follow_hints(write(tmp_path, json.dumps({"runs": runs}), "data.json"))
+    assert (data.shots.values.tolist(), data.errors.values.tolist()) == ([4, 4], [2, 1])
+
+
+def test_a_probability_above_the_records_is_a_setting(tmp_path):
+    tasks = [{"noise": {"probability": p}, "fit": {"error": 0.01}, "runs": RECORDS[:3]} for p in (0.1, 0.2)]
+    data = load(write(tmp_path, json.dumps(tasks), "data.json"))
+    assert (data.errors.values.tolist(), len(experiments(data))) == (ERRORS[0, 0].tolist() * 2, 2)

@@ -68,3 +68,10 @@ def test_names_without_a_basis_need_one():
     with pytest.raises(DataError, match="'stability' names no basis"):
         load(table, map={"pauli": "task"})
     assert "".join(load(table, map={"pauli": "task"}, set={"pauli": "Z"}).pauli.values) == "XZXZ"
+
+
+def test_a_state_of_no_pauli_needs_its_basis():
+    table = rows(state=["+", "T"])
+    with pytest.raises(DataError, match="'T' names no basis"):
+        load(table, map={"pauli": "state"})
+    assert "".join(load(table, map={"pauli": "state"}, set={"pauli": "Y"}).pauli.values) == "XYXY"

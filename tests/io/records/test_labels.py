@@ -152,3 +152,8 @@ def test_mapping_file_under_the_arguments(tmp_path):
     assert totals(data)["X", 1] == (36_000, 794 + 819 + 402 + 377)
     with pytest.raises(OptionError, match=r"lab.toml: follow_links cannot"):
         load(table, mapping=write(tmp_path, "follow_links = true", "lab.toml"))
+
+
+def test_accents_in_two_encodings_are_one_label():
+    table = frame().assign(site=["Z\u00fcrich", "Zu\u0308rich"] * 6)
+    assert experiments(load(table)) == [{"distance": d, "site": "Z\u00fcrich"} for d in (3, 5)]
