@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 import numpy as np
 import pandas as pd
@@ -36,8 +36,9 @@ def load(path_or_paths: Any, **options: Unpack[ReadArguments]) -> xr.Dataset:
         qecfit's name to the source's, such as ``{"probability": "log_prob"}``.
     set : dict
         Values that the source lacks, such as ``{"shots": 85840, "pauli": "Z"}``.
-    where : dict
-        Keep the records with these values, such as ``{"distance": [5, 7]}``.
+    where : dict or str
+        Keep the records with these values, such as ``{"distance": [5, 7]}``, or that meet a comparison,
+        such as ``"distance>=5"`` or ``{"time": [">=2026-11-01", "<2026-12-01"]}``.
     pool : list of str
         Labels to drop, so that their experiments merge.
     label, note : list of str
@@ -153,7 +154,7 @@ def read_all(given: Any, options: ReadOptions, readings: list[Reading]) -> None:
             readings.append(reading := Reading(str(item)))
             if kind.takes == "folder":
                 kind.read(item, reading, options, folders)
-                sha = getattr(reading.sources[0], "digest", reading.sources[0][:64])
+                sha = cast(Source, reading.sources[0]).digest
                 repeated = sha in seen or not reading.tables
             else:
                 sha = digest(item)

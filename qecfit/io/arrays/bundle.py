@@ -14,6 +14,7 @@ from qecfit.io.arrays.axes import RECORD, name_axes, place_on, same_name
 from qecfit.io.arrays.layout import MEASURES, Layout, flatten
 from qecfit.io.arrays.lazy import Array
 from qecfit.io.arrays.outcomes import count_outcomes, notice_per_shot_errors, take_parts
+from qecfit.io.arrays.probabilities import ask_about_qubits, supply_shots
 from qecfit.io.arrays.tally import (
     QUBIT,
     SHOT,
@@ -71,6 +72,9 @@ def tabulate(source: str, bundles: Sequence[Bundle], options: ReadOptions) -> li
         table = (
             count_outcomes(layout, signs, options) if layout.parts else flatten(layout, layout.value.sizes)
         )
+        if not layout.parts:
+            supply_shots(table, layout, options)
+            ask_about_qubits(table, layout, options)
         arrays = (*layout.placed.values(), *layout.parts.values())
         table.notices += dict.fromkeys(doubt for array in arrays for doubt in array.doubts)
         rows += len(table)

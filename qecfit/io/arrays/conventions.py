@@ -1,5 +1,6 @@
 """The CF conventions of netCDF: missing values, packed numbers, times, and a compressed index."""
 
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -14,6 +15,7 @@ from qecfit.data.values import Column, as_text, each
 from qecfit.errors import DataError
 from qecfit.io.arrays.lazy import Array
 
+_TIME_UNITS = re.compile(r" *(\w*sec|min|h|d|week|month|year|[mun]?s )\w* *since ", re.IGNORECASE)
 # What the netCDF library puts where nothing was written (NC_FILL_BYTE to NC_FILL_DOUBLE in netcdf.h).
 _DEFAULT_FILLS = {
     "i1": -127,
@@ -165,7 +167,7 @@ def _coding(array: Array) -> dict[str, Any]:
     }
     if _is_unsigned(attrs) and array.dtype.kind == "i":
         coding["_Unsigned"] = "true"
-    if " since " in str(attrs.get("units")):
+    if _TIME_UNITS.match(str(attrs.get("units"))):
         coding |= {key: attrs[key] for key in ("units", "calendar") if key in attrs}
     elif str(attrs.get("dtype")).startswith("timedelta64") and canonical(array.name) == "time":
         coding |= {key: attrs[key] for key in ("units", "dtype") if key in attrs}

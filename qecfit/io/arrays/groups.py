@@ -1,7 +1,11 @@
 """Finding the data in a tree of groups, with the settings that each part inherits."""
 
+import itertools
+import math
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
@@ -11,7 +15,7 @@ import numpy as np
 from qecfit.core.spelling import spell
 from qecfit.data.names import canonical, fold
 from qecfit.data.notices import Doubt
-from qecfit.data.values import as_text
+from qecfit.data.values import Column, as_text
 from qecfit.errors import DataError, OptionError, did_you_mean
 from qecfit.io.arrays.bundle import Bundle, tabulate
 from qecfit.io.arrays.conventions import expand_compressed_index
@@ -20,8 +24,9 @@ from qecfit.io.arrays.lazy import Array
 from qecfit.io.raw.finding import set_raw_aside, unmapped_raw
 from qecfit.io.raw.shots import Reopen
 from qecfit.io.read_options import ReadOptions
-from qecfit.io.records.columns import check_map, missing_error, resolve
+from qecfit.io.records.columns import check_map, resolve
 from qecfit.io.records.hints import Hint, NeedsOptions
+from qecfit.io.records.missing import missing_error
 from qecfit.io.records.source_table import Reading, Role, printable
 
 _LISTED = 2000
@@ -376,4 +381,18 @@ def _nothing_found(
         has = {*map(canonical, names), *options.set}
     has |= {canonical(key) for group in groups if len(group.attrs) <= _FEW_ATTRIBUTES for key in group.attrs}
     missing = ["errors", *(name for name in ("shots", "cycles", "pauli") if name not in has)]
-    return missing_error(source, missing, [name for name in names if not canonical(name)], reading.contents)
+    unused = [name for name in names if not canonical(name)]
+    return missing_error(source, missing, unused, reading.contents, _sample_columns(arrays))
+
+
+def _sample_columns(arrays: dict[str, Array]) -> dict[str, Column]:
+    """Read the small arrays of the most common shape as columns, against which hints can be checked."""
+    small = {name: a for name, a in arrays.items() if 0 < a.size <= 10_000 and a.dtype.kind in "biufSUO"}
+    shapes = Counter(array.shape for array in small.values() if array.size > 1)
+    shape = max(shapes, key=shapes.__getitem__, default=())
+    columns = {}
+    for name, array in itertools.islice(small.items(), _LISTED):
+        if array.shape == shape or array.size == 1:
+            with suppress(DataError):
+                columns[name] = np.broadcast_to(array.read().ravel(), math.prod(shape))
+    return columns

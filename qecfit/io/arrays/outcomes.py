@@ -28,8 +28,9 @@ from qecfit.io.arrays.tally import (
     shot_sizes,
 )
 from qecfit.io.read_options import ReadOptions
-from qecfit.io.records.columns import find, missing_error, resolve
+from qecfit.io.records.columns import find, resolve
 from qecfit.io.records.hints import Hint, NeedsOptions, either, map_hint, set_hint
+from qecfit.io.records.missing import missing_error
 from qecfit.io.records.patterns import basis_for
 from qecfit.io.records.source_table import Role, SourceTable
 from qecfit.io.text.numerals import typed_value

@@ -19,8 +19,9 @@ from qecfit.io.arrays.lazy import Array
 from qecfit.io.arrays.tally import BLOCK_BYTES, QUBIT, SHOT, blocks
 from qecfit.io.records.hints import set_hint
 
-# Minus the logarithm of a chance of 1e-9.
-_IMPROBABLE = 20.7
+# Minus the logarithm of the chance below which zeros are left out (1e-9), and below which they are
+# only doubted (3e-4), if they are this share of the shots.
+_IMPOSSIBLE, _IMPROBABLE, _LARGE_SHARE = 20.7, 8.0, 0.05
 # A row with no ones at all is held against another setting, whose rate may be somewhat higher.
 _ONES_EXPECTED = 30
 
@@ -40,15 +41,27 @@ def without_zero_tails(source: str, array: Array, ordered: Mapping[str, Column])
     # A look at the last shots settles most arrays.
     start = total - max(total // 64, min(total, 4096))
     ones, ends, taken = _scan(array, rows, start)
-    if start and (ones > 0).all() and (ones * np.log((taken - start) / (ends - start)) < 7).all():
+    if start and (ones > 0).all() and (ones * np.log((taken - start) / (ends - start)) < 6).all():
         return array
     if start:
         ones, ends, taken = _scan(array, rows, 0)
     stops = np.full(ones.shape, total)
     surprise = ones * np.log(np.maximum(taken, 1) / np.maximum(ends, 1))
+    doubts = []
     for row in map(tuple, np.argwhere(surprise > _IMPROBABLE)):
-        if _spread_ones(array, rows, row, ends[row]) * math.log(taken[row] / ends[row]) > _IMPROBABLE:
+        evidence = _spread_ones(array, rows, row, ends[row]) * math.log(taken[row] / ends[row])
+        if evidence > _IMPOSSIBLE:
             stops[row] = ends[row]
+        elif evidence > _IMPROBABLE and ends[row] < (1 - _LARGE_SHARE) * taken[row]:
+            doubts.append(
+                Doubt(
+                    f"{source}, {array.path}{list(map(int, row)) or ''}: the last "
+                    f"{taken[row] - ends[row]:,} of {taken[row]:,} shots are all zero, which is improbable. "
+                    "If the run stopped early, cut them off.",
+                    kind="improbable-zeros",
+                )
+            )
+    array = replace(array, doubts=[*array.doubts, *doubts[:1]])
     for axis, dim in enumerate(rows):
         for row in map(tuple, np.argwhere((ones == 0) & (taken > 0)) if dim in ordered else ()):
             line = ones[(*row[:axis], slice(None), *row[axis + 1 :])]

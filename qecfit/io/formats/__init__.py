@@ -82,8 +82,8 @@ FORMATS: tuple[Format | Refused, ...] = (
         named(".h5", ".hdf5", ".hdf", ".nc"),
         "not what its name says: it does not start as an HDF5 file does. It may be cut short or misnamed",
     ),
-    Format(is_json, "text_files.read_json_file", has_rows=True),
-    Format(Path.is_file, "text_files.read_table_file", has_rows=True),
+    Format(is_json, "json_records.read_json_file", has_rows=True),
+    Format(Path.is_file, "delimited.read_table_file", has_rows=True),
 )
 
 

@@ -80,7 +80,7 @@ def _plain(value: Any) -> Any:
     if value.dtype.names:
         return None
     if value.dtype.kind == "U":
-        return objects([text.strip("\0 ") for text in value.ravel().tolist()]).reshape(value.shape).squeeze()
+        return np.char.strip(value).squeeze()
     if value.dtype.kind != "O":
         return value.squeeze()
     if all(map(_is_single, value.flat)):

@@ -40,6 +40,10 @@ def save(dataset: xr.Dataset, path: PathLike) -> None:
     path
         The file to write. Its suffix decides the format.
 
+    Returns
+    -------
+    None
+
     Raises
     ------
     DataError

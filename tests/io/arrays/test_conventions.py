@@ -73,6 +73,16 @@ def test_packed_outcomes(tmp_path):
     assert each_way(tmp_path / "a.nc") == counted(outcomes())
 
 
+def test_a_variable_that_is_shorter_than_its_unlimited_dimension(tmp_path):
+    with netCDF4.Dataset(tmp_path / "a.nc", "w") as file:
+        file.setncatts({"pauli": "Z", "shots": SHOTS})
+        file.createDimension("point", None)
+        file.createVariable("cycles", "i4", ("point",))[:] = CYCLES
+        file.createVariable("errors", "i4", ("point",))[:4] = ERRORS[:4]
+        file.createVariable("note", str, ("point",))[0] = "warm"
+    assert counts(load(tmp_path / "a.nc")) == PLAIN[:4]
+
+
 def sweeps(times):
     return xr.Dataset(
         {"errors": (("time", "cycles"), [ERRORS] * len(times)), "shots": SHOTS},

@@ -38,6 +38,14 @@ def test_a_run_that_stopped_at_60_percent(tmp_path, role):
     assert "stopped early" in doubts(data)
 
 
+def test_weaker_evidence_is_doubted_and_nothing_is_left_out():
+    bits = np.zeros(20_000, dtype=bool)
+    bits[200:12_000:400] = True
+    data = from_shots(bits, cycles=1, pauli="Z")
+    assert counts(data) == [(1, 20_000, 30)]
+    assert "the last 8,199 of 20,000 shots are all zero" in doubts(data)
+
+
 def test_several_logical_qubits():
     bits = outcomes()[3:5].T.copy()
     bits[1200:] = 0

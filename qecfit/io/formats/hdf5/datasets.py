@@ -47,8 +47,7 @@ def as_array(dataset: Any, path: str, source: str, files: OpenFiles) -> Array | 
         return None
     if dataset.id.get_type().get_class() == h5py.h5t.BITFIELD:  # PyTables' booleans
         attrs["_bitfield"] = True
-    if dataset.ndim and dataset.maxshape[0] is None:
-        attrs["_grows"] = True
+    attrs["_unlimited"] = [axis for axis, most in enumerate(dataset.maxshape) if most is None]
     storage = cache(lambda: external_values(dataset) if dataset.external else dataset)
     stored = Array(
         name=name,

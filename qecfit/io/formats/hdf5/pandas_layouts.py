@@ -36,6 +36,7 @@ _OWN_ATTRIBUTES = [
     "values_cols",
     "non_index_axes",
 ]
+_UNREADABLE = "a pandas object that is empty, or whose column names are nested or need a pickle to be run"
 _CURE = "Save it again with to_csv, or with to_hdf(format='table') and plain text for names and values"
 
 # A column's name, its number of rows, and a function that reads it.
@@ -60,9 +61,7 @@ def replace_frames(groups: list[ArrayGroup], source: str) -> tuple[list[ArrayGro
             raise
         except (LookupError, ValueError, TypeError):
             columns = []
-            unread.append(
-                Unread(group.path, f"a pandas object that is empty or needs a pickle to be run. {_CURE}")
-            )
+            unread.append(Unread(group.path, f"{_UNREADABLE}. {_CURE}"))
         group.attrs = {
             key: value
             for key, value in frame.attrs.items()
@@ -122,6 +121,8 @@ def _fixed(frame: ArrayGroup) -> Iterator[_Column]:
     """List the columns of an index and of blocks, each of one type and with its names beside it."""
     arrays, is_series = frame.arrays, "values" in frame.arrays
     axis = "index" if is_series else "axis1"
+    if any("shape" in array.attrs for array in arrays.values()):  # stored as one arbitrary value
+        raise ValueError("no rows")
     levels = range(int(frame.attrs.get(f"{axis}_nlevels", 0)))
     rows = arrays[f"{axis}_label0" if levels else axis].size
     for level in levels:
@@ -139,8 +140,6 @@ def _fixed(frame: ArrayGroup) -> Iterator[_Column]:
 
 
 def _values(array: Array) -> Column:
-    if "shape" in array.attrs:  # an empty array is stored as one arbitrary value
-        raise ValueError("no rows")
     values = array.read()
     if array.attrs.get("PSEUDOATOM") == "object":
         return cells_of(values[0].tobytes())

@@ -1,21 +1,18 @@
 """HDF5 files: qecfit's own, and those that others write."""
 
-import posixpath
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from qecfit.data.experiments import RESERVED
-from qecfit.data.names import PER_SHOT, canonical
 from qecfit.data.notices import Doubt, stored_doubts
 from qecfit.data.validate import REQUIRED
 from qecfit.errors import DataError
 from qecfit.io.arrays.groups import ArrayGroup, Unread, read_groups
-from qecfit.io.arrays.lazy import Array
+from qecfit.io.formats.hdf5.growing import pad_to_dimensions, trim_to_whole_rows
 from qecfit.io.formats.hdf5.opening import OpenFiles, is_being_written, open_files
 from qecfit.io.formats.hdf5.pandas_layouts import replace_frames
 from qecfit.io.formats.hdf5.tree import walk
@@ -30,6 +27,10 @@ def read_hdf5(path: Path, reading: Reading, options: ReadOptions) -> None:
     reading.format = "HDF5"
     with open_files(path, follow_links=options.follow_links) as files:
         groups, unread = _groups(path, files, options)
+        if "qecfit_results_version" in groups[0].attrs:
+            raise DataError(
+                f"{path} holds results, not data. Make a report of it, or call qecfit.load_results."
+            )
         if VERSION_ATTRIBUTE in groups[0].attrs and (table := _read_native(groups[0], reading.name)):
             reading.format = f"qecfit HDF5, version {groups[0].attrs[VERSION_ATTRIBUTE]}"
             reading.tables = [table]
@@ -46,9 +47,11 @@ def read_hdf5(path: Path, reading: Reading, options: ReadOptions) -> None:
 
 def _groups(path: Path, files: OpenFiles, options: ReadOptions) -> tuple[list[ArrayGroup], list[Unread]]:
     groups, links = walk(files.open(path), str(path), files)
-    if is_being_written(path):
-        for group in groups:
-            _trim_to_whole_rows(group, options)
+    unfinished = is_being_written(path)
+    for group in groups:
+        if unfinished:
+            trim_to_whole_rows(group, options)
+        pad_to_dimensions(group)
     groups, frames = replace_frames(groups, str(path))
     return groups, links + frames
 
@@ -58,21 +61,6 @@ def _reopen(path: Path, options: ReadOptions) -> Iterator[list[ArrayGroup]]:
     """Open the file again for its raw bits, which are decoded after all inputs have been read."""
     with open_files(path, follow_links=options.follow_links) as files:
         yield _groups(path, files, options)[0]
-
-
-def _trim_to_whole_rows(group: ArrayGroup, options: ReadOptions) -> None:
-    """Cut growing arrays to one length, since a writer extends them one after another."""
-    growing = {name: a for name, a in group.arrays.items() if a.attrs.get("_grows") and a.size}
-    mapped = {posixpath.basename(options.map[role]) for role in PER_SHOT if role in options.map}
-    per_shot = {name for name in growing if name in mapped or canonical(name) in PER_SHOT}
-    for names in (per_shot, growing.keys() - per_shot):
-        lengths = [growing[name].shape[0] for name in names]
-        if names and (names == per_shot or max(lengths) - min(lengths) == 1):
-            group.arrays |= {name: _first_rows(growing[name], min(lengths)) for name in names}
-
-
-def _first_rows(array: Array, rows: int) -> Array:
-    return replace(array, shape=(rows, *array.shape[1:]), read=lambda: array.read()[:rows])
 
 
 def _read_native(root: ArrayGroup, source: str) -> SourceTable | None:

@@ -81,6 +81,9 @@ def _child(node: Any, key: Any, files: OpenFiles, hops: int = 0) -> Any:
 
     Each step is taken here and not by the library, since any of them may lead into another file.
     """
+    if isinstance(key, bytes):  # a name that is not UTF-8, which h5py's `get` refuses
+        is_hard = node.id.links.get_info(key).type == h5py.h5l.TYPE_HARD
+        return node[key] if is_hard else Unread("", "a link whose name is not UTF-8")
     link = node.get(key, getlink=True)
     if isinstance(link, h5py.HardLink):
         return node[key]

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import h5py
 import pytest
 
 from qecfit.errors import DataError
@@ -45,6 +46,14 @@ def test_an_unknown_filter_is_named(tmp_path):
         dataset.id.write_direct_chunk((0,), b"packed")
     with pytest.raises(DataError, match=r"/errors is compressed with filter 305.*HDF5_PLUGIN_PATH"):
         load(tmp_path / "a.h5")
+
+
+def test_odd_datasets_beside_the_counts(tmp_path):
+    with sweep(tmp_path / "a.h5") as file:
+        file.update({"errors": ERRORS, "iq": [1j] * 6, "none": h5py.Empty("f")})
+        file.create_dataset(b"gr\xf6\xdfe", data=[1])
+        h5py.h5d.create(file.id, b"clock", h5py.h5t.UNIX_D32LE, h5py.h5s.create_simple((6,))).close()
+    assert counts(load(tmp_path / "a.h5")) == PLAIN
 
 
 WRITER = f"""
