@@ -59,7 +59,7 @@ def error_budget(model: ModelSource) -> ErrorBudget:
         ]
         transfer = builder.assemble(ends | {"cycle": builder.build("cycle", scaled)})
         paulis = pauli_strings(model.code.logical_qubits)[1:]
-        deficits = {pauli: solve(Chain.of_pauli(transfer, pauli)).deficit for pauli in paulis}
+        deficits = {pauli: solve(Chain.of(transfer, pauli)).deficit for pauli in paulis}
         return {pauli: math.nan if deficit is None else deficit / 2 for pauli, deficit in deficits.items()}
 
     changed = {

@@ -122,7 +122,7 @@ def _choose_decoder(given: Decoder | None, circuit: Circuit, label: object) -> t
     """Return the decoder, and whether it is a guess. A ``decoder`` label may name what the lab used."""
     if given is not None:
         return given, False
-    if getattr(circuit, "custom_decoder", False):
+    if circuit.custom_decoder:
         raise wording.unknown_decoder(circuit.decoder)
     name = str(circuit.decoder or label).lower().replace("_", "-")
     if name in DECODERS:

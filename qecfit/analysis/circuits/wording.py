@@ -1,6 +1,7 @@
 """The sentences about simulated circuits."""
 
 from qecfit.analysis.circuits.result import CircuitSimulation
+from qecfit.analysis.comparison.wording import p_value_phrase
 from qecfit.core.estimate import Notice
 from qecfit.core.spelling import spell
 from qecfit.errors import DataError, ModelError, OptionError, did_you_mean
@@ -103,9 +104,28 @@ def unknown_source(name: str | None, sources: list[str]) -> OptionError:
 
 def detections_misfit(p_value: float) -> Notice:
     """Warn that one factor for each source does not explain the detection statistics."""
-    p = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
+    p = p_value_phrase(p_value)
     return Notice(
         "noise-misfit",
         f"No factors reproduce the detection statistics ({p}), so the intervals allow for scatter between "
         "checks. Noise that the circuits lack, such as leakage, is counted under the sources most like it.",
     )
+
+
+def sources_undetermined(names: list[str], traded: list[list[str]]) -> Notice:
+    """Name the sources whose factors are open. Each list in `traded` can offset one another."""
+    groups = [{name} for name in names]
+    for listed in traded:
+        joined = [group for group in groups if group & set(listed)]
+        groups = [group for group in groups if group not in joined] + (
+            [set().union(*joined)] if joined else []
+        )
+    apart = [_listed([name for name in names if name in group]) for group in groups if len(group) > 1]
+    alone = [name for name in names if {name} in groups]
+    sentences = [f"The detection statistics cannot tell {sources} apart." for sources in apart]
+    sentences += [f"The detection statistics say little of {_listed(alone)}."] if alone else []
+    return Notice("noise-undetermined", " ".join(sentences))
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))

@@ -1,0 +1,85 @@
+"""Simulated labs against their circuits: ``python -m benchmarks.circuits [verdicts|factors] [TRIALS]``.
+
+Each trial samples a device with stim, decodes it with the lab's circuits, and analyses it with its own seed.
+"""
+
+import functools
+import sys
+from collections import Counter
+
+import numpy as np
+import stim
+
+import qecfit
+from qecfit.analysis.noise_fit.circuit_fit import fit_factors
+from qecfit.data.experiments import split_experiments
+from qecfit.theory.circuits.sources import SourcedCircuit
+from tests.analysis.circuits.labs import run_lab, surface_code
+
+SWEEP = {"cycles": (3, 5, 8, 12, 16), "shots": 5000}
+SHORT = {"cycles": (3, 6, 9), "shots": 1000, "paulis": "XZ"}
+LARGER = {"cycles": (5, 10), "shots": 2000, "build": functools.partial(surface_code, distance=5)}
+WORSE = {"device": functools.partial(surface_code, readout=1.6)}
+
+
+def verdicts(trials):
+    cases = {
+        "true, 5 cycle counts": (SWEEP, {}, 1),
+        "true, 3 cycle counts in X and Z": (SHORT, {}, 1),
+        "true, simulation as short as the data": (SWEEP, {"simulated_shots": 5000}, 1),
+        "true, d = 5": (LARGER, {}, 1 / 3),
+        "readout 1.6": (SWEEP | WORSE, {}, 1 / 3),
+        "readout 1.6, 20,000 shots": (SWEEP | WORSE | {"shots": 20_000}, {}, 1 / 10),
+    }
+    for number, (name, (lab, options, part)) in enumerate(cases.items()):
+        found = Counter()
+        for seed in range(count := round(trials * part)):
+            data = run_lab([number, seed], **lab)
+            analysis = qecfit.analyze(data, model="circuits", method="ml", seed=seed, **options)
+            found[analysis.experiments[0].comparison.cause] += 1
+        print(f"{name}: rejected in {count - found.pop(None, 0)} of {count}", dict(found), flush=True)
+
+
+def uneven(seed):
+    """Return a device whose readout errors are 1.6 times the model's on average, and vary by 30% by qubit."""
+    factors = 1.6 * np.random.default_rng([99, seed]).lognormal(-0.045, 0.3, 64)
+
+    def device(cycles, pauli):
+        circuit = stim.Circuit()
+        for one in SourcedCircuit(surface_code(cycles, pauli=pauli)).scaled({}):
+            if one.tag != "readout":
+                circuit.append(one)
+                continue
+            for target in one.targets_copy():
+                circuit.append(one.name, [target], one.gate_args_copy()[0] * factors[target.value])
+        return circuit
+
+    return device
+
+
+def factors(trials):
+    cases = {
+        "true": (lambda seed: SHORT, 1),
+        "readout 1.6": (lambda seed: SWEEP | WORSE, 1.6),
+        "readout 1.6, 200 shots": (lambda seed: SHORT | WORSE | {"shots": 200}, 1.6),
+        "readout 1.6, uneven": (lambda seed: SHORT | {"shots": 10_000, "device": uneven(seed)}, 1.6),
+    }
+    for number, (name, (lab, readout)) in enumerate(cases.items()):
+        held, named, misfit, widths = Counter(), 0, 0, []
+        for seed in range(trials):
+            (experiment,) = split_experiments(run_lab([10 + number, seed], **lab(seed)))
+            fit = fit_factors(experiment, qecfit.Options())[0]
+            found = {source: one.factor for source, one in fit.strengths.items()}
+            held.update(s for s, factor in found.items() if factor.holds(readout if s == "readout" else 1))
+            named += found["readout"].low > 1
+            misfit += any(notice.code == "noise-misfit" for notice in fit.warnings)
+            widths.append((found["readout"].high - found["readout"].low) / 2)
+        print(
+            f"{name}, of {trials}: held {dict(held)}; readout above 1 in {named}, to within "
+            f"{np.median(widths):.2f}; misfit in {misfit}",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    {"verdicts": verdicts, "factors": factors}[sys.argv[1]](int(sys.argv[2]) if len(sys.argv) > 2 else 300)
