@@ -16,6 +16,7 @@ from qecfit.core.options import Options
 from qecfit.data.experiments import Label
 from qecfit.inference.checks import Check
 from qecfit.inference.joint.bad_runs import find_bad_runs
+from qecfit.inference.joint.batches import repeated
 
 _SIGNS_OF_A_BAD_RUN = {"outlier", "excess-scatter"}
 
@@ -82,12 +83,7 @@ def _bad_cycle_counts(
 ) -> tuple[set[int], bool, list[Notice]]:
     """Find the cycle counts whose run was bad for the device, and say whether they explain all scatter."""
     suspect = [e for e in device if any(notice.code in _SIGNS_OF_A_BAD_RUN for notice in e.warnings)]
-    fits = [
-        fit
-        for e in device
-        for fit in e.fits.values()
-        if fit.determined and len(getattr(fit, "batches", ())) < 2
-    ]
+    fits = [fit for e in device for fit in e.fits.values() if fit.determined and not repeated(fit)]
     if not suspect or len(device) < 2 or len(fits) < 2:
         return set(), False, []
     flagged = [[check for check in e.checks if check.flagged] for e in suspect]

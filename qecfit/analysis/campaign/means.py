@@ -13,6 +13,7 @@ from qecfit.errors import OptionError
 from qecfit.inference.decay.fitting import fit_series
 from qecfit.inference.decay.result import DecayFit, error_from_rate, rate_from_error
 from qecfit.inference.decay.series import Floats
+from qecfit.inference.joint.batches import repeated
 from qecfit.inference.joint.mean_curve import mean_series
 from qecfit.inference.joint.shared_scatter import SharedScatter, estimate_shared_scatter
 
@@ -159,7 +160,9 @@ def _parts(group: Decays, options: Options) -> list[_Part]:
     parts: list[_Part] = []
     weak: dict[Hashable, list[_Part]] = defaultdict(list)
     for patches in alike.values():
-        together = options.method == "bayes" or not all(_resolved(part.fit) for part in patches)
+        # A mean curve has no batches, and so would lose their spread.
+        together = options.method == "bayes" and not any(repeated(part.fit) for part in patches)
+        together = together or not all(_resolved(part.fit) for part in patches)
         for part in _fit_together(patches, options) if together else patches:
             pauli = min(part.paulis)
             # The qubits of a block are not independent, so their counts cannot be added.

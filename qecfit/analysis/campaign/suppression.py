@@ -10,18 +10,14 @@ from typing import Any
 import numpy as np
 
 from qecfit.analysis.campaign import wording
-from qecfit.analysis.campaign.doubts import shared_shots_warning
 from qecfit.analysis.campaign.line import Line, fit_line
 from qecfit.analysis.campaign.means import Mean
-from qecfit.analysis.campaign.ratio import RateRatio, rate_ratio
 from qecfit.core.displayed import Displayed
 from qecfit.core.estimate import Estimate, Notice
 from qecfit.core.frames import Tabular, flat_row
 from qecfit.core.options import Options
 from qecfit.core.serialization import JsonForm, Serialized, stored_as
 from qecfit.data.experiments import Label
-
-__all__ = ["RateRatio", "Suppression", "fit_suppression", "rate_ratio", "shared_shots_warning"]
 
 _SIGNIFICANT = 0.01
 # Departures that are significant but smaller than these leave the line good enough to extrapolate: the gap
@@ -179,13 +175,6 @@ class Suppression(Displayed, Serialized, Tabular):
             )
             for mean in self.means
         ]
-
-
-def fit_suppression(results: Any, options: Options) -> tuple[Suppression, ...]:
-    """Return the suppression fits of `summarize_campaign`."""
-    from qecfit.analysis.campaign.summary import summarize_campaign
-
-    return summarize_campaign(results, options).suppression
 
 
 def distance_means(means: Mapping[float, Mean], labels: dict[str, Label]) -> tuple[DistanceMean, ...]:

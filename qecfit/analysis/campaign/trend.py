@@ -17,6 +17,7 @@ from qecfit.core.serialization import Serialized, stored_as
 from qecfit.data.experiments import Label
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.decay.series import Floats
+from qecfit.paulis import RB
 
 # The chance that steady runs of one decay are said to drift, and that one of them is called outlying.
 SIGNIFICANT = 0.01
@@ -136,8 +137,10 @@ class Trend(Serialized, Tabular):
 
 def trends_of(result: ExperimentResult) -> list[Trend]:
     """Return a trend for each decay of an experiment that was repeated."""
-    repeated = {pauli: fit for pauli, fit in result.fits.items() if len(getattr(fit, "batches", ())) > 1}
-    return [_fit_trend(result.labels, pauli, fit, result.options) for pauli, fit in repeated.items()]
+    repeated = {pauli: fit for pauli, fit in result.fits.items() if len(fit.batches) > 1}
+    trends = [_fit_trend(result.labels, pauli, fit, result.options) for pauli, fit in repeated.items()]
+    # The batches of randomized benchmarking are its random sequences, which differ by design.
+    return [trend for trend in trends if trend.pauli != RB or trend.variable == "time"]
 
 
 def _fit_trend(labels: dict[str, Label], pauli: str, fit: DecayFit, options: Options) -> Trend:

@@ -6,16 +6,17 @@ weights carry it to its rate, as in a sandwich estimate.
 """
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy.special import logsumexp, softmax
 
 from qecfit.core.estimate import Estimate
 from qecfit.core.options import Options
 from qecfit.inference.decay.result import DecayFit, rate_from_error
 from qecfit.inference.decay.series import Floats
+from qecfit.inference.joint.batches import batch_error, batch_errors
 from qecfit.inference.joint.evidence import weigh_scatters
 from qecfit.inference.joint.tangent import Tangent
 
@@ -23,6 +24,8 @@ from qecfit.inference.joint.tangent import Tangent
 _NONE_SHARED = 0.4
 # The plain methods take up scatter only if less than this posterior weight is left on none.
 EVIDENT = 0.01
+# Scatter is taken to be equal at all distances unless its growth with them has this much more log evidence.
+_PREFER_EQUAL = 2.0
 # A posterior's variance may exceed the linear model's by this factor through its heavy tails alone.
 _HEAVY_TAILS = 1.5
 
@@ -38,13 +41,14 @@ class SharedScatter:
     scatters, weights
         The posterior on a grid: (shared, own) relative scatters of the rate as (pair, 2), and their weights.
     shared, own
-        The same, summarised.
+        The same, summarised. Where scatter grows with the code distance, they hold at the middle one.
     shared_response
         The change of each fitted rate per relative change of the run at each cycle count: (fit, cycle count).
-    own_response, shot_error, transient_error
-        Each rate's standard error per unit of own scatter, from shot noise, and from the transients.
-    families
-        For each fit, a number that it has in common with those whose transients are alike.
+    own_response, shot_error
+        Each rate's standard error per unit of own scatter, and from shot noise.
+    other_errors
+        Columns that, times standard normal numbers, give the rates' errors from transients and from the
+        spread of the batches: (fit, column).
     """
 
     fits: tuple[DecayFit, ...]
@@ -55,8 +59,7 @@ class SharedScatter:
     shared_response: Floats
     own_response: Floats
     shot_error: Floats
-    transient_error: Floats
-    families: NDArray[np.intp]
+    other_errors: Floats
 
     @property
     def evident(self) -> bool:
@@ -72,7 +75,7 @@ class SharedScatter:
         covariance = (
             shared * self.shared_response @ self.shared_response.T
             + np.diag(own * self.own_response**2 + self.shot_error**2)
-            + np.outer(self.transient_error, self.transient_error) * (self.families == self.families[:, None])
+            + self.other_errors @ self.other_errors.T
         )
         error = np.sqrt(covariance.diagonal())
         return np.asarray(covariance / np.outer(error, error))
@@ -95,7 +98,7 @@ class SharedScatter:
                 for fit, draws, error in zip(self.fits, apart, errors, strict=True)
             ]
         errors += self.shot_error[:, None] * rng.standard_normal(errors.shape)
-        errors += self.transient_error[:, None] * rng.standard_normal(errors.shape)[self.families]
+        errors += self.other_errors @ rng.standard_normal((self.other_errors.shape[1], size))
         joint = []
         for (rate, log_amplitude), error in zip(apart, errors, strict=True):
             order = np.empty(size, dtype=np.intp)
@@ -142,14 +145,25 @@ def estimate_shared_scatter(
     own_scales = np.asarray(averaged or [1] * len(fits), dtype=float) ** -0.5
     sizes, log_prior = scatter_prior(options)
     log_weights = weigh_scatters(tangents, sizes, own_scales).log_likelihood + log_prior
-    weights = np.exp(log_weights - log_weights.max())
-    weights /= weights.sum()
+    # A change of the physical noise moves the rate at distance d by (d + 1)/2 times as much.
+    gains, growing = np.ones(len(fits)), np.array([(fit.series.distance or 0) + 1 for fit in fits])
+    if 1 < growing.min() < growing.max() and softmax(log_weights)[0, 0] < EVIDENT:
+        growing = growing / np.median(growing)
+        scaled = [replace(one, response=one.response * x) for one, x in zip(tangents, growing, strict=True)]
+        other = weigh_scatters(scaled, sizes, own_scales).log_likelihood + log_prior
+        if logsumexp(other) > logsumexp(log_weights) + _PREFER_EQUAL:
+            gains, log_weights = growing, other
+    weights = softmax(log_weights)
 
     cycles = np.unique(np.concatenate([tangent.cycles for tangent in tangents]))
     response, errors = np.zeros((len(fits), len(cycles))), np.zeros((2, len(fits)))
     for at, (fit, tangent) in enumerate(zip(fits, tangents, strict=True)):
         response[at, np.searchsorted(cycles, tangent.cycles)], *errors[:, at] = _sensitivities(fit, tangent)
-    numbers: dict[Hashable, int] = {}
+    response *= gains[:, None]
+    families = families or [0] * len(fits)
+    transients = (
+        np.array([[own == family for own in families] for family in dict.fromkeys(families)]) * errors[1]
+    )
     return SharedScatter(
         fits=tuple(fits),
         scatters=np.stack(np.meshgrid(sizes, sizes), axis=-1).reshape(-1, 2),
@@ -159,8 +173,7 @@ def estimate_shared_scatter(
         shared_response=response,
         own_response=own_scales * np.linalg.norm(response, axis=1),
         shot_error=errors[0],
-        transient_error=errors[1],
-        families=np.array([numbers.setdefault(name, len(numbers)) for name in families or [0] * len(fits)]),
+        other_errors=np.concatenate([transients.T, batch_errors(fits)], axis=1),
     )
 
 
@@ -176,14 +189,21 @@ def scatter_prior(options: Options) -> tuple[Floats, Floats]:
 
 def _sensitivities(fit: DecayFit, tangent: Tangent) -> tuple[Floats, float, float]:
     """Return a rate's response to each run, and its standard errors from shot noise and from transients."""
-    variance = tangent.variance + ((fit.scatter.value or 0) * tangent.response) ** 2
+    variance = tangent.variance
+    if fit.method == "bayes":
+        scatter = fit.scatter.value if fit.point_scatter is None else fit.point_scatter
+        variance = (
+            variance + ((scatter or 0) ** 2 + np.mean(fit.series.known_scatter**2)) * tangent.response**2
+        )
     weights = tangent.solver(variance, tangent.transients)[1][0]
     transient = float(np.sum((weights @ tangent.transients) ** 2))
     if fit.method == "bayes":
         # Width that the linear model cannot account for is not scatter, and must not cancel in a ratio.
         rate = fit.error_per_cycle.map(rate_from_error)
         error = ((rate.high or 0) - (rate.low or 0)) / 2 / NormalDist().inv_cdf((1 + fit.confidence) / 2)
-        transient += max(error**2 - _HEAVY_TAILS * (weights**2 @ variance + transient), 0)
+        transient += max(
+            error**2 - _HEAVY_TAILS * (weights**2 @ variance + transient + batch_error(fit) ** 2), 0
+        )
     return weights * tangent.response, float(np.sqrt(weights**2 @ tangent.variance)), transient**0.5
 
 

@@ -1,0 +1,217 @@
+"""Coverage and width of the figures made of many decays, on simulated data and with default options.
+
+python benchmarks/campaigns.py means --trials 200 [--only shared]
+python benchmarks/campaigns.py line | threshold | nights | willow
+"""
+
+import argparse
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+import qecfit
+from qecfit.analysis.campaign.line import fit_line
+
+Z95 = 1.96
+
+
+@dataclass(frozen=True)
+class Device:
+    """Patches by distance, whose mean rates lie on a line. Each run's rate is log-normal about its mean."""
+
+    patches: tuple[tuple[int, int], ...] = ((3, 2), (5, 2), (7, 1))
+    paulis: str = "XZ"
+    cycles: tuple[int, ...] = (10, 30, 50, 70, 90, 110, 130, 150)
+    shots: int = 50_000
+    rate: float = 0.006
+    factor: float = 2.0
+    amplitude: float = 0.99
+    shared: float = 0.0
+    own: float = 0.0
+    nights: int = 1  # batches, whose rates differ by 15% for the whole device
+    growing: bool = False  # the scatter is in proportion to (d + 1)/2
+    boundary: float = 0.0  # the share of the settled error that is missing at first; it lasts d/4 cycles
+
+    def mean(self, distance):
+        return self.rate / self.factor ** ((distance - 3) / 2)
+
+    def rates(self):
+        """List (distance, patch, Pauli, error per cycle). They differ by up to 20% within a distance."""
+        rows = []
+        for distance, count in self.patches:
+            sizes = (np.linspace(0.9, 1.1, n) if n > 1 else [1] for n in (count, len(self.paulis)))
+            spread = np.outer(*sizes)
+            rows += [
+                (distance, patch, pauli, self.mean(distance) * spread[patch, at])
+                for patch in range(count)
+                for at, pauli in enumerate(self.paulis)
+            ]
+        return rows
+
+    def simulate(self, rng):
+        distance, patch, pauli, error = (
+            np.array(column)[:, None] for column in zip(*self.rates(), strict=True)
+        )
+        cycles = np.array(self.cycles)
+        scale = (distance + 1) / 6 if self.growing else 1
+        change = self.shared * rng.standard_normal(len(cycles))
+        change = change + self.own * rng.standard_normal((len(error), len(cycles)))
+        run = np.exp(scale * change - scale**2 * (self.shared**2 + self.own**2) / 2)
+        batches = {}
+        if self.nights > 1:
+            run = run * rng.lognormal(-(0.15**2) / 2, 0.15, (self.nights, 1, 1))
+            batches["batch"] = np.arange(self.nights)[:, None, None]
+        exposure = cycles + self.boundary * distance / 4 * np.expm1(-4 * cycles / distance)
+        failure = (1 - self.amplitude * (1 - 2 * error * run) ** exposure) / 2
+        errors = rng.binomial(self.shots, failure)
+        return qecfit.from_arrays(
+            cycles=cycles,
+            shots=self.shots,
+            errors=errors,
+            pauli=pauli,
+            distance=distance,
+            patch=patch,
+            **batches,
+        )
+
+
+SHORT = Device(patches=((3, 3), (5, 1)), cycles=(1, 3, 5, 9, 13, 19, 25), rate=0.01)
+DEVICES = {
+    "no scatter": Device(),
+    "independent": Device(own=0.08),
+    "shared": Device(shared=0.08),
+    "upper limits": Device(
+        patches=((3, 2), (5, 8)), paulis="Z", shots=2000, rate=1e-4, factor=30, amplitude=0.9996
+    ),
+    "both, growing with d": Device(
+        shared=0.06, own=0.04, growing=True, cycles=(1, 5, 10, 20, 40, 60, 90, 120)
+    ),
+    "shared, from one cycle": Device(shared=0.08, cycles=(1, 5, 10, 20, 40, 60, 90, 120), shots=20_000),
+    "shared nights": Device(patches=((3, 2), (5, 1)), cycles=(2, 10, 30, 60), shots=10_000, nights=12),
+    "time boundary, shared": replace(SHORT, shared=0.04, boundary=0.5),
+}
+
+
+def summary(estimates, truth):
+    """Write the coverage, and the median width over the width that the spread of the values needs."""
+    held = np.mean([one.holds(truth) for one in estimates])
+    full = np.array([(e.value, e.low, e.high) for e in estimates if e.value and e.low and e.high])
+    if len(full) < 2:
+        return f"{held:.1%}"
+    value, low, high = np.log(full).T
+    return f"{held:.1%}, {np.median(high - low) / (2 * Z95 * value.std(ddof=1)):.2f}"
+
+
+def means(arguments):
+    print("| data | d = 3 | d = 5 | factor | first step | ratio of patches | `not-a-line` | bad run |")
+    for number, (name, device) in enumerate(DEVICES.items()):
+        if arguments.only and not name.startswith(tuple(arguments.only.split(","))):
+            continue
+        rng, found, flags = np.random.default_rng([arguments.seed, number]), defaultdict(list), []
+        for _ in range(arguments.trials):
+            analysis = qecfit.analyze(device.simulate(rng), method=arguments.method)
+            (fit,) = analysis.suppression
+            by_distance = {mean.distance: mean.error_per_cycle for mean in fit.means}
+            ratio = analysis.ratio({"distance": 3, "patch": 0}, {"distance": 3, "patch": 1}, pauli="Z").ratio
+            figures = by_distance[3], by_distance[5], fit.factor, fit.steps[0].factor, ratio
+            for at, figure in enumerate(figures):
+                found[at].append(figure)
+            flags.append([has(fit, "not-a-line"), has(analysis, "outlier")])
+        first, second, *_ = (row[3] for row in device.rates() if row[2] == "Z")
+        truths = device.mean(3), device.mean(5), device.factor, device.factor, first / second
+        cells = [summary(found[at], truth) for at, truth in enumerate(truths)]
+        print("|", " | ".join([name, *cells, *(f"{x:.1%}" for x in np.mean(flags, axis=0))]), "|", flush=True)
+
+
+def has(result, code):
+    return any(notice.code == code for notice in result.warnings)
+
+
+def line(arguments):
+    """Test the line alone, on normal means whose true values lie off it."""
+    rng, offsets = np.random.default_rng(arguments.seed), (0, 0.02, 0.05, 0.1, 0.2)
+    print("| distances | error of a mean |", " | ".join(f"{x:.0%} off" for x in offsets), "|")
+    for count, error in ((3, 0.002), (3, 0.005), (3, 0.01), (3, 0.02), (5, 0.01)):
+        distances, cells = 3.0 + 2 * np.arange(count), []
+        for offset in offsets:
+            found = []
+            for _ in range(arguments.trials):
+                best = -np.log(2) * distances / 2 + rng.normal(0, np.hypot(offset, error), count)
+                draws = best[:, None] + rng.normal(0, error, (count, 2000))
+                fit = fit_line(distances, np.ones(count), best, draws, rng)
+                interval = qecfit.Estimate.from_draws(fit.draws[0], 0.95)
+                found.append(replace(interval, value=fit.best[0]).map(np.exp))
+            cells.append(summary(found, 2))
+        print(f"| {count} | {error:.1%} |", " | ".join(cells), "|", flush=True)
+
+
+def threshold(arguments):
+    """Sweep p across 0.01, with 3d rounds at each distance and the amplitude assumed."""
+    rng, distance = np.random.default_rng(arguments.seed), np.array([3, 5, 7])
+    print("| sweep | crossings found | coverage, width |")
+    for name, values, shots, bend in (
+        ("coarse", [0.004, 0.006, 0.008, 0.012, 0.015], 100_000, 0),
+        ("coarse, bent", [0.004, 0.006, 0.008, 0.012, 0.015], 100_000, 1),
+        ("fine, few shots", [0.007, 0.008, 0.009, 0.01, 0.011, 0.012, 0.013], 3000, 1),
+    ):
+        p = np.array(values)[:, None]
+        rate = 0.01 * (p * (1 + bend) / (0.01 + bend * p)) ** ((distance + 1) / 2)
+        found = []
+        for _ in range(arguments.trials):
+            errors = rng.binomial(shots, (1 - (1 - 2 * rate) ** (3 * distance)) / 2)
+            data = qecfit.from_arrays(
+                cycles=3 * distance, shots=shots, errors=errors, pauli="Z", distance=distance, p=p
+            )
+            analysis = qecfit.analyze(data, amplitude=1, sweep="p", method=arguments.method)
+            found += [crossing.value for crossing in analysis.crossings[:1]]
+        print(f"| {name} | {len(found)} of {arguments.trials} | {summary(found, 0.01)} |", flush=True)
+
+
+def nights(arguments):
+    """Simulate 30 nights of six cycle counts, with 5% scatter from night to night."""
+    rng, night = np.random.default_rng(arguments.seed), np.arange(30)[:, None]
+    cycles = np.array([1, 5, 10, 20, 40, 80])
+    print("| nights | change: coverage, width | drift | night 21 outlying | another outlying |")
+    for name, rise, spike in (("steady", 1, 1), ("30% rise, night 21 at 1.5 times", 1.3, 1.5)):
+        found, flags = [], []
+        for _ in range(arguments.trials):
+            rate = 0.003 * rise ** (night / 29) * rng.lognormal(0, 0.05, night.shape)
+            rate[21] *= spike
+            errors = rng.binomial(10_000, (1 - 0.99 * (1 - 2 * rate) ** cycles) / 2)
+            data = qecfit.from_arrays(cycles=cycles, shots=10_000, errors=errors, pauli="Z", batch=night)
+            (trend,) = qecfit.analyze(data, method=arguments.method).trends
+            names = {run.name for run in trend.outliers}
+            found.append(trend.change.map(lambda change: 1 + change))
+            flags.append([trend.drifts, "21" in names, bool(names - {"21"})])
+        cells = [name, summary(found, rise), *(f"{x:.1%}" for x in np.mean(flags, axis=0))]
+        print("|", " | ".join(cells), "|", flush=True)
+
+
+def willow(arguments):
+    """Compare the intervals with the jackknife that leaves out one cycle count at a time."""
+
+    def figures(data):
+        (fit,) = qecfit.analyze(data, method=arguments.method).suppression
+        means = {f"mean, d = {mean.distance}": mean.error_per_cycle for mean in fit.means}
+        steps = {f"step from d = {step.from_distance}": step.factor for step in fit.steps}
+        return means | {"factor": fit.factor} | steps
+
+    data = qecfit.load_example("willow")
+    parts = [figures(data.isel(record=data.cycles.values != k)) for k in np.unique(data.cycles)]
+    print("| figure | estimate | its width over the jackknife's |")
+    for name, whole in figures(data).items():
+        error = np.std([part[name].value for part in parts]) * (len(parts) - 1) ** 0.5
+        print(f"| {name} | {whole} | {(whole.high - whole.low) / (2 * Z95 * error):.2f} |")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (means, line, threshold, nights, willow)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--trials", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--method", default="bayes")
+    parser.add_argument("--only", help="the starts of the names of some rows, with commas between")
+    arguments = parser.parse_args()
+    parts[arguments.part](arguments)

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import qecfit
+from tests.simulated import codes, probability
+
+CYCLES = np.array([1, 10, 40])
+DATES = np.datetime64("2026-11-01") + np.arange(20)
+
+
+def nights(rates, *, shots=50_000, **labels):
+    """Simulate rates whose last axis is the night."""
+    errors = np.random.default_rng(0).binomial(shots, probability(CYCLES, np.asarray(rates)[..., None]))
+    labels = labels if "batch" in labels else {"time": DATES[:, None], **labels}
+    return qecfit.from_arrays(cycles=CYCLES, shots=shots, errors=errors, pauli="Z", **labels)
+
+
+def rates(rise=1.0, bad=()):
+    scatter = np.random.default_rng(1).lognormal(0, 0.03, len(DATES))
+    return 0.003 * scatter * np.geomspace(1, rise, len(DATES)) * (1 + np.isin(np.arange(len(DATES)), bad))
+
+
+@pytest.mark.parametrize("method", ["bayes", "ml", "log-linear"])
+def test_a_trend_and_its_outliers_are_each_said_once(method):
+    analysis = qecfit.analyze(nights(rates(1.3, bad=[4, 12])), method=method)
+    (trend,) = analysis.trends
+    assert trend.change.holds(0.3)
+    assert trend.change.low > 0.15
+    assert [run.name for run in trend.outliers] == ["2026-11-05", "2026-11-13"]
+    said = [notice.code for notice in analysis.experiments[0].warnings]
+    assert (said.count("drift"), said.count("outlier"), said.count("latest-run-bad")) == (1, 1, 0)
+
+
+def test_precise_runs_give_the_interval_of_ordinary_least_squares():
+    (trend,) = qecfit.analyze(nights(rates(1.3), shots=10**9), method="ml").trends
+    line = stats.linregress(np.linspace(0, 1, len(DATES)), np.log(rates(1.3)))
+    half_width = stats.t.ppf(0.975, len(DATES) - 2) * line.stderr
+    change = trend.change.map(np.log1p)
+    assert change.value == pytest.approx(line.slope, abs=2e-3)
+    assert (change.high - change.low) / 2 == pytest.approx(half_width, rel=0.1)
+
+
+def test_steady_nights_raise_no_alarm(tmp_path):
+    analysis = qecfit.analyze(nights(rates()), method="ml")
+    assert not codes(analysis.experiments[0]) & {"drift", "outlier", "latest-run-bad"}
+    qecfit.save_results(analysis, tmp_path / "results.h5")
+    assert qecfit.load_results(tmp_path / "results.h5").trends == analysis.trends
+
+
+def test_a_bad_last_night_raises_its_own_alarm():
+    assert "latest-run-bad" in codes(qecfit.analyze(nights(rates(bad=[19])), method="ml").experiments[0])
+
+
+def test_a_night_that_was_bad_for_every_patch_is_reported_once():
+    data = nights([rates(bad=[7])] * 3, patch=np.arange(3)[:, None, None])
+    analysis = qecfit.analyze(data, method="ml")
+    (notice,) = analysis.warnings
+    assert "2026-11-08 was bad for the whole device" in notice.message
+    assert not any("outlier" in codes(experiment) for experiment in analysis.experiments)
+
+
+def test_named_batches_stand_in_their_order():
+    names = np.array([f"night-{number}" for number in range(1, 21)])
+    (trend,) = qecfit.analyze(nights(rates(1.5), batch=names[:, None]), method="ml").trends
+    assert [run.name for run in trend.runs] == names.tolist()
+    assert trend.change.holds(0.5)
+
+
+def test_thirty_nights(shared):
+    (trend,) = qecfit.analyze(qecfit.load(shared / "cases/thirty-nights.csv"), method="ml").trends
+    assert len(trend.runs) == 30
+    assert trend.change.holds(0.3)
+    assert [run.name for run in trend.outliers] == ["2026-11-22"]
