@@ -1,4 +1,4 @@
-"""Writes docs/api/ from the docstrings: ``python -m docs.make_api``. A test fails on stale pages."""
+"""Writes the manual's pages that follow from the source: ``python -m docs.make_api``."""
 
 import dataclasses
 import functools
@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import qecfit
+from qecfit.core.codes import CODES, Gravity
 
 FOLDER = Path(__file__).with_name("api")
 # Each page with its title, and the parts of the package whose public names it holds.
@@ -20,6 +21,11 @@ PAGES = {
     "theory": ("Noise models", ("theory",)),
     "output": ("Reports and plots", ("report", "demonstration")),
     "basics": ("Estimates, options and errors", ("core", "errors")),
+}
+_GRAVITIES = {
+    Gravity.TROUBLE: "Something disagrees, or a number may be wrong. The report shows these in red.",
+    Gravity.CAUTION: "The result stands, with a limit that its reader should know.",
+    Gravity.NOTE: "These are routine.",
 }
 _HEADING = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 _LISTS = ("Parameters", "Attributes", "Returns", "Raises")
@@ -64,10 +70,33 @@ def pages() -> dict[Path, str]:
             if inspect.isfunction(inner) and member not in ("to_dict", "to_dataframe"):
                 entries[page] += _entry(f"{name}.{member}", inner, "###")
     note = "Made from the docstrings by `python -m docs.make_api`. `help(qecfit.NAME)` shows the same."
-    return {
+    return {FOLDER.with_name("warnings.md"): _warnings()} | {
         FOLDER / f"{page}.md": "\n\n".join([f"# API: {PAGES[page][0]}", note, *blocks]) + "\n"
         for page, blocks in entries.items()
     }
+
+
+def _warnings() -> str:
+    blocks = [
+        "# Warnings",
+        "Each warning has a `code`, which stays, and a message with its figures and cure, whose "
+        "wording may change.\n"
+        "`--fail-on` takes these codes, or `trouble` for the whole first table. `python -m "
+        "docs.make_api` writes\n"
+        "this page.",
+    ]
+    for gravity, meaning in _GRAVITIES.items():
+        rows = [
+            f"| `{code}` | {kind.meaning} |"
+            for code, kind in sorted(CODES.items())
+            if kind.gravity == gravity
+        ]
+        blocks += [
+            f"## {gravity.name.title()}",
+            meaning,
+            "\n".join(["| code | meaning |", "|---|---|", *rows]),
+        ]
+    return "\n\n".join(blocks) + "\n"
 
 
 def _entry(name: str, value: Any, level: str) -> Iterator[str]:

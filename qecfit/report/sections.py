@@ -17,13 +17,13 @@ _OF_A_CAMPAIGN: _Layout = {
     "Sweep": (("sweep", "sweep-factor"), ("crossings",)),
     "Suppression": (("suppression",), ("suppression", "distances")),
     "Over time": (("trend",), ("trends", "runs")),
-    "All rates": (("decay", "overview"), ("decays",)),
+    "All rates": (("decay", "overview"), ("decays", "conventions")),
     "Syndromes": (("detection", "correlations"), ("detection", "memory")),
     "Fidelities and verdicts": ((), ("fidelity",)),
     "Against the model": (("comparison", "budget"), ("comparison", "unexplained", "budget", "noise-fit")),
 }
 _OF_AN_EXPERIMENT: _Layout = {
-    "Decays": (("decay", "residuals"), ("decays", "details", "settings", "conventions")),
+    "Decays": (("decay", "residuals"), ("decays", "conventions", "transients", "details", "settings")),
     "Theory": (("comparison",), ("comparison", "channel-comparison")),
     "Error budget": (("budget",), ("budget", "unexplained")),
     "Fitted noise": ((), ("noise-fit",)),

@@ -46,7 +46,7 @@ def detail_table(fits: Mapping[str, DecayFit]) -> Table:
     """Return what else each fit found."""
     headings = ("relative scatter", "transient r0", "transient ratio mu", "effective samples")
     return Table.of(
-        "Lifetime, scatter and transient",
+        "Lifetime and scatter",
         [PAULI, Column("lifetime (cycles)"), Column("lifetime", "duration"), *map(Column, headings)],
         (
             (
@@ -58,6 +58,40 @@ def detail_table(fits: Mapping[str, DecayFit]) -> Table:
             )
             for pauli, fit in fits.items()
             if fit.determined
+        ),
+    )
+
+
+def transient_table(fits: Mapping[str, DecayFit]) -> Table:
+    """Return the transients that the data shows, and the plain fit that ignores them."""
+    return Table.of(
+        "Transient before the rate settles",
+        [
+            *(PAULI, Column("likeliest kind", "text"), Column("size (cycles' worth of errors)")),
+            *(Column("length (cycles)"), Column("plain fit's error per cycle")),
+        ],
+        (
+            (pauli, found.kind, found.size, found.length, known(fit.plain_error_per_cycle))
+            for pauli, fit in fits.items()
+            if (found := fit.transient_found) and found.kind
+        ),
+    )
+
+
+def convention_table(fits: Mapping[str, DecayFit]) -> Table:
+    """Return the rates of blocks and of randomized benchmarking as the field usually quotes them."""
+    return Table.of(
+        "In the usual conventions",
+        [
+            PAULI,
+            Column("block error per cycle"),
+            Column("error per Clifford"),
+            Column("average fidelity", "fidelity"),
+        ],
+        (
+            (pauli, fit.block_error_per_cycle, fit.error_per_clifford, fit.average_fidelity)
+            for pauli, fit in fits.items()
+            if fit.block_error_per_cycle or fit.error_per_clifford
         ),
     )
 
@@ -268,6 +302,8 @@ def warning_table(experiment: ExperimentResult) -> Table:
 TABLES: dict[str, Callable[[ExperimentResult], Table]] = {
     "decays": lambda e: decay_table(e.fits),
     "details": lambda e: detail_table(e.fits),
+    "transients": lambda e: transient_table(e.fits),
+    "conventions": lambda e: convention_table(e.fits),
     "settings": lambda e: setting_table(e.fits),
     "other-fits": other_fits_table,
     "fidelity": fidelity_table,

@@ -8,7 +8,6 @@ from qecfit.analysis.dataset_result import Analysis
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.core.codes import Gravity, about_code
 from qecfit.core.estimate import Notice
-from qecfit.core.spelling import spell
 from qecfit.data.experiments import describe_labels
 from qecfit.report.wording.phrases import varying_labels
 
@@ -34,12 +33,7 @@ class Concern:
     def gist(self) -> str:
         """The one message or, where there are several, what they have in common."""
         first, *others = self.messages
-        if not others:
-            return first
-        cure = (
-            f" Add {spell('amplitude', 1)} for sinter's convention." if self.code == "one-cycle-count" else ""
-        )
-        return about_code(self.code).meaning + cure
+        return about_code(self.code).meaning if others else first
 
 
 def concerns(analysis: Analysis, ratio: RateRatio | None = None) -> list[Concern]:

@@ -15,6 +15,18 @@ from qecfit.report.wording.phrases import common_labels, count, decay_names, sha
 
 SIMULATED = "Simulated data"
 METHODS = {"bayes": "Bayesian fit", "ml": "maximum-likelihood fit", "log-linear": "log-linear fit"}
+_CONVENTIONS = {
+    "block_error_per_cycle": (
+        "Block error",
+        "the chance per cycle that some logical qubit fails",
+        "Per cycle, for any qubit of the block. The rate above is for one.",
+    ),
+    "error_per_clifford": (
+        "Per Clifford",
+        "benchmarking's usual error, (1 − 2^−k)(1 − χ)",
+        "The error per Clifford. The average fidelity is 1 minus it.",
+    ),
+}
 Experiments = Sequence[ExperimentResult]
 
 
@@ -41,12 +53,12 @@ def findings(analysis: Analysis, *, ratio: RateRatio | None = None) -> list[Find
     """Answer the first questions about an analysis. One that the data says nothing of is left out."""
     experiments = analysis.experiments
     rates = _rates(experiments, mean_rates(analysis))
-    return [*rates, *campaign_findings(analysis, ratio), *_verdicts(experiments)]
+    return [*rates, *_conventions(experiments), *campaign_findings(analysis, ratio), *_verdicts(experiments)]
 
 
 def experiment_findings(experiment: ExperimentResult) -> list[Finding]:
     """Answer the first questions about one experiment."""
-    return [*_rates([experiment], None), *_verdicts([experiment])]
+    return [*_rates([experiment], None), *_conventions([experiment]), *_verdicts([experiment])]
 
 
 def _verdicts(experiments: Experiments) -> list[Finding]:
@@ -78,6 +90,18 @@ def _rates(experiments: Experiments, means: Finding | None) -> list[Finding]:
     ]
     found = [Finding.of_rates(figures, [*more, *lacking]), Finding("Lifetime", lifetimes, gloss="to 1/e")]
     return [finding for finding in found if finding]
+
+
+def _conventions(experiments: Experiments) -> list[Finding]:
+    """Give the rates of a few blocks or benchmarking runs as the field usually quotes them."""
+    names = decay_names(experiments)
+    found = []
+    for attribute, (topic, gloss, sentence) in _CONVENTIONS.items():
+        rates = [(name, getattr(e.fits[key], attribute)) for (e, key), name in names.items()]
+        figures = [(name, format_estimate(rate)) for name, rate in rates if rate and rate != Estimate()]
+        if 0 < len(figures) <= MOST_FIGURES:
+            found.append(Finding(topic, figures, [sentence], gloss))
+    return found
 
 
 def _extremes(experiments: Experiments) -> list[tuple[str, str]]:

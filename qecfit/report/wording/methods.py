@@ -1,14 +1,26 @@
 """A methods paragraph that states what was done to this very data."""
 
+from collections import Counter
+
 from qecfit.analysis.dataset_result import Analysis
 from qecfit.core.digits import format_percent
 from qecfit.core.priors import Priors
+from qecfit.report.wording.phrases import count
 
 _PAPER = "Kwiatkowski et al. (arXiv:2509.16887)"
 _RESIDUALS = {
-    "transient": f"The residual r(K) was a geometric transient within the bound of Theorem 1 of {_PAPER}.",
+    "transient": (
+        "The residual r(K) was a geometric transient on the scale of the rate, averaged over its kinds: a "
+        f"fast one within the bound of Theorem 1 of {_PAPER}, and slow ones as from leakage or a decoder's "
+        "time boundary. The error per cycle is the settled one."
+    ),
     "worst-case": f"Each residual r(K) was free to lie anywhere within the bound of Theorem 1 of {_PAPER}.",
     "none": "The residual r(K) was set to zero.",
+}
+_SAMPLERS = {
+    "tuned": "emcee, with independent proposals fitted to the posterior",
+    "ensemble": "emcee's own ensemble moves",
+    "unknown": "emcee",
 }
 
 
@@ -55,14 +67,27 @@ def methods_paragraph(analysis: Analysis) -> str:
             any(experiment.decoding == "history" for experiment in experiments),
         ),
         (
-            "The suppression factor is from a weighted linear fit to the logarithm of the mean error per "
-            "cycle against the code distance.",
+            "Scatter that decays share at equal cycle counts was estimated from the residuals, and carried "
+            "into the intervals of their means.",
+            any(mean.decays > 1 for mean in analysis.means),
+        ),
+        (
+            "The suppression factor is from a random-effects line through the logarithm of the mean error "
+            "per cycle against the code distance, with an intercept for each parity of the distance.",
             bool(analysis.suppression),
         ),
         (
             "The counts were tested against the model's curves, with the false-alarm rate shared between "
             "tests of the rate, the level, the amplitude and the shape.",
             any(experiment.comparison for experiment in experiments),
+        ),
+        (
+            "The model's curves are from stim simulations of the experiment's noisy circuits.",
+            any(experiment.simulation for experiment in experiments),
+        ),
+        (
+            "Correlations of the syndromes between cycles were tested against what the noise model allows.",
+            any(one.memory for e in experiments for one in e.detection.values()),
         ),
     ):
         if applies:
@@ -81,9 +106,11 @@ def _decays(analysis: Analysis) -> list[str]:
     ]
     span = f" for K from {min(cycles)} to {max(cycles)}" if cycles else ""
     bayes = options.method == "bayes"
+    amplitude = "is free" if options.amplitude is None else f"was fixed at {options.amplitude:g}"
     sentences = [
         f"For each logical Pauli, the failure probability after K cycles was modelled{span} as (1 − λ(K))/2 "
-        f"with λ(K) = A χ^K{' + r(K)' * bayes}, where the amplitude A = C_prep C_meas is free and the error "
+        f"with λ(K) = A χ^K{' + r(K)' * bayes}, where the amplitude A = C_prep C_meas {amplitude} and "
+        "the error "
         "per cycle is (1 − χ)/2."
     ]
     if options.method == "log-linear":
@@ -108,13 +135,20 @@ def _decays(analysis: Analysis) -> list[str]:
             "The binomial likelihood was overdispersed by a relative run-to-run scatter of the rate, which "
             "was marginalised."
         )
+    if any(fit.batches for fit in fits):
+        sentences.append("Batches were allowed rates of their own, and the rate given is their mean.")
     sentences.append(priors)
     if sampled := [fit.posterior for fit in fits if fit.posterior]:
         least = int(min(posterior.effective_samples for posterior in sampled))
         failed = sum(not posterior.converged for posterior in sampled)
         caveat = f" ({failed} of {len(sampled)} chains did not converge)" if failed else ""
+        used = Counter(posterior.sampler for posterior in sampled)
+        how = " and with ".join(
+            _SAMPLERS[name] + (f" ({count(number, 'decay')})" if len(used) > 1 else "")
+            for name, number in used.items()
+        )
         sentences.append(
-            f"The posterior was sampled with emcee, to an effective sample size of at least {least:,} for "
+            f"The posterior was sampled with {how}, to an effective sample size of at least {least:,} for "
             f"the rate{caveat}; we report medians and equal-tailed credible intervals."
         )
     return sentences
