@@ -184,7 +184,7 @@ def analyze(
     if predictions:
         results = predictions.add_to(results)
     if fit_noise:
-        results = add_noise_fits(results, experiments, model)
+        results = add_noise_fits(results, experiments, model, decoder=decoder, jobs=jobs, executor=executor)
 
     doubts = tuple(Notice("doubtful-input", doubt.message) for doubt in doubts_of(dataset.attrs))
     campaign = summarize_campaign(results, options)

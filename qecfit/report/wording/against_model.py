@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from qecfit.analysis.comparison.result import Comparison
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.core.digits import format_estimate, format_share
 from qecfit.core.estimate import Estimate
@@ -95,4 +96,23 @@ def _noise(experiments: Experiments) -> Finding:
         sentences.append(
             f"The data does not fix {share(total - len(strengths), total, 'strength')} one by one."
         )
+    if refitted := {e: fit.refitted for e, fit in fits.items() if fit.refitted}:
+        sentences.append(_after_refit(refitted, experiments))
     return Finding("Fitted noise", figures, sentences, "each source's strength, refitted")
+
+
+def _after_refit(refitted: dict[ExperimentResult, Comparison], experiments: Experiments) -> str:
+    """Say whether circuits at the fitted strengths explain the logical counts."""
+    against = {e: comparison for e, comparison in refitted.items() if comparison.verdict == "inconsistent"}
+    if not against:
+        return "At the fitted strengths, the circuits agree with the logical counts."
+    names = decay_names(experiments)
+    ratios = [
+        f"{format_estimate(one.rate_ratio)} for {names.get((e, pauli), pauli)}"
+        for e, comparison in against.items()
+        for pauli, one in predictions(comparison).items()
+        if one.rate_ratio.low
+    ]
+    where = f" in {share(len(against), len(refitted))}" if len(refitted) > 1 else ""
+    sizes = f" Measured over predicted rate: {'; '.join(ratios)}." if 0 < len(ratios) <= _TOP_SOURCES else ""
+    return f"At the fitted strengths, the circuits still disagree with the logical counts{where}.{sizes}"
