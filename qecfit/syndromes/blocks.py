@@ -2,12 +2,11 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from functools import lru_cache
 
 import numpy as np
-import stim
 
 from qecfit.syndromes.circuit import Circuit
+from qecfit.syndromes.conversion import to_detection_events
 from qecfit.syndromes.counts import SyndromeCounts, count_detections, count_syndromes
 from qecfit.syndromes.decoding import Decoder
 from qecfit.syndromes.lags import Integers
@@ -73,6 +72,7 @@ def process_block(block: Block) -> BlockResult:
     if task.circuit is None:
         values = np.unpackbits(bits["syndromes"], axis=1, count=task.grid.size, bitorder="little")
         return BlockResult(count_syndromes(values.reshape(len(values), *task.grid.shape)))
+    flips: Packed | None
     if "measurements" in bits:
         events, flips = to_detection_events(task.circuit, bits["measurements"], bits.get("sweep"))
     else:
@@ -85,21 +85,10 @@ def process_block(block: Block) -> BlockResult:
     return BlockResult(counts, _patterns(wrong, task.circuit.parsed.num_observables))
 
 
-def to_detection_events(
-    circuit: Circuit, measurements: Packed, sweep: Packed | None = None
-) -> tuple[Packed, Packed | None]:
-    """Return the detection events and the observables' flips. All arrays are bit-packed, a row for a shot."""
-    return _converter(circuit).convert(  # type: ignore[no-any-return]
-        measurements=measurements, sweep_bits=sweep, separate_observables=True, bit_packed=True
-    )
-
-
-@lru_cache(maxsize=2)
-def _converter(circuit: Circuit) -> stim.CompiledMeasurementsToDetectionEventsConverter:
-    return circuit.parsed.compile_m2d_converter()
-
-
 def _patterns(wrong: Packed, observables: int) -> Counter[str]:
+    if observables == 1:
+        errors = int(np.count_nonzero(wrong))
+        return Counter({"0": len(wrong) - errors, "1": errors})
     failed = wrong[wrong.any(axis=1)]
     rows, counts = np.unique(failed, axis=0, return_counts=True)
     digits = np.unpackbits(rows, axis=1, count=observables, bitorder="little") + ord("0")

@@ -1,15 +1,15 @@
 """The statistics that are kept of detection events or syndromes. Their size does not grow with the shots."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qecfit.core.serialization import to_plain
 from qecfit.errors import DataError
-from qecfit.syndromes.lags import GROUP_SHOTS, Floats, Integers, LagSums, Words
+from qecfit.syndromes.lags import GROUP_SHOTS, Floats, Integers, LagSums
 from qecfit.syndromes.packing import pack, unpack
+from qecfit.syndromes.words import to_words
 
 # Bits that are counted in one step: few enough to stay in the processor's cache.
 _STEP_BITS = 1 << 22
@@ -87,7 +87,7 @@ class SyndromeCounts:
         """Write a cell of the dataset's ``packed_syndromes``."""
         # Differences of indices repeat from cycle to cycle, and so compress to almost nothing.
         steps = {name: np.diff(getattr(self, name), axis=0, prepend=0) for name in ("grid", "pairs")}
-        return pack(to_plain(replace(self, **steps)))
+        return pack(asdict(self) | steps)
 
     @classmethod
     def from_text(cls, text: str) -> "SyndromeCounts":
@@ -119,7 +119,7 @@ def count_detections(events: NDArray[np.uint8], grid: Integers, pairs: Integers)
     together, sums = np.zeros(len(pairs), dtype=np.int64), []
     for start in range(0, max(len(events), 1), step):
         part = events[start : start + step]
-        words = _along_shots(part)
+        words = to_words(part)  # its last row is zero, which serves the index -1
         together += np.bitwise_count(words[pairs[:, 0]] & words[pairs[:, 1]]).sum(axis=1, dtype=np.uint32)
         sums.append(LagSums.count(words[grid], len(part)))
     return SyndromeCounts(grid, pairs, together, sum(sums[1:], sums[0]))
@@ -136,25 +136,6 @@ def count_syndromes(syndromes: ArrayLike) -> SyndromeCounts:
         return count_detections(packed, grid, np.zeros((0, 2), dtype=np.int64))
 
     return replace(count(bits), any_check=count(bits.any(axis=2, keepdims=True)).same_check)
-
-
-def _along_shots(packed: NDArray[np.uint8]) -> Words:
-    """Turn rows of packed bits into a row of words for each bit, and a last row of zeros for index -1.
-
-    Each word first holds one byte of 8 shots, an 8 x 8 matrix of bits, which three exchanges transpose
-    (Warren, Hacker's Delight, section 7-3).
-    """
-    shots, width = packed.shape
-    padded = -(-shots // GROUP_SHOTS) * GROUP_SHOTS
-    columns = np.zeros((width, padded), dtype=np.uint8)
-    columns[:, :shots] = packed.T
-    blocks = columns.view("<u8")
-    for shift, mask in ((7, 0x00AA00AA00AA00AA), (14, 0x0000CCCC0000CCCC), (28, 0x00000000F0F0F0F0)):
-        exchanged = (blocks ^ (blocks >> np.uint64(shift))) & np.uint64(mask)
-        blocks ^= exchanged ^ (exchanged << np.uint64(shift))
-    rows = np.zeros((width + 1, 8, padded // 8), dtype=np.uint8)
-    rows[:width] = columns.reshape(width, padded // 8, 8).transpose(0, 2, 1)
-    return rows.reshape(8 * (width + 1), padded // 8).view(np.uint64)
 
 
 def _lag_sums(content: dict[str, Any], shape: tuple[int, ...]) -> LagSums:

@@ -53,7 +53,9 @@ class ErrorModel:
         errors = _ERROR.findall(str(model.flattened()))
         targets = [error[2] for error in errors]
         rows = np.repeat(np.arange(len(errors)), [line.count("D") for line in targets])
-        columns = np.array(_NOT_A_DETECTOR.sub("", " ".join(targets)).replace("D", "").split(), dtype=int)
+        columns = np.fromstring(
+            _NOT_A_DETECTOR.sub("", "".join(targets)).replace("D", "").strip(), int, sep=" "
+        )
         flips = sparse.csr_array(
             (np.ones(len(rows)), (rows, columns)), shape=(len(errors), model.num_detectors)
         )

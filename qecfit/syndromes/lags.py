@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from qecfit.syndromes.words import Words
+
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
-Words = NDArray[np.uint64]
 
 # Covariances are taken within groups of this many consecutive shots, so slower drift drops out of them.
 GROUP_SHOTS = 128
@@ -49,20 +50,21 @@ class LagSums:
     def count(cls, words: Words, shots: int) -> "LagSums":
         """Count bits of shape (cycles, checks, words), 64 shots to a word, zero-padded to whole groups."""
         cycles, checks, width = words.shape
-        lags, groups = lags_for(cycles), width * 64 // GROUP_SHOTS
+        lags, groups = lags_for(cycles if checks else 0), width * 64 // GROUP_SHOTS
         sizes = np.minimum(shots - GROUP_SHOTS * np.arange(groups), GROUP_SHOTS)
-        ones = np.bitwise_count(words)
-        fired = (ones[..., 0::2] + ones[..., 1::2]).astype(float)  # (cycles, checks, groups)
+        rows = words.reshape(cycles * checks, width)  # a lag is then a shift by a multiple of `checks`
+        ones = np.bitwise_count(rows)
+        fired = (ones[:, 0::2] + ones[:, 1::2]).T.astype(float, order="C")  # (groups, cycles * checks)
         together, expected = np.zeros((2, len(lags), groups))
-        for at, lag in enumerate(lags):
-            both = np.bitwise_count(words[lag:] & words[:-lag]).reshape((cycles - lag) * checks, width)
+        for at, shift in enumerate(lags * checks):
+            both = np.bitwise_count(rows[shift:] & rows[:-shift])
             together[at] = both.sum(axis=0, dtype=np.uint32).reshape(groups, 2).sum(axis=1)
-            expected[at] = np.einsum("tcg,tcg->g", fired[lag:], fired[:-lag]) / sizes
+            expected[at] = np.vecdot(fired[:, shift:], fired[:, :-shift]) / sizes
         usable = sizes > 1
         excess, freedom = (together - expected)[:, usable], sizes[usable] - 1
         return cls(
             shots=shots,
-            fired=fired.sum(axis=2).astype(np.int64),
+            fired=fired.sum(axis=0).astype(np.int64).reshape(cycles, checks),
             together=together.sum(axis=1).astype(np.int64),
             groups=len(freedom),
             freedom=int(freedom.sum()),

@@ -15,8 +15,9 @@ _MAX_UNPACKED_BYTES = 1 << 28
 
 
 def pack(content: dict[str, Any]) -> str:
-    """Write JSON, compress it with zlib, and encode that in Base64."""
-    return base64.b64encode(zlib.compress(json.dumps(content, separators=(",", ":")).encode())).decode()
+    """Write JSON, with arrays as lists; compress it with zlib; and encode that in Base64."""
+    text = json.dumps(content, separators=(",", ":"), default=lambda array: array.tolist())
+    return base64.b64encode(zlib.compress(text.encode())).decode()
 
 
 def unpack(text: str) -> Any:

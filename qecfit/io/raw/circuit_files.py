@@ -61,9 +61,14 @@ class CircuitFinder:
     def read(self, path: Path) -> Circuit:
         """Read one circuit file."""
         if path not in self.files:
+            check_exists(path)
             try:
-                check_exists(path)
                 text = read_text(path, [], limit=_MAX_CIRCUIT_BYTES)
+            except DataError:
+                raise DataError(
+                    f"{path} is not a stim circuit: it is not text, or has over {_MAX_CIRCUIT_BYTES:,} "
+                    "bytes. Give a .stim file."
+                ) from None
             except OSError as error:
                 raise DataError(
                     f"Cannot read the circuit {path}: {error.strerror}. Check the path."
@@ -103,7 +108,7 @@ class CircuitFinder:
                 return self.read(path)
         others = os.listdir(paths[0].parent)[:1000] if os.path.isdir(paths[0].parent) else []
         raise DataError(
-            f"The circuit {paths[0]} does not exist, and {table.place(row)} needs it."
+            f"The circuit {paths[0]} does not exist. {table.place(row)} needs it."
             + did_you_mean(paths[0].name, others)
             + f" Add the file, correct {spell('circuit')}, or leave the record out with {spell('where')}."
         )

@@ -76,11 +76,11 @@ def _no_sweep_bits(job: Job) -> str | None:
 
 def _blank_tail(job: Job) -> str | None:
     """Find the zeros that are left in a preallocated array when a run stops early."""
-    tail, before = job.blank_tail, sum(job.taken.values()) - job.blank_tail
+    tail, before = job.blanks.tail, sum(job.taken.values()) - job.blanks.tail
     if tail < 3 or not (before or job.circuit):
         return None
     if before:
-        log_chance = tail * math.log((job.blank - tail + 1) / (before + 2))
+        log_chance = tail * math.log((job.blanks.blank + 1) / (job.blanks.sampled + 2))
     else:
         log_chance = -tail * float(error_model_of(job.circuit).fractions().max()) if job.circuit else 0
     if log_chance > _LOG_IMPROBABLE:

@@ -1,5 +1,6 @@
-"""Finding raw bits among the arrays of a file, and leaving a note in their place."""
+"""Finding raw bits among the arrays of a file."""
 
+import math
 import posixpath
 import re
 from collections.abc import Sequence
@@ -8,18 +9,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qecfit.core.spelling import spell
 from qecfit.data.names import FAILURE_MEASURES, PER_SHOT, canonical, fold
-from qecfit.data.values import as_text
-from qecfit.errors import DataError, did_you_mean
+from qecfit.errors import did_you_mean
 from qecfit.io.arrays.lazy import Array
 from qecfit.io.raw import wording
-from qecfit.io.raw.array_bits import ArrayBits, Part
-from qecfit.io.raw.shots import MASKS, RAW_COLUMN, Bits, RawShots, Reopen, stand_ins
+from qecfit.io.raw.group_note import COUNTS, KINDS, OBSERVABLES, Found, leave_note, stated_setting
+from qecfit.io.raw.shots import Reopen
 from qecfit.io.read_options import ReadOptions
-from qecfit.io.records.columns import find, resolve
+from qecfit.io.records.columns import find
 from qecfit.io.records.hints import NeedsOptions, map_hint
-from qecfit.io.records.source_table import Reading, check_size
+from qecfit.io.records.source_table import Reading
 
 if TYPE_CHECKING:
     from qecfit.io.arrays.groups import ArrayGroup
@@ -30,33 +29,31 @@ _SPELLINGS = {
     "syndromes": re.compile(r"syndromes?"),
     "sweep": re.compile(r"sweep(bits)?"),
 }
-_KINDS = ("measurements", "detections", "syndromes")
-_SHOT_AXIS = re.compile(r"shot.*|(repetition|rep|sample|trial)s?(index|id|number)?")
-_CIRCUIT = re.compile("(noisy)?(stim)?circuit(noisy|text)?")
-_LIKE_A_MASK = re.compile("mask|postsel|select|valid|herald")
-# What decoding replaces, or uses up.
-_COUNTS = (*FAILURE_MEASURES, "shots", "discards", "flip_counts", "outcome", "prediction", "keep")
-
-Found = dict[str, list[Array]]
+_MOST_OUTCOMES = 12
+_NOT_MEASURED = re.compile("obs|logical|predict|mask|postsel")
+_CYCLES_IN_NAME = re.compile(
+    r"(?i)(.*[_ -])?((r|k|rounds?|cycles?)[_ =-]?\d+|\d+[_ -]?(rounds?|cycles?))([_ -].*)?"
+)
 
 
 def set_raw_aside(
-    groups: Sequence["ArrayGroup"], reading: Reading, options: ReadOptions, reopen: Reopen | None
+    groups: list["ArrayGroup"], reading: Reading, options: ReadOptions, reopen: Reopen | None
 ) -> ReadOptions:
     """Replace each group's raw bits by a note of them. Return the options for reading what is left."""
+    groups += _arrays_as_groups(groups, reading, options)
     by_path = {group.path: group for group in groups}
     left, any_found = options, False
     for group in groups:
         found = _mapped(group, by_path, reading, options) if options.raw else {}
         found = _recognised(group, found, options)
-        if not found.keys() & set(_KINDS):
+        if not found.keys() & set(KINDS):
             continue
         any_found = True
         for array in (array for arrays in found.values() for array in arrays):
             owner = group if array in group.arrays.values() else by_path[posixpath.dirname(array.path)]
             owner.arrays = {name: other for name, other in owner.arrays.items() if other is not array}
-        if not _leave_note(group, found, reading, options, reopen):
-            used = (*_COUNTS, *PER_SHOT) if options.map.get("prepared") not in group.attrs else _COUNTS
+        if not leave_note(group, found, reading, options, reopen):
+            used = (*COUNTS, *PER_SHOT) if options.map.get("prepared") not in group.attrs else COUNTS
             names = {target: name for target, name in options.map.items() if target not in used}
             left = replace(options, map=names, axes=())
     if options.raw and not any_found:
@@ -73,15 +70,58 @@ def unmapped_raw(groups: Sequence["ArrayGroup"], reading: Reading) -> NeedsOptio
         names: dict[str, list[str]] = {}
         # Checks, which have an axis of cycles, are measured before the data qubits.
         for array in sorted(arrays, key=lambda array: (-len(array.shape), -array.size)):
-            role = next((r for r, spelling in _SPELLINGS.items() if spelling.fullmatch(fold(array.name))), "")
-            names.setdefault(role if role in ("detections", "sweep") else "measurements", []).append(
-                array.name
+            role = next(
+                (r for r in ("detections", "sweep") if _SPELLINGS[r].fullmatch(fold(array.name))), None
             )
+            if not _NOT_MEASURED.search(fold(array.name)):
+                names.setdefault(role or "measurements", []).append(array.name)
         if "measurements" in names:
             names.pop("detections", None)
+        elif "detections" in names:
+            flips = [name for name in group.arrays if OBSERVABLES.fullmatch(fold(name))]
+            names = {"detections": names["detections"][:1], "outcome": flips[:1] or ["NAME"]}
+        else:
+            continue
         hints = [map_hint(role, ",".join(listed)) for role, listed in names.items()]
         return wording.needs_circuit(reading.name, hints, decoder=True, contents=reading.contents)
     return None
+
+
+def _arrays_as_groups(
+    groups: list["ArrayGroup"], reading: Reading, options: ReadOptions
+) -> list["ArrayGroup"]:
+    """Give its own group to each array of measurements that has its cycle count as an attribute or a name."""
+    made = []
+    for group in groups:
+        arrays = [
+            a for a in group.arrays.values() if _states_cycles(a) and len(a.shape) > 1 and "@" not in a.path
+        ]
+        if options.raw:
+            arrays = [array for array in arrays if array.name == options.raw.get("measurements")]
+            arrays = arrays if len(options.raw) == 1 and not _stated(group, "cycles") else []
+        elif options.axes or "outcome" in options.map or not _grow_with_cycles(arrays):
+            continue
+        elif options.circuit is None or options.decoder is None:
+            lacking = {"circuit": options.circuit is None, "decoder": options.decoder is None}
+            raise wording.needs_circuit(reading.name, [], **lacking, contents=reading.contents)
+        for array in arrays:
+            del group.arrays[array.name]
+            name = array.name if options.raw else "measurements"
+            made.append(replace(group, path=array.path, parent=group, attrs={}, arrays={name: array}))
+    return made
+
+
+def _grow_with_cycles(arrays: list[Array]) -> bool:
+    """Tell raw bits from logical outcomes, whose columns are few or named, and the same for all cycles."""
+    widths = {math.prod(array.shape[1:]) for array in arrays}
+    unnamed = all(array.dims is None or not re.search("(?i)qubit|obs", array.dims[-1]) for array in arrays)
+    return len(widths) > 1 and max(widths) > _MOST_OUTCOMES and unnamed and all(map(_looks_like_bits, arrays))
+
+
+def _states_cycles(array: Array) -> bool:
+    return bool(_CYCLES_IN_NAME.fullmatch(array.name)) or any(
+        canonical(key) == "cycles" for key in array.attrs
+    )
 
 
 def _mapped(
@@ -97,8 +137,12 @@ def _mapped(
         return owner.arrays[key] if key else None
 
     wanted = {role: names.split(",") for role, names in options.raw.items()}
+    # A path from the top of the file names one setting, unless the top has the settings itself.
+    if not (_stated(group.lineage()[-1], "cycles") or "cycles" in options.set):
+        for names in wanted.values():
+            names[:] = [f"/{n}" if "/" in n and posixpath.dirname(f"/{n}") in by_path else n for n in names]
     found = {role: [look_up(name) for name in names] for role, names in wanted.items()}
-    main = [array for role in _KINDS for array in found.get(role, ()) if array is not None]
+    main = [array for role in KINDS for array in found.get(role, ()) if array is not None]
     if not main:
         return {}
     # Whole paths are found from every group. They belong to the deepest one that holds them all.
@@ -120,8 +164,8 @@ def _recognised(group: "ArrayGroup", found: Found, options: ReadOptions) -> Foun
     """Add the arrays whose names say what they are, where the options or the file call for them."""
     asked = options.circuit is not None or options.decoder is not None
     wanted = ["sweep"] if "measurements" in found else []
-    if not options.raw.keys() & set(_KINDS):
-        if _setting(group, "decoding", options) == "percycle":
+    if not options.raw.keys() & set(KINDS):
+        if stated_setting(group, "decoding", options) == "percycle":
             wanted = ["syndromes"]
         elif asked or _has_undecoded_flips(group, options):
             wanted = ["measurements", "detections", "sweep"]
@@ -147,146 +191,8 @@ def _has_undecoded_flips(group: "ArrayGroup", options: ReadOptions) -> bool:
     return bool(re.search("obs|actual", fold(targets.get("outcome", ""))))
 
 
-def _setting(group: "ArrayGroup", name: str, options: ReadOptions) -> str:
-    values = [above.attrs[key] for above in group.lineage() for key in above.attrs if canonical(key) == name]
-    return fold(as_text(options.set.get(name, next(iter(values), ""))))
-
-
-def _leave_note(
-    group: "ArrayGroup", found: Found, reading: Reading, options: ReadOptions, reopen: Reopen | None
-) -> bool:
-    """Put `RawShots` into a group. Return whether its reader is left to count the failures."""
-    source, kind = reading.name, next(role for role in _KINDS if role in found)
-    found = {
-        role: found[role] for role in (kind, "sweep") if role in found and kind in (role, "measurements")
-    }
-    chosen = resolve(source, {name: array.other_names for name, array in group.arrays.items()}, options)
-    has = {*chosen, *options.set, *map(canonical, group.attrs)}
-    counted = kind == "syndromes" or (
-        options.decoder is None and bool(has & set(FAILURE_MEASURES) or has >= {"outcome", "prediction"})
-    )
-    decodable = counted or options.decoder is not None or (kind == "measurements" and "prediction" in chosen)
-    circuit = _take_circuit(group, source)
-    lacking = options.circuit is None and circuit is None
-    if kind != "syndromes" and (lacking or not decodable):
-        raise wording.needs_circuit(
-            source, [], circuit=lacking, decoder=not decodable, contents=reading.contents
-        )
-    if kind == "detections" and not counted and "outcome" not in chosen:
-        raise wording.needs_outcome(source, reading.contents)
-    main = found[kind][0]
-    dims, axis = _axes(source, main, options)
-    roles = list(MASKS)
-    if not counted:
-        roles += ["outcome"] if kind == "detections" else []
-        roles += ["prediction"] if options.decoder is None else []
-        # The circuit's own gates prepare the state, unless the user says otherwise.
-        roles += ["prepared"] if "prepared" in options.map else []
-    for role in roles:
-        if role in chosen and (role not in MASKS or main.shape[axis] in group.arrays[chosen[role]].shape):
-            found[role] = [group.arrays[chosen[role]]]
-    notes = _notes(
-        source,
-        found,
-        dims,
-        main.shape[axis],
-        options,
-        RawShots(source, {}, counted, circuit=circuit, reopen=reopen),
-    )
-    if counted:
-        group.arrays[RAW_COLUMN] = Array.of(RAW_COLUMN, notes, dims=dims, attrs={"role": "annotation"})
-        if kind == "syndromes" and not _setting(group, "decoding", options) and "decoding" not in chosen:
-            group.arrays["decoding"] = Array.of("decoding", "per-cycle")
-        return True
-    used = {chosen[role] for role in (*_COUNTS, *found) if role in chosen}
-    along_shots = [
-        name
-        for name, array in group.arrays.items()
-        if name not in used and main.shape[axis] in array.shape and main.shape[axis] not in (1, *notes.shape)
-    ]
-    for name in along_shots:
-        if _LIKE_A_MASK.search(fold(name)) and not found.keys() & set(MASKS) and name not in options.note:
-            raise wording.needs_mask_meaning(source, name)
-    group.arrays = {name: array for name, array in group.arrays.items() if name not in (*used, *along_shots)}
-    group.arrays |= stand_ins(notes, dims, options)
-    return False
-
-
-def _take_circuit(group: "ArrayGroup", source: str) -> tuple[str, str] | None:
-    """Take out the name and text of a stim circuit that is stored beside the bits, if there is one."""
-    texts = {name: value for name, value in group.attrs.items() if _CIRCUIT.fullmatch(fold(name))}
-    texts |= {
-        name: array.read().flat[0]
-        for name, array in group.arrays.items()
-        if _CIRCUIT.fullmatch(fold(name)) and array.size == 1
-    }
-    for name, text in texts.items():
-        if "DETECTOR" in as_text(text):
-            group.attrs.pop(name, None)
-            group.arrays.pop(name, None)
-            return f"{posixpath.basename(source)}, {posixpath.join(group.path, name)}", as_text(text)
-    return None
-
-
-def _axes(source: str, array: Array, options: ReadOptions) -> tuple[tuple[str, ...], int]:
-    """Return the names of the axes of settings, which come before the shots, and the axis of shots."""
-    if not array.shape:
-        raise DataError(f"{source}: {array.path} is a single value. Raw bits need a row for each shot.")
-    names = options.axes or array.dims or ()
-    axis = next((at for at, name in enumerate(names) if _SHOT_AXIS.fullmatch(fold(name))), 0)
-    if axis >= len(array.shape):
-        raise DataError(f"{source}: {array.path} has shape {array.shape}. Correct {spell('axes', names)}.")
-    # With the shots last, the axes before them can only be those of the bits.
-    return (() if axis == len(array.shape) - 1 else tuple(names[:axis])), axis
-
-
-def _notes(
-    source: str,
-    found: Found,
-    dims: tuple[str, ...],
-    shots: int,
-    options: ReadOptions,
-    common: RawShots,
-) -> np.ndarray:
-    """Return the `RawShots` of each setting, in an array with the axes `dims`."""
-    kind = next(iter(found))
-    main = found[kind][0]
-    sizes, main_axis = main.shape[: len(dims)], _axes(source, main, options)[1]
-    check_size(source, int(np.prod(sizes, dtype=float)) * (options.batches or 1), 1)
-
-    def part(array: Array, index: tuple[int, ...]) -> Part:
-        if array.size and not array.is_written():
-            raise DataError(
-                f"{source}: {array.path} declares the shape {array.shape}, but not all of it was written. "
-                "Cut it to the shots that were taken."
-            )
-        shares = array.shape[: len(dims)] == sizes and (array.dims or dims)[: len(dims)] == dims
-        own = index if shares or options.axes else ()
-        rest = range(len(own), len(array.shape))
-        named = [at for at in rest if array.dims and _SHOT_AXIS.fullmatch(fold(array.dims[at]))]
-        if len(rest) <= 1 and not named and shots not in array.shape[len(own) :] and array.size < shots:
-            return Part(array, own[: len(array.shape)], None)
-        return Part(array, own, named[0] if named else rest[-1] if main_axis > len(dims) else len(own))
-
-    notes = np.empty(sizes, dtype=object)
-    for index in np.ndindex(sizes):
-        parts = {role: tuple(part(array, index) for array in arrays) for role, arrays in found.items()}
-        bits: dict[str, Bits] = {
-            role: ArrayBits(source, own, options.outcomes == "signs" and role not in MASKS)
-            for role, own in parts.items()
-        }
-        shape = (0, 0)
-        if kind == "syndromes":
-            row = parts[kind][0].row_shape
-            if len(row) < 2 or len(parts[kind]) > 1:
-                raise DataError(
-                    f"{source}: {main.path} has shape {main.shape}. Give syndromes as one array with the "
-                    "axes (shot, cycle, check)."
-                )
-            shape = (row[0], int(np.prod(row[1:])))
-        stated = options.set.get("shots")
-        notes[index] = replace(common, bits=bits, shape=shape, stated_shots=stated)
-    return notes
+def _stated(group: "ArrayGroup", name: str) -> bool:
+    return any(canonical(key) == name for key in group.attrs)
 
 
 def _looks_like_bits(array: Array) -> bool:
@@ -303,7 +209,7 @@ def _is_named(array: Array) -> bool:
 
 
 def _not_found(groups: Sequence["ArrayGroup"], reading: Reading, options: ReadOptions) -> NeedsOptions:
-    role, wanted = next((item for item in options.raw.items() if item[0] in _KINDS), ("measurements", ""))
+    role, wanted = next((item for item in options.raw.items() if item[0] in KINDS), ("measurements", ""))
     if not wanted:
         return NeedsOptions(
             f"{reading.name}: sweep bits go with raw measurements. Name those too, with {map_hint(role)}.",

@@ -30,6 +30,26 @@ _BLOCK_SHOTS = 1 << 14
 _CHUNK_BITS = 1 << 26
 
 
+@dataclass
+class BlankShots:
+    """The shots in which every bit is 0: `blank` among `sampled`, and the `tail` that ends the data."""
+
+    sampled: int = 0
+    blank: int = 0
+    tail: int = 0
+
+    def add(self, rows: Packed) -> None:
+        """Take in the next shots."""
+        if self.sampled >= _BLOCK_SHOTS and rows[-1:].any():
+            self.tail = 0
+        elif len(marked := np.flatnonzero(rows.any(axis=1))):
+            before = self.tail + int(marked[-1]) + 1
+            self.sampled, self.blank = self.sampled + before, self.blank + before - len(marked)
+            self.tail = len(rows) - 1 - int(marked[-1])
+        else:
+            self.tail += len(rows)
+
+
 @dataclass(eq=False)
 class Job:
     """The shots of one setting, and what has been found in them.
@@ -40,8 +60,6 @@ class Job:
         The bit that was prepared on each logical qubit, where the circuit does not prepare it.
     results, taken
         For each batch that has shots: their statistics, and their number with the discards.
-    blank, blank_tail
-        The shots in which every bit is 0, and those of them that end the data.
     doubts
         The warnings that the file's reader raised about the bits.
     """
@@ -54,8 +72,7 @@ class Job:
     shots: int = 0
     results: dict[int, BlockResult] = field(default_factory=dict)
     taken: dict[int, int] = field(default_factory=dict)
-    blank: int = 0
-    blank_tail: int = 0
+    blanks: BlankShots = field(default_factory=BlankShots)
     doubts: list[str] = field(default_factory=list)
 
     def check(self) -> None:
@@ -79,15 +96,18 @@ class Job:
         self.widths = {role: wanted[role][0] for role in self.raw.bits}
         counts = {bits.name: bits.count_shots(*wanted[role]) for role, bits in self.raw.bits.items()}
         (first, shots), *others = counts.items()
-        if self.raw.stated_shots is not None:
-            others.append(("the stated number", typed_value(as_text(self.raw.stated_shots))))
-        why = wanted[next(iter(self.raw.bits))][1]
-        for name, count in others:
-            if count not in (None, shots):
-                raise DataError(
-                    f"{first} has {shots} shots{f' if {why}' if why else ''}, but {name} has {count}. Check "
-                    "that the circuit is the right one, and that nothing is cut short."
-                )
+        claims = [f"{name} has {count:,}" for name, count in others if count not in (None, shots)]
+        if (
+            self.raw.stated_shots is not None
+            and typed_value(stated := as_text(self.raw.stated_shots)) != shots
+        ):
+            claims.append(f"shots is {stated}")
+        if claims:
+            width = self.widths[next(iter(self.raw.bits))]
+            raise DataError(
+                f"{first} has {shots or 0:,} shots of {width:,} bits, but {claims[0]}. Check that the "
+                "circuit is the right one, and that nothing is cut short."
+            )
         self.shots = shots or 0
 
     def task(self) -> Task:
@@ -152,10 +172,8 @@ def _read(job: Job, bits: dict[str, Bits], start: int, stop: int) -> tuple[dict[
         rows[role], present = one.read(start, stop, job.widths[role])
         if present is not None:
             taken &= present
-    marked = np.flatnonzero(next(iter(rows.values())).any(axis=1)[taken])
-    count = int(taken.sum())
-    job.blank += count - len(marked)
-    job.blank_tail = count - 1 - int(marked[-1]) if len(marked) else job.blank_tail + count
+    count, main = int(np.count_nonzero(taken)), next(iter(rows.values()))
+    job.blanks.add(main if count == len(main) else main[taken])
     if job.raw.appended and job.circuit:
         whole = np.unpackbits(rows["detections"], axis=1, count=job.widths["detections"], bitorder="little")
         parts = np.split(whole, [job.circuit.parsed.num_detectors], axis=1)

@@ -21,7 +21,7 @@ from qecfit.io.records.source_table import SourceTable, constant
 from qecfit.io.sniffing import Source
 from qecfit.syndromes.circuit import Circuit
 from qecfit.syndromes.counts import SyndromeCounts
-from qecfit.syndromes.decoding import Decoder
+from qecfit.syndromes.decoding import DECODERS, Decoder
 
 
 def decode_records(tables: Sequence[SourceTable], options: ReadOptions) -> list[Source]:
@@ -99,16 +99,27 @@ def _circuits(table: SourceTable, notes: Column, finder: CircuitFinder, decoder:
             [_own_circuit(note, finder, table) or old for note, old in zip(notes, stored, strict=True)]
         )
     named: dict[Circuit, Circuit] = {}
+    replaced = ""
     result = np.full(len(table), None, dtype=object)
     for row, (circuit, old, label) in enumerate(
         zip(circuits, stored, table.columns.get("decoder", blank), strict=True)
     ):
         if circuit:
             name, custom = (old.decoder, old.custom_decoder) if old else (as_text(label), False)
+            if decoder and name in DECODERS and name != decoder.name:
+                replaced = name
             if decoder:
                 name, custom = decoder.name, decoder.custom is not None
             circuit = replace(circuit, decoder=name, custom_decoder=custom)
             result[row] = named.setdefault(circuit, circuit)
+    if replaced and decoder:
+        table.notices.append(
+            Doubt(
+                f"{table.source} was decoded with {replaced}, and has no raw bits to decode again. A "
+                f"simulation with {decoder.name} will not be comparable; give the raw data, or leave out "
+                f"{spell('decoder')}."
+            )
+        )
     return result
 
 

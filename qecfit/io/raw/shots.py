@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from qecfit.data.names import canonical
 from qecfit.data.values import Column
 from qecfit.io.arrays.lazy import Array
 from qecfit.io.read_options import ReadOptions
@@ -96,22 +97,28 @@ class RawShots:
     reopen: Reopen | None = None
 
 
-def stand_ins(notes: Column, dims: tuple[str, ...], options: ReadOptions) -> dict[str, Array]:
+def stand_ins(
+    notes: Column, dims: tuple[str, ...], options: ReadOptions, bits: Array | None = None
+) -> dict[str, Array]:
     """Return arrays with which settings that are not yet decoded pass through a reader as counts would.
 
     Parameters
     ----------
     notes, dims
         The `RawShots` of each setting, and the names of their axes.
+    bits
+        The array that is replaced, whose attributes may hold settings, and whose path messages give.
     """
     arrays = {}
     if options.batches:
         notes, dims = np.repeat(notes[..., None], options.batches, axis=-1), (*dims, "batch")
         arrays["batch"] = Array.of("batch", np.arange(options.batches), dims=("batch",))
     arrays[RAW_COLUMN] = Array.of(RAW_COLUMN, notes, dims=dims, attrs={"role": "annotation"})
-    for name, value in (("errors", 0), ("shots", 1)):
-        if name not in options.set:
-            arrays[name] = Array.of(name, np.full(notes.shape, value), dims=dims)
+    attrs = {key: value for key, value in bits.attrs.items() if canonical(key)} if bits else {}
+    path = f"{bits.path} (decoded)" if bits else next(iter(notes.flat)).source
+    arrays["errors"] = Array.of("errors", np.zeros(notes.shape, dtype=int), dims=dims, attrs=attrs, path=path)
+    if "shots" not in options.set:
+        arrays["shots"] = Array.of("shots", np.ones(notes.shape, dtype=int), dims=dims)
     if options.decoder is not None:
         from qecfit.syndromes.decoding import Decoder
 

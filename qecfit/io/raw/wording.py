@@ -12,7 +12,9 @@ def needs_circuit(
     source: str, names: Sequence[Hint], *, circuit: bool = True, decoder: bool, contents: Sequence[str] = ()
 ) -> NeedsOptions:
     """Say what raw data lacks. `names` are the options that would say which arrays hold it."""
-    lines = [f"{hint} (in the circuit's order of measurement)" for hint in names[:1]] + list(names[1:])
+    lines = [f"{hint}" for hint in names]
+    if lines and "," in str(names[0].value):
+        lines[0] += " (in the circuit's order of measurement)"
     if circuit:
         lines.append(f"{CIRCUIT_HINT} (the name of each record's noisy stim circuit)")
     if decoder:

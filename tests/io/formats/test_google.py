@@ -9,8 +9,8 @@ from qecfit.data.experiments import split_experiments
 from qecfit.errors import DataError
 from qecfit.io.formats import google
 from qecfit.io.raw.shot_files import open_bits
-from qecfit.syndromes.blocks import to_detection_events
 from qecfit.syndromes.circuit import Circuit
+from qecfit.syndromes.conversion import to_detection_events
 from qecfit.syndromes.records import circuits_of
 from tests.io.raw import lab
 from tests.io.support import flags_in_messages  # noqa: F401

@@ -55,6 +55,7 @@ def test_measurements_are_joined_converted_and_decoded(tmp_path):
     ("arrays", "names"),
     [
         (detections, {}),
+        (lambda k: dict(zip(("detectors", "observables"), lab.events(k), strict=True)), {}),
         (lambda k: dict(zip("ab", lab.events(k), strict=True)), {"detections": "a", "outcome": "b"}),
         (lambda k: {"m": np.packbits(lab.measurements(k), axis=1, bitorder="little")}, {"measurements": "m"}),
         (lambda k: {"measurements": 1 - 2 * lab.measurements(k).astype(np.int8)}, {}),
@@ -83,6 +84,29 @@ def test_axes_before_the_shots_are_settings(tmp_path):
         )
         assert data.shots.values.tolist() == [1500, 1400]
         assert data.errors.values.tolist() == [lab.failed(2, "X").sum(), lab.failed(2)[:-100].sum()]
+
+
+def test_an_array_for_each_setting(tmp_path):
+    path, pattern = lab.write(tmp_path)
+    whole = qecfit.load(
+        path, circuit=pattern, decoder="pymatching", map={"measurements": "run5/checks,run5/data"}
+    )
+    assert (whole.cycles.item(), whole.errors.item()) == (5, lab.failures()[1])
+    with h5py.File(path, "w") as file:
+        for cycles in lab.CYCLES:
+            file[f"Z_r{cycles}"] = lab.measurements(cycles)
+    with pytest.raises(DataError, match="--circuit"):
+        qecfit.load(path)
+    assert qecfit.load(path, circuit=pattern, decoder="pymatching").errors.values.tolist() == lab.failures()
+    alone = qecfit.load(path, circuit=pattern, decoder="pymatching", map={"measurements": "Z_r5"})
+    assert alone.errors.item() == lab.failures()[1]
+
+
+def test_stored_counts_cannot_be_decoded_again():
+    assert (
+        "no raw bits to decode again"
+        in qecfit.load(one(), decoder="pymatching-correlated").attrs["doubts"][0]
+    )
 
 
 def test_a_circuit_stored_beside_the_bits(tmp_path):
@@ -206,6 +230,11 @@ def test_several_observables_count_their_syndromes_once():
     [
         (lab.split, {}, r"(?s)--map measurements=checks,data.*--circuit .*--decoder pymatching"),
         (lab.split, {"map": RAW["map"]}, r"(?s)raw measurements.*--circuit .*--decoder pymatching"),
+        (
+            lambda k: dict(zip(("dets", "obs"), lab.events(k), strict=True)),
+            {},
+            r"(?s)detections=dets.*outcome=obs",
+        ),
         (detections, {}, r"(?s)not yet logical errors.*--circuit"),
         (lab.split, {"map": RAW["map"], "circuit": True}, "--decoder pymatching"),
         (
