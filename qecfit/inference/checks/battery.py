@@ -2,59 +2,69 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
-from qecfit.bound import ResidualBound
 from qecfit.core.options import Options
 from qecfit.data.experiments import Experiment, Records
 from qecfit.inference.checks import drift, shape
 from qecfit.inference.checks.check import Check, UnadjustedCheck, best_of, conclude
-from qecfit.inference.checks.linearised import SUSPECT, CurveParameters, Linearised, linearise
-from qecfit.inference.checks.noise import Tolerance, largest_scatter
+from qecfit.inference.checks.combined import CombinedShape, combine_decays
+from qecfit.inference.checks.linearised import SUSPECT, Linearised, refit_decay
+from qecfit.inference.checks.noise import largest_scatter
 from qecfit.inference.checks.outliers import check_outlier
 from qecfit.inference.checks.post_selection import check_post_selection
 from qecfit.inference.checks.runs import (
-    Runs,
     compare_repeats,
     find_runs,
     merge_settings,
     run_scatter,
 )
-from qecfit.inference.decay.result import DecayFit, rate_from_error
+from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.decay.selection import records_of_decay
 from qecfit.paulis import RB
+
+
+def check_experiment(
+    experiment: Experiment, fits: Mapping[str, DecayFit], options: Options
+) -> tuple[tuple[Check, ...], CombinedShape | None]:
+    """Run every check that the data allows, and correct the p-values for their number.
+
+    Parameters
+    ----------
+    fits
+        The decays by Pauli, and that of randomized benchmarking under `RB`.
+
+    Returns
+    -------
+    checks
+        Flagged or not. Data that follows the model has one flagged in at most about 4% of cases.
+    shape
+        The test of the decays together, if they allow one.
+    """
+    records = experiment.records
+    plain = records.batch is None and records.time is None and not records.discards.any()
+    findings, shapes = [], {}
+    for name, fit in fits.items():
+        own = None if plain else records_of_decay(records, "rb" if name == RB else "memory", name)
+        found, shapes[name] = _check_decay(fit, own, options)
+        findings += [(name, finding) for finding in found]
+    return conclude(findings), combine_decays(
+        fits, options, shapes if options.residual == "transient" else None
+    )
 
 
 def run_checks(
     experiment: Experiment, decays: Mapping[str, DecayFit], options: Options, *, rb: DecayFit | None = None
 ) -> tuple[Check, ...]:
-    """Run every check that the data allows, and correct the p-values for their number.
-
-    Parameters
-    ----------
-    decays
-        The fits of the memory protocol, by Pauli.
-    rb
-        The fit of the randomized-benchmarking protocol.
-
-    Returns
-    -------
-    The checks, flagged or not. Data that follows the model has one flagged in at most about 4% of cases.
-    """
-    records = experiment.records
-    plain = records.batch is None and records.time is None and not records.discards.any()
-    fits = [(pauli, "memory", fit) for pauli, fit in decays.items()] + ([(RB, "rb", rb)] if rb else [])
-    findings = []
-    for pauli, protocol, fit in fits:
-        own = None if plain else records_of_decay(records, protocol, pauli)
-        findings += [(pauli, finding) for finding in _check_decay(fit, own, options)]
-    return conclude(findings)
+    """Return only the checks of `check_experiment`."""
+    return check_experiment(experiment, {**decays, **({RB: rb} if rb else {})}, options)[0]
 
 
-def _check_decay(fit: DecayFit, records: Records | None, options: Options) -> list[UnadjustedCheck]:
-    series, confidence = fit.series, options.confidence
+def _check_decay(
+    fit: DecayFit, records: Records | None, options: Options
+) -> tuple[list[UnadjustedCheck], Linearised | None]:
+    """Return a decay's checks, and the refit with pooled settings that its shape was tested on."""
+    series, confidence, pooled = fit.series, options.confidence, None
     order, runs = (None, None) if records is None else find_runs(records, series)
-    model = _refit(fit, runs, options)
+    model = refit_decay(fit, options, run_scatter(runs, fit.series) if runs else 0.0)
     findings: list[UnadjustedCheck] = []
     drifts: list[UnadjustedCheck] = []
     outliers: list[UnadjustedCheck] = []
@@ -78,20 +88,4 @@ def _check_decay(fit: DecayFit, records: Records | None, options: Options) -> li
         drifts += drift.check_drift_between_repeats(steady.regression, response, merged, confidence)
         outliers += check_outlier(repeats, series, runs, confidence)
     findings += best_of(drifts) + best_of(outliers)
-    return findings + ([] if records is None else check_post_selection(records, options))
-
-
-def _refit(fit: DecayFit, runs: Runs | None, options: Options) -> Linearised | None:
-    """Return the decay as the checks see it, or None if it has no shape to check."""
-    series, error = fit.series, fit.error_per_cycle.value
-    if error is None or not 0 < error < 0.5 or len(series) < len(series.settings) + 2:
-        return None
-    if series.cycles.min() == series.cycles.max() or not series.errors.any():
-        return None
-    rate = rate_from_error(error)
-    amplitudes = [max(setting.amplitude.value or 1, 1e-6) for setting in fit.settings]
-    start = CurveParameters(np.log(amplitudes), np.full(len(amplitudes), rate))
-    bound = None if options.residual == "none" else fit.bound or ResidualBound.from_infidelity(error)
-    scatter = run_scatter(runs, series) if runs else 0.0
-    tolerance = Tolerance(bound, options.residual == "worst-case", largest_scatter(options), scatter)
-    return linearise(series, start, tolerance).refit("none")
+    return findings + ([] if records is None else check_post_selection(records, options)), pooled

@@ -1,15 +1,24 @@
 """Refitting a decay by linearised least squares, so that no check depends on the method of the fit."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from qecfit.inference.checks.noise import Points, Tolerance, binomial_variance, slope_at
-from qecfit.inference.checks.regression import MANY, Effect, Regression, scatter_candidates
+from qecfit.core.options import Options
+from qecfit.inference.checks.noise import (
+    Points,
+    allowed_transients,
+    binomial_variance,
+    exposed_exponent,
+    largest_scatter,
+    slope_at,
+)
+from qecfit.inference.checks.regression import Effect, Regression, scatter_candidates
 from qecfit.inference.decay.curve import Curve, scatter_moments
+from qecfit.inference.decay.result import DecayFit, rate_from_error
 from qecfit.inference.decay.series import Floats, Series
+from qecfit.inference.decay.transients import bound_at_rate
 
 Freedom = Literal["none", "trend", "offset", "rates"]
 
@@ -17,7 +26,6 @@ Freedom = Literal["none", "trend", "offset", "rates"]
 SUSPECT = 0.05
 _GROSS = 1e-6
 _ITERATIONS = 12
-_TRANSIENT_SIZES = 6
 
 
 @dataclass(eq=False)
@@ -49,18 +57,22 @@ class Linearised:
 
     Attributes
     ----------
+    run_scatter
+        The relative scatter among the runs that each point sums. It bends their mean, however many they are.
     amplitudes_only
         The regression before any rate is fitted.
-    probability
-        The curve's failure probability at each point.
+    probability, data
+        The curve's failure probability at each point, and how far the measured lambda lies below the curve's.
     """
 
     series: Series
     parameters: CurveParameters
-    tolerance: Tolerance
+    options: Options
+    run_scatter: float
     points: Points
     amplitudes_only: Regression
     probability: Floats
+    data: Floats
 
     def freed(self, freedom: Freedom) -> Regression:
         """Return the regression with one departure from the model fitted too."""
@@ -98,7 +110,7 @@ class Linearised:
         for _ in range(_ITERATIONS):
             if (parameters := current._step(freedom)) is None:
                 break
-            current = linearise(self.series, parameters, self.tolerance)
+            current = linearise(self.series, parameters, self.options, self.run_scatter)
         return current
 
     def _step(self, freedom: Freedom) -> CurveParameters | None:
@@ -132,51 +144,56 @@ class Linearised:
         )
 
 
-def linearise(series: Series, parameters: CurveParameters, tolerance: Tolerance) -> Linearised:
+def refit_decay(fit: DecayFit, options: Options, run_scatter: float = 0.0) -> Linearised | None:
+    """Return a decay as the checks see it, or None if it has no shape to check."""
+    series, error = fit.series, fit.error_per_cycle.value
+    if error is None or not 0 < error < 0.5 or len(series) < len(series.settings) + 2:
+        return None
+    if series.cycles.min() == series.cycles.max() or not series.errors.any():
+        return None
+    amplitudes = [max(setting.amplitude.value or 1, 1e-6) for setting in fit.settings]
+    start = CurveParameters(np.log(amplitudes), np.full(len(amplitudes), rate_from_error(error)))
+    return linearise(series, start, options, run_scatter).refit("none")
+
+
+def linearise(
+    series: Series, parameters: CurveParameters, options: Options, run_scatter: float
+) -> Linearised:
     """Fit small changes of the amplitudes and the shared rate, under every candidate for the noise."""
     outcome, cycles, shots, starts = series.outcome, series.cycles, series.shots, series.starts
-    tolerance = tolerance.for_rate(float(parameters.rate.max()))
-    bound, clock = tolerance.bound, parameters.clock(series)
+    clock = parameters.clock(series)
     rate = parameters.rate[series.setting]
     # The limit keeps a wild step on data that is no decay from overflowing.
     offset = np.maximum(-parameters.log_amplitude[series.setting], -5 / outcome.qubits - rate * clock)
     curve = Curve(outcome, clock, rate, offset)
-    expectation, exponent = curve.expectation, curve.decayed
+    expectation, exponent = curve.expectation, exposed_exponent(curve.decayed, -offset)
     probability = curve.probability * (1 + parameters.offset)
     slope = slope_at(outcome, curve.deficit) * (1 + parameters.offset)
     data = (series.errors / shots - probability) / slope
-    allowance = np.zeros(len(cycles)) if bound is None else bound.at(cycles)
+    transients = allowed_transients(series, float(rate.max()), options.residual, expectation)
     # Where the transient may move a point, its shot noise is that of the place to which it has moved.
-    moved = np.minimum(np.maximum(data, -allowance), allowance)
+    moved = np.clip(data, -transients.reach, transients.reach)
     shot_variance = binomial_variance(probability + slope * moved, shots) / slope**2
-    transient_variance, slowest = _transient(series, tolerance, allowance, shot_variance)
     known = series.known_scatter if series.known_scatter.any() else None
 
     def fit_amplitudes(scatter: Floats, log_prior: Floats) -> Regression:
         shift, variance = scatter_moments(expectation, exponent, scatter)
         if known is not None:
-            shift = scatter_moments(expectation, exponent, np.hypot(scatter, tolerance.run_scatter))[0]
+            shift = scatter_moments(expectation, exponent, np.hypot(scatter, run_scatter))[0]
             variance = scatter_moments(expectation, exponent, np.hypot(scatter, known))[1]
-        variance += shot_variance
-        if (sizes := len(transient_variance)) > 1:
-            variance = (variance[:, None] + transient_variance).reshape(-1, len(cycles))
-            shift, log_prior = shift.repeat(sizes, axis=0), log_prior.repeat(sizes)
-        else:
-            variance += transient_variance
-        regression = Regression.of(data + shift, variance, log_prior, starts, series.setting)
-        if slowest is not None:
-            regression = regression.fit(slowest, grouped=True)
+        regression = transients.regression(data + shift, variance + shot_variance, log_prior, series)
         return regression.fit(expectation, grouped=True)
 
     scatter, log_prior = scatter_candidates(
-        shot_variance + transient_variance[0],
+        shot_variance,
         expectation * exponent,
         len(cycles) - len(starts) - 1,
-        tolerance.most_scatter,
+        largest_scatter(options),
         lambda *candidates: fit_amplitudes(*candidates).fit(expectation * clock),
     )
     amplitudes_only = fit_amplitudes(scatter, log_prior)
-    scatter = scatter.repeat(len(transient_variance), axis=0)
+    scatter = scatter.repeat(len(transients.kind), axis=0)
+    exempt = (series.steps == 0) & (bound_at_rate(float(rate.max())).at(cycles) ** 2 > shot_variance)
     points = Points(
         outcome,
         shots,
@@ -185,34 +202,8 @@ def linearise(series: Series, parameters: CurveParameters, tolerance: Tolerance)
         exponent,
         slope,
         shot_variance,
-        allowance,
+        exempt & (options.residual != "none"),
         scatter if known is None else np.hypot(scatter, known),
         amplitudes_only.fit(expectation * clock),
     )
-    return Linearised(series, parameters, tolerance, points, amplitudes_only, probability)
-
-
-def _transient(
-    series: Series, tolerance: Tolerance, allowance: Floats, shot_variance: Floats
-) -> tuple[Floats, Floats | None]:
-    """Return candidates for the variance that the transient adds, and its slowest shape if that is fitted.
-
-    Taking the whole bound as a standard error costs little where it hides a point or two. In a short
-    experiment it would hide them all. There the first point is left free, the slowest shape that the theorem
-    allows is fitted, and the size of whatever else the bound permits is weighed like the scatter.
-    """
-    whole = allowance * allowance
-    hidden = whole > shot_variance
-    if (bound := tolerance.bound) is None or tolerance.worst_case or np.count_nonzero(hidden) < 3:
-        return whole[None], None
-    starts, setting = series.starts, series.setting
-    short = (np.bincount(setting, hidden) >= 3)[setting]
-    if not short.any():
-        return whole[None], None
-    slowest = bound.epsilon ** (series.cycles - series.cycles[starts][setting]) * short
-    short[starts] = False
-    smallest = math.log(float((shot_variance / np.maximum(whole, 1e-100))[short].min()))
-    if len(series) > 30 * MANY:
-        return whole[None], None
-    sizes = np.exp(np.linspace(min(smallest, 0), 0, _TRANSIENT_SIZES))[:, None]
-    return np.where(short, sizes, 1) * whole, slowest
+    return Linearised(series, parameters, options, run_scatter, points, amplitudes_only, probability, data)

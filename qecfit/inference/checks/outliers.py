@@ -12,9 +12,6 @@ from qecfit.inference.checks.regression import Effect, normalise
 from qecfit.inference.checks.runs import Runs
 from qecfit.inference.decay.series import Floats, Series
 
-# A point that the transient may move by more standard errors than this is not worth a test.
-_HIDDEN = 30
-
 
 def check_outlier(
     points: Points, series: Series, runs: Runs | None, confidence: float
@@ -22,15 +19,15 @@ def check_outlier(
     """Test each point of `series`, or each of its `runs`, against the fit and the scatter of the others."""
     regression = points.regression
     free = regression.free_share
-    testable = (free.min(0) > 1e-6) & (points.allowance**2 < _HIDDEN**2 * points.shot_variance)
+    testable = (free.min(0) > 1e-6) & np.logical_not(points.exempt)
     if (count := int(np.count_nonzero(testable))) < 2:
         return []
     root = np.sqrt(np.maximum(free, 1e-6))
-    score, error = regression.residual / root, 1 / (regression.inverse_error * root)
+    score, error = regression.pull / root, 1 / (regression.inverse_error * root)
     distance = score * error
     weight = normalise(regression.log_evidence[:, None] + 0.5 * score * score + np.log(error))
     error = np.sqrt(error * error + _skew_variance(points, distance))
-    tails = (weight * ndtr(np.minimum(points.allowance - np.abs(distance), 0) / error)).sum(0)
+    tails = (weight * ndtr(-np.abs(distance) / error)).sum(0)
     worst = int(np.where(testable, tails, np.inf).argmin())
     tail = 2 * float(tails[worst])
     p_value = -math.expm1(count * math.log1p(-tail)) if tail < 1 else 1.0

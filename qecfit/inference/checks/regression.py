@@ -3,11 +3,15 @@
 Arrays have the axes (candidate, point). A test weighs the candidates by the part of the residuals that the
 tested effect cannot explain, and averages its tail probability over them. With much scatter that is
 Student's t test, and with none it comes close to the test against shot noise alone.
+
+A candidate's covariance is diagonal, plus one outer product u u^T in each group for a transient of unknown
+size. In units of the standard errors, W = 1 - l l^T with l = u/sqrt(s (1 + s)) and s = sqrt(1 + |u|^2) undoes
+it. The columns are then fitted one by one, by Gram-Schmidt.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +31,8 @@ _WEIGHT_OF_NO_SCATTER = 0.4
 # That weight shrinks below this many degrees of freedom, where scatter often hides by chance.
 _FEW = 7
 _DEGENERATE = 1e-20
+# An interval leaves out the candidates that weigh less than this share of its tails.
+_NEGLIGIBLE = 1e-4
 _ABSCISSAE = np.sinh(np.linspace(-3, 3, 37))
 
 
@@ -46,9 +52,11 @@ class Effect(NamedTuple):
     def estimate(self, confidence: float, *, scale: float = 1, choices: int = 1) -> Estimate:
         """Return the median and interval times `scale`, widened for the largest of several `choices`."""
         score = -float(ndtri((1 - confidence) / 2 / choices))
-        best = self.weight.argmax()
-        grid = self.value[best] + _ABSCISSAE * (score * math.exp(self.weight @ np.log(self.error)))
-        below = ndtr((grid[:, None] - self.value) / self.error) @ self.weight
+        counts = self.weight > _NEGLIGIBLE * (1 - confidence) / choices
+        weight, value, error = self.weight[counts], self.value[counts], self.error[counts]
+        weight = weight / weight.sum()
+        grid = value[weight.argmax()] + _ABSCISSAE * (score * math.exp(weight @ np.log(error)))
+        below = ndtr((grid[:, None] - value) / error) @ weight
         scores = ndtri(np.minimum(np.maximum(below, 1e-15), 1 - 1e-15))
         return Estimate(*(scale * np.interp((0, -score, score), scores, grid)).tolist())
 
@@ -70,6 +78,8 @@ class Regression:
         The first point of each group, and each point's group. Points are sorted by group.
     log_weight
         For each candidate, its log prior and the determinants of the restricted likelihood.
+    loading
+        The vector l, or None where the points are independent.
     """
 
     data: Floats
@@ -79,19 +89,32 @@ class Regression:
     group: Indices
     log_weight: Floats
     axes: tuple[_Axis, ...] = ()
+    loading: Floats | None = None
 
     @classmethod
     def of(
-        cls, data: Floats, variance: Floats, log_prior: Floats, starts: Indices, group: Indices
+        cls,
+        data: Floats,
+        variance: Floats,
+        log_prior: Floats,
+        starts: Indices,
+        group: Indices,
+        spread: Floats | None = None,
     ) -> "Regression":
-        """Start with no column fitted."""
+        """Start with no column fitted. `spread` is u, in the units of the data."""
         inverse_error = 1 / np.sqrt(variance)
-        scaled = data * inverse_error
-        return cls(scaled, inverse_error, scaled, starts, group, log_prior + np.log(inverse_error).sum(1))
+        start = cls(data, inverse_error, data, starts, group, log_prior + np.log(inverse_error).sum(1))
+        if spread is not None:
+            spread = spread * inverse_error
+            stretch = np.sqrt(1 + start._sum(spread * spread, True))
+            start.loading = spread / start._spread(np.sqrt(stretch * (1 + stretch)))
+            start.log_weight -= np.log(stretch).sum(1)
+        start.data = start.residual = start._whiten(data * inverse_error)
+        return start
 
     def fit(self, column: Floats, *, grouped: bool = False) -> "Regression":
         """Fit one more column. Those with a coefficient for each group must come before the shared ones."""
-        unit = scaled = column * self.inverse_error
+        unit = scaled = self._whiten(column * self.inverse_error)
         for axis in self.axes:
             unit = unit - axis.unit * self._spread(self._sum(axis.unit * unit, axis.grouped))
         squared = self._sum(unit * unit, grouped)
@@ -102,7 +125,7 @@ class Regression:
         unit = unit * self._spread(inverse)
         residual = self.residual - unit * self._spread(self._sum(unit * self.residual, grouped))
         axes = (*self.axes, _Axis(scaled, unit, inverse, grouped))
-        return Regression(self.data, self.inverse_error, residual, self.starts, self.group, log_weight, axes)
+        return replace(self, residual=residual, log_weight=log_weight, axes=axes)
 
     @property
     def misfit(self) -> Floats:
@@ -116,8 +139,17 @@ class Regression:
 
     @property
     def free_share(self) -> Floats:
-        """One minus each point's leverage."""
-        return np.asarray(1 - sum(axis.unit * axis.unit for axis in self.axes))
+        """The variance of each point's `pull`. For independent points it is one minus the leverage."""
+        share = 1 - sum(self._whiten(axis.unit) ** 2 for axis in self.axes)
+        if self.loading is not None:
+            squared = self.loading * self.loading
+            share = share - squared * (2 - self._spread(self._sum(squared, True)))
+        return np.asarray(share)
+
+    @property
+    def pull(self) -> Floats:
+        """Each point's distance from what the others predict, in standard errors, times `free_share`."""
+        return self._whiten(self.residual)
 
     def coefficients(self, candidate: int) -> list[Floats]:
         """Return the columns' coefficients under one candidate."""
@@ -134,10 +166,11 @@ class Regression:
         axis = self.axes[-1]
         return self._sum(axis.unit * self.data, axis.grouped) * axis.inverse_length, axis.inverse_length
 
-    def last_effect(self) -> Effect | None:
-        """Return the last, shared column's effect, or None if the other columns can stand in for it."""
+    def last_effect(self, among: NDArray[np.bool_] | bool = True) -> Effect | None:
+        """Return the last, shared column's effect `among` some candidates, or None if it is undetermined."""
         value, error = self.last_coefficients()
-        return Effect(normalise(self.log_evidence), value[:, 0], error[:, 0]) if error.all() else None
+        weight = normalise(np.where(among, self.log_evidence, -np.inf))
+        return Effect(weight, value[:, 0], error[:, 0]) if error.all() else None
 
     def improvement_over(self, simpler: "Regression") -> float | None:
         """Return the p-value of all that this fit has beyond `simpler`, or None if that is nothing."""
@@ -149,6 +182,11 @@ class Regression:
 
     def _rank(self) -> int:
         return sum(int(np.count_nonzero(axis.inverse_length[0])) for axis in self.axes)
+
+    def _whiten(self, values: Floats) -> Floats:
+        if self.loading is None:
+            return values
+        return values - self.loading * self._spread(self._sum(self.loading * values, True))
 
     def _sum(self, values: Floats, grouped: bool) -> Floats:
         if grouped and len(self.starts) > 1:
@@ -195,12 +233,13 @@ def _likeliest_scatter(response: Floats, most: float, fit: Callable[[Floats, Flo
     squared = 0.0
     for _ in range(12):
         regression = fit(np.full((1, 1), math.sqrt(squared)), np.zeros(1))
-        share, free = (response * regression.inverse_error[0]) ** 2, regression.free_share[0]
+        best = regression.log_evidence.argmax()
+        share, free = (response * regression.inverse_error[best]) ** 2, regression.free_share[best]
         information = float(share**2 @ free)
         if information <= 0:
             break
         before = squared
-        squared += float(share @ (regression.residual[0] ** 2 - free)) / information
+        squared += float(share @ (regression.pull[best] ** 2 - free)) / information
         squared = min(max(squared, 0), most**2)
         if (squared - before) ** 2 * information < 0.1:
             break

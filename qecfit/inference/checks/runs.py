@@ -155,7 +155,7 @@ def compare_repeats(runs: Runs, series: Series, model: Linearised | None, most_s
         exponent,
         slope,
         shot_variance,
-        0.0,
+        False,
         scatter,
         regression,
     )

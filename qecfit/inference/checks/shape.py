@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from qecfit.inference.checks import wording
-from qecfit.inference.checks.check import UnadjustedCheck
+from qecfit.inference.checks.check import UnadjustedCheck, best_of
+from qecfit.inference.checks.growth import check_growth
 from qecfit.inference.checks.linearised import SUSPECT, Linearised, linearise
 from qecfit.inference.checks.regression import Effect, normalise
-from qecfit.inference.decay.series import Series
+from qecfit.inference.decay.curve import Curve
+from qecfit.inference.decay.series import Floats
 
 # Short of this share of the asymptote, a shifted asymptote is just a bend.
 _NEAR_SATURATION = 0.7
@@ -32,36 +34,43 @@ def pool_settings(model: Linearised) -> Linearised:
     amplitude = np.bincount(pool, shots * np.exp(parameters.log_amplitude)) / np.bincount(pool, shots)
     log_amplitude = np.log(amplitude)
     # Counts move to the common amplitude first, since a setting's share of the shots may change with K.
-    common = series.outcome.probability(
-        -np.expm1(log_amplitude[pool[series.setting]] - model.points.exponent)
-    )
+    rate, offset = parameters.rate[0], -log_amplitude[pool[series.setting]]
+    common = Curve(series.outcome, series.cycles, rate, offset).probability
     keys, point = np.unique(pool[series.setting] + 1j * series.cycles, return_inverse=True)
     shots = np.bincount(point, series.shots)
-    pooled = Series(
+    pooled = replace(
+        series,
         cycles=keys.imag,
         shots=shots.astype(float),
         errors=np.bincount(point, series.errors + series.shots * (common - model.probability)).astype(float),
         setting=keys.real.astype(np.int64),
         known_scatter=np.sqrt(np.bincount(point, (series.known_scatter * series.shots) ** 2)) / shots,
         settings=(("", ""),) * len(ranges),
-        outcome=series.outcome,
     )
-    start = replace(parameters, log_amplitude=log_amplitude, rate=np.full(len(ranges), parameters.rate[0]))
-    return linearise(pooled, start, model.tolerance).refit("none")
+    start = replace(parameters, log_amplitude=log_amplitude, rate=np.full(len(ranges), rate))
+    return linearise(pooled, start, model.options, model.run_scatter).refit("none")
+
+
+def last_visible_cycle(model: Linearised) -> float:
+    """Return the last cycle at which enough of the decay is left to show its rate."""
+    cycles = model.series.cycles
+    return float(min(cycles.max(), cycles.min() + math.ceil(_VISIBLE_LIFETIMES / model.parameters.rate[0])))
+
+
+def trend_shape(cycles: Floats, first: float, last: float) -> Floats:
+    """Return the cycles' worth of error added by a rate that rises by its mean from `first` to `last`."""
+    inside = np.minimum(cycles, last)
+    return np.asarray(inside * (inside - (first + last)) / (2 * (last - first)) + (cycles - inside) / 2)
 
 
 def check_bend(model: Linearised, confidence: float, in_order: bool) -> list[UnadjustedCheck]:
     """Test for a rate that falls or grows with the cycle count."""
-    cycles = model.series.cycles
-    first = float(cycles.min())
-    last = min(float(cycles.max()), first + math.ceil(_VISIBLE_LIFETIMES / model.parameters.rate[0]))
-    # The rate changes steadily from `first` to `last`, and then stays as it is.
-    inside = np.minimum(cycles, last)
-    shape = inside * (inside - (first + last)) / (2 * (last - first)) + (cycles - inside) / 2
-    if (result := model.with_trend(shape).test("trend")) is None:
-        return []
+    first, last = float(model.series.cycles.min()), last_visible_cycle(model)
+    growth = check_growth(model.series, model.options)
+    if (result := model.with_trend(trend_shape(model.series.cycles, first, last)).test("trend")) is None:
+        return growth
     size = result[1].estimate(confidence)
-    return [
+    falls, grows = (
         UnadjustedCheck(
             code,
             result[0].p_value(sign),
@@ -69,7 +78,8 @@ def check_bend(model: Linearised, confidence: float, in_order: bool) -> list[Una
             wording.bend(size, first, last, grows=sign > 0, in_order=in_order),
         )
         for code, sign in (("slow-decay", -1), ("growing-rate", 1))
-    ]
+    )
+    return [falls, *best_of([grows, *growth])]
 
 
 def check_asymptote(model: Linearised, confidence: float, *, slows: bool) -> list[UnadjustedCheck]:

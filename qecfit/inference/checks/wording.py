@@ -61,6 +61,26 @@ def bend(size: Estimate, first: float, last: float, *, grows: bool, in_order: bo
     )
 
 
+def growth(size: Estimate, first: float, last: float) -> Words:
+    """Describe failures that grow faster than the cycle count."""
+    return Words(
+        f"growth of the errors from cycle {first:.0f} to cycle {last:.0f}, beyond what a steady rate allows",
+        f"From cycle {first:.0f} to cycle {last:.0f} the errors grow {percent(size)} more than a steady rate "
+        "allows, as with leakage, heating or coherent errors. Do not extrapolate the error per cycle, and "
+        "measure more cycle counts.",
+    )
+
+
+def settling(size: Estimate) -> Words:
+    """Describe a rate that takes several cycles to settle."""
+    return Words(
+        "shortfall of the first cycles' rate, relative to the settled rate",
+        f"The rate {'rises' if (size.value or 0) > 0 else 'falls'} for several cycles before it settles, as "
+        "with leakage or a decoder's time boundary. That is outside Theorem 1; compare with a fit that has "
+        f"a larger {spell('min_cycles')}.",
+    )
+
+
 def asymptote(size: Estimate, expected: float) -> Words:
     """Describe failures that level off away from `expected`."""
     level = size.map(lambda shift: min(max(expected + shift, 0), 1))

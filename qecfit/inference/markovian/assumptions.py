@@ -8,9 +8,13 @@ from qecfit.inference.channel.result import SingleCycle
 from qecfit.inference.checks import Check
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.markovian import wording
+from qecfit.syndromes.memory import SyndromeMemory
+from qecfit.syndromes.wording import describe_memory
 
 # Preparations test the noise only if the data rules out rates that differ by this share of their mean.
-_LARGEST_UNSEEN_DIFFERENCE = 0.5
+_LARGEST_UNSEEN_DIFFERENCE = 1.0
+# The same for the correlation of syndromes. Leakage on hardware gives a few times 0.01.
+_LARGEST_UNSEEN_CORRELATION = 0.05
 
 
 @stored_as("Assumption")
@@ -35,12 +39,17 @@ class Assumption:
 
 
 def judge_assumptions(
-    decoding: str, single_cycle: SingleCycle | None, decays: Mapping[str, DecayFit], checks: Sequence[Check]
+    decoding: str,
+    single_cycle: SingleCycle | None,
+    decays: Mapping[str, DecayFit],
+    checks: Sequence[Check] = (),
+    memories: Sequence[SyndromeMemory] = (),
 ) -> tuple[Assumption, ...]:
     """Give each assumption its status."""
     decoder = {"per-cycle": ("declared", wording.PER_CYCLE), "history": ("violated", wording.HISTORY)}
     found = {
         "pauli-noise": _pauli_noise(single_cycle, decays, checks),
+        "syndrome-marginal-independence": _marginal_independence(memories),
         "per-cycle-decoding": decoder.get(decoding),
     }
     return tuple(
@@ -61,10 +70,29 @@ def _pauli_noise(
     # Dividing by references is approximate, so the raw counts must show the misfit too.
     if direct and not direct.fits_a_channel and not (direct.raw and direct.raw.fits_a_channel):
         return "violated", wording.FITS_NO_CHANNEL
-    for check in shared:
-        states = {prep for prep, _ in decays[check.pauli].series.settings}
-        if len(states) > 1 and check.size.high is not None and check.size.high < _LARGEST_UNSEEN_DIFFERENCE:
-            return "tested", wording.STATES_AGREE
+
+    states = {pauli: len({prep for prep, _ in fit.series.settings}) for pauli, fit in decays.items()}
+    compared = [check for check in shared if states[check.pauli] > 1 and check.size.high is not None]
+    count = sum(states[check.pauli] for check in compared)
+    difference = max((max(check.size.high or 0, -(check.size.low or 0)) for check in compared), default=0)
+    if compared and difference < _LARGEST_UNSEEN_DIFFERENCE:
+        return "tested", wording.states_agree(count, difference)
     if direct and direct.fits_a_channel and direct.infidelity.value is not None:
         return "tested", wording.FITS_A_CHANNEL
-    return None
+    if compared:
+        return "unknown", wording.states_agree_loosely(count, difference)
+    return ("unknown", wording.STATES_NOT_COMPARED) if max(states.values(), default=0) > 1 else None
+
+
+def _marginal_independence(memories: Sequence[SyndromeMemory]) -> tuple[str, str] | None:
+    if remembered := [memory for memory in memories if memory.verdict == "memory"]:
+        return "violated", describe_memory(min(remembered, key=lambda memory: memory.p_value))
+    if any(memory.verdict == "drift" for memory in memories):
+        return "unknown", wording.SYNDROMES_DRIFT
+    if not memories:
+        return None
+    ends = [end for memory in memories for end in (memory.size.low or 0, memory.size.high)]
+    limit = max(1.0 if end is None else abs(end) for end in ends)
+    if limit > _LARGEST_UNSEEN_CORRELATION:
+        return "unknown", wording.SYNDROMES_TOO_FEW
+    return "tested", wording.no_syndrome_memory(limit, per_cycle=all(one.per_cycle for one in memories))

@@ -1,22 +1,36 @@
 """Checking whether Theorem 1 of Kwiatkowski et al., arXiv:2509.16887, applies to an experiment."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Protocol
 
 from qecfit.bound import MAX_INFIDELITY, ResidualBound
 from qecfit.core.displayed import Displayed
 from qecfit.core.estimate import Estimate
 from qecfit.core.options import Options
 from qecfit.core.serialization import JsonForm, Serialized, stored_as
-from qecfit.data.experiments import Experiment
 from qecfit.inference.channel.result import SingleCycle
-from qecfit.inference.checks import Check
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.markovian import wording
 from qecfit.inference.markovian.assumptions import Assumption, judge_assumptions
 
 # Above this, G = G' sqrt(2^k) is beyond the range of a float.
 _MOST_QUBITS = 1900
+# A flip that the next cycle undoes counts in q_P but not in the decay. Near 1/64, the error per cycle of
+# exact models lies up to 13% under q_P; docs/benchmarks/markovian.md has the models.
+DECAY_SHORTFALL = 0.15
+
+
+class Described(Protocol):
+    """What the theorem needs to know of an experiment, or of its result."""
+
+    @property
+    def decoding(self) -> str:
+        """``"per-cycle"``, ``"history"`` or ``"unknown"``."""
+
+    @property
+    def logical_qubits(self) -> int:
+        """The size of the block."""
 
 
 @stored_as("PauliBound")
@@ -27,7 +41,9 @@ class PauliBound(Serialized):
     Attributes
     ----------
     flip_probability
-        The upper end of q_P's interval. Above 1/64 there is no bound, and the constants are None.
+        The upper end of q_P's interval, or the most that a decay leaves room for.
+    epsilon, g_prime
+        The constants. None where q_P may be above 1/64, and where there is an obstacle to the theorem.
     first_order
         Whether q_P was taken from the decay.
     cycles
@@ -53,13 +69,32 @@ class TheoremCheck(Displayed, Serialized):
     verdict
         ``"holds"``, ``"fails"`` or ``"undecided"``. It speaks of the condition f1 >= 63/64 alone.
     epsilon, g_prime, g
-        The constants at the low end of f1's interval. None unless the verdict is ``"holds"``.
+        The constants at the low end of f1's interval, lowered further where f1 comes from the decays. None
+        unless the verdict is ``"holds"`` and there is no obstacle.
+    tolerance
+        The error in outcome probabilities that `cycles` refers to.
     cycles
         The first K at which ``G epsilon^(K - 1)``, the bound on outcome probabilities, is within `tolerance`.
     first_order
         Whether f1 was taken from the decay rates, which makes the verdict conditional.
+    per_pauli
+        The bound for each Pauli that has data. It may exist where the verdict is not ``"holds"``.
+    assumptions
+        What the data says of each of the theorem's other assumptions.
     obstacle
-        A sentence that says why the constants guarantee nothing for this experiment, or None.
+        A sentence that says why the theorem gives no bound for this experiment, whatever f1 is, or None.
+    summary
+        The verdict and what follows from it, in two sentences.
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> data = qecfit.from_arrays(
+    ...     protocol="single-cycle", cycles=1, pauli=["X", "Y", "Z"], shots=10**6, errors=[5000, 6000, 3000]
+    ... )
+    >>> theorem = qecfit.analyze(data).experiments[0].theorem
+    >>> theorem.verdict, round(theorem.epsilon, 2), theorem.cycles
+    ('holds', 0.41, 11)
     """
 
     verdict: str
@@ -83,55 +118,74 @@ class TheoremCheck(Displayed, Serialized):
 
 
 def check_theorem(
-    experiment: Experiment,
+    experiment: Described,
     single_cycle: SingleCycle | None,
     decays: dict[str, DecayFit],
     options: Options,
-    checks: Sequence[Check] = (),
+    assumptions: Sequence[Assumption] = (),
     violations: dict[str, str] | None = None,
     tested: frozenset[str] = frozenset(),
 ) -> TheoremCheck:
-    """Test the condition f1 >= 63/64, and give the bound and the state of each assumption."""
+    """Test the condition f1 >= 63/64, and give the bounds unless the decoder is outside the theorem."""
     infidelity = single_cycle.infidelity if single_cycle else Estimate()
+    first_order = bool(single_cycle and single_cycle.first_order)
     verdict, bound, g, cycles = "undecided", None, None, None
-    if infidelity.high is not None and infidelity.high <= MAX_INFIDELITY:
-        verdict, bound = "holds", ResidualBound.from_infidelity(infidelity.high)
+    most = _with_room(infidelity.high, first_order)
+    if most is not None and most <= MAX_INFIDELITY:
+        verdict, bound = "holds", ResidualBound.from_infidelity(most)
         if experiment.logical_qubits <= _MOST_QUBITS:
             g = bound.g(experiment.logical_qubits)
             cycles = bound.first_cycle_below(max(options.tolerance * bound.g_prime / g, 1e-320))
     elif infidelity.low is not None and infidelity.low > MAX_INFIDELITY:
         verdict = "fails"
     per_pauli = _pauli_bounds(single_cycle, decays, options.tolerance)
-    assumptions = judge_assumptions(experiment.decoding, single_cycle, decays, checks)
-    given = dict.fromkeys(tested, ("tested", wording.STATES_AGREE))
+    assumptions = assumptions or judge_assumptions(experiment.decoding, single_cycle, decays)
+    given = dict.fromkeys(tested, ("tested", "The prepared states share their decay."))
     given |= {name: ("violated", text) for name, text in (violations or {}).items()}
     assumptions = tuple(Assumption(a.name, *given[a.name]) if a.name in given else a for a in assumptions)
-    compared = single_cycle.decay_comparison.values() if single_cycle else ()
-    obstacle = wording.obstacle(
-        [assumption.name for assumption in assumptions if assumption.status == "violated"],
-        decay_faster=any(one.verdict == "decay-faster" for one in compared),
-    )
     bounded = [pauli for pauli, one in per_pauli.items() if one.epsilon is not None]
-    consequence = obstacle or wording.consequence(cycles, options.tolerance, bounded)
-    return TheoremCheck(
+    consequence = wording.consequence(cycles, options.tolerance, bounded)
+    theorem = TheoremCheck(
         verdict=verdict,
         epsilon=bound.epsilon if bound else None,
         g_prime=bound.g_prime if bound else None,
         g=g,
         tolerance=options.tolerance,
         cycles=cycles,
-        first_order=bool(single_cycle and single_cycle.first_order),
+        first_order=first_order,
         per_pauli=per_pauli,
         assumptions=assumptions,
-        obstacle=obstacle,
+        obstacle=None,
         summary=f"{wording.condition(verdict, single_cycle)} {consequence}",
     )
+    if experiment.decoding == "history":
+        return without_bounds(theorem, single_cycle, wording.obstacle("history"))
+    return theorem
+
+
+def without_bounds(theorem: TheoremCheck, single_cycle: SingleCycle | None, obstacle: str) -> TheoremCheck:
+    """Keep the verdict on f1, and give the `obstacle` in place of every constant."""
+    return replace(
+        theorem,
+        epsilon=None,
+        g_prime=None,
+        g=None,
+        cycles=None,
+        per_pauli={p: PauliBound(x.flip_probability, x.first_order) for p, x in theorem.per_pauli.items()},
+        obstacle=obstacle,
+        summary=f"{wording.condition(theorem.verdict, single_cycle)} {obstacle}",
+    )
+
+
+def _with_room(high: float | None, from_decays: bool) -> float | None:
+    """Return the most that a flip probability can be, given the upper end of its interval."""
+    return min(high / (1 - DECAY_SHORTFALL), 1.0) if high is not None and from_decays else high
 
 
 def _pauli_bounds(
     single_cycle: SingleCycle | None, decays: dict[str, DecayFit], tolerance: float
 ) -> dict[str, PauliBound]:
-    limits = {pauli: (fit.error_per_cycle.high, True) for pauli, fit in decays.items()}
+    limits = {pauli: (_with_room(fit.error_per_cycle.high, True), True) for pauli, fit in decays.items()}
     if single_cycle and not single_cycle.first_order:
         limits |= {
             pauli: (single_cycle.flip_probabilities[pauli].high, False) for pauli in single_cycle.measured

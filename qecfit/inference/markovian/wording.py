@@ -1,25 +1,161 @@
-"""The sentences on Theorem 1, its assumptions and the model's predictions."""
+"""The sentences on the Markovian verdict, on Theorem 1 and its assumptions, and on predictions."""
 
+import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
+from qecfit.bound import MAX_INFIDELITY
+from qecfit.core.estimate import Estimate
 from qecfit.inference.channel.result import SingleCycle
 from qecfit.inference.channel.wording import listed
+
+if TYPE_CHECKING:
+    from qecfit.inference.checks.combined import CombinedShape
+    from qecfit.inference.markovian.assumptions import Assumption
+
+NOT_ANALYSED = "This experiment was not tested."
+NO_DECAYS = "There are no decays. Measure a memory experiment at eight or more cycle counts."
+NO_SHAPE = (
+    "No decay is resolved at three or more cycle counts. Measure at eight or more, with enough shots to see "
+    "the errors grow."
+)
+WEAK_FLAG = "One check is flagged ({}), but too weakly to rule out one exponential. Repeat the sweep."
+NOT_A_DECAY = "Some counts are not a decay at all. Check what they count before asking about their shape."
+SLOW_BUT_UNSURE = (
+    "The fit needs a slow transient, but the evidence is too weak to rule out one exponential. Take more "
+    "shots in the first 15 cycles."
+)
+BOUNDARY_ASIDE = "The first cycles are slow to settle, within what a decoder's time boundary explains."
+TIME_BOUNDARY = (
+    "The rate takes several cycles to settle, as with the decoder's time boundary or leakage. That is "
+    "outside Theorem 1, and a fit that does not allow for it is biased: leave out the first cycles."
+)
+
+# For each code: what was seen, and what that means.
+_VIOLATIONS = {
+    "growing-rate": ("the rate{} grows with the cycle count", ", which rules out one exponential"),
+    "slow-decay": ("the rate{} falls with the cycle count", ", which rules out one exponential"),
+    "slow-transient": ("the rate takes several cycles to settle", ", longer than a short transient can"),
+    "asymptote": ("the failures{} level off at the wrong height", ", which rules out one exponential"),
+    "post-selection": (
+        "the share of discarded shots{} changes with the cycle count",
+        ", unlike in Theorem 1",
+    ),
+    "syndrome-memory": ("the syndromes remember earlier cycles", ", against Theorem 1's key assumption"),
+    "settings-differ": ("the settings do not share one decay", ", as they must under Pauli noise"),
+    "single-cycle-states-differ": (
+        "the prepared states flip at different rates",
+        ", so the noise is not Pauli",
+    ),
+    "no-pauli-channel": ("no Pauli channel fits the single-cycle data", ""),
+    "single-cycle-mismatch": ("the decay{} is faster than the single-cycle data allows", ""),
+}
+_OTHER_OBSTACLES = {
+    "history": "Theorem 1 does not cover this decoder, which uses earlier cycles",
+    "not-a-decay": "Some counts are not a decay",
+}
 
 UNKNOWN = {
     "pauli-noise": "Nothing here tests that the noise is Pauli. Preparing both eigenstates of a Pauli would; "
     "Pauli twirling enforces it.",
     "syndrome-marginal-independence": "Logical outcomes cannot show whether a cycle's output syndrome is "
-    "independent of its input. Syndrome decoding symmetry or syndrome-state randomization ensures it.",
+    "independent of its input; syndrome records can. Syndrome decoding symmetry or syndrome-state "
+    "randomization ensures it.",
     "per-cycle-decoding": "The data does not say whether the decoder uses earlier cycles. Set decoding to "
     "per-cycle or history.",
     "preparation": "The preparation may lack the cycle's syndrome distribution. The bounds allow for that: "
     "they count the first cycle as preparation and use K - 1.",
 }
-STATES_AGREE = "The prepared states share their decay, as they must under Pauli noise."
+STATES_NOT_COMPARED = (
+    "Several states were prepared, but their decays have too few errors or cycle counts to be compared."
+)
 FITS_A_CHANNEL = "The single-cycle data fits a Pauli channel. Some other noise passes this test too."
 FITS_NO_CHANNEL = "No Pauli channel fits the single-cycle data."
 PER_CYCLE = "The data declares that each cycle is decoded on its own."
 HISTORY = "The decoder uses earlier cycles. The theorem does not cover such decoders; the fit is empirical."
+SYNDROMES_DRIFT = (
+    "The syndrome records correlate at every lag alike. Shots that differ do that, and so does a memory "
+    "longer than the run, so they settle nothing."
+)
+SYNDROMES_TOO_FEW = "The syndrome records show no memory, but they are too few to rule out a strong one."
+
+
+def one_exponential(shape: "CombinedShape") -> str:
+    """Say that nothing departs from the model, and what would have shown."""
+    return (
+        f"One exponential fits cycles {shape.first} to {shape.last}, where a change of the rate by "
+        f"{_rounded_up(shape.detectable)} would have shown."
+    )
+
+
+def too_weak(shape: "CombinedShape", limit: float) -> str:
+    """Say that a large departure could have passed, and what to measure to get within `limit`."""
+    if shape.last < (wanted := math.ceil(max(3 * (shape.distance or 0), 12))):
+        cure = f"Measure at eight or more cycle counts, out to {wanted} cycles or beyond."
+    elif shape.counts < 8:
+        cure = f"Measure at eight or more cycle counts up to {shape.last}."
+    elif shape.detectable_by_shots > shape.detectable / 2:
+        factor = math.ceil(2 * (shape.detectable / limit) ** 2)
+        cure = f"Take about {float(f'{factor:.1g}'):,.0f} times the shots, or measure at more cycles."
+    else:
+        cure = "The points scatter beyond shot noise: repeat the sweep, or add cycle counts."
+    return f"Nothing departs from one exponential, but a change of the rate by {limit:.0%} could pass. {cure}"
+
+
+def violation(code: str, paulis: Sequence[str] = ()) -> str:
+    """Say what rules the model out, and in which decays if it is known."""
+    seen, meaning = _VIOLATIONS[code]
+    seen = seen.format(f" in {listed(paulis, 4)}" if paulis else "")
+    return f"{seen[0].upper()}{seen[1:]}{meaning}."
+
+
+def other_cause(change: Estimate, *, drift: bool, boundary: bool) -> str:
+    """Name what else may have bent the decay, as a sentence to append."""
+    if drift:
+        return " The device also drifts, which can do the same: take the cycle counts in random order."
+    if boundary and (change.value or 0) > 0:
+        return " If the decoder uses earlier cycles, give the distance to allow for its time boundary."
+    return ""
+
+
+def syndrome_note(assumptions: Sequence["Assumption"]) -> list[str]:
+    """Mention syndrome records that passed their test."""
+    passed = any(a.name == "syndrome-marginal-independence" and a.status == "tested" for a in assumptions)
+    return ["The syndromes show no memory."] * passed
+
+
+def states_agree(states: int, difference: float) -> str:
+    """Say that the prepared states share their decays, within a relative `difference`."""
+    return (
+        f"The {states} prepared states share their Pauli's decay to within {_rounded_up(difference)}, as "
+        "they must under Pauli noise. Some other noise passes this test too."
+    )
+
+
+def states_agree_loosely(states: int, difference: float) -> str:
+    """Say that the prepared states were compared, with little power."""
+    return (
+        f"The {states} prepared states were compared and do not differ, but their rates could be "
+        f"{_rounded_up(difference)} apart. More shots or cycles would test that the noise is Pauli."
+    )
+
+
+def no_syndrome_memory(limit: float, *, per_cycle: bool) -> str:
+    """Say how far the syndrome records rule out a memory."""
+    records = "Syndromes two or more cycles apart" if per_cycle else "Beyond their circuit, detection events"
+    return f"{records} correlate by less than {limit:.2g}. The assumption needs them not to correlate."
+
+
+def obstacle(code: str) -> str:
+    """Say why the theorem guarantees nothing."""
+    seen = _OTHER_OBSTACLES.get(code) or _VIOLATIONS[code][0].format("")
+    return f"{seen[0].upper()}{seen[1:]}, so no bound is guaranteed."
+
+
+def _rounded_up(share: float) -> str:
+    """Write a share in a few coarse steps, so that like experiments get the same sentence."""
+    steps = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.75)
+    return f"{next((step for step in steps if share <= step), math.ceil(2 * share) / 2):.0%}"
 
 
 def condition(verdict: str, single_cycle: SingleCycle | None) -> str:
@@ -27,22 +163,17 @@ def condition(verdict: str, single_cycle: SingleCycle | None) -> str:
     if single_cycle is None:
         return "The condition f1 >= 63/64 is undecided: the data does not determine f1."
     sentence = f"The condition f1 >= 63/64 {'is undecided' if verdict == 'undecided' else verdict}"
+    if verdict != "undecided" and single_cycle.first_order:
+        return sentence + ", going by the decay rates (first order)."
+    if verdict == "fails" and single_cycle.includes_readout:
+        return sentence + " with preparation and readout errors included; the cycle alone may meet it."
     if verdict != "undecided":
-        return sentence + (", going by the decay rates (first order)." if single_cycle.first_order else ".")
+        return sentence + "."
+    if single_cycle.infidelity.high is not None and single_cycle.infidelity.high <= MAX_INFIDELITY:
+        return sentence + ": f1 from decays is optimistic, and lies too near. Single-cycle data would decide."
     if single_cycle.infidelity.value is not None:
         return sentence + ": f1's interval includes 63/64. More shots would narrow it."
     return sentence + ": the data allows f1 on both sides."
-
-
-def obstacle(violated: Sequence[str], *, decay_faster: bool) -> str | None:
-    """Say why the theorem guarantees nothing, given the names of the assumptions that are broken."""
-    if "per-cycle-decoding" in violated:
-        return "Theorem 1 does not cover this decoder, which uses earlier cycles, so no bound is guaranteed."
-    if violated:
-        return f"The data contradicts the assumption {listed(violated)}, so no bound is guaranteed."
-    if decay_faster:
-        return "The decays are faster than the theorem's assumptions allow, so no bound is guaranteed."
-    return None
 
 
 def consequence(cycles: int | None, tolerance: float, bounded: Sequence[str]) -> str:

@@ -3,9 +3,8 @@
 from benchmarks.fidelity import ONE, Design, experiment_from_rows, fit_decays
 from qecfit.core.options import Options
 from qecfit.inference.channel.estimation import estimate_single_cycle
-from qecfit.inference.checks import run_checks
+from qecfit.inference.markovian.assessment import assess
 from qecfit.inference.markovian.prediction import MarkovianModel
-from qecfit.inference.markovian.theorem import check_theorem
 
 
 def exact(errors=ONE, shots=10**9, **settings):
@@ -24,9 +23,7 @@ def model_of(rows, *, logical_qubits=None, decoding="unknown", method="ml", **op
     options = Options(method=method, **options)
     decays = fit_decays(experiment, options)
     single_cycle = estimate_single_cycle(experiment, decays, options)
-    theorem = check_theorem(
-        experiment, single_cycle, decays, options, run_checks(experiment, decays, options)
-    )
+    _, decays, theorem, *_ = assess(experiment, decays, single_cycle, options)
     return MarkovianModel.from_fits(decays, single_cycle, theorem, experiment.logical_qubits, options)
 
 

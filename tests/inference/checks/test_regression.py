@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from qecfit.inference.checks.noise import scatter_moments
 from qecfit.inference.checks.regression import Regression, scatter_candidates
+from qecfit.inference.decay.curve import scatter_moments
 
 X = np.tile(np.linspace(0, 1, 6), 2)
 GROUP = np.repeat([0, 1], 6)
@@ -29,6 +29,28 @@ def test_known_variance_gives_weighted_least_squares():
     np.testing.assert_allclose(regression.free_share[0], 1 - np.diag(design @ np.linalg.pinv(design)))
     estimate = regression.last_effect().estimate(0.95)
     assert (estimate.low, estimate.high) == pytest.approx(stats.norm.interval(0.95, solution[2], error))
+
+
+def test_a_transient_of_unknown_size_gives_generalised_least_squares():
+    variance, spread = np.linspace(0.5, 3, 12), 4 * np.exp(-3 * X)
+    candidates = np.array([variance, 2 * variance]), np.zeros(2), STARTS, GROUP, np.array([spread, 0 * X])
+    regression = Regression.of(Y, *candidates).fit(np.ones(12), grouped=True).fit(X)
+    design, evidence = np.column_stack([GROUP == 0, GROUP == 1, X]), []
+    covariances = (
+        np.diag(variance) + np.outer(spread, spread) * (GROUP[:, None] == GROUP),
+        np.diag(2 * variance),
+    )
+    for at, covariance in enumerate(covariances):
+        precision = np.linalg.inv(covariance)
+        information = design.T @ precision @ design
+        solver = np.linalg.solve(information, design.T @ precision)
+        left = precision - precision @ design @ solver
+        error = 1 / regression.inverse_error[at]
+        np.testing.assert_allclose(np.concatenate(regression.coefficients(at)), solver @ Y)
+        np.testing.assert_allclose(regression.pull[at], error * (left @ Y))
+        np.testing.assert_allclose(regression.free_share[at], error**2 * np.diag(left))
+        evidence.append(-(Y @ left @ Y + np.log(np.linalg.det(covariance) * np.linalg.det(information))) / 2)
+    np.testing.assert_allclose(regression.log_evidence, evidence)
 
 
 def test_unknown_variance_gives_students_t():

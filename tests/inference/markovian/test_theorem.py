@@ -97,6 +97,22 @@ def test_nothing_is_guaranteed_against_the_evidence(rows, settings, violated):
     result = check(rows, **settings)
     assert (result.verdict, result.violated) == ("holds", violated)
     assert result.summary.endswith("no bound is guaranteed.")
+    assert result.epsilon is result.g is result.cycles is None
+    assert all(bound.epsilon is bound.cycles is None for bound in result.per_pauli.values())
+
+
+def test_f1_from_decays_leaves_room_for_its_optimism():
+    near = {"X": 0.005, "Y": 0.004, "Z": 0.005}
+    assert check(exact(near)).verdict == "holds"
+    result = check(exact(near, protocol="memory"))
+    assert (result.verdict, result.epsilon) == ("undecided", None)
+    assert "optimistic" in result.summary
+    assert check(exact(protocol="memory")).epsilon > 1.05 * check(exact()).epsilon
+
+
+def test_a_failure_without_references_is_not_laid_on_the_cycle():
+    assert "the cycle alone may meet it" in check(exact({"X": 0.02})).summary
+    assert "alone" not in check(exact({"X": 0.02}, readout=0.01)).summary
 
 
 def test_willow(shared):

@@ -1,0 +1,90 @@
+"""The verdict on whether a memory is Markovian, from everything that was tested."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from qecfit.core.estimate import Estimate
+from qecfit.core.serialization import Serialized, stored_as
+from qecfit.inference.checks.combined import CombinedShape
+from qecfit.inference.markovian import wording
+
+# The data must be able to show a rate that changes by this share of its mean over the sweep.
+LARGEST_UNSEEN_CHANGE = 1.5
+
+
+@stored_as("MarkovianVerdict")
+@dataclass(frozen=True, kw_only=True)
+class MarkovianVerdict(Serialized):
+    """Whether an experiment's memory is Markovian, as far as its data can say.
+
+    It is no statement on f1 >= 63/64; `TheoremCheck` has that.
+
+    Attributes
+    ----------
+    verdict
+        ``"violated"``: something rules out one exponential after a short transient, or an assumption of
+        Theorem 1. ``"consistent"``: nothing does, and the data could have shown `detectable_change`.
+        ``"untested"``: it lacks that power.
+    evidence
+        The grounds in a sentence or two. For ``"untested"``, what to measure.
+    reasons
+        The warning codes of what was violated.
+    rate_change
+        The change of the rate from `first_cycle` to `last_cycle`, relative to its mean, in all bases
+        together.
+    detectable_change
+        The size of such a change that this data would show four times in five.
+    first_cycle, last_cycle
+        The cycle counts over which the rate was tested. Nothing is known beyond them.
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> data = qecfit.from_arrays(cycles=[10, 20, 30], shots=10**6, errors=[100, 800, 2700], pauli="Z")
+    >>> markovian = qecfit.analyze(data, method="ml").experiments[0].markovian
+    >>> markovian.verdict, markovian.reasons
+    ('violated', ('growing-rate',))
+    """
+
+    verdict: str = "untested"
+    evidence: str = wording.NOT_ANALYSED
+    reasons: tuple[str, ...] = ()
+    rate_change: Estimate = Estimate()
+    detectable_change: float | None = None
+    first_cycle: int | None = None
+    last_cycle: int | None = None
+
+
+def decide(
+    violations: Mapping[str, str], shape: CombinedShape | None, doubt: str | None, notes: Sequence[str]
+) -> MarkovianVerdict:
+    """Give the verdict.
+
+    Parameters
+    ----------
+    violations
+        A sentence for each code that rules the model out, the weightiest first.
+    shape
+        The test of all decays together, if they allow one.
+    doubt
+        Why the data cannot be called consistent whatever its power, if there is a reason.
+    notes
+        Sentences to add where nothing is violated.
+    """
+    if violations:
+        verdict, sentences = "violated", list(violations.values())[:2]
+    elif shape is None or doubt:
+        verdict, sentences = "untested", [doubt or wording.NO_SHAPE, *notes]
+    elif shape.detectable > LARGEST_UNSEEN_CHANGE:
+        verdict, sentences = "untested", [wording.too_weak(shape, LARGEST_UNSEEN_CHANGE), *notes]
+    else:
+        verdict, sentences = "consistent", [wording.one_exponential(shape), *notes]
+    return MarkovianVerdict(
+        verdict=verdict,
+        evidence=" ".join(sentences),
+        reasons=tuple(violations),
+        rate_change=shape.change if shape else Estimate(),
+        detectable_change=shape.detectable if shape else None,
+        first_cycle=shape.first if shape else None,
+        last_cycle=shape.last if shape else None,
+    )
