@@ -15,7 +15,6 @@ from qecfit.inference.checks.runs import (
     compare_repeats,
     find_runs,
     merge_settings,
-    run_scatter,
 )
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.decay.selection import records_of_decay
@@ -64,7 +63,7 @@ def _check_decay(
     """Return a decay's checks, and the refit with pooled settings that its shape was tested on."""
     series, confidence, pooled = fit.series, options.confidence, None
     order, runs = (None, None) if records is None else find_runs(records, series)
-    model = refit_decay(fit, options, run_scatter(runs, fit.series) if runs else 0.0)
+    model = refit_decay(fit, options)
     findings: list[UnadjustedCheck] = []
     drifts: list[UnadjustedCheck] = []
     outliers: list[UnadjustedCheck] = []

@@ -156,6 +156,7 @@ def _average(models: Sequence[Linearised], same_shots: bool) -> tuple[Series, Fl
         shots=none,
         errors=none,
         known_scatter=none,
+        exposure_ratio=None,
         setting=setting.ravel(),
         settings=(("", ""),) * len(spans),
     )

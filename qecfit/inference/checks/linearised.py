@@ -48,7 +48,7 @@ class CurveParameters:
 
     def clock(self, series: Series) -> Floats:
         """Return the exponent per unit of the rate."""
-        return series.cycles + self.trend * self.trend_shape if self.trend else series.cycles
+        return series.exposure + self.trend * self.trend_shape
 
 
 @dataclass(eq=False)
@@ -57,8 +57,6 @@ class Linearised:
 
     Attributes
     ----------
-    run_scatter
-        The relative scatter among the runs that each point sums. It bends their mean, however many they are.
     amplitudes_only
         The regression before any rate is fitted.
     probability, data
@@ -68,7 +66,6 @@ class Linearised:
     series: Series
     parameters: CurveParameters
     options: Options
-    run_scatter: float
     points: Points
     amplitudes_only: Regression
     probability: Floats
@@ -82,7 +79,7 @@ class Linearised:
         if freedom == "offset":
             return points.regression.fit(self.probability / (1 + parameters.offset) / points.slope)
         if freedom == "rates":
-            return self.amplitudes_only.fit(points.expectation * self.series.cycles, grouped=True)
+            return self.amplitudes_only.fit(points.expectation * self.series.exposure, grouped=True)
         return points.regression
 
     def test(self, freedom: Literal["trend", "offset"]) -> tuple[Effect, Effect, "Linearised"] | None:
@@ -110,7 +107,7 @@ class Linearised:
         for _ in range(_ITERATIONS):
             if (parameters := current._step(freedom)) is None:
                 break
-            current = linearise(self.series, parameters, self.options, self.run_scatter)
+            current = linearise(self.series, parameters, self.options)
         return current
 
     def _step(self, freedom: Freedom) -> CurveParameters | None:
@@ -144,7 +141,7 @@ class Linearised:
         )
 
 
-def refit_decay(fit: DecayFit, options: Options, run_scatter: float = 0.0) -> Linearised | None:
+def refit_decay(fit: DecayFit, options: Options) -> Linearised | None:
     """Return a decay as the checks see it, or None if it has no shape to check."""
     series, error = fit.series, fit.error_per_cycle.value
     if error is None or not 0 < error < 0.5 or len(series) < len(series.settings) + 2:
@@ -153,12 +150,10 @@ def refit_decay(fit: DecayFit, options: Options, run_scatter: float = 0.0) -> Li
         return None
     amplitudes = [max(setting.amplitude.value or 1, 1e-6) for setting in fit.settings]
     start = CurveParameters(np.log(amplitudes), np.full(len(amplitudes), rate_from_error(error)))
-    return linearise(series, start, options, run_scatter).refit("none")
+    return linearise(series, start, options).refit("none")
 
 
-def linearise(
-    series: Series, parameters: CurveParameters, options: Options, run_scatter: float
-) -> Linearised:
+def linearise(series: Series, parameters: CurveParameters, options: Options) -> Linearised:
     """Fit small changes of the amplitudes and the shared rate, under every candidate for the noise."""
     outcome, cycles, shots, starts = series.outcome, series.cycles, series.shots, series.starts
     clock = parameters.clock(series)
@@ -179,7 +174,6 @@ def linearise(
     def fit_amplitudes(scatter: Floats, log_prior: Floats) -> Regression:
         shift, variance = scatter_moments(expectation, exponent, scatter)
         if known is not None:
-            shift = scatter_moments(expectation, exponent, np.hypot(scatter, run_scatter))[0]
             variance = scatter_moments(expectation, exponent, np.hypot(scatter, known))[1]
         regression = transients.regression(data + shift, variance + shot_variance, log_prior, series)
         return regression.fit(expectation, grouped=True)
@@ -206,4 +200,4 @@ def linearise(
         scatter if known is None else np.hypot(scatter, known),
         amplitudes_only.fit(expectation * clock),
     )
-    return Linearised(series, parameters, options, run_scatter, points, amplitudes_only, probability, data)
+    return Linearised(series, parameters, options, points, amplitudes_only, probability, data)

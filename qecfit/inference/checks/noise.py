@@ -15,7 +15,8 @@ from qecfit.inference.decay.transients import BOUNDARY, FAST, TransientPrior, bo
 _MOST_SCATTER = 0.7
 # Stands in where a decoder uses the history and the distance is not given. Its boundaries serve 3 to 15.
 _USUAL_DISTANCE = 11.0
-_LONGER_BOUNDARY, _WIDER_BOUNDARY = 3.0, 1.5
+# A boundary counts as this many times likelier than the next shorter one, and its size as this much wider.
+_LONGER_BOUNDARY, _WIDER_BOUNDARY = 2.5, 1.5
 
 
 class Transients(NamedTuple):
@@ -61,8 +62,8 @@ def allowed_transients(series: Series, rate: float, residual: str, scale: Floats
     prior = transient_prior(replace(series, distance=boundary_distance(series)), rate)
     prior = _cautious(prior)
     mean, spread = prior.linear_form(series)
-    # Each component's ratio has a width too. Half of what that does to a point is taken as its own noise.
-    ratio, width = np.abs(prior.ratio)[:, None], prior.ratio_width[:, None]
+    # Each component stands for a cell of ratios. What that does to a point is taken as its own noise.
+    ratio, width = np.abs(prior.ratio)[:, None], prior.ratio_width[:, None] / 2
     slower = whole_power(ratio + width, series.steps) - whole_power(ratio, series.steps)
     own = np.hypot(prior.size, prior.size_width)[:, series.setting] * slower / 2
     return Transients(mean * scale, spread * scale, (own * scale) ** 2, np.log(prior.weight), prior.kind)
@@ -74,12 +75,11 @@ def _cautious(prior: TransientPrior) -> TransientPrior:
     The fit's prior is right on average over devices, but a check must not fire on any one of them.
     """
     boundary = prior.kind == BOUNDARY
-    # Among the boundaries, each is this many times likelier than the next shorter one.
     favour = np.where(boundary, _LONGER_BOUNDARY ** boundary.cumsum(), 1)
     return replace(
         prior,
         weight=prior.weight * favour,
-        ratio=prior.ratio + (prior.kind == FAST) * np.sign(prior.ratio) * prior.ratio_width,
+        ratio=prior.ratio + (prior.kind == FAST) * np.sign(prior.ratio) * prior.ratio_width / 2,
         size_width=prior.size_width * np.where(boundary, _WIDER_BOUNDARY, 1)[:, None],
     )
 

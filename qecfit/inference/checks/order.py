@@ -8,12 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from qecfit.inference.checks.regression import Indices
-
 _NUMBERED = re.compile(r"(\D*)(\d{1,18})(\D*)")
 
 
-def rank_values(values: NDArray[Any]) -> tuple[Indices, NDArray[Any]]:
+def rank_values(values: NDArray[Any]) -> tuple[NDArray[np.int64], NDArray[Any]]:
     """Return each value's rank, -1 where it is missing, and the distinct values in order.
 
     Text is read as numbers, as numbered names or as dates. Other text keeps the order of the records.

@@ -84,13 +84,6 @@ def _sum_runs(records: Records, point: Indices, variable: str) -> tuple[Runs | N
     return Runs(variable, keys // len(distinct), keys % len(distinct), distinct, shots, errors), run
 
 
-def run_scatter(runs: Runs, series: Series) -> float:
-    """Return the scatter of single runs, from what the series says is left of it in their sums."""
-    share = runs.shots / series.shots[runs.point]
-    concentration = np.bincount(runs.point, share * share)[runs.point]
-    return float(np.mean(series.known_scatter[runs.point] / np.sqrt(concentration)))
-
-
 def merge_settings(runs: Runs, series: Series) -> Runs:
     """Sum the settings that were taken side by side, since they may share their scatter.
 

@@ -35,9 +35,9 @@ def pool_settings(model: Linearised) -> Linearised:
     log_amplitude = np.log(amplitude)
     # Counts move to the common amplitude first, since a setting's share of the shots may change with K.
     rate, offset = parameters.rate[0], -log_amplitude[pool[series.setting]]
-    common = Curve(series.outcome, series.cycles, rate, offset).probability
+    common = Curve(series.outcome, series.exposure, rate, offset).probability
     keys, point = np.unique(pool[series.setting] + 1j * series.cycles, return_inverse=True)
-    shots = np.bincount(point, series.shots)
+    shots, ratio = np.bincount(point, series.shots), series.exposure_ratio
     pooled = replace(
         series,
         cycles=keys.imag,
@@ -45,10 +45,11 @@ def pool_settings(model: Linearised) -> Linearised:
         errors=np.bincount(point, series.errors + series.shots * (common - model.probability)).astype(float),
         setting=keys.real.astype(np.int64),
         known_scatter=np.sqrt(np.bincount(point, (series.known_scatter * series.shots) ** 2)) / shots,
+        exposure_ratio=None if ratio is None else np.bincount(point, ratio * series.shots) / shots,
         settings=(("", ""),) * len(ranges),
     )
     start = replace(parameters, log_amplitude=log_amplitude, rate=np.full(len(ranges), rate))
-    return linearise(pooled, start, model.options, model.run_scatter).refit("none")
+    return linearise(pooled, start, model.options).refit("none")
 
 
 def last_visible_cycle(model: Linearised) -> float:

@@ -151,7 +151,7 @@ def test_syndrome_records_settle_their_assumption(found, size, status, verdict):
 
 
 @pytest.mark.parametrize(
-    ("shots", "status", "words"), [(10**5, "tested", "share"), (100, "unknown", "were compared")]
+    ("shots", "status", "words"), [(10**5, "tested", "share"), (30, "unknown", "were compared")]
 )
 def test_the_statement_on_pauli_noise_names_the_states_that_were_run(shots, status, words):
     cycles, paulis = np.tile([0, 1, 2, 4, 8, 16], 6), np.repeat(list("XYZ"), 12)
