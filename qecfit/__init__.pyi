@@ -37,6 +37,7 @@ from .inference.decay.lmfit_model import DecayModel as DecayModel
 from .inference.decay.result import DecayFit as DecayFit
 from .inference.markovian.prediction import MarkovianModel as MarkovianModel
 from .inference.markovian.theorem import TheoremCheck as TheoremCheck
+from .inference.markovian.verdict import MarkovianVerdict as MarkovianVerdict
 from .io import convert as convert
 from .io import example_path as example_path
 from .io import from_arrays as from_arrays

@@ -1,6 +1,6 @@
 """Everything that was found for one experiment."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from qecfit.analysis.budget.result import BudgetEntry, BudgetTotal, ErrorBudget
@@ -18,8 +18,11 @@ from qecfit.inference.channel.benchmarking import rb_fidelity
 from qecfit.inference.channel.result import SingleCycle
 from qecfit.inference.checks import Check
 from qecfit.inference.decay.result import DecayFit
+from qecfit.inference.markovian.assessment import assess_stored
 from qecfit.inference.markovian.prediction import MarkovianModel
 from qecfit.inference.markovian.theorem import TheoremCheck
+from qecfit.inference.markovian.verdict import MarkovianVerdict
+from qecfit.paulis import RB
 
 _IN_ROWS = ("error_per_cycle", "chi", "amplitude", "scatter", "lifetime_cycles", "lifetime_seconds")
 
@@ -43,6 +46,8 @@ class ExperimentResult(Displayed, Serialized, Tabular):
         The fit of the randomized-benchmarking records, if there are any.
     single_cycle
         Lambda_1 and f1, or None where the data says nothing of them.
+    markovian
+        Whether the memory is Markovian, with the evidence.
     checks
         Every model check that could be run, flagged or not.
     comparison
@@ -84,6 +89,7 @@ class ExperimentResult(Displayed, Serialized, Tabular):
     comparison: Comparison | None = None
     other_fits: dict[str, "OtherFits"] = field(default_factory=dict)
     warnings: tuple[Notice, ...] = ()
+    markovian: MarkovianVerdict = field(default_factory=MarkovianVerdict)
     traceback: str | None = None
     budget: ErrorBudget | None = None
     simulation: CircuitSimulation | None = None
@@ -214,7 +220,21 @@ def flat_rows(experiment: ExperimentResult, **about: Any) -> list[dict[str, Any]
                 "confidence": experiment.options.confidence,
                 **about,
                 "warnings": " ".join(dict.fromkeys(notice.code for notice in experiment.warnings)),
+                "markovian": experiment.markovian.verdict,
             }
         )
         rows.append({f"label_{k}" if k in row else k: v for k, v in experiment.labels.items()} | row)
     return rows
+
+
+def with_verdict(result: ExperimentResult) -> ExperimentResult:
+    """Give its verdict to a result that was saved without one. A violation voids its bounds."""
+    if result.markovian != MarkovianVerdict() or not (result.fits or result.single_cycle):
+        return result
+    found = assess_stored(
+        result, result.labels, result.fits, result.single_cycle, result.checks, result.options
+    )
+    if found.markovian.verdict != "violated":
+        return replace(result, markovian=found.markovian)
+    decays, rb = {pauli: found.fits[pauli] for pauli in result.decays}, found.fits.get(RB)
+    return replace(result, markovian=found.markovian, theorem=found.theorem, decays=decays, rb=rb)

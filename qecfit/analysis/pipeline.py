@@ -14,10 +14,10 @@ from qecfit.data.cycle_time import SAME_WITHIN
 from qecfit.data.experiments import Experiment
 from qecfit.errors import OptionError, QecfitError
 from qecfit.inference.channel.estimation import estimate_single_cycle
-from qecfit.inference.checks import run_checks
 from qecfit.inference.decay.fitting import fit_series
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.decay.selection import series_of
+from qecfit.inference.markovian.assessment import assess
 from qecfit.inference.markovian.theorem import check_theorem
 from qecfit.paulis import RB
 
@@ -25,8 +25,6 @@ if TYPE_CHECKING:
     from qecfit.analysis.comparison.reference import Reference
 
 NOT_COMPARED = "not-compared"
-# Preparations test the noise only if the data rules out rates that differ by this share of their mean.
-_LARGEST_UNSEEN_DIFFERENCE = 0.5
 
 
 def analyze_experiments(
@@ -95,37 +93,15 @@ def _interpret(
     if own is not None:
         options = replace(options, cycle_time=own)
         fits = {name: replace(fit, cycle_time=own) for name, fit in fits.items()}
-    decays, rb = {pauli: fit for pauli, fit in fits.items() if pauli != RB}, fits.get(RB)
+    decays = {pauli: fit for pauli, fit in fits.items() if pauli != RB}
     detection, memory_warnings = _detection(experiment, options)
-    checks = run_checks(experiment, decays, options, rb=rb)
     single_cycle = estimate_single_cycle(experiment, decays, options)
-    shared = [check for check in checks if check.code == "settings-differ" and check.pauli != RB]
-    differences = [check.explanation for check in shared if check.flagged]
-    theorem = check_theorem(
-        experiment,
-        single_cycle,
-        decays,
-        options,
-        violations={"pauli-noise": " ".join(differences)} if differences else {},
-        tested=frozenset(
-            "pauli-noise"
-            for check in shared
-            if len({prep for prep, _ in decays[check.pauli].series.settings}) > 1
-            and check.size.high is not None
-            and check.size.high < _LARGEST_UNSEEN_DIFFERENCE
-        ),
-    )
+    memories = [one.memory for one in detection.values() if one.memory]
+    checks, fits, theorem, markovian, flags = assess(experiment, fits, single_cycle, options, memories)
+    decays, rb = {pauli: fits[pauli] for pauli in decays}, fits.get(RB)
 
-    paulis: dict[Notice, list[str]] = {}
-    for name, fit in fits.items():
-        for notice in fit.warnings:
-            paulis.setdefault(notice, []).append(name)
-    warnings = [
-        Notice(notice.code, f"{', '.join(names)}: {notice.message}") for notice, names in paulis.items()
-    ]
-    warnings += [
-        Notice(check.code, f"{check.pauli}: {check.explanation}") for check in checks if check.flagged
-    ]
+    warnings = _warnings_of_decays(fits)
+    warnings += flags
     warnings += memory_warnings
     warnings += single_cycle.warnings if single_cycle else ()
     if given and own and abs(given / own - 1) > SAME_WITHIN:
@@ -152,11 +128,24 @@ def _interpret(
         rb=rb,
         single_cycle=single_cycle,
         theorem=theorem,
+        markovian=markovian,
         checks=checks,
         comparison=comparison,
         detection=detection,
         warnings=tuple(warnings),
     )
+
+
+def _warnings_of_decays(fits: dict[str, DecayFit]) -> list[Notice]:
+    """Gather each warning once, and name its decays unless it holds for all."""
+    decays: dict[Notice, list[str]] = {}
+    for name, fit in fits.items():
+        for notice in fit.warnings:
+            decays.setdefault(notice, []).append(name)
+    return [
+        notice if len(names) == len(fits) else Notice(notice.code, f"{', '.join(names)}: {notice.message}")
+        for notice, names in decays.items()
+    ]
 
 
 def _detection(

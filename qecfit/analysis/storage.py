@@ -17,6 +17,7 @@ import h5py
 import numpy as np
 
 from qecfit.analysis.dataset_result import Analysis
+from qecfit.analysis.experiment_result import with_verdict
 from qecfit.bound import ResidualBound
 from qecfit.core.options import Options
 from qecfit.core.priors import inverse_square_root, log_normal_about_one
@@ -145,7 +146,9 @@ def load_results(path: PathLike) -> Analysis:
             }
         packed = arrays["structure"].tobytes()
         structure = json.loads(zlib.decompressobj().decompress(packed, _MAX_INFLATION * len(packed)))
-        return replace(_Decoder(arrays).decode(structure), inputs=(str(path.absolute()),))  # type: ignore[no-any-return]
+        analysis: Analysis = _Decoder(arrays).decode(structure)
+        experiments = tuple(map(with_verdict, analysis.experiments))
+        return replace(analysis, experiments=experiments, inputs=(str(path.absolute()),))
     except DataError:
         raise
     except (OSError, ValueError, LookupError, TypeError, AttributeError, RuntimeError, zlib.error) as error:

@@ -81,9 +81,7 @@ _CAUTION = {
     "shared-shots": "Some experiments seem to come from the same shots.",
     "short-sweep": "The cycle counts are too few beside the distance. Add longer runs.",
     "single-cycle-unused": "Some single-cycle records were left out.",
-    "slow-transient": (
-        "The rate takes many cycles to settle, as from leakage or a time boundary. The settled rate is given."
-    ),
+    "slow-transient": ("The rate takes many cycles to settle, as from leakage or a time boundary."),
     "wide-interval": "The data cannot rule out a transient or scatter, which widens the interval.",
     "workers-failed": "Workers were lost, and their share was done in this process.",
 }

@@ -19,7 +19,8 @@ _OF_A_CAMPAIGN: _Layout = {
     "Over time": (("trend",), ("trends", "runs")),
     "All rates": (("decay", "overview"), ("decays", "conventions")),
     "Syndromes": (("detection", "correlations"), ("detection", "memory")),
-    "Fidelities and verdicts": ((), ("fidelity",)),
+    "Fidelity": ((), ("fidelity",)),
+    "Markovian": ((), ("markovian",)),
     "Against the model": (("comparison", "budget"), ("comparison", "unexplained", "budget", "noise-fit")),
 }
 _OF_AN_EXPERIMENT: _Layout = {
@@ -29,7 +30,7 @@ _OF_AN_EXPERIMENT: _Layout = {
     "Fitted noise": ((), ("noise-fit",)),
     "Syndromes": (("detection", "correlations", "detectors"), ("detection", "detectors", "memory")),
     "Single-cycle channel": (("channel",), ("channel", "channel-against-decays")),
-    "Model checks": ((), ("checks",)),
+    "Markovian": ((), ("checks",)),
     "Theorem 1": ((), ("bound", "assumptions")),
     "Other fits": (("window", "assumptions"), ("other-fits",)),
     "Posterior": (("posterior", "joint-posterior"), ()),
@@ -62,6 +63,7 @@ def experiment_sections(experiment: ExperimentResult, images: Sequence[Image]) -
     sentences = {
         "Theory": [comparison.summary, str(experiment.simulation or "")] if comparison else [],
         "Single-cycle channel": details.channel_sentences(channel) if channel else [],
+        "Markovian": [f"{experiment.markovian.verdict.title()}. {experiment.markovian.evidence}"],
         "Theorem 1": [details.THEOREM, experiment.theorem.summary],
     }
     if not any(fit.determined for fit in experiment.fits.values()) and not experiment.f1.low:

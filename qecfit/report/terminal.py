@@ -61,7 +61,7 @@ def print_analysis(
     _print_answers(out, analysis, verbose, ratio)
     if verbose:
         for name, table in analysis_tables(analysis).items():
-            if name != "warnings":
+            if name not in ("warnings", "markovian", "assumptions"):
                 out.table(table.informative())
         out.line()
         out.lines(details.explanations(analysis.experiments))

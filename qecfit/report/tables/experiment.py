@@ -149,6 +149,16 @@ def fidelity_table(experiment: ExperimentResult) -> Table:
     )
 
 
+def markovian_table(experiment: ExperimentResult) -> Table:
+    """Return the verdict on whether the memory is Markovian, with its evidence."""
+    one = experiment.markovian
+    return Table.of(
+        "Is it Markovian?",
+        [Column("verdict", "text"), Column("evidence", "text")],
+        [(one.verdict, one.evidence)],
+    )
+
+
 def channel_table(channel: SingleCycle | None) -> Table:
     """Return Lambda_1's error probabilities and eigenvalues, and the raw ones where they were corrected."""
     title = "Single-cycle channel" + (" of one qubit" if channel and channel.per_qubit else "")
@@ -194,12 +204,11 @@ def bound_table(theorem: TheoremCheck, fits: Mapping[str, DecayFit]) -> Table:
         if one.epsilon is not None:
             quiet = fits[pauli].bound_below_shot_noise_at if pauli in fits else None
             rows.append((pauli, one.epsilon, one.g_prime, None, one.cycles, quiet))
-    guarantee = "no guarantee here" if theorem.obstacle else "if the assumptions hold"
     headings = ("epsilon", "G prime", "G", f"within {theorem.tolerance:g} from K", "below shot noise from K")
     return Table.of(
-        "Residual bound",
-        [PAULI, *map(Column, headings), Column("valid", "text")],
-        ((*row, guarantee) for row in rows),
+        "Residual bound, if the assumptions hold",
+        [PAULI, *map(Column, headings)],
+        [] if theorem.obstacle else rows,
     )
 
 
@@ -307,6 +316,7 @@ TABLES: dict[str, Callable[[ExperimentResult], Table]] = {
     "settings": lambda e: setting_table(e.fits),
     "other-fits": other_fits_table,
     "fidelity": fidelity_table,
+    "markovian": markovian_table,
     "channel": lambda e: channel_table(e.single_cycle),
     "channel-against-decays": lambda e: channel_against_decay_table(e.single_cycle),
     "bound": lambda e: bound_table(e.theorem, e.decays),

@@ -19,10 +19,16 @@ THEOREM = (
 
 
 def explanations(experiments: Sequence[ExperimentResult]) -> list[str]:
-    """Gather what each experiment says of its f1, Theorem 1 and the model."""
+    """Gather what each experiment says of its f1, its verdict, Theorem 1 and the model."""
     return [
         *shared_sentences(experiments, lambda e: fidelity_sentences(e.single_cycle)),
+        *shared_sentences(
+            experiments, lambda e: [f"Markovian: {e.markovian.verdict}. {e.markovian.evidence}"]
+        ),
         *shared_sentences(experiments, lambda e: [e.theorem.summary]),
+        *shared_sentences(
+            experiments, lambda e: [f"{a.name}: {a.status}. {a.explanation}" for a in e.theorem.assumptions]
+        ),
         *shared_sentences(experiments, lambda e: [e.comparison.summary] if e.comparison else []),
     ]
 

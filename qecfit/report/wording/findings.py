@@ -62,7 +62,12 @@ def experiment_findings(experiment: ExperimentResult) -> list[Finding]:
 
 
 def _verdicts(experiments: Experiments) -> list[Finding]:
-    found = [_fidelity(experiments), *model_findings(experiments), _bound(experiments)]
+    found = [
+        _fidelity(experiments),
+        _markovian(experiments),
+        *model_findings(experiments),
+        _bound(experiments),
+    ]
     return [finding for finding in found if finding]
 
 
@@ -134,6 +139,8 @@ def _fidelity(experiments: Experiments) -> Finding:
     sentences = []
     if ranked and any(channel.first_order for channel in channels):
         sentences.append("From the decay rates, to first order.")
+    if ranked and any(channel.includes_readout for channel in channels):
+        sentences.append("It includes preparation and readout, so the cycle's own is at least this.")
     if any(fit.determined for e in experiments for fit in e.decays.values()) or ranked:
         missing = list(dict.fromkeys(basis for channel in channels for basis in channel.missing_bases))
         bases = " and ".join(missing) if len(missing) < 3 else "more bases"
@@ -144,15 +151,47 @@ def _fidelity(experiments: Experiments) -> Finding:
     )
 
 
+def _markovian(experiments: Experiments) -> Finding:
+    """Give the verdicts, with the commonest evidence for the most telling one."""
+    judged = [
+        e
+        for e in experiments
+        if any(fit.determined for fit in e.fits.values()) or e.markovian.verdict != "untested"
+    ]
+    if not judged:
+        return Finding("Markovian")
+    tally = Counter(e.markovian.verdict for e in judged)
+    verdicts = [verdict for verdict in ("violated", "consistent", "untested") if verdict in tally]
+    if len(experiments) == 1:
+        answer = verdicts[0]
+    else:
+        answer = "; ".join(f"{verdict} in {share(tally[verdict], len(judged))}" for verdict in verdicts)
+    telling = [e for e in judged if e.markovian.verdict == verdicts[0]]
+    evidence, number = _commonest(telling, lambda e: [e.markovian.evidence])[0]
+    if number < len(judged):
+        names = short_names(experiments)
+        whom = (
+            names[next(e for e in telling if e.markovian.evidence == evidence)]
+            if number == 1
+            else f"{number:,} of them"
+        )
+        evidence = f"In {whom}: {evidence}"
+    gloss = "whether every cycle acts alike, with no memory"
+    return Finding("Markovian", [("", answer)], [evidence], gloss, trouble="violated" in tally)
+
+
 def _bound(experiments: Experiments) -> Finding:
     """Say whether Theorem 1 bounds the residual: the commonest obstacle, or how its condition stands."""
     judged = [e for e in experiments if e.theorem.verdict != "undecided" or e.f1.low]
+    if all(e.markovian.verdict == "violated" for e in judged):
+        judged = []
     gloss = "the proven bound on how far a decay strays from one exponential"
     if len(experiments) == 1 or not judged:
         return Finding("Theorem 1", (), [e.theorem.summary for e in judged], gloss=gloss)
     obstacles = _commonest(experiments, lambda e: [e.theorem.obstacle])
-    if len(obstacles) == 1 and obstacles[0][1] == len(experiments):
-        return Finding("Theorem 1", (), [obstacles[0][0]], gloss=gloss)
+    if sum(number for _, number in obstacles) == len(experiments):
+        sentence = obstacles[0][0] if obstacles[0][1] > len(experiments) / 2 else "It gives no bound here."
+        return Finding("Theorem 1", (), [sentence], gloss=gloss)
     verdicts = Counter(e.theorem.verdict for e in experiments)
     tally = [
         f"{'is undecided' if verdict == 'undecided' else verdict} for {share(number, len(experiments))}"
