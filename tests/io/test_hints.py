@@ -16,6 +16,7 @@ CYCLES = [1, 5, 10, 20, 40, 60]
 ERRORS = [520, 2400, 4560, 8310, 13850, 17560]
 PLAIN = {("Z", k): (50_000, n) for k, n in zip(CYCLES, ERRORS, strict=True)}
 FRACTION = np.array(ERRORS) / 50_000
+STDERR = np.sqrt(FRACTION * (1 - FRACTION) / 50_000)
 PER_CYCLE = (1 - (1 - 2 * FRACTION) ** (1 / np.array(CYCLES))) / 2
 
 
@@ -48,6 +49,13 @@ def counts(dataset):
         {"fail_std": 0.002, "fail_rate_ci_low": FRACTION * 0.9, "fail_frac": FRACTION},
         {"shots": None, "n": 17, "total": 50_000, "errors": ERRORS},
         {"rounds": None, "cycle_time_ns": 1100, "depth": CYCLES, "errors": ERRORS},
+        {"rounds": None, "n": 17, "nr": CYCLES, "errors": ERRORS},
+        {"error": FRACTION},
+        {"error": PER_CYCLE},
+        {"error": STDERR, "probability": FRACTION},
+        {"error": STDERR, "ler": FRACTION, "shots": None},
+        {"err": STDERR, "ler": FRACTION, "shots": None},
+        {"ler_per_d_rounds": 3 * PER_CYCLE, "total_fail_frac": FRACTION},
         {"basis": None, "b": "Z", "errors": ERRORS},
     ],
     ids=lambda columns: "-".join(columns),
@@ -72,6 +80,15 @@ def test_a_rate_that_could_be_per_cycle_is_asked_about(tmp_path):
 def test_a_probability_that_is_read_per_cycle_is_doubted(tmp_path):
     data = qecfit.load(table(tmp_path, rate=FRACTION / 50), map={"per_cycle": "rate"})
     assert "grows with the cycle count" in data.attrs["doubts"][0]
+
+
+def test_a_rate_per_cycle_under_the_name_of_a_probability_is_doubted(tmp_path):
+    assert "hardly changes" in notices(qecfit.load(table(tmp_path, logical_error_probability=PER_CYCLE)))
+
+
+def test_a_size_with_which_failures_fall_is_not_offered_as_cycles(tmp_path):
+    path = write(tmp_path, "n,basis,shots,errors\n17,Z,9000,800\n49,Z,9000,210\n97,Z,9000,70\n")
+    assert qecfit.inspect(path).options == ("--set cycles=K",)
 
 
 def test_one_cycle_count_leaves_both_readings_open(tmp_path):

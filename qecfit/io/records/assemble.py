@@ -24,12 +24,12 @@ from qecfit.io.records.columns import (
     names_of,
     unknown_column,
 )
+from qecfit.io.records.completion import declare_roles, name_columns
 from qecfit.io.records.doubts import find_doubts
 from qecfit.io.records.hints import map_hint
 from qecfit.io.records.labels import find_annotations
 from qecfit.io.records.measures.counts import count_from_successes, derive_discards, read_numbers
 from qecfit.io.records.measures.fractions import count_from_fraction
-from qecfit.io.records.naming import declare_roles, name_columns
 from qecfit.io.records.patterns import expand_flip_counts, gather_patterns, name_runs
 from qecfit.io.records.selection import select
 from qecfit.io.records.source_table import SOURCE_FILE, Role, SourceTable, constant, preview, stack

@@ -9,10 +9,10 @@ from qecfit.data.names import canonical, words
 from qecfit.data.values import Column, as_text, distinct
 from qecfit.io.records.bases import bases_in, basis_columns
 from qecfit.io.records.hints import Hint, NeedsOptions, either, map_hint, set_hint
-from qecfit.io.records.measures.growth import FLAT, PROPORTIONAL, growth_with_cycles, numbers_in
+from qecfit.io.records.measures.growth import FLAT, PROPORTIONAL, growth_with_cycles, numbers_in, slope_within
 
 _NAMES = {
-    "cycles": r"round|cycle|^nr$|^n$|^t$|depth|length|step|clifford",
+    "cycles": r"round|cycle|^nr$|^n$|depth|length|step|clifford",
     "not cycles": r"(^|_)per(_|$)|time|duration|period",
     "shots": r"shot|total|trial|sample|^n$|^reps?$",
     "not shots": r"fail|err|bad|wrong|time|rate|per_(round|cycle)|discard|reject",
@@ -22,6 +22,7 @@ _NAMES = {
     "success": r"succe|surviv|(?<!in)fidel|(?<!in)(?<!un)correct(_|$)|good",
     "expectation": r"expect(ation|_?val)|expval|polari[sz]",
     "per cycle": r"(^|_)(per|each)_?(qec_|syndrome_)?(round|cycle)|^(round|cycle)_(error|fail)",
+    "per other": r"(^|_)per_(?!shot|cent|(qec_|syndrome_)?(round|cycle))",
     "per shot": r"per_?shot|prob|frac",
     "stderr": r"std|stdev|(^|_)(se|sem|sd)(_|$)|sigma|uncert|err(or)?_?bar|standard_err"
     r"|(rate|prob\w*|ler)_err",
@@ -56,8 +57,12 @@ def readings_of(name: str, values: Mapping[str, Column]) -> list[str]:
         numbers = numbers[np.isfinite(numbers)]
         if not len(numbers) or numbers.min() < (-1 if looks_like("expectation", name) else 0):
             return []
+    if looks_like("per other", name):
+        return []  # a rate per gate, per qubit or per d rounds is none of qecfit's
     if looks_like("expectation", name):
         return ["expectation"]
+    if canonical(name) in ("percent", "survival"):
+        return [str(canonical(name))]
     in_percent = "%" in name or "percent" in words(name)
     fraction = in_percent or looks_like("fraction", name) or "fidelity" in name.lower()
     if numbers is not None and not in_percent:
@@ -106,6 +111,7 @@ def missing_error(
     """
     unused, missing, values = list(unused), list(missing), dict(values or {})
     cycles = [name for name in unused if _may_count("cycles", name, values)] if "cycles" in missing else []
+    cycles.sort(key=lambda name: name in values and len(distinct(values[name][:10_000])[1]) == 1)
     if cycles and cycles[0] in values:
         values.setdefault("cycles", values[cycles[0]])
     needs = {
@@ -142,6 +148,10 @@ def _failures(unused: list[str], values: Mapping[str, Column]) -> Need:
     if not names:
         hints = [map_hint(target) for target in ("errors", "probability", "per_cycle", "outcome")]
         return f"the failures (counts, a probability, or per-shot outcomes): pass {either(hints)}", hints[:1]
+    # Beside a rate, a column that is only called error holds its error bars.
+    names = [
+        name for name in names if words(name) not in (("err",), ("error",)) or found[name] == ["errors"]
+    ] or names
     choices = ", or ".join(ask_reading(name, found[name]) for name in names[:3])
     return f"the failures: pass {choices}", [map_hint(target, names[0]) for target in found[names[0]]]
 
@@ -154,20 +164,33 @@ def _may_count(target: str, name: str, values: Mapping[str, Column]) -> bool:
     numbers = numbers_in(values[name])
     if not np.isfinite(numbers).any() or np.any(numbers % 1 > 0) or np.any(numbers < 0):
         return False
-    counted = (numbers_in(values[other]) for other in values if canonical(other) in ("errors", "successes"))
-    return target != "shots" or not any(np.any(failures > numbers) for failures in counted)
+    known = {canonical(other): other for other in values}
+    if target == "shots":
+        counted = (numbers_in(values[known[kind]]) for kind in ("errors", "successes") if kind in known)
+        return not any(np.any(part > numbers) for part in counted)
+    # With a code's size, which is often called n or length, the failures fall.
+    measure = known.get("errors") or known.get("probability")
+    if measure is None or canonical(name) or re.search("round|cycle", name, re.IGNORECASE):
+        return True
+    rate = numbers_in(values[measure])
+    if "errors" in known and "shots" in known:
+        rate = rate / np.maximum(numbers_in(values[known["shots"]]), 1)
+    usable = (rate > 0) & (numbers > 0)
+    found = slope_within(np.zeros(usable.sum()), np.log(numbers[usable]), np.log(rate[usable]))
+    return found is None or found[0] > -2 * found[1]
 
 
 def _count(what: str, target: str, names: list[str], placeholder: str) -> Need:
     hints = [*(map_hint(target, name) for name in names[:3] or ["NAME"]), set_hint(target, placeholder)]
-    return f"{what}: pass {either(hints)}", [hints[0] if names else hints[-1]]
+    spelled = f"{either(hints[:-1])} if it holds that, or {hints[-1]}" if names else either(hints)
+    return f"{what}: pass {spelled}", [hints[0] if names else hints[-1]]
 
 
 def _shots(unused: list[str], values: Mapping[str, Column]) -> Need:
     names = [name for name in unused if _may_count("shots", name, values)]
     line, hints = _count("the number of shots", "shots", names, "N")
-    errors = [name for name in unused if looks_like("stderr", name)]
-    if errors and not names and not any(canonical(name) in ("errors", "successes") for name in values):
+    errors = [name for name in unused if looks_like("stderr", name) or words(name) in (("err",), ("error",))]
+    if errors and not names and not {"errors", "successes"} & values.keys() - set(unused):
         hints = [map_hint("stderr", errors[0])]
         line += f", or {hints[0]} if it is one standard error of the failure rate"
     return line, hints

@@ -11,10 +11,10 @@ from qecfit.data.values import Column, as_text, combine_codes, distinct, each, o
 from qecfit.errors import DataError
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.bases import bases_in, basis_of_state
+from qecfit.io.records.completion import name_columns
 from qecfit.io.records.hints import Hint, NeedsOptions, either, set_hint
 from qecfit.io.records.measures.growth import numbers_in, slope_within
 from qecfit.io.records.missing import looks_like, may_be_failures
-from qecfit.io.records.naming import name_columns
 from qecfit.io.records.source_table import Role, SourceTable, preview
 
 # A number with a word for the cycles, as in "r5", "rounds=10" or "25 cycles".

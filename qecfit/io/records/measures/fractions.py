@@ -25,7 +25,7 @@ def count_from_fraction(table: SourceTable) -> None:
     columns = table.columns
     if (name := next((name for name in SCALES if name in columns), None)) is None:
         return
-    _doubt_kind_of_rate(table, name)
+    before = dict(columns)
     values, (none, every) = columns.pop(name), SCALES[name]
     original = table.other_names.get(name, (name,))[0]
     precision = float(np.finfo(values.dtype if values.dtype.kind == "f" else float).eps)
@@ -68,6 +68,9 @@ def count_from_fraction(table: SourceTable) -> None:
                 "prepared value as +1, so multiply those of a -1 eigenstate by -1."
             )
         )
+    # A name such as probability is believed as long as it gives whole counts.
+    if name == "per_cycle" or not canonical(original) or not _whole_products(fraction, kept, precision).all():
+        _doubt_kind_of_rate(table, name, before)
     columns["errors"] = np.rint(fraction * kept)
 
 
@@ -168,12 +171,12 @@ def _doubt_few_digits(table: SourceTable, name: str, values: Column, variance: C
         table.notices.append(Doubt(message))
 
 
-def _doubt_kind_of_rate(table: SourceTable, name: str) -> None:
+def _doubt_kind_of_rate(table: SourceTable, name: str, columns: dict[str, Column]) -> None:
     """Doubt a probability per shot that does not grow with the cycles, and an error per cycle that does."""
     original = table.other_names.get(name, (name,))[0]
-    if name not in ("probability", "percent", "per_cycle") or (name != "per_cycle" and canonical(original)):
+    if name not in ("probability", "percent", "per_cycle"):
         return
-    growth = growth_with_cycles(name, table.columns)
+    growth = growth_with_cycles(name, columns)
     if name == "per_cycle" and growth is not None and growth > PROPORTIONAL:
         seen, other = "grows with the cycle count, as a probability per shot does", "probability"
     elif name != "per_cycle" and growth is not None and abs(growth) < FLAT:

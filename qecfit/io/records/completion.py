@@ -30,11 +30,19 @@ def name_columns(raw: SourceTable, options: ReadOptions) -> SourceTable:
         columns["stderr"] = columns.pop(name)
     if "stderr" in options.map and "shots" in columns:
         table.notices.append(f"Did not use {options.map['stderr']}, since the shots are given.")
-    has, problems = _supplied(table), []
+    unused = [name for name in raw.columns if not canonical(name) and name not in options.map.values()]
+    if _errors_are_fractions(table, options):
+        # The name has misled, so every column that may hold the failures is open again.
+        for name in [name for name in columns if canonical(_original(table, name)) in FAILURE_MEASURES]:
+            unused.append(_original(table, name))
+            columns[unused[-1]] = columns.pop(name)
+        has = _supplied(table) - {"errors"}
+    else:
+        has = _supplied(table)
+    problems = []
     if mistaken := _misnamed_measure(table, options):
         problems.append(mistaken)
     if missing := [name for name in ("errors", "shots", "cycles", "pauli") if name not in has]:
-        unused = [name for name in raw.columns if not canonical(name) and name not in options.map.values()]
         if "stderr" in options.map and "errors" not in has:
             missing = [name for name in missing if name != "shots"]
         problems.append(missing_error(table.source, missing, unused, [], columns, raw.advice))
@@ -65,10 +73,21 @@ def _supplied(table: SourceTable) -> set[str]:
     return has
 
 
+def _original(table: SourceTable, name: str) -> str:
+    return table.other_names.get(name, (name,))[0]
+
+
+def _errors_are_fractions(table: SourceTable, options: ReadOptions) -> bool:
+    if "errors" not in table.columns or "errors" in options.map or table.exact:
+        return False
+    numbers = numbers_in(table.columns["errors"])
+    return bool(len(numbers) > 1 and np.mean((numbers > 0) & (numbers < 1)) > 0.5)
+
+
 def _misnamed_measure(table: SourceTable, options: ReadOptions) -> NeedsOptions | None:
     """Ask about a column that is named as a fraction and holds counts."""
     for name, readings in (("survival", ["successes"]), ("probability", ["errors", "percent"])):
-        original = table.other_names.get(name, (name,))[0]
+        original = _original(table, name)
         if name in table.columns and name not in options.map and not table.exact and "%" not in original:
             numbers = numbers_in(table.columns[name])
             if np.mean(numbers > 1) > 0.5 and not np.any(numbers % 1 > 0):
