@@ -33,6 +33,12 @@ class OutlyingDetector:
         The detection fraction, and the circuit's.
     factor
         How many times as many errors it sees as the rest of the device would suggest.
+
+    Examples
+    --------
+    >>> grid, fractions = np.array([[0, 1, 2]]), np.full(3, 0.1)
+    >>> find_outliers(grid, [()] * 3, np.array([0.1, 0.1, 0.2]), fractions, shots=10_000)[0].detectors
+    (2,)
     """
 
     detectors: tuple[int, ...]

@@ -27,8 +27,6 @@ class CountedSetting:
 
 def circuits_of(records: Records) -> list[Circuit | None]:
     """Return each record's circuit, or None where it has none. Observable j is logical qubit j."""
-    if records.packed_circuit is None:
-        return [None] * len(records)
     known = {text: Circuit.from_text(text) for text in set(records.packed_circuit) if text}
     return [known.get(text) for text in records.packed_circuit]
 
@@ -36,7 +34,7 @@ def circuits_of(records: Records) -> list[Circuit | None]:
 def counted_settings(records: Records) -> list[CountedSetting]:
     """Sum the records' syndrome statistics, in order of basis and cycles. Each shot counts once."""
     runs: dict[tuple[str, str | int], list[int]] = {}
-    for row, text in enumerate(() if records.packed_syndromes is None else records.packed_syndromes):
+    for row, text in enumerate(records.packed_syndromes):
         if text:
             runs.setdefault((text, records.run[row] or row), []).append(row)
     circuits = circuits_of(records) if runs else []

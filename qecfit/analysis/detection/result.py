@@ -28,10 +28,8 @@ class LagCorrelations(Tabular):
 
     Examples
     --------
-    >>> import qecfit
-    >>> analysis = qecfit.analyze(qecfit.load_example("raw-surface-code"), method="ml")
-    >>> analysis.experiments[0].detection["Z"].correlations.to_dataframe().lag.head(3).tolist()
-    [1, 2, 3]
+    >>> LagCorrelations(np.array([1]), *np.array([[0.2], [0.1], [0.3]]), None).to_dataframe().lag.tolist()
+    [1]
     """
 
     lags: Integers
@@ -41,7 +39,17 @@ class LagCorrelations(Tabular):
     predicted: Floats | None
 
     def to_rows(self) -> list[dict[str, Any]]:
-        """Return a row for each lag."""
+        """Return a row for each lag.
+
+        Returns
+        -------
+        list of dict
+
+        Examples
+        --------
+        >>> LagCorrelations(np.array([1]), *np.array([[0.2], [0.1], [0.3]]), None).to_rows()
+        [{'lag': 1, 'measured': 0.2, 'measured_low': 0.1, 'measured_high': 0.3, 'predicted': None}]
+        """
         bounds = {"measured_low": self.low, "measured_high": self.high}
         return _rows(lag=self.lags, measured=self.measured, **bounds, predicted=self.predicted)
 
@@ -62,9 +70,8 @@ class DetectorFractions(Tabular):
 
     Examples
     --------
-    >>> import qecfit
-    >>> analysis = qecfit.analyze(qecfit.load_example("raw-surface-code"), method="ml")
-    >>> analysis.experiments[0].detection["Z"].detectors.to_dataframe().columns.tolist()
+    >>> one = DetectorFractions(np.array([1, 2]), np.array([0, 0]), np.array([0.25, 0.75]), None, ((),))
+    >>> one.to_dataframe().columns.tolist()
     ['detector', 'cycle', 'check', 'x', 'y', 'measured', 'predicted']
     """
 
@@ -75,11 +82,34 @@ class DetectorFractions(Tabular):
     positions: tuple[tuple[float, ...], ...]
 
     def by_check(self) -> tuple[Floats, Floats | None]:
-        """Return each check's mean over its cycles: measured, and predicted."""
+        """Return each check's mean over its cycles.
+
+        Returns
+        -------
+        tuple
+            The measured fractions, and the predicted ones or None.
+
+        Examples
+        --------
+        >>> one = DetectorFractions(np.array([1, 2]), np.array([0, 0]), np.array([0.25, 0.75]), None, ((),))
+        >>> one.by_check()
+        (array([0.5]), None)
+        """
         return means_by(self.check, self.measured), means_by(self.check, self.predicted)
 
     def to_rows(self) -> list[dict[str, Any]]:
-        """Return a row for each detector."""
+        """Return a row for each detector.
+
+        Returns
+        -------
+        list of dict
+
+        Examples
+        --------
+        >>> one = DetectorFractions(np.array([1, 2]), np.array([0, 0]), np.array([0.25, 0.75]), None, ((),))
+        >>> one.to_rows()[1]["measured"]
+        0.75
+        """
         x, y = np.array([(*position, np.nan, np.nan)[:2] for position in self.positions])[self.check].T
         places = {"detector": np.arange(len(x)), "cycle": self.cycle, "check": self.check, "x": x, "y": y}
         return _rows(**places, measured=self.measured, predicted=self.predicted)
@@ -132,7 +162,19 @@ class DetectionStatistics(Tabular, Serialized):
         return f"DetectionStatistics(cycles={self.cycles}, shots={self.shots}, memory={memory!r})"
 
     def to_rows(self) -> list[dict[str, Any]]:
-        """Return a row for each cycle."""
+        """Return a row for each cycle.
+
+        Returns
+        -------
+        list of dict
+
+        Examples
+        --------
+        >>> import qecfit
+        >>> analysis = qecfit.analyze(qecfit.load_example("raw-surface-code"), method="ml")
+        >>> analysis.experiments[0].detection["Z"].to_rows()[-1]["cycle"]
+        21
+        """
         return _rows(
             cycle=np.arange(len(self.measured)) + 1, measured=self.measured, predicted=self.predicted
         )

@@ -1,11 +1,16 @@
 """The sentences about raw data that more than one reader needs."""
 
+import os
+import re
 from collections.abc import Sequence
+from pathlib import Path
 
 from qecfit.io.records.hints import Hint, NeedsOptions, map_hint, set_hint
 
 CIRCUIT_HINT = Hint("circuit", "{pauli}_r{cycles}.stim")
 DECODER_HINT = Hint("decoder", "pymatching")
+_CYCLES = re.compile(r"(?i)(?<![a-z])((?:r|k|rounds?|cycles?)[_=-]?)(\d+)")
+_PAULI = re.compile(r"(?<![A-Za-z])[XYZxyz](?![A-Za-z])")
 
 
 def needs_circuit(
@@ -15,8 +20,9 @@ def needs_circuit(
     lines = [f"{hint}" for hint in names]
     if lines and "," in str(names[0].value):
         lines[0] += " (in the circuit's order of measurement)"
+    pattern = _circuits_beside(Path(source)) or CIRCUIT_HINT
     if circuit:
-        lines.append(f"{CIRCUIT_HINT} (the name of each record's noisy stim circuit)")
+        lines.append(f"{pattern} (the name of each record's noisy stim circuit)")
     if decoder:
         lines.append(f"{DECODER_HINT}")
     what = "raw measurements or detection events, which are not yet logical errors" if decoder else "raw bits"
@@ -29,8 +35,24 @@ def needs_circuit(
             f"\nIf they are decoded already, pass {map_hint('prediction')}, or {set_hint('prediction', 0)} "
             "where the outcomes are the failures."
         )
-    hints = [*names, *([CIRCUIT_HINT] if circuit else []), *([DECODER_HINT] if decoder else [])]
+    hints = [*names, *([pattern] if circuit else []), *([DECODER_HINT] if decoder else [])]
     return NeedsOptions(message, hints, contents)
+
+
+def _circuits_beside(source: Path) -> Hint | None:
+    """Suggest the one pattern that gives the names of all the stim files beside the data, if there is one."""
+    if not os.path.isfile(source):
+        return None
+    files = [*source.parent.glob("*.stim")] or [*source.parent.glob("*/*.stim")]
+    names = [file.relative_to(source.parent).as_posix() for file in files]
+    if len(names) == 1:
+        return Hint("circuit", names[0])
+    padded = [len(match[2]) for name in names for match in _CYCLES.finditer(name) if match[2][0] == "0"]
+    cycles = f"{{cycles:0{padded[0]}}}" if padded and padded[0] > 1 else "{cycles}"
+    patterns = {_PAULI.sub("{pauli}", _CYCLES.sub(rf"\1{cycles}", name)) for name in names}
+    if len(patterns) > 1:
+        patterns = {re.sub(r"(?<![A-Za-z])d\d+", "d{distance}", pattern) for pattern in patterns}
+    return Hint("circuit", patterns.pop()) if len(patterns) == 1 else None
 
 
 def needs_outcome(source: str, contents: Sequence[str] = (), *, in_file: bool = False) -> NeedsOptions:

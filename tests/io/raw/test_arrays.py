@@ -109,6 +109,15 @@ def test_stored_counts_cannot_be_decoded_again():
     )
 
 
+def test_the_hints_load_the_file(tmp_path):
+    path, _ = lab.write(tmp_path)
+    with pytest.raises(DataError) as caught:
+        qecfit.load(path)
+    hints = {hint.keyword: hint.value for hint in caught.value.hints}
+    assert hints["circuit"] == "{pauli}_r{cycles:02}.stim"
+    assert qecfit.load(path, **hints).errors.values.tolist() == lab.failures()
+
+
 def test_a_circuit_stored_beside_the_bits(tmp_path):
     path, _ = lab.write(tmp_path, lambda k: lab.split(k) | {"circuit": str(lab.circuit(k))})
     assert qecfit.load(path, **RAW).errors.values.tolist() == lab.failures()
