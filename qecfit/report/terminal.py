@@ -18,7 +18,7 @@ from qecfit.report.wording import details
 from qecfit.report.wording.concerns import Concern, concerns
 from qecfit.report.wording.finding import Finding
 from qecfit.report.wording.findings import findings, overview, title_of
-from qecfit.report.wording.phrases import count, short_names, some
+from qecfit.report.wording.phrases import count, share, short_names, some
 from qecfit.theory.exact.result import TheoryResult
 
 _MOST_ROWS = 40
@@ -67,9 +67,8 @@ def print_analysis(
         out.lines(details.explanations(analysis.experiments))
     else:
         _print_rates(out, analysis)
-    out.line()
     if not verbose and any(fit.determined for e in analysis.experiments for fit in e.fits.values()):
-        out.line(f"{spell('verbose', True)} shows every table and warning.", "dim")
+        out.heading(f"{spell('verbose', True)} shows every table and warning.", "dim")
     if analysis.provenance.credit:
         out.line(f"Credit: {analysis.provenance.credit}", "dim")
 
@@ -118,7 +117,8 @@ def _print_findings(out: Printer, analysis: Analysis, found: Sequence[Finding]) 
         out.line(title, "bold")
     out.line(overview(analysis), "dim")
     out.line()
-    indent = max(len(finding.topic) for finding in found) + 2
+    found = [finding for finding in found if not finding.unanswered]
+    indent = max((len(finding.topic) for finding in found), default=0) + 2
     for finding in found:
         widest = max((len(name) for name, _ in finding.figures), default=0)
         figures = [f"{name.ljust(widest)}  {value}".strip() for name, value in finding.figures]
@@ -131,30 +131,30 @@ def _print_findings(out: Printer, analysis: Analysis, found: Sequence[Finding]) 
 
 def _print_concern(out: Printer, analysis: Analysis, concern: Concern, number: str, verbose: bool) -> None:
     total, concerned = len(analysis.experiments), len(concern.experiments)
-    extent = (
-        ""
-        if total == 1 or not concerned
-        else " (all)"
-        if concerned == total
-        else f" ({concerned:,} of {total:,})"
-    )
-    names, messages = short_names(analysis.experiments), list(concern.messages.items())
+    extent = f" ({share(concerned, total)})" if total > 1 and all(concern.messages.values()) else ""
+    first, *others = _messages(analysis, concern, verbose)
+    out.line(f"{concern.code}{extent}: {first}", lead=number, lead_style=_COLOURS[concern.gravity])
+    for text in others:
+        out.line(text, indent=len(number))
+
+
+def _messages(analysis: Analysis, concern: Concern, verbose: bool) -> list[str]:
+    """Choose what to print of one kind of warning: more for trouble, and no repeats for many experiments."""
+    total, names = len(analysis.experiments), short_names(analysis.experiments)
     texts = [
         message
         if len(found) in (0, total)
-        else f"({some([names[e] for e in found], total if verbose else 2)}) {message}"
-        for message, found in messages
+        else f"[{some([names[e] for e in found], total if verbose else 2)}] {message}"
+        for message, found in concern.messages.items()
     ]
-    if not verbose and len(texts) > (_MOST_MESSAGES if concern.gravity < Gravity.NOTE else 1):
-        # An example shows what the trouble looks like.
-        texts = (
-            [concern.gist, f"For example: {texts[0]}"]
-            if concern.gravity == Gravity.TROUBLE
-            else [concern.gist]
-        )
-    out.line(f"{concern.code}{extent}: {texts[0]}", lead=number, lead_style=_COLOURS[concern.gravity])
-    for text in texts[1:]:
-        out.line(text, indent=len(number))
+    most = _MOST_MESSAGES if concern.gravity == Gravity.TROUBLE else 1
+    if verbose or len(texts) <= most:
+        return texts
+    if total == 1 or not all(concern.messages.values()):
+        return [*texts[: most - 1], f"{texts[most - 1]} ({len(texts) - most:,} more of this kind.)"]
+    return (
+        [concern.gist, f"For example: {texts[0]}"] if concern.gravity == Gravity.TROUBLE else [concern.gist]
+    )
 
 
 def _print_rates(out: Printer, analysis: Analysis) -> None:

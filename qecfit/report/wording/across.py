@@ -91,7 +91,7 @@ def _suppression(analysis: Analysis) -> Finding:
     ]
     if len(fits) == 1 and fits[0].distance_needed.value is not None:
         sentences.append(
-            f"By extrapolation, {fits[0].target_error_per_cycle:g} per cycle needs distance "
+            f"By extrapolation, {fits[0].target_error_per_cycle:g} needs distance "
             f"{format_estimate(fits[0].distance_needed)}."
         )
     gloss = "the factor by which the rate falls from d to d + 2"

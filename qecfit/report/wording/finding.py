@@ -18,6 +18,8 @@ class Finding:
         What the topic means, for the page's reader.
     trouble
         Whether the answer is bad news.
+    unanswered
+        Whether it only says what to measure, which the terminal leaves out.
     """
 
     topic: str
@@ -25,6 +27,7 @@ class Finding:
     sentences: Sequence[str] = ()
     gloss: str = ""
     trouble: bool = False
+    unanswered: bool = False
 
     def __bool__(self) -> bool:
         return bool(self.figures or self.sentences)

@@ -138,16 +138,20 @@ def _fidelity(experiments: Experiments) -> Finding:
     channels = [e.single_cycle for e in ranked or experiments if e.single_cycle]
     sentences = []
     if ranked and any(channel.first_order for channel in channels):
-        sentences.append("From the decay rates, to first order.")
+        sentences.append("From the decays, to first order.")
     if ranked and any(channel.includes_readout for channel in channels):
         sentences.append("It includes preparation and readout, so the cycle's own is at least this.")
     if any(fit.determined for e in experiments for fit in e.decays.values()) or ranked:
         missing = list(dict.fromkeys(basis for channel in channels for basis in channel.missing_bases))
         bases = " and ".join(missing) if len(missing) < 3 else "more bases"
         if missing:
-            sentences.append(f"Measure {bases} to {'close the range' if ranked else 'determine it'}.")
+            sentences.append(f"Measure {bases} {'for one value' if ranked else 'to determine it'}.")
     return Finding(
-        "Fidelity f1", figures, sentences, gloss="the chance that one cycle makes no logical error"
+        "Fidelity f1",
+        figures,
+        sentences,
+        gloss="the chance that one cycle makes no logical error",
+        unanswered=not figures,
     )
 
 
@@ -168,14 +172,10 @@ def _markovian(experiments: Experiments) -> Finding:
         answer = "; ".join(f"{verdict} in {share(tally[verdict], len(judged))}" for verdict in verdicts)
     telling = [e for e in judged if e.markovian.verdict == verdicts[0]]
     evidence, number = _commonest(telling, lambda e: [e.markovian.evidence])[0]
-    if number < len(judged):
-        names = short_names(experiments)
-        whom = (
-            names[next(e for e in telling if e.markovian.evidence == evidence)]
-            if number == 1
-            else f"{number:,} of them"
-        )
-        evidence = f"In {whom}: {evidence}"
+    if len(telling) == 1 < len(experiments):
+        evidence = f"[{short_names(experiments)[telling[0]]}] {evidence}"
+    elif number < len(telling):
+        evidence = f"For example: {evidence}"
     gloss = "whether every cycle acts alike, with no memory"
     return Finding("Markovian", [("", answer)], [evidence], gloss, trouble="violated" in tally)
 
