@@ -1,5 +1,6 @@
-"""Remake the simulated sets in datasets/ from their model files."""
+"""Remake the simulated sets in datasets/ from their model files: all, or those that are named."""
 
+import sys
 from pathlib import Path
 
 import xarray as xr
@@ -8,11 +9,13 @@ from qecfit.io import save
 from qecfit.theory import simulate
 
 FOLDER = Path(__file__).resolve().parents[1] / "datasets"
+SHOTS = {"five-qubit": 100_000, "four-two-two": 20_000, "steane-flag": 20_000}
 MEMORY_CYCLES = (0, 1, 2, 3, 5, 10, 20, 35, 50, 75, 100)
 
 
 def main() -> None:
-    for name, shots in (("five-qubit", 100_000), ("four-two-two", 20_000)):
+    for name in sys.argv[1:] or SHOTS:
+        shots = SHOTS[name]
         model = FOLDER / f"{name}.toml"
         memory = simulate(model, cycles=MEMORY_CYCLES, shots=shots)
         single = simulate(model, cycles=(0, 1), shots=10 * shots, protocol="single-cycle")

@@ -7,7 +7,7 @@ from scipy import stats
 
 from qecfit.data.flips import FlipCounts
 from qecfit.errors import OptionError
-from qecfit.io import example_path, load_example
+from qecfit.io import example_path, load, load_example
 from qecfit.theory import NoiseModel, derive, simulate
 from tests.theory.models import MODELS, random_model
 
@@ -89,7 +89,10 @@ def test_records_of_several_logical_qubits():
 def test_kept_syndromes(name, tmp_path):
     model, path, shots = MODELS[name], tmp_path / "shots.h5", 20_000
     dataset = simulate(model, cycles=[0, 3], shots=shots, bases="Z", syndromes=path)
-    assert dataset.equals(simulate(model, cycles=[0, 3], shots=shots, bases="Z"))
+    assert dataset.drop_vars("packed_syndromes").equals(
+        simulate(model, cycles=[0, 3], shots=shots, bases="Z")
+    )
+    assert load(path, map={"syndromes": "syndromes"}).packed_syndromes.equals(dataset.packed_syndromes)
     with h5py.File(path) as file:
         assert [group["outcome"][:].sum() for group in file.values()] == dataset.errors.values.tolist()
         assert file["record0000/syndromes"].shape == (shots, 0, 2)
@@ -105,7 +108,7 @@ def test_the_seed_fixes_the_counts():
     assert first.equals(again) and not first.equals(other)
 
 
-@pytest.mark.parametrize("name", ["five-qubit", "four-two-two"])
+@pytest.mark.parametrize("name", ["five-qubit", "four-two-two", "steane-flag"])
 def test_bundled_sets_follow_their_models(name):
     dataset = load_example(name)
     assert dataset.attrs["simulated"] == 1 and set(dataset.protocol.values) == {"memory", "single-cycle"}

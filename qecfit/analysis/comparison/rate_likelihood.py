@@ -31,8 +31,8 @@ class RateFit:
     ----------
     rates, scores
         A grid of rates, and by how many standard errors each lies above the best.
-    slow, transient
-        Where transients are summed out: the probability of a slow one, and their mean at each point.
+    transient
+        Where transients are summed out: their mean at each point.
     """
 
     best: Floats
@@ -41,7 +41,6 @@ class RateFit:
     rate_error: Floats
     shifts: Floats
     shift_error: Floats
-    slow: Floats
     transient: Floats
 
     def curves(self) -> list[RateCurve]:
@@ -212,7 +211,6 @@ class RateProfile:
                 [[np.interp(b, rates, s) for s in row.T] for b, row in zip(best, shifts, strict=True)]
             ),
             shift_error=np.sqrt(1 / self._total + (self._centre * error[:, None]) ** 2),
-            slow=np.zeros(len(best)),
             transient=np.zeros(self.weights.shape),
         )
 

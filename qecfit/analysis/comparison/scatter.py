@@ -34,24 +34,23 @@ class Residuals:
     decayed: Floats
     transients: Transients | None = None
 
-    def tangent(self, *, slow: bool) -> Tangent:
-        """Average the settings at each cycle count, and allow either the slow transients or the others."""
-        cycles, first, level = np.unique(self.series.cycles, return_index=True, return_inverse=True)
-        total = np.bincount(level, self.information)
-        residual, decayed = (
-            np.bincount(level, self.information * values) / total for values in (self.residual, self.decayed)
-        )
+    def tangent(self, slow: int | None) -> Tangent:
+        """Average the settings at each cycle count, and allow for the transients of `Transients.linear`."""
+        cycles, level = np.unique(self.series.cycles, return_inverse=True)
+        total, none = np.bincount(level, self.information), np.zeros((len(level), 0))
+        mean, columns = self.transients.linear(slow) if self.transients else (0.0, none)
+        averages = np.zeros((len(cycles), 2 + columns.shape[1]))
+        values = np.column_stack([self.residual - mean, self.decayed, columns])
+        np.add.at(averages, level, values * (self.information / total[level])[:, None])
         return Tangent(
             cycles=cycles,
             shots=np.bincount(level, self.series.shots).astype(float),
-            fitted=decayed,
-            residual=residual,
+            fitted=averages[:, 1],
+            residual=averages[:, 0],
             variance=1 / total,
-            response=decayed,
+            response=averages[:, 1],
             free=np.vander(cycles, 2),
-            transients=self.transients.columns(slow=slow)[first]
-            if self.transients
-            else np.zeros((len(cycles), 0)),
+            transients=averages[:, 2:],
         )
 
 
@@ -78,12 +77,16 @@ class Statistic:
 
 @dataclass(frozen=True, eq=False)
 class ScatterPosterior:
-    """The probability of each pair of an own and a shared scatter, given as indices into `sizes`."""
+    """The probability of each pair of an own and a shared scatter, given as indices into `sizes`.
+
+    `slow` is, for each pair, the probability of a slow transient.
+    """
 
     sizes: Floats
     own: NDArray[np.intp]
     shared: NDArray[np.intp]
     log_weights: Floats
+    slow: Floats
 
     @classmethod
     def of(cls, residuals: Sequence[Residuals], options: Options) -> "ScatterPosterior":
@@ -91,20 +94,27 @@ class ScatterPosterior:
         sizes, log_prior = scatter_prior(options)
         # Where settings share a cycle count, their mean has less of their own scatter.
         repeats = np.array([len(one.series) / len(np.unique(one.series.cycles)) for one in residuals])
-        # What a slow transient explains is not scatter, so the evidence is averaged over having one.
+        # What a slow transient explains is not scatter. So each is tried, in all series at once, beside none.
         slow = max(
-            (one.transients.weight @ one.transients.slow for one in residuals if one.transients), default=0
+            (t.weight[t.slow] for one in residuals if (t := one.transients)), key=len, default=np.zeros(0)
         )
-        evidence = [
-            np.log(weight)
-            + weigh_scatters(
-                [one.tangent(slow=kind) for one in residuals], sizes, repeats**-0.5
-            ).log_likelihood
-            for kind, weight in ((False, 1 - slow), (True, slow))
-            if weight > 0
-        ]
+        log_weights = log_prior + np.array(
+            [
+                np.log(weight)
+                + weigh_scatters(
+                    [one.tangent(kind) for one in residuals], sizes, repeats**-0.5
+                ).log_likelihood
+                for kind, weight in ((None, 1 - slow.sum()), *enumerate(slow))
+            ]
+        )
         own, shared = np.indices(log_prior.shape).reshape(2, -1)
-        posterior = cls(sizes, own, shared, (log_prior + logsumexp(evidence, axis=0)).ravel())
+        posterior = cls(
+            sizes,
+            own,
+            shared,
+            logsumexp(log_weights, axis=0).ravel(),
+            1 - softmax(log_weights, axis=0)[0].ravel(),
+        )
         return posterior if repeats.sum() > 1 else posterior.given(shared == 0)
 
     @property
@@ -130,7 +140,9 @@ class ScatterPosterior:
 
     def given(self, keep: NDArray[np.bool_]) -> "ScatterPosterior":
         """Keep the pairs picked by a mask."""
-        return ScatterPosterior(self.sizes, self.own[keep], self.shared[keep], self.log_weights[keep])
+        return ScatterPosterior(
+            self.sizes, self.own[keep], self.shared[keep], self.log_weights[keep], self.slow[keep]
+        )
 
     def mean(self, values: Floats) -> Floats:
         """Average values that have the size of scatter as their first axis."""

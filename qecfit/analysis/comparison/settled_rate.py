@@ -34,11 +34,16 @@ class Transients:
     mean: Floats
     spread: Floats
 
-    def columns(self, *, slow: bool) -> Floats:
-        """Return C as (point, column), where C C^T is the second moment of the slow kinds, or of the rest."""
-        chosen = self.usual & (self.slow == slow)
+    def linear(self, slow: int | None) -> tuple[Floats | float, Floats]:
+        """Return a mean, and columns (point, column) that standard normal numbers multiply.
+
+        They are those of the slow component with this number, or else the second moment of the others.
+        """
+        if slow is not None and slow < self.slow.sum():
+            return self.mean[self.slow][slow], self.spread[self.slow][slow, :, None]
+        chosen = self.usual & ~self.slow
         root = np.sqrt(self.weight[chosen] / self.weight[chosen].sum())
-        return np.hstack([self.mean[chosen].T * root, self.spread[chosen].T * root])
+        return 0.0, np.hstack([self.mean[chosen].T * root, self.spread[chosen].T * root])
 
 
 def settled_fit(profile: RateProfile, transients: Transients) -> RateFit:
@@ -73,7 +78,6 @@ def settled_fit(profile: RateProfile, transients: Transients) -> RateFit:
         scores=scores,
         shifts=average(shifts),
         shift_error=np.sqrt(plain.shift_error**2 + average(shift_variance)),
-        slow=chances @ transients.slow,
         transient=average(transients.mean + size[..., None] * transients.spread),
     )
     # The widths of the intervals give the error, since a variance would follow the mixture's far tail.

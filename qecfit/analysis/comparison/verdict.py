@@ -104,7 +104,7 @@ def judge(targets: list[Target], options: Options, sharing: int) -> Verdict:
         p_values=families(scatter),
         shot_noise_p_values=families(shot_noise) if sparse else {},
         settled_p_value=_each_and_pooled(list(settled.values()), scatter, sharing),
-        slow=any(scatter.mean(fit.settled.slow) > _SLOW for fit in fits if fit.target.offset is not None),
+        slow=scatter.chances @ scatter.slow > _SLOW and all(target.offset is not None for target in targets),
         rates={at: fit.rate(scatter) for at, fit in rated.items()},
         rate_scores={at: float(scatter.score(test)) for at, test in settled.items()},
         scatter=scatter.typical if scatter.evident and not sparse else None,

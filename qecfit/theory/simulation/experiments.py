@@ -15,6 +15,7 @@ from qecfit.core.options import require_whole
 from qecfit.core.spelling import spell
 from qecfit.data.flips import MAX_FULL_QUBITS, FlipCounts
 from qecfit.errors import ModelError, OptionError, did_you_mean
+from qecfit.syndromes.counts import count_syndromes
 from qecfit.theory.exact.result import cycle_counts
 from qecfit.theory.model.code import Bits, pack
 from qecfit.theory.model.ends import covers
@@ -62,7 +63,8 @@ def simulate(
         every preparation and readout of the model that serves it.
     syndromes
         An HDF5 file in which to keep each shot's outcome, and the syndrome that each cycle acted on as
-        (shot, cycle, check). ``load(path, map={"syndromes": "syndromes"})`` reads it.
+        (shot, cycle, check). `load` reads it. The dataset that is returned then also holds the syndromes'
+        statistics, so that `analyze` tests them for memory.
 
     Returns
     -------
@@ -116,7 +118,8 @@ def simulate(
             blocks: Iterable[tuple[Bits, Bits]] = frames.shots(setting, shots, keep=file is not None)
             if file is not None:
                 blocks = stored(blocks, file, setting, shots)
-            flips, common = _count(basis, blocks), setting | {"shots": shots}
+            flips, packed = _count(basis, blocks)
+            common = setting | {"shots": shots} | ({} if file is None else {"packed_syndromes": packed})
             if protocol == "rb" or len(basis) == 1:
                 rows.append(common | {"errors": shots - flips.counts.get("0" * len(basis), 0)})
             else:
@@ -126,12 +129,17 @@ def simulate(
     return validate(xr.Dataset(columns, attrs=attrs))
 
 
-def _count(basis: str, blocks: Iterable[tuple[Bits, Bits]]) -> FlipCounts:
+def _count(basis: str, blocks: Iterable[tuple[Bits, Bits]]) -> tuple[FlipCounts, str]:
+    """Return the patterns of logical flips, and the statistics of any syndromes as text."""
     patterns: Counter[int] = Counter()
-    for flips, _ in blocks:
+    total = None
+    for flips, syndromes in blocks:
         seen, counts = np.unique(pack(flips.T), return_counts=True)
         patterns.update(dict(zip(seen.tolist(), counts.tolist(), strict=True)))
-    return FlipCounts(basis, {f"{pattern:0{len(basis)}b}": n for pattern, n in patterns.items()})
+        if syndromes.size:
+            total = count_syndromes(syndromes) if total is None else total + count_syndromes(syndromes)
+    flipped = FlipCounts(basis, {f"{pattern:0{len(basis)}b}": n for pattern, n in patterns.items()})
+    return flipped, "" if total is None else total.to_text()
 
 
 def _require_room(path: object, bits: int) -> None:
