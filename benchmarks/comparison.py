@@ -1,6 +1,7 @@
-"""How often the comparison with a model gives each verdict: ``python -m benchmarks.comparison [TRIALS]``.
+"""How often the comparison gives each verdict: ``python -m benchmarks.comparison [TRIALS] [WORD...]``.
 
-Counts are drawn from the exact curves of the true model, and held against the nominal one.
+Counts are drawn from the exact curves of the true model, and held against the nominal one. Words pick the
+rows whose names hold one of them.
 """
 
 import sys
@@ -170,7 +171,7 @@ def main() -> None:
     trials = int(sys.argv[1]) if len(sys.argv) > 1 else 400
     print(f"| data ({trials} trials) | inconsistent | as rate | as preparation or readout | ratio held |")
     print("|---|---|---|---|---|")
-    for row in rows():
+    for row in [row for row in rows() if any(word in row.name for word in sys.argv[2:] or [""])]:
         causes, held = row.run(trials)
         counts = trials - causes[None], causes["rate"], causes["preparation-or-readout"]
         print(f"| {row.name} | {' | '.join(f'{n / trials:.1%}' for n in counts)} | {held:.1%} |", flush=True)

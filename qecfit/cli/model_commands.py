@@ -32,17 +32,24 @@ def theory(
     matrices: Annotated[
         bool, option("--matrices", None, "Print JSON with the transition matrix and channels.")
     ] = False,
+    budget: Annotated[bool, option("--budget", None, "Also rank the noise sources by their effect.")] = False,
 ) -> None:
     """Derive the Markovian model from a noise model."""
     if cycles is not None:
         settings["cycles"] = _cycle_counts(cycles)
     result = qecfit.derive(model, **settings)
+    sources = qecfit.error_budget(model) if budget else None
     if as_json or matrices:
-        print_json(result.to_dict(matrices=matrices))
+        extra = {} if sources is None else {"budget": [entry.to_dict() for entry in sources]}
+        print_json(result.to_dict(matrices=matrices) | extra)
     else:
+        from qecfit.report.printer import Printer
+        from qecfit.report.tables.budget import budget_table
         from qecfit.report.terminal import print_theory
 
         print_theory(result, console())
+        if sources:
+            Printer(console()).table(budget_table(sources).keep())
 
 
 def simulate(

@@ -6,7 +6,8 @@ import numpy as np
 
 from qecfit.analysis.comparison.rate_curve import RateCurve
 from qecfit.analysis.comparison.rate_likelihood import RateFit
-from qecfit.analysis.comparison.scatter import Residuals, ScatterPosterior, Statistic
+from qecfit.analysis.comparison.residuals import Residuals
+from qecfit.analysis.comparison.scatter import ScatterPosterior, Statistic
 from qecfit.analysis.comparison.settled_rate import settled_fit
 from qecfit.analysis.comparison.target import Target
 from qecfit.core.options import Options
@@ -46,13 +47,14 @@ class FittedTarget:
         predicted = self.target.rate
         assert predicted is not None
         error = np.hypot(fit.rate_error, np.ptp(predicted.at(np.array([-0.5, 0.5]))))
-        transient = fit.rate_error**2 - self.profile.fit.rate_error**2 + self.target.transient_error**2
+        common = fit.rate_error**2 - self.profile.fit.rate_error**2 + self.target.transient_error**2
+        common += (self.profile.drift * self.profile.first_rate) ** 2
         return Statistic(
             scores=np.array([curve.score_against(predicted) for curve in fit.curves()]),
             response=self._response(error),
             cycles=self.target.series.cycles,
             precision=predicted.best / error,
-            transient=np.minimum(np.sqrt(transient) / error, 1),
+            common=np.minimum(np.sqrt(common) / error, 1),
         )
 
     def level(self) -> Statistic | None:
@@ -65,7 +67,10 @@ class FittedTarget:
             return None
         scores, influence = self.profile.level(target.rate.best, known)
         precision = target.rate.best * influence @ series.cycles
-        return Statistic(scores, influence * self.profile.decayed, series.cycles, precision)
+        drift = self.profile.drift * influence @ self.profile.decayed
+        scale = 1 / np.hypot(1, drift)
+        response = scale[:, None] * influence * self.profile.decayed
+        return Statistic(scale * scores, response, series.cycles, scale * precision, scale * drift)
 
     def amplitudes(self) -> list[Statistic]:
         """Return the score of each amplitude that the model predicts."""

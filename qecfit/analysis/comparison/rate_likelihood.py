@@ -67,6 +67,8 @@ class RateProfile:
         The result, and the deviance that it leaves.
     first_rate, decayed
         The rate without scatter, and that times each point's cycles.
+    drift
+        The relative error that drifting batches leave in the mean rate.
     residual, information
         Each point's residual in -ln(lambda), and one over its variance.
     rate_influence
@@ -84,30 +86,33 @@ class RateProfile:
         reach: float = 0.0,
     ) -> None:
         self.series, self.offset, self._starts = series, offset, series.starts
+        self.drift = series.spread.drift / math.sqrt(series.spread.count)
         self.has_rate = len(series) > len(series.settings)
         # Where later points fix the decay, the point at 0 cycles must not keep its amplitude below 1.
         later = np.add.reduceat(series.cycles > 0, self._starts, dtype=int)[series.setting]
         self._binding = (series.cycles > 0) | (later < 2)
         rate, shifts = self._first_fit()
-        probability, slope = self._response(offset + shifts[series.setting] + rate * series.cycles)
+        probability, slope = self._response(offset + shifts[series.setting] + rate * series.exposure)
         probability = np.where(self._binding, probability, series.errors / series.shots)
         # The floor keeps a point at which nothing failed from seeming exact.
         self._variance = probability * (1 - probability) + 1 / series.shots
         gain = series.shots * slope**2 / self._variance
-        self.first_rate, self.decayed = rate, rate * series.cycles
+        self.first_rate, self.decayed = rate, rate * series.exposure
         spread = (scatters[:, None] ** 2 + series.known_scatter**2) * self.decayed**2
         self.weights = 1 / (1 + inflation(rate) + gain * (spread + allowance(rate, shifts) ** 2))
         self.information = np.maximum(self.weights * gain, 1e-12)
 
         # The straight line through the points, in cycles from each setting's centre of information.
         self._total = np.add.reduceat(self.information, self._starts, axis=-1)
-        self._centre = np.add.reduceat(self.information * series.cycles, self._starts, axis=-1) / self._total
-        distance = series.cycles - self._centre[:, series.setting]
+        self._centre = (
+            np.add.reduceat(self.information * series.exposure, self._starts, axis=-1) / self._total
+        )
+        distance = series.exposure - self._centre[:, series.setting]
         on_rate = (self.information * distance**2).sum(axis=-1) if self.has_rate else np.ones(len(scatters))
         self.rate_influence = self.information * distance / on_rate[:, None]
         self.fit = self._scan(rate, reach, on_rate**-0.5)
 
-        fitted = offset + self.fit.shifts[:, series.setting] + self.fit.best[:, None] * series.cycles
+        fitted = offset + self.fit.shifts[:, series.setting] + self.fit.best[:, None] * series.exposure
         # Below 0 the curve has no probability, which only a point at 0 cycles can meet. It goes on straight.
         excess = series.errors / series.shots - self._response(fitted)[0] - slope * np.minimum(fitted, 0)
         self.residual = excess * np.sqrt(self.weights * series.shots / self._variance / self.information)
@@ -120,7 +125,7 @@ class RateProfile:
             np.add.reduceat(self.information[:, None] * values, self._starts, axis=-1) / self._total[:, None]
         )
         shifts = means - rate[..., None] * self._centre[:, None]
-        return shifts, rate, values - shifts[..., series.setting] - rate[..., None] * series.cycles
+        return shifts, rate, values - shifts[..., series.setting] - rate[..., None] * series.exposure
 
     def shift_influence(self, setting: int) -> Floats:
         """Return the change of one setting's shift per change of each point's -ln(lambda)."""
@@ -130,9 +135,9 @@ class RateProfile:
     def level(self, rate: float, used: NDArray[np.bool_]) -> tuple[Floats, Floats]:
         """Return the score of the `used` points against the curve with no shift, and each one's influence."""
         series = self.series
-        probability, slope = self._response(self.offset + rate * series.cycles)
+        probability, slope = self._response(self.offset + rate * series.exposure)
         variance = probability * (1 - probability) + 1 / series.shots
-        factors = self.weights * used * slope * series.cycles / variance
+        factors = self.weights * used * slope * series.exposure / variance
         # The larger of the two variances keeps a few unexpected failures from counting as a discovery.
         noise = np.sqrt((factors**2 / self.weights) @ (series.shots * np.maximum(variance, self._variance)))
         factors = factors / np.maximum(noise, _TINY)[:, None]
@@ -151,7 +156,7 @@ class RateProfile:
             return deviance, shifts
         series, weights = self.series, weights[:, None]
         n, y = series.shots, series.errors
-        base = self.offset + rates[:, None] * series.cycles
+        base = self.offset + rates[:, None] * series.exposure
         floor = np.minimum.reduceat(np.where(self._binding, base, np.inf), self._starts, axis=-1)
         base = base - floor[:, series.setting]
         # Bisect on the logarithm of each setting's smallest exponent, which keeps every probability valid.
@@ -202,11 +207,15 @@ class RateProfile:
         distance = np.clip(distance - 0.5 / math.sqrt(series.errors.sum() + 1), 0, MAX_SCORE)
         above = rates > best[:, None]
         rising = np.maximum.accumulate(distance * above, axis=1)
+        scores = rising - np.maximum.accumulate((distance * ~above)[:, ::-1], axis=1)[:, ::-1]
+        stretch = np.hypot(1, self.drift * centre / error)
+        for row in np.flatnonzero(stretch > 1):
+            scores[row] = np.interp(best[row] + (rates - best[row]) / stretch[row], rates, scores[row])
         return RateFit(
             best=best,
             rates=rates,
-            scores=rising - np.maximum.accumulate((distance * ~above)[:, ::-1], axis=1)[:, ::-1],
-            rate_error=error,
+            scores=scores,
+            rate_error=error * stretch,
             shifts=np.array(
                 [[np.interp(b, rates, s) for s in row.T] for b, row in zip(best, shifts, strict=True)]
             ),

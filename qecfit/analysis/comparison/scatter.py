@@ -13,45 +13,13 @@ from numpy.typing import NDArray
 from scipy.special import logsumexp, softmax
 
 from qecfit.analysis.comparison.rate_curve import mixed_score
-from qecfit.analysis.comparison.settled_rate import Transients
+from qecfit.analysis.comparison.residuals import Residuals, scatter_evidence
 from qecfit.core.options import Options
-from qecfit.inference.decay.series import Floats, Series
-from qecfit.inference.joint.evidence import weigh_scatters
+from qecfit.inference.decay.series import Floats
 from qecfit.inference.joint.shared_scatter import scatter_prior
-from qecfit.inference.joint.tangent import Tangent
 
 # Scatter is reported once less than this posterior weight is left on none.
 _EVIDENT = 0.01
-
-
-@dataclass(frozen=True, eq=False)
-class Residuals:
-    """A series about a curve: each point's residual and precision in -ln(lambda), and rate times cycles."""
-
-    series: Series
-    residual: Floats
-    information: Floats
-    decayed: Floats
-    transients: Transients | None = None
-
-    def tangent(self, slow: int | None) -> Tangent:
-        """Average the settings at each cycle count, and allow for the transients of `Transients.linear`."""
-        cycles, level = np.unique(self.series.cycles, return_inverse=True)
-        total, none = np.bincount(level, self.information), np.zeros((len(level), 0))
-        mean, columns = self.transients.linear(slow) if self.transients else (0.0, none)
-        averages = np.zeros((len(cycles), 2 + columns.shape[1]))
-        values = np.column_stack([self.residual - mean, self.decayed, columns])
-        np.add.at(averages, level, values * (self.information / total[level])[:, None])
-        return Tangent(
-            cycles=cycles,
-            shots=np.bincount(level, self.series.shots).astype(float),
-            fitted=averages[:, 1],
-            residual=averages[:, 0],
-            variance=1 / total,
-            response=averages[:, 1],
-            free=np.vander(cycles, 2),
-            transients=averages[:, 2:],
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,15 +32,15 @@ class Statistic:
         The score's change per relative change of the rate in each point's run, and that point's cycle count.
     precision
         Its change per relative change of the rate in all runs, by which series are pooled.
-    transient
-        The part of its standard deviation that is due to transients, which are alike in all series.
+    common
+        The part of its standard deviation that is alike in all series: from transients and drifting batches.
     """
 
     scores: Floats
     response: Floats
     cycles: Floats
     precision: Floats | float = 1.0
-    transient: Floats | float = 0.0
+    common: Floats | float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,30 +60,12 @@ class ScatterPosterior:
     def of(cls, residuals: Sequence[Residuals], options: Options) -> "ScatterPosterior":
         """Weigh the pairs. Shot noise that series have in common passes for shared scatter."""
         sizes, log_prior = scatter_prior(options)
-        # Where settings share a cycle count, their mean has less of their own scatter.
-        repeats = np.array([len(one.series) / len(np.unique(one.series.cycles)) for one in residuals])
-        # What a slow transient explains is not scatter. So each is tried, in all series at once, beside none.
-        slow = max(
-            (t.weight[t.slow] for one in residuals if (t := one.transients)), key=len, default=np.zeros(0)
-        )
-        log_weights = log_prior + np.array(
-            [
-                np.log(weight)
-                + weigh_scatters(
-                    [one.tangent(kind) for one in residuals], sizes, repeats**-0.5
-                ).log_likelihood
-                for kind, weight in ((None, 1 - slow.sum()), *enumerate(slow))
-            ]
-        )
+        evidence = scatter_evidence(residuals, sizes)
         own, shared = np.indices(log_prior.shape).reshape(2, -1)
-        posterior = cls(
-            sizes,
-            own,
-            shared,
-            logsumexp(log_weights, axis=0).ravel(),
-            1 - softmax(log_weights, axis=0)[0].ravel(),
-        )
-        return posterior if repeats.sum() > 1 else posterior.given(shared == 0)
+        log_weights, slow = log_prior + logsumexp(evidence, axis=0), 1 - softmax(evidence, axis=0)[0]
+        posterior = cls(sizes, own, shared, log_weights.ravel(), slow.ravel())
+        alone = len(residuals) == 1 and len(residuals[0].series.settings) == 1
+        return posterior.given(shared == 0) if alone else posterior
 
     @property
     def row(self) -> NDArray[np.intp]:
@@ -167,7 +117,7 @@ class ScatterPosterior:
             response=np.hstack([weight[:, None] * one.response for weight, one in pairs]),
             cycles=np.concatenate([one.cycles for one in statistics]),
         )
-        alike = np.array([weight * one.transient for weight, one in pairs])
+        alike = np.array([weight * one.common for weight, one in pairs])
         added = alike.sum(axis=0) ** 2 - (alike**2).sum(axis=0) + min(sharing, len(statistics)) - 1
         copies = np.sum([weight[self.row] * np.sqrt(self._variance(one)) for weight, one in pairs], axis=0)
         deviation = np.minimum(np.sqrt(self._variance(pooled) + added[self.row]), np.maximum(copies, 1e-300))

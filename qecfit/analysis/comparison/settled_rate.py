@@ -34,16 +34,10 @@ class Transients:
     mean: Floats
     spread: Floats
 
-    def linear(self, slow: int | None) -> tuple[Floats | float, Floats]:
-        """Return a mean, and columns (point, column) that standard normal numbers multiply.
-
-        They are those of the slow component with this number, or else the second moment of the others.
-        """
-        if slow is not None and slow < self.slow.sum():
-            return self.mean[self.slow][slow], self.spread[self.slow][slow, :, None]
+    def fast_variance(self) -> Floats:
+        """Return each point's mean square of the usual transients that are not slow."""
         chosen = self.usual & ~self.slow
-        root = np.sqrt(self.weight[chosen] / self.weight[chosen].sum())
-        return 0.0, np.hstack([self.mean[chosen].T * root, self.spread[chosen].T * root])
+        return np.asarray(np.average((self.mean**2 + self.spread**2)[chosen], 0, self.weight[chosen]))
 
 
 def settled_fit(profile: RateProfile, transients: Transients) -> RateFit:

@@ -85,7 +85,7 @@ class Target:
                 # A point at 0 cycles need not lie on the curve at all. `transients` covers the others.
                 size, relaxation = _TRANSIENT_PER_MISFIT * (rate + first), 0.0
             else:
-                misfit = first - (offset + predicted * series.cycles)[series.starts]
+                misfit = first - (offset + predicted * series.exposure)[series.starts]
                 size, relaxation = (
                     _TRANSIENT_PER_MISFIT * np.maximum(abs(misfit), abs(shifts)),
                     self.relaxation,

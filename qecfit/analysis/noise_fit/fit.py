@@ -111,6 +111,8 @@ def fit_noise(
         if unexplained := bool(chdtrc(freedom, deviance) < _DOUBT):
             score = max(score, stdtrit(freedom, (1 + options.confidence) / 2)) * math.sqrt(deviance / freedom)
         notices.append(wording.misfit(math.hypot(*scatter.typical), unexplained=unexplained))
+    elif likelihood.drift:
+        score = likelihood.critical_score(best, scatter.given(scatter.row == 0), options.confidence)
     if profile is None:
         profile = adjustable.builder.exact_cost()[1] <= _MAX_PROFILE_OPERATIONS
     strengths, combinations = _intervals(likelihood, best, deviance, score, profile=profile)

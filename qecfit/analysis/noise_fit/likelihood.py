@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from qecfit.analysis.comparison.compare import shared_shots
-from qecfit.analysis.comparison.scatter import Residuals, ScatterPosterior
+from qecfit.analysis.comparison.residuals import Residuals
+from qecfit.analysis.comparison.scatter import ScatterPosterior
 from qecfit.analysis.comparison.target import exponent
 from qecfit.core.options import Options
 from qecfit.data.experiments import Experiment
@@ -33,6 +34,8 @@ class NoiseLikelihood:
         The (pauli, prep, meas) that were left out because the model lacks them.
     singles_unused
         Why single-cycle records were left out, if they were: ``"references"`` or ``"no-channel"``.
+    own, shared, drift
+        The relative scatters that are allowed for, and the relative error that drifting batches leave.
     sharing
         The most series that were read from the same shots. They count as copies, which is cautious.
     """
@@ -63,6 +66,7 @@ class NoiseLikelihood:
         self._run = np.unique(cycles, return_inverse=True)[1]
         self._response = np.zeros(len(cycles))
         self.own = self.shared = 0.0
+        self.drift = max((one.spread.drift / one.spread.count**0.5 for one in self.series), default=0.0)
 
     def probabilities(self, factors: Floats) -> Floats:
         """Return each point's failure probability."""
@@ -75,7 +79,11 @@ class NoiseLikelihood:
                     transfer.match(name, *names),
                 )
                 deficits = [Chain.of(transfer, pauli, *ends or ()).deficits(cycles) for pauli in read]
-                parts.append(series.outcome.asymptote * np.mean(deficits, axis=0))
+                deficit = np.mean(deficits, axis=0)
+                if series.exposure_ratio is not None:
+                    # Summed batches of different rates decay more slowly than their mean rate says.
+                    deficit = -np.expm1(-exponent(deficit) * series.exposure_ratio[series.setting == at])
+                parts.append(series.outcome.asymptote * deficit)
         if self.singles:
             channel = transfer.cycle.sum(axis=1) @ transfer.cycle[:, :, 0].sum(axis=0)
             for name, series in self.singles.items():
@@ -162,7 +170,7 @@ class NoiseLikelihood:
         runs = np.array([np.bincount(self._run, self._response * one) for one in influence.T])
         own, shared = (scatter.sizes[at, None] ** 2 for at in (scatter.own, scatter.shared))
         apart = self.sharing * ((influence**2).sum(axis=0) + own * (self._response**2 @ influence**2))
-        deviation = np.sqrt(apart + shared * (runs**2).sum(axis=1))
+        deviation = np.sqrt(apart + shared * (runs**2).sum(axis=1) + (self.drift * runs.sum(axis=1)) ** 2)
 
         def excess(score: Floats) -> tuple[Floats, Floats]:
             tail = scatter.chances @ ndtr(-score / deviation)

@@ -54,8 +54,6 @@ class Chain:
         at_ends = np.stack([flipping_errors(pauli) for pauli in read], axis=1)
         return cls(gamma, flips, start.sum(axis=0)[:, None], start.T @ at_ends, readout.T @ at_ends)
 
-    of_pauli = of
-
     @property
     def matrix(self) -> Floats:
         """T."""

@@ -3,19 +3,21 @@ import pickle
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 from benchmarks.comparison import FIVE, FOUR, OPTIONS, REPETITION, draw, rows, scaled, verdict
 from qecfit.analysis.comparison.compare import compare
 from qecfit.analysis.comparison.reference import Reference, prepare_reference
+from qecfit.analysis.noise_fit.fit import fit_noise
 from qecfit.core.options import Options
 from qecfit.data.experiments import split_experiments
 from qecfit.errors import ModelError
 from qecfit.inference.channel.estimation import estimate_single_cycle
 from qecfit.inference.decay.fitting import fit_series
 from qecfit.inference.decay.selection import rb_series, series_by_pauli
-from qecfit.io import example_path, load_example, save
+from qecfit.io import example_path, load, load_example, save
 from qecfit.theory import derive, simulate
 
 ROWS = {row.name: row for row in rows()}
@@ -122,6 +124,25 @@ def test_preparations_and_readouts_are_matched_by_name():
     renamed = compared(data.assign(prep=data.prep + "er"), model)
     assert renamed.verdict == "consistent" and codes(renamed) == {"setting-not-in-model"}
     assert renamed.to_rows()[0]["predicted_amplitude"] is None
+
+
+def test_drifting_batches_are_held_to_their_mean_rate(rng):
+    # Sixteen sweeps with 30% drift fix the mean rate to 7%, and their sum is no exponential.
+    theory, cycles = derive(REPETITION), np.array([2, 5, 10, 20, 40, 70, 100])
+    factors = np.exp(0.3 * rng.standard_normal(16))
+    sweeps = [draw(theory, rng, bases="Z", cycles=cycles, rate=f) for f in 1.05 * factors / factors.mean()]
+    columns = {
+        "cycles": np.tile(cycles, 16),
+        "batch": np.arange(16).repeat(7),
+        "shots": 100_000,
+        "pauli": "Z",
+    }
+    data = load(pd.DataFrame(columns | {"errors": np.concatenate([s.records.errors for s in sweeps])}))
+    result = compared(data, theory)
+    assert result.verdict == "consistent" and "model-scatter" not in codes(result)
+    assert result.paulis["Z"].rate_ratio.value == pytest.approx(1.05, abs=0.02)
+    factor = fit_noise(data, REPETITION, vary=["cycle"], profile=False).strengths["cycle"].factor
+    assert factor.holds(1) and factor.value == pytest.approx(1.05**0.5, abs=0.02)
 
 
 def test_one_cycle_count_cannot_name_the_cause(rng):
