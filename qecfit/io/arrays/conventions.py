@@ -31,13 +31,16 @@ _DEFAULT_FILLS = {
 }
 
 
-def default_fill(dtype: np.dtype[Any], attrs: Mapping[str, Any]) -> list[Any]:
+def default_fill(stored: Array, attrs: Mapping[str, Any]) -> list[Any]:
     """List netCDF's own fill value for a variable that declares none."""
-    code = dtype.str[1:]
+    code = stored.dtype.str[1:]
     # Read as unsigned, the fill value of a byte is 129, which is an ordinary count.
     if "_FillValue" in attrs or code not in _DEFAULT_FILLS or (code == "i1" and _is_unsigned(attrs)):
         return []
-    return [dtype.type(_DEFAULT_FILLS[code])]
+    # Among bits that are packed into bytes, 255 is eight ones.
+    if code == "u1" and stored.size >= 1000 and not np.isin(stored.corner(), (0, 1, 2, 255)).all():
+        return []
+    return [stored.dtype.type(_DEFAULT_FILLS[code])]
 
 
 def decoded(array: Array, fills: Sequence[Any] = ()) -> Array:

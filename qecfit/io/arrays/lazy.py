@@ -67,6 +67,13 @@ class Array:
         whole = cache(lambda: read().reshape(self.shape))
         return replace(self, read=whole, block=lambda index: whole()[index], chunks=(1,) * len(self.shape))
 
+    def corner(self) -> Column:
+        """Read a sample: the first values, up to 1000 along the longest axis and 4 along the others."""
+        longest = int(np.argmax(self.shape)) if self.shape else 0
+        return self.block(
+            tuple(slice(0, min(n, 1000 if at == longest else 4)) for at, n in enumerate(self.shape))
+        )
+
     @property
     def size(self) -> int:
         """The number of values."""

@@ -61,8 +61,7 @@ def notice_per_shot_errors(bundle: "Bundle", options: ReadOptions) -> None:
 def _starts_with_bits(array: Array) -> bool:
     if array.dtype.kind not in "iuf" or max(array.shape) < 50:
         return False
-    index = tuple(slice(0, min(length, 1000 if length == max(array.shape) else 4)) for length in array.shape)
-    values = array.block(index)
+    values = array.corner()
     taken = values[~np.isnan(values)]
     return bool(taken.size and np.isin(taken, (0, 1, -1)).all())
 

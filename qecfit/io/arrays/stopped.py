@@ -45,7 +45,12 @@ def without_zero_tails(source: str, array: Array, ordered: Mapping[str, Column])
         return array
     if start:
         ones, ends, taken = _scan(array, rows, 0)
-    stops = np.full(ones.shape, total)
+    stops, held = np.full(ones.shape, total), taken
+    # If all rows end together, the one with most ones shows it for those with too few to tell.
+    best, end = tuple(map(int, np.unravel_index(ones.argmax(), ones.shape))), int(ends.max())
+    room = math.log(max(taken[best], 1) / max(end, 1))
+    if ones[best] * room > _IMPOSSIBLE and _spread_ones(array, rows, best, end) * room > _IMPOSSIBLE:
+        stops[...], taken = end, np.minimum(taken, end)
     surprise = ones * np.log(np.maximum(taken, 1) / np.maximum(ends, 1))
     doubts = []
     for row in map(tuple, np.argwhere(surprise > _IMPROBABLE)):
@@ -75,7 +80,7 @@ def without_zero_tails(source: str, array: Array, ordered: Mapping[str, Column])
     if (stops == total).all():
         return array
     doubt = Doubt(
-        f"{source}, {array.path}: {np.maximum(taken - stops, 0).sum():,} of {taken.sum():,} shots are "
+        f"{source}, {array.path}: {np.maximum(held - stops, 0).sum():,} of {held.sum():,} shots are "
         "more zeros in a row than chance allows, as if the run stopped early, and are left out. If they "
         f"were taken, pass {set_hint('shots', total)}.",
         kind="zero-tail",

@@ -250,10 +250,11 @@ def _bits(source: str, array: Array, index: tuple[slice, ...], signs: bool) -> t
     if (bad := ~present & ~np.isnan(values)).any():
         inner = np.unravel_index(bad.argmax(), bad.shape)
         at = ", ".join(str(part.start + offset) for part, offset in zip(index, inner, strict=True))
+        mixed = " Both 0 and -1 occur, as when a run leaves one of them where it took no shot."
         raise DataError(
             f"{source}, {array.path}[{at}]: the value is {shown(values[inner])}, where "
-            f"{'+1 or -1' if signs else '0 or 1'} is expected. Store one decoded value for each shot, with "
-            "NaN for a shot not taken."
+            f"{'+1 or -1' if signs else '0 or 1'} is expected.{mixed if values[inner] in (0, -1) else ''} "
+            "Store one decoded value for each shot, with NaN for a shot not taken."
         )
     return bits, present
 

@@ -369,5 +369,5 @@ def _lazy(name: str, variable: xr.Variable) -> Array:
     )
     # xarray leaves in what the netCDF library puts where nothing was written.
     from_file = variable.encoding.get("dtype") == array.dtype and "_FillValue" not in variable.encoding
-    fills = default_fill(array.dtype, variable.attrs | variable.encoding) if from_file else []
+    fills = default_fill(array, variable.attrs | variable.encoding) if from_file else []
     return array if array.dtype.kind == "O" else decoded(array, fills)

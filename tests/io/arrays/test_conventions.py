@@ -64,6 +64,21 @@ def test_missing_shots(tmp_path, attrs):
     assert counts(load(tmp_path / "a.nc")) == counted(bits)
 
 
+def test_a_byte_of_eight_ones_is_not_the_default_fill(tmp_path):
+    stim = pytest.importorskip("stim")
+    circuit = stim.Circuit.generated(
+        "surface_code:rotated_memory_z", distance=3, rounds=3, before_measure_flip_probability=0.02
+    )
+    bits = circuit.compile_sampler(seed=1).sample(3000)
+    packed = np.packbits(bits, axis=1, bitorder="little")
+    packed[::50, 1] = 255
+    with netCDF4.Dataset(tmp_path / "a.nc", "w") as file:
+        file.setncatts({"pauli": "Z", "cycles": 3})
+        dims = [file.createDimension(*pair) for pair in zip(("shot", "byte"), packed.shape, strict=True)]
+        file.createVariable("measurements", "u1", dims)[:] = packed
+    assert load(tmp_path / "a.nc", circuit=circuit, decoder="pymatching").shots.values.tolist() == [3000]
+
+
 def test_packed_outcomes(tmp_path):
     with netcdf(tmp_path / "a.nc") as file:
         file.createDimension("shot", 2000)

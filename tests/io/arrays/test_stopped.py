@@ -33,9 +33,16 @@ def test_a_run_that_stopped_at_60_percent(tmp_path, role):
     arrays = {"outcome": outcomes(20_000) ^ guess, "prediction": guess}
     arrays[role][:, 12_000:] = 0
     data = load(stored(tmp_path / "a.h5", **arrays))
-    ends = [np.flatnonzero(row)[-1] + 1 for row in arrays[role]]
-    assert counts(data) == counted([row[:end] for row, end in zip(outcomes(20_000), ends, strict=True)])
+    end = np.flatnonzero(arrays[role].any(axis=0))[-1] + 1
+    assert counts(data) == counted(outcomes(20_000)[:, :end])
     assert "stopped early" in doubts(data)
+
+
+def test_a_run_that_stopped_within_a_row(tmp_path):
+    bits = outcomes()
+    bits[4, 1000:] = bits[5] = 0
+    end = np.flatnonzero(bits[4])[-1] + 1
+    assert counts(load(stored(tmp_path / "a.h5", outcome=bits))) == counted([*bits[:4], bits[4, :end]])
 
 
 def test_weaker_evidence_is_doubted_and_nothing_is_left_out():

@@ -97,16 +97,16 @@ class _Values:
         if dtype.kind not in "iuf" or "_FillValue" in attrs:
             return []
         fill = self.dataset.fillvalue
-        if "_Unsigned" in attrs:
-            return [fill] if fill in default_fill(dtype, attrs) else []
+        if "_Unsigned" in attrs or (dtype == np.uint8 and fill == 255):
+            return [fill] if fill in default_fill(self.stored, attrs) else []
         if fill == -1:  # it is data among outcomes of +1 and -1
-            corner = tuple(
-                slice(0, min(n, 1000 if n == max(self.stored.shape) else 4)) for n in self.stored.shape
-            )
-            return [] if np.isin(self.stored.block(corner), (1, -1)).all() else [fill]
+            return [] if np.isin(self.stored.corner(), (1, -1)).all() else [fill]
         largest = (np.finfo if dtype.kind == "f" else np.iinfo)(dtype).max
         nines = fill >= 999 and set(f"{fill:.0f}") == {"9"}
-        return [fill] if fill < 0 or nines or fill in (largest, *default_fill(dtype, attrs)) else []
+        is_marker = (
+            fill < 0 or nines or fill == largest or (fill and fill in default_fill(self.stored, attrs))
+        )
+        return [fill] if is_marker else []
 
     def check_whole(self) -> None:
         self._check_bytes(self.stored.size * max(self.stored.dtype.itemsize, 8), limits.MAX_ARRAY_BYTES)

@@ -44,7 +44,8 @@ def find_gaps(dataset: Any, files: OpenFiles, depth: int = 0) -> Gaps | None:
     if dataset.is_virtual:
         return _virtual_gaps(dataset, files, depth)
     if dataset.external:
-        return _check_external(dataset)
+        _check_external(dataset)
+        return None
     _load_filters(dataset)
     cause = "not all of it was written"
     if not dataset.size or (dataset.chunks is None and dataset.id.get_storage_size()):
@@ -88,7 +89,7 @@ def external_values(dataset: Any) -> Column:
             parts.append(np.memmap(_external_path(dataset, name), np.uint8, "r", offset, part))
         needed -= part
     joined = parts[0] if len(parts) == 1 else np.concatenate([np.zeros(0, np.uint8), *parts])
-    return np.asarray(joined).view(dataset.dtype).reshape(dataset.shape)
+    return np.asarray(joined.view(dataset.dtype).reshape(dataset.shape))
 
 
 def _external_path(dataset: Any, name: str) -> str:
@@ -153,7 +154,7 @@ def _virtual_gaps(dataset: Any, files: OpenFiles, depth: int) -> Gaps | None:
     def within(block: Block) -> Column:
         absent = np.ones(_shape(block), dtype=bool)
         for slab in covered:
-            absent &= ~reduce(np.logical_and.outer, map(_selected, block, slab), np.True_)
+            absent &= ~reduce(np.logical_and.outer, map(_selected, block, slab), np.array(True))
         return absent
 
     cause = f"its source {lost[0]} is missing or incomplete" if lost else "part of it has no source"

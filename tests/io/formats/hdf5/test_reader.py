@@ -161,6 +161,16 @@ def test_matlab_axes_are_as_matlab_shows_them(path):
     assert totals(load(path, axes="d,basis,rounds")) == EXPECTED
 
 
+def test_a_matlab_struct_array(path):
+    with h5py.File(path, "w") as file:
+        file.create_group("points").attrs["MATLAB_class"] = np.bytes_("struct")
+        for name, column in frame().items():
+            items = [(np.uint16(ord(v)), "char") if name == "pauli" else (float(v),) for v in column]
+            refs = [matlab(file, f"#refs#/{name}{at}", *item).ref for at, item in enumerate(items)]
+            file[f"points/{name}"] = np.array(refs, h5py.ref_dtype)[:, None]
+    assert totals(load(path)) == EXPECTED
+
+
 def test_a_matlab_string_object_is_not_read_as_numbers(path):
     with h5py.File(path, "w") as file:
         matlab_struct(file)
