@@ -57,7 +57,9 @@ def fit_circuit_noise(
     )
     assert prediction is not None
     reference = Reference("refitted circuits", experiments=(prediction.counts,))
-    counts_alone = replace(experiment, records=replace(experiment.records, packed_syndromes=None))
+    counts_alone = replace(
+        experiment, records=replace(experiment.records, packed_syndromes=np.zeros(0, dtype=object))
+    )
     (result,) = analyze_experiments([counts_alone], options=options, reference=reference)
     return replace(fit, refitted=result.comparison, warnings=fit.warnings + prediction.warnings)
 
