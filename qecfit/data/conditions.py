@@ -20,5 +20,8 @@ def parse_conditions(texts: Iterable[str]) -> dict[str, list[str]]:
             raise OptionError(
                 f"is {text!r}. Write NAME=VALUE, or a comparison such as 'distance>=5', in quotes in a shell."
             )
-        conditions.setdefault(match[1].strip(), []).append(match[3].strip())
+        value = match[3].strip()
+        # "=>5" may be a slip for ">=5", or ask for the text ">5". Only the data can tell.
+        unclear = match[2] and re.match(r"[<>](?!=)", value)
+        conditions.setdefault(match[1].strip(), []).append(f"={value}" if unclear else value)
     return conditions

@@ -12,19 +12,18 @@ from qecfit.data.values import Column, as_text, each
 SAME_WITHIN = 0.05
 _SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
 _UNIT = "|".join(_SECONDS)
-_NAME = re.compile(
-    rf"(?:(?:qec)?(?:cycle|round)(?:time|duration|period)|t(?:cycle|round)|timeper(?:cycle|round))({_UNIT})?"
-)
+_NAME = re.compile(rf"(?:(?:qec)?(?:cycle|round)(?:time|duration|period)|t(?:cycle|round))({_UNIT})?")
 _CELL = re.compile(rf"(\d*\.?\d+(?:e[+-]?\d+)?) *({_UNIT})?")
 
 
 def stated_unit(name: str) -> str | None:
     """Return the unit in the name of a cycle time: empty if it has none, and None for any other name.
 
-    >>> [stated_unit(name) for name in ("cycle_time", "Round duration (ns)", "time")]
+    >>> [stated_unit(name) for name in ("cycle_times", "Round duration (ns)", "time")]
     ['', 'ns', None]
     """
-    match = _NAME.fullmatch(re.sub(r"[\W_]", "", name.casefold()))
+    singular = re.sub(r"(time|duration|period)s\b", r"\1", name.casefold())
+    match = _NAME.fullmatch(re.sub(r"[\W_]", "", singular))
     return (match[1] or "") if match else None
 
 

@@ -29,9 +29,9 @@ from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.bases import find_basis
 from qecfit.io.records.columns import rename
 from qecfit.io.records.hints import set_hint
+from qecfit.io.records.improbable import describe_disagreement, find_disagreement
 from qecfit.io.records.measures.counts import read_numbers
 from qecfit.io.records.patterns import basis_for
-from qecfit.io.records.repeats import describe_disagreement, find_disagreement
 from qecfit.io.records.source_table import Role, SourceTable, check_size, constant
 from qecfit.io.text.json_tree import flatten
 from qecfit.io.text.numerals import typed_label
@@ -207,7 +207,7 @@ def _add_flip_counts(table: SourceTable, masks: list[Counter[str]], options: Rea
         ),
     )
     texts = constant("", len(table))
-    for row in np.flatnonzero((qubits > 1) & ~partial):
+    for row in np.flatnonzero((qubits > 1) & ~partial).tolist():
         counts = dict(masks[row]) | {"0" * qubits[row]: int(kept[row] - errors[row])}
         texts[row] = FlipCounts(basis_for(paulis[row], qubits[row], table.place(row)), counts).to_text()
     if any(texts):

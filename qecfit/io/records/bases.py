@@ -8,7 +8,7 @@ import numpy as np
 from qecfit.core.spelling import spell
 from qecfit.data.experiments import RESERVED
 from qecfit.data.names import words
-from qecfit.data.notices import Doubt
+from qecfit.data.notices import Doubt, Remark
 from qecfit.data.values import Column, as_text, distinct, each, refuse, shown
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.hints import map_hint, set_hint
@@ -155,7 +155,8 @@ def _agree(columns: Iterable[Column]) -> bool:
 def _read_names(table: SourceTable, names: list[str]) -> None:
     """Take the basis out of names. What is left of them still tells codes apart."""
     example = next(cell for cell in distinct(table.columns[names[0]])[1] if split_name(cell)[0])
-    table.notices.append(f"Read pauli from {names[0]}, as {split_name(example)[0]} from {shown(example)}.")
+    read = f"Read pauli from {names[0]}, as {split_name(example)[0]} from {shown(example)}."
+    table.notices.append(Remark(read, kind="basis"))
     table.columns["pauli"] = each(table.columns[names[0]], lambda cell: split_name(cell)[0])
     for name in names:
         table.columns[name] = each(table.columns[name], lambda cell: split_name(cell)[1])

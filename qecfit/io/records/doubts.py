@@ -11,8 +11,8 @@ from qecfit.data.notices import Doubt
 from qecfit.data.values import Column, as_text, combine_codes, distinct, each, first_rows, shown
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.hints import map_hint, set_hint
+from qecfit.io.records.improbable import describe_disagreement, find_disagreement, find_unwritten
 from qecfit.io.records.missing import looks_like
-from qecfit.io.records.repeats import describe_disagreement, find_disagreement
 from qecfit.io.records.source_table import SOURCE_FILE, SourceTable
 
 _MEASURED = ("shots", "errors", "discards", "run", "flip_counts", *PACKED)
@@ -34,7 +34,7 @@ def find_doubts(table: SourceTable, annotations: list[str], options: ReadOptions
         None
         if stored
         else _disagreement(table, setting) or _overlapping_files(columns, setting, annotations),
-        None if stored else _unwritten_tail(table, grouped(*_MEASURED, "cycles", "batch", "time")),
+        None if stored else _unwritten(table, grouped(*_MEASURED, "cycles", "batch", "time")),
         _stray_records(table, annotations),
         _mostly_failing(columns),
         _unmapped_k(columns),
@@ -62,34 +62,19 @@ def _disagreement(table: SourceTable, setting: Column) -> str | None:
     return f"{describe_disagreement(found, kept, columns['errors'], table.place)} {cure}"
 
 
-def _unwritten_tail(table: SourceTable, decay: Column) -> str | None:
-    """Find last rows without failures that should have many, as in an array that was never filled."""
+def _unwritten(table: SourceTable, decay: Column) -> str | None:
     columns = table.columns
-    errors, cycles, kept = columns["errors"], columns["cycles"], columns["shots"] - columns.get("discards", 0)
-    rows = np.arange(len(table))
-    last = np.full(decay.max() + 1, -1)
-    np.maximum.at(last, decay[errors > 0], rows[errors > 0])
-    tail = rows > last[decay]
-    if not tail.any():
+    kept = columns["shots"] - columns.get("discards", 0)
+    # sinter writes a row only for what it has sampled.
+    rows = find_unwritten(
+        decay, columns["cycles"], kept, columns["errors"], in_order="strong_id" not in columns
+    )
+    if not rows.any():
         return None
-    # The earlier rows of each decay give its failures per shot and cycle. Scaling that down for fewer cycles,
-    # and never up for more, underestimates what the later rows should hold.
-    shots = np.maximum(np.bincount(decay, kept * ~tail), 1)
-    rate, reach = (np.bincount(decay, values * ~tail) / shots for values in (errors, kept * 1.0 * cycles))
-    share = np.minimum(cycles / np.maximum(reach[decay], 1), 1) ** 2 * (cycles > 1)
-    expected = np.bincount(decay, tail * kept * rate[decay] * share)
-    seen = np.bincount(decay, errors)
-    # The chance that, of all these failures, none falls among the later rows.
-    surprise = seen * np.log1p(expected / np.maximum(seen, 1))
-    improbable = tail & (surprise[decay] > 14 + np.log(len(seen)))
-    # An array of cycle counts that was never filled repeats 0.
-    blank = tail & (cycles == 0) & (seen[decay] > 0) & ("batch" not in columns and "time" not in columns)
-    improbable |= blank & (np.bincount(decay, blank)[decay] > 1)
-    if not improbable.any():
-        return None
+    others = f", and in {rows.sum() - 1:,} more" if rows.sum() > 1 else ""
     return (
-        f"{improbable.sum():,} records, from {table.place(int(improbable.argmax()))} on, have no errors, "
-        "though those before them have many. If the run stopped early, remove them or leave them out with "
+        f"there are no errors at {table.place(int(rows.argmax()))}{others}, though other records lead one to "
+        f"expect many. If the run stopped early, remove such records, or leave them out with "
         f"{spell('where')}."
     )
 

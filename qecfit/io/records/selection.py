@@ -43,7 +43,7 @@ def select(tables: list[SourceTable], options: ReadOptions, source: str) -> list
         for table, name in zip(tables, names, strict=True):
             if name is None:
                 continue
-            keep = np.full(len(table), not asked)
+            keep = np.full(len(table), bool(comparisons) and not asked)
             for value in asked:
                 if (same := _equals(table, name, value, options)).any():
                     absent.pop(as_text(value), None)
@@ -72,6 +72,10 @@ def _conditions(values: tuple[Any, ...], held: set[str]) -> tuple[list[Any], lis
     for value in values:
         if not isinstance(value, str) or value in held:
             asked.append(value)
+        elif value[:2] in ("=>", "=<"):
+            if value[1:] not in held:
+                raise OptionError(f"{spell('where')} has {value!r}. Write {value[1]} or {value[1]}= there.")
+            asked.append(value[1:])
         elif match := _COMPARISON.fullmatch(value):
             first, *more = re.split(r",(?=\s*[<>!])", match[2])
             bounds = first.split(",") if match[1] == "!=" and first not in held else [first]
@@ -113,6 +117,7 @@ def _compare(table: SourceTable, name: str, sign: str, bound: str, options: Read
         if numbers.dtype == object:
             numbers = each(column, lambda cell: parse_number(as_text(cell), "."), object)
         numbers = numbers.astype(float)
+        number = number or 0.0
         rounding = 1e-12 * np.any(numbers % 1 > 0)
         side, kind = np.where(np.isclose(numbers, number, rounding, 0), 0, numbers - number), "number"
     refuse(

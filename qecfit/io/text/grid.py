@@ -86,7 +86,7 @@ def read_grid(
         )
     header = list(start[at][1])
     check_size(source, 0, len(header))
-    notices = []
+    notices: list[str] = []
     if any(as_text(cell).strip() for _, cells in start[:at] for cell in cells):
         skipped = f"Skipped what stands above the header, which is {unit} {start[at][0]} of {source}."
         notices.append(Remark(skipped, kind="title"))

@@ -47,6 +47,7 @@ def test_drift_and_shot_noise_are_not_bad_input(frames):
 def test_many_repeats_with_rare_failures_are_not_doubted():
     repeats = pd.concat([sweep(1e-4, 1000)] * 2000, ignore_index=True)
     repeats["errors"] = np.random.default_rng(1).binomial(1000, 1e-4 * repeats.cycles)
+    assert (repeats.errors == 0).any()
     assert not load(repeats).attrs["doubts"]
 
 
@@ -66,6 +67,7 @@ def test_files_as_batches(tmp_path):
         ([1, 5, 10, 20, 40, 60], [520, 2400, 4560, 8310, 0, 0], True),
         ([60, 40, 20, 10, 5, 1], [17560, 13850, 8310, 0, 0, 0], True),
         ([1, 5, 10, 20, 0, 0], [520, 2400, 4560, 8310, 0, 0], True),
+        ([1, 10, 100, 5], [520, 4560, 0, 2400], True),
         ([60, 40, 20, 10, 1, 0], [17560, 13850, 8310, 4560, 0, 0], False),
         ([1, 5, 10, 20, 40, 60], [0, 1, 0, 2, 0, 0], False),
         ([1, 5, 10, 20, 40, 60], [0] * 6, False),
@@ -73,6 +75,12 @@ def test_files_as_batches(tmp_path):
 )
 def test_a_tail_without_errors(cycles, errors, doubted):
     data = load({"cycles": cycles, "errors": errors}, set={"shots": 50_000, "pauli": "Z"})
+    assert ("stopped early" in notices(data)) == doubted
+
+
+@pytest.mark.parametrize(("rate", "doubted"), [(5e-3, True), (1e-5, False)])
+def test_a_last_decay_without_errors(rate, doubted):
+    data = load(pd.concat([sweep(rate, distance=3), sweep(0, distance=5)]))
     assert ("stopped early" in notices(data)) == doubted
 
 

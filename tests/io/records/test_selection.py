@@ -59,6 +59,8 @@ def test_dates_in_other_forms(kind):
         ("time>01/11/2026", "Give a number, or a date"),
         ("time>5", "row 0: time is '2026-10-31T23:00', which is no number"),
         ("cycles>2026-11-01", "which is no date"),
+        ("cycles=>2", "Write > or >= there"),
+        ({"cycles": []}, "no record has"),
         ("cycles", "Write NAME=VALUE"),
         ("cylces>1", "Did you mean 'cycles'"),
     ],

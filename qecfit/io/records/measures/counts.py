@@ -31,11 +31,11 @@ def read_numbers(table: SourceTable, options: ReadOptions) -> SourceTable:
         table.columns[name] = as_numbers(name, raw, decimal, table.place)
         if name in SCALES or name == "stderr":
             # A standard error is in the unit of its measure, unless its own heading says percent.
-            measure = next(other for other in (name, *table.columns) if other in SCALES)
-            heading = " ".join(word for n in (name, measure) for word in table.other_names.get(n, ())).lower()
-            in_percent = measure == "percent" or "%" in heading or "percent" in heading
+            unit = next(other for other in (name, *table.columns) if other in SCALES)
+            heading = " ".join(word for n in (name, unit) for word in table.other_names.get(n, ())).lower()
+            in_percent = unit == "percent" or "%" in heading or "percent" in heading
             signed = each(raw, lambda cell: isinstance(cell, str) and "%" in cell, bool)
-            scale = np.where(signed, 1, 0.01 if in_percent else 1) * (100 if measure == "percent" else 1)
+            scale = np.where(signed, 1, 0.01 if in_percent else 1) * (100 if unit == "percent" else 1)
             if np.any(scale != 1):
                 table.columns[name] = table.columns[name] * scale
     columns = table.columns
@@ -119,7 +119,7 @@ def gives_stderr(table: SourceTable) -> bool:
 
 
 def _numeric(table: SourceTable) -> list[str]:
-    names = _WHOLE if "pattern" in table.columns else _WHOLE[:-1]
+    names: tuple[str, ...] = _WHOLE if "pattern" in table.columns else _WHOLE[:-1]
     if gives_stderr(table):
         names += ("stderr",)
     return [name for name in table.columns if name in names or (name in SCALES and not table.exact)]
@@ -152,8 +152,11 @@ def _decimal_mark(table: SourceTable) -> str:
             choices,
         )
     table.notices.append(
-        f"Took the {'point' if valid == ['.'] else 'comma'} as the decimal mark, since only then do values "
-        f"such as {shown(example)} give valid counts. {spell('decimal')} overrules this."
+        Remark(
+            f"Took the {'point' if valid == ['.'] else 'comma'} as the decimal mark, since only then do "
+            f"values such as {shown(example)} give valid counts. {spell('decimal')} overrules this.",
+            kind=f"decimal {valid[0]}",
+        )
     )
     return valid[0]
 

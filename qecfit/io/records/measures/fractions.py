@@ -11,11 +11,12 @@ from qecfit.data.notices import Doubt
 from qecfit.data.values import MAX_COUNT, Column, as_counts, as_text, each, refuse, shown
 from qecfit.errors import DataError
 from qecfit.io.read_options import ReadOptions
+from qecfit.io.records.bases import is_rb
 from qecfit.io.records.hints import map_hint, set_hint
 from qecfit.io.records.measures.counts import SCALES, read_numbers
 from qecfit.io.records.measures.growth import FLAT, PROPORTIONAL, growth_with_cycles
 from qecfit.io.records.missing import looks_like
-from qecfit.io.records.source_table import SourceTable
+from qecfit.io.records.source_table import SourceTable, constant
 
 _RATE = re.compile(r"(logical_)?(error|failure|fail)_(rate|fraction)|ler|p_?l|p_logical")
 
@@ -109,6 +110,7 @@ def _per_shot(table: SourceTable, per_cycle: Column) -> tuple[Column, Column]:
     """Undo sinter's conversion to an error per cycle. Return the probability per shot and its derivative.
 
     Each logical qubit flips independently, with 1 - 2p = (1 - 2 epsilon)^K, and a shot fails if any does.
+    Benchmarking of k qubits has 1 / (1 - 2^-k) in place of the 2.
     """
     columns, place = table.columns, table.place
     cycles = as_counts("cycles", columns["cycles"], place)
@@ -118,17 +120,20 @@ def _per_shot(table: SourceTable, per_cycle: Column) -> tuple[Column, Column]:
         lambda row: f"0 cycles have no error per cycle. Pass {spell('where', {'cycles': '>0'})}.",
     )
     letters = each(columns["pauli"], lambda cell: len(as_text(cell).strip()), int)
-    qubits = np.where(letters > 1, 1, np.maximum(columns.get("logical_qubits", 1), 1))
+    size = np.maximum(columns.get("logical_qubits", 1), letters)
+    benchmark = each(columns.get("protocol", constant("", len(table))), is_rb, bool)
+    qubits, limit = np.where(benchmark | (letters > 1), 1, size), np.where(benchmark, 1 - 0.5**size, 0.5)
     with np.errstate(divide="ignore"):
         each_qubit = -np.expm1(np.log1p(-per_cycle) / qubits)
         refuse(
-            each_qubit > 0.5,
+            each_qubit > limit,
             place,
-            lambda row: f"per_cycle is {shown(per_cycle[row])}. An error per cycle cannot exceed one half.",
+            lambda row: f"per_cycle is {shown(per_cycle[row])}, more than a random outcome gives. Check it.",
         )
-        flipped = -np.expm1(cycles * np.log1p(-2 * each_qubit)) / 2
-    slope = cycles * (1 - 2 * each_qubit) ** (cycles - 1) * ((1 - flipped) / (1 - each_qubit)) ** (qubits - 1)
-    table.notices.append("Turned the error per cycle into counts as sinter would: 1 - 2p = (1 - 2e)^cycles.")
+        flipped = -np.expm1(cycles * np.log1p(-each_qubit / limit)) * limit
+    slope = cycles * (1 - each_qubit / limit) ** (cycles - 1)
+    slope *= ((1 - flipped) / (1 - each_qubit)) ** (qubits - 1)
+    table.notices.append("Turned the error per cycle into counts, as sinter does, with an amplitude of 1.")
     return -np.expm1(qubits * np.log1p(-flipped)), slope
 
 
@@ -154,7 +159,7 @@ def _effective_shots(table: SourceTable, fraction: Column, slope: Column) -> Col
             f"The median of the other records was taken, {shots[edge][0]:,.0f}; give the shots if you can."
         )
         table.notices.append(Doubt(message, kind="no-stderr"))
-    return np.rint(shots).astype(np.int64)
+    return np.asarray(np.rint(shots), dtype=np.int64)
 
 
 def _digits(values: Column) -> int:

@@ -75,7 +75,7 @@ def test_a_point_without_failures_is_kept_and_doubted():
         ({"probability": P, "stderr": 0.9}, "no number of shots"),
         ({"errors": ERRORS, "stderr": SIGMA}, "the number of shots"),
         ({"per_cycle": 0.01, "shots": 100, "cycles": [0, 1, 2, 3]}, "0 cycles have no error per cycle"),
-        ({"per_cycle": 0.6, "shots": 100}, "cannot exceed one half"),
+        ({"per_cycle": 0.6, "shots": 100}, "more than a random outcome gives"),
     ],
 )
 def test_rates_that_give_no_counts(columns, message):
@@ -103,3 +103,8 @@ def test_a_workbook_gives_the_percentage_that_it_shows(tmp_path, heading, shown,
     book.save(tmp_path / "data.xlsx")
     data = load(tmp_path / "data.xlsx")
     assert (data.errors.item(), data.p.item()) == (11, 0.1)
+
+
+def test_an_error_per_clifford_decays_to_the_floor_of_its_qubits():
+    data = load(table(shots=10**6, per_cycle=0.0123), set={"protocol": "rb", "logical_qubits": 2})
+    assert data.errors.values.tolist() == np.rint(750_000 * (1 - (1 - 0.0123 / 0.75) ** CYCLES)).tolist()
