@@ -25,16 +25,16 @@ WORSE = {"device": functools.partial(surface_code, readout=1.6)}
 def verdicts(trials):
     cases = {
         "true, 5 cycle counts": (SWEEP, {}, 1),
+        "readout 1.6": (SWEEP | WORSE, {}, 1 / 4),
         "true, 3 cycle counts in X and Z": (SHORT, {}, 1),
-        "true, simulation as short as the data": (SWEEP, {"simulated_shots": 5000}, 1),
-        "true, d = 5": (LARGER, {}, 1 / 3),
-        "readout 1.6": (SWEEP | WORSE, {}, 1 / 3),
+        "true, simulation as short as the data": (SWEEP, {"simulated_shots": 5000}, 1 / 2),
+        "true, d = 5": (LARGER, {}, 1 / 4),
         "readout 1.6, 20,000 shots": (SWEEP | WORSE | {"shots": 20_000}, {}, 1 / 10),
     }
     for number, (name, (lab, options, part)) in enumerate(cases.items()):
         found = Counter()
         for seed in range(count := round(trials * part)):
-            data = run_lab([number, seed], **lab)
+            data = run_lab([number, seed], **lab).drop_vars("packed_syndromes")
             analysis = qecfit.analyze(data, model="circuits", method="ml", seed=seed, **options)
             found[analysis.experiments[0].comparison.cause] += 1
         print(f"{name}: rejected in {count - found.pop(None, 0)} of {count}", dict(found), flush=True)
@@ -82,4 +82,4 @@ def factors(trials):
 
 
 if __name__ == "__main__":
-    {"verdicts": verdicts, "factors": factors}[sys.argv[1]](int(sys.argv[2]) if len(sys.argv) > 2 else 300)
+    {"verdicts": verdicts, "factors": factors}[sys.argv[1]](int(sys.argv[2]) if len(sys.argv) > 2 else 200)

@@ -74,7 +74,7 @@ def plot_budget(
     sources = sorted(sizes, key=lambda name: -sizes[name])[:_MOST_SOURCES]
     beyond = [budget.totals[pauli].unexplained for budget, pauli, *_ in shown]
     names = sources + (
-        ["unexplained, of\nthe measured rate"]
+        ["unexplained part of the measured rate"]
         if quantity == "share" and any(one.value for one in beyond)
         else []
     )

@@ -120,12 +120,12 @@ def run_task(task: SimulationTask) -> TaskResult:
     return TaskResult(failures, tuple(responses) if task.responses else ())
 
 
-@functools.lru_cache(maxsize=2)
+@functools.lru_cache(maxsize=8)
 def _scaled(circuit: Circuit, factors: tuple[tuple[str, float], ...]) -> stim.Circuit:
     return SourcedCircuit(circuit.parsed).scaled(dict(factors)) if factors else circuit.parsed
 
 
-@functools.lru_cache(maxsize=2)
+@functools.lru_cache(maxsize=8)
 def _mechanisms(
     circuit: Circuit, decoder: Decoder, factors: tuple[tuple[str, float], ...]
 ) -> SourcedMechanisms:
