@@ -25,6 +25,7 @@ class WarningKind:
 
 
 _TROUBLE = {
+    "model-inconsistent": "The data is inconsistent with the model.",
     "latest-run-bad": "The newest run is far worse than the trend of the others.",
     "noise-misfit": "Even the best noise strengths miss the data.",
     "noise-not-converged": "The fit of the noise strengths did not converge.",
@@ -45,6 +46,16 @@ _TROUBLE = {
     "syndrome-memory": "Syndromes stay correlated over more cycles than the noise should allow.",
 }
 _CAUTION = {
+    "model-decoding": "The data may have been decoded in another way than the model.",
+    "model-post-selection": "The data is post-selected, and the model is not.",
+    "setting-not-in-model": "The model lacks a preparation or a readout of the data.",
+    "rate-not-tested": "The comparison could not test the rate by itself.",
+    "scatter-not-tested": "With so few cycle counts, the comparison assumes shot noise alone.",
+    "few-samples": "The sampled model holds too few faults to fix its rate.",
+    "no-single-decay": "The model's curve need not be one exponential.",
+    "flags-unused": "The model's decoder ignores its flags.",
+    "noise-undetermined": "The data does not fix some noise strengths.",
+    "noise-single-cycle-unused": "The noise fit left the single-cycle records out.",
     "parities-differ": "One even and one odd distance do not give a suppression factor.",
     "no-common-setting": "No two distances share a setting, so there is no suppression factor.",
     "no-crossing": "The sweep does not enclose its threshold.",
@@ -86,6 +97,11 @@ _CAUTION = {
     "workers-failed": "Workers were lost, and their share was done in this process.",
 }
 _NOTE = {
+    "model-scatter": "The comparison allows for scatter between runs.",
+    "noise-linear-intervals": "The noise fit's intervals come from the likelihood's curvature.",
+    "no-marginal-independence": "The model has no single-cycle channel, f1 or bound.",
+    "basis-not-modelled": "The model's circuits do not prepare and read every basis.",
+    "sampled": "The model's figures come from sampled faults.",
     "noise-first-order": "Faults that exclude one another were treated as independent.",
     "excess-scatter": (
         "The points scatter more than shot noise explains. Only the Bayesian intervals include it."

@@ -121,7 +121,14 @@ def _print_findings(out: Printer, analysis: Analysis, found: Sequence[Finding]) 
     indent = max((len(finding.topic) for finding in found), default=0) + 2
     for finding in found:
         widest = max((len(name) for name, _ in finding.figures), default=0)
-        figures = [f"{name.ljust(widest)}  {value}".strip() for name, value in finding.figures]
+        figures = [
+            f"{name.ljust(widest)}  {value}".strip()
+            if finding.named_first
+            else f"{value} ({name})"
+            if name
+            else value
+            for name, value in finding.figures
+        ]
         paragraphs = [(text, "bold red" if finding.trouble else "bold") for text in figures]
         if finding.sentences:
             paragraphs.append((" ".join(finding.sentences), ""))

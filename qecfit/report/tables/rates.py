@@ -43,7 +43,9 @@ def rate_tables(experiments: Sequence[ExperimentResult], numbers: Mapping[str, i
                         known(predicted[pauli].rate_ratio) if pauli in predicted else None,
                     ),
                     known(fit.lifetime_seconds),
-                    known(fit.amplitude) if len(fit.settings) == 1 else None,
+                    known(fit.amplitude)
+                    if len(fit.settings) == 1 and not experiment.options.amplitude
+                    else None,
                     marks(experiment),
                 )
                 for pauli, fit in experiment.fits.items()

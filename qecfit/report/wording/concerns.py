@@ -55,4 +55,4 @@ def _warnings(analysis: Analysis) -> Iterator[tuple[ExperimentResult | None, Not
     for fit in analysis.suppression:
         name = describe_labels({key: value for key, value in fit.labels.items() if key in varying})
         for notice in fit.warnings:
-            yield None, Notice(notice.code, f"({name}) {notice.message}" if name else notice.message)
+            yield None, Notice(notice.code, f"[{name}] {notice.message}" if name else notice.message)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 MOST_FIGURES = 6
+_LONGEST_LEADING_NAME = 20
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,11 @@ class Finding:
 
     def __bool__(self) -> bool:
         return bool(self.figures or self.sentences)
+
+    @property
+    def named_first(self) -> bool:
+        """Whether the names are short enough to stand before their figures. Long ones follow them."""
+        return all(len(name) <= _LONGEST_LEADING_NAME for name, _ in self.figures)
 
     @classmethod
     def of_rates(cls, figures: Sequence[tuple[str, str]], sentences: Sequence[str]) -> "Finding":

@@ -81,6 +81,8 @@ def _rates(experiments: Experiments, means: Finding | None) -> list[Finding]:
         )
     missing = sum(rate == Estimate() for rate in rates)
     lacking = [f"The data gives no rate for {share(missing, len(rates), 'decay')}."] if missing else []
+    if missing == len(rates):
+        return [Finding.of_rates((), ["The data gives no rate."])]
     if means:
         return [Finding.of_rates(means.figures, [*means.sentences, *lacking])]
     if len(experiments) > 1:
@@ -120,7 +122,9 @@ def _extremes(experiments: Experiments) -> list[tuple[str, str]]:
     ends = (
         {"lowest": rates[0], "highest": rates[-1]} if len(rates) > 1 else dict(zip([""], rates, strict=False))
     )
-    return [(end, f"{format_estimate(rate)} ({name})") for end, (rate, name) in ends.items()]
+    return [
+        (": ".join(filter(None, (end, name))), format_estimate(rate)) for end, (rate, name) in ends.items()
+    ]
 
 
 def _fidelity(experiments: Experiments) -> Finding:
@@ -132,7 +136,7 @@ def _fidelity(experiments: Experiments) -> Finding:
         else dict(zip([""], ranked, strict=False))
     )
     figures = [
-        (end, format_estimate(e.f1, at_most_one=True) + (f" ({names[e]})" if names[e] else ""))
+        (": ".join(filter(None, (end, names[e]))), format_estimate(e.f1, at_most_one=True))
         for end, e in ends.items()
     ]
     channels = [e.single_cycle for e in ranked or experiments if e.single_cycle]
@@ -183,7 +187,8 @@ def _markovian(experiments: Experiments) -> Finding:
 def _bound(experiments: Experiments) -> Finding:
     """Say whether Theorem 1 bounds the residual: the commonest obstacle, or how its condition stands."""
     judged = [e for e in experiments if e.theorem.verdict != "undecided" or e.f1.low]
-    if all(e.markovian.verdict == "violated" for e in judged):
+    # Neither a violation nor an assumed amplitude leaves a decay for the theorem to speak of.
+    if all(e.markovian.verdict == "violated" or e.options.amplitude for e in judged):
         judged = []
     gloss = "the proven bound on how far a decay strays from one exponential"
     if len(experiments) == 1 or not judged:
@@ -197,7 +202,7 @@ def _bound(experiments: Experiments) -> Finding:
         f"{'is undecided' if verdict == 'undecided' else verdict} for {share(number, len(experiments))}"
         for verdict, number in verdicts.most_common()
     ]
-    sentences = [f"Its condition f1 >= 63/64 {' and '.join(tally)}."]
+    sentences = [f"Its condition f1 >= 63/64 {', '.join(tally)}."]
     if blocked := sum(number for _, number in obstacles):
         sentences.append(f"Something else rules out the bound for {share(blocked, len(experiments))}.")
     return Finding("Theorem 1", (), sentences, gloss=gloss)
