@@ -17,7 +17,7 @@ from qecfit.core.options import Options
 from qecfit.data.experiments import Experiment, Records
 from qecfit.data.flips import FlipCounts
 from qecfit.inference.decay.result import DecayFit
-from qecfit.inference.decay.selection import series_by_pauli
+from qecfit.inference.decay.selection import series_of
 from qecfit.io import example_path
 from qecfit.theory import NoiseModel, TheoryResult, derive, load_model
 
@@ -26,6 +26,7 @@ CYCLES = (0, 1, 2, 3, 5, 10, 20, 50)
 LONG = (1, 2, 3, 5, 8, 12, 16, 20, 30, 40, 50, 75, 100)
 FIVE = load_model(example_path("five-qubit.toml"))
 FOUR = load_model(example_path("four-two-two.toml"))
+STEANE = load_model(example_path("steane-flag.toml"))
 REPETITION = NoiseModel(code="repetition", data_noise=(0.01, 0, 0), measurement_noise=0.05)
 
 
@@ -79,7 +80,7 @@ def draw(
 
 def verdict(experiment: Experiment, reference: Reference) -> Comparison:
     """Compare without fitting the decays, which the verdict does not use."""
-    series = series_by_pauli(experiment.records, experiment.logical_qubits)
+    series = series_of(experiment)
     fits = {pauli: DecayFit(series=one, method="ml") for pauli, one in series.items()}
     return compare(experiment, fits, None, None, reference, OPTIONS)
 
@@ -142,6 +143,11 @@ def rows() -> list[Row]:
         Row("five-qubit, 3% shared scatter", FIVE, {"shared": 0.03}),
         Row("five-qubit, 6% shared and 6% own scatter", FIVE, {"shared": 0.06, "scatter": 0.06}),
         Row("[[4,2,2]], 8% shared scatter", FOUR, two | {"shared": 0.08}),
+        Row(
+            "Steane with flags, 8% shared scatter",
+            STEANE,
+            {"shared": 0.08, "cycles": (1, 3, 6, 10, 15, 25, 40, 60), "shots": 20_000},
+        ),
         Row(
             "leakage in data and counts, other cycles",
             FIVE,

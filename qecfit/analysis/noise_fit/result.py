@@ -101,6 +101,8 @@ class NoiseFit(Serialized, Tabular):
     scatter, shared_scatter
         The relative run-to-run scatter that the intervals allow for, and the part of it that the bases share.
         Both are 0 where shot noise explains the data.
+    warnings
+        What was left out, what the data does not fix, and whether the best strengths miss it.
     refitted
         For circuits, whose strengths come from the detection events: the logical counts against the result.
 

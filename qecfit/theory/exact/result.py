@@ -36,6 +36,8 @@ class PredictedDecay(Serialized):
     amplitude, c_meas
         C_prep C_meas and C_meas, in the gauge where a perfect readout has C_meas = 1. None where no single
         eigenvalue leads.
+    second_eigenvalue_abs
+        The modulus of T_P's second eigenvalue: how fast the transient dies.
     flip_probability
         q_P = (1 - lambda1)/2. Like `perturbation_norm`, it needs syndrome marginal independence.
     perturbation_norm
@@ -44,6 +46,12 @@ class PredictedDecay(Serialized):
         1 - lambda(K) from K = 0 until only the leading eigenvalue is left. Empty if that takes long.
     standard_errors
         Where faults were sampled: the standard error of each figure, by its name.
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> round(qecfit.derive(qecfit.example_path("five-qubit.toml")).paulis["Z"].chi, 4)
+    0.9946
     """
 
     error_per_cycle: float | None
@@ -106,6 +114,10 @@ class TheoryResult(Displayed, Serialized):
         The decay of each logical Pauli but the identity, and of logical randomized benchmarking.
     probabilities
         Lambda_1's Pauli error probabilities. Empty without syndrome marginal independence.
+    transfer
+        The probabilities of each step of an experiment, from which all else follows.
+    warnings
+        What the model lacks, and how far sampled figures can be trusted.
     standard_errors
         Where faults were sampled: the standard errors of ``"f1"`` and ``"chi_rb"``.
     curve_errors

@@ -33,6 +33,13 @@ class StabilizerCode:
 
     A leading sign is dropped: it changes which state is prepared, but not which errors flip it.
 
+    Parameters
+    ----------
+    stabilizers
+        n - k independent checks.
+    logical_x, logical_z
+        One of each for every logical qubit.
+
     Examples
     --------
     >>> code = StabilizerCode(["ZZI", "IZZ"], logical_x=["XXX"], logical_z=["-ZII"])
@@ -71,7 +78,24 @@ class StabilizerCode:
 
     @classmethod
     def from_name(cls, name: str, *, distance: int | None = None) -> "StabilizerCode":
-        """Return the repetition (of any `distance`), five-qubit, steane, surface or four-two-two code."""
+        """Return a well-known code.
+
+        Parameters
+        ----------
+        name
+            ``"repetition"``, ``"five-qubit"``, ``"steane"``, ``"surface"`` or ``"four-two-two"``.
+        distance
+            That of the repetition code, by default 3. The others have one distance only.
+
+        Returns
+        -------
+        StabilizerCode
+
+        Examples
+        --------
+        >>> StabilizerCode.from_name("repetition", distance=3).stabilizers
+        ('ZZI', 'IZZ')
+        """
         key = str(name).strip().lower().replace("_", "-").replace(" ", "")
         key = _ALIASES.get(key, key)
         if key == "repetition":
@@ -98,7 +122,7 @@ class StabilizerCode:
 
     @property
     def data_qubits(self) -> int:
-        """n."""
+        """The number of data qubits, n."""
         return len(self.stabilizers[0])
 
     @property
@@ -108,7 +132,7 @@ class StabilizerCode:
 
     @property
     def logical_qubits(self) -> int:
-        """k."""
+        """The number of logical qubits, k."""
         return len(self.logical_x)
 
     def _check_independence(self) -> None:

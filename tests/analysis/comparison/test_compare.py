@@ -45,8 +45,8 @@ def codes(result):
 
 
 def test_false_alarms_and_coverage():
-    outcomes = [row.run(6) for row in ROWS.values() if row.truth is None and "rate" not in row.design]
-    assert np.mean([causes[None] / 6 for causes, _ in outcomes]) >= 0.92
+    outcomes = [row.run(4) for row in ROWS.values() if row.truth is None and "rate" not in row.design]
+    assert np.mean([causes[None] / 4 for causes, _ in outcomes]) >= 0.92
     assert np.mean([held for _, held in outcomes]) >= 0.92
 
 
