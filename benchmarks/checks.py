@@ -15,7 +15,7 @@ from qecfit.core.options import METHODS, Options
 from qecfit.data.experiments import Experiment, Records
 from qecfit.inference.checks import Check, run_checks
 from qecfit.inference.decay.fitting import fit_series
-from qecfit.inference.decay.selection import series_by_pauli
+from qecfit.inference.decay.selection import series_of
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ class Scenario:
 
 def fit_all(experiments: list[Experiment], options: Options) -> list[dict]:
     """Fit every decay of every experiment in one call."""
-    many = [series_by_pauli(one.records, one.logical_qubits) for one in experiments]
+    many = [series_of(one) for one in experiments]
     fits = iter(fit_series([series for each in many for series in each.values()], options))
     return [{pauli: next(fits) for pauli in each} for each in many]
 
@@ -114,7 +114,7 @@ def check_all(experiments: Iterable[Experiment], options: Options) -> list[tuple
     """Fit and check each experiment."""
     experiments = list(experiments)
     fits = fit_all(experiments, options)
-    return [run_checks(one, decays, options) for one, decays in zip(experiments, fits, strict=True)]
+    return [run_checks(one, decays, options)[0] for one, decays in zip(experiments, fits, strict=True)]
 
 
 def share_flagged(results: list[tuple[Check, ...]], code: str | None = None) -> float:

@@ -128,6 +128,8 @@ MARKOVIAN = {
     "PyMatching, repetition d = 7, 5% own": replace(REPETITION, own=0.05),
     "PyMatching, surface d = 3, 5% shared": replace(SURFACE, shared=0.05),
     "10 to 250, 15% shared scatter": Memory(LONG, shared=0.15),
+    "Z is an upper limit, 8% shared": Memory(LONG, 2000, (2e-4, 1e-7, 2e-4), shared=0.08),
+    "all are upper limits": Memory(LONG, 2000, (3e-6, 2e-6, 4e-6)),
     "one basis, 3 counts, 12% scatter": Memory((10, 20, 30), 10**8, (0.001,), own=0.12, amplitude=1),
     "one basis, rare failures": Memory((1, 5, 10, 20, 40, 60, 80, 100), 2000, (1.5e-5,), amplitude=0.9999),
 }
@@ -143,25 +145,34 @@ NOT_MARKOVIAN = {
 }
 
 
+def f1_figures(memory, results):
+    """Return how often f1's interval holds the truth, and its median width over 3.92 times the rms error."""
+    truth = 1 - sum(memory.errors) / 2
+    needed = 3.92 * np.sqrt(np.nanmean([((one.f1.value or np.nan) - truth) ** 2 for one in results]))
+    width = np.median([one.f1.high - one.f1.low for one in results])
+    return np.mean([one.f1.holds(truth) for one in results]), width / needed
+
+
 def verdicts(arguments):
-    print(
-        "| data | violated | consistent | untested | no bound | any shape warning | CPU ms |\n"
-        + "|---" * 7
-        + "|"
-    )
+    columns = "violated", "consistent", "untested", "no bound", "a check flagged", "f1 covered", "f1 width"
+    print(f"| data | {' | '.join(columns)} | CPU ms |\n" + "|---" * (len(columns) + 2) + "|")
     for name, memory in (MARKOVIAN | NOT_MARKOVIAN).items():
-        if any(text in name for text in arguments.only.split("|")):
-            memory.dataset(1)
-            start = time.process_time()
-            results = memory.results(arguments.trials, arguments.method, [arguments.seed, *name.encode()])
-            spent = (time.process_time() - start) / len(results) * 1000
-            rows = [
-                [one.markovian.verdict == verdict for verdict in ("violated", "consistent", "untested")]
-                + [one.theorem.obstacle is not None, any(check.flagged for check in one.checks)]
-                for one in results
-            ]
-            shares = " | ".join(f"{share:.1%}" for share in np.mean(rows, axis=0))
-            print(f"| {name} | {shares} | {spent:.0f} |", flush=True)
+        if not any(text in name for text in arguments.only.split("|")):
+            continue
+        memory.dataset(1)
+        start = time.process_time()
+        results = memory.results(arguments.trials, arguments.method, [arguments.seed, *name.encode()])
+        spent = (time.process_time() - start) / len(results) * 1000
+        rows = [
+            [one.markovian.verdict == verdict for verdict in columns[:3]]
+            + [one.theorem.obstacle is not None, any(check.flagged for check in one.checks)]
+            for one in results
+        ]
+        cells = [f"{share:.1%}" for share in np.mean(rows, axis=0)] + ["", "", f"{spent:.0f}"]
+        if name in MARKOVIAN and len(memory.errors) == 3:
+            coverage, width = f1_figures(memory, results)
+            cells[-3:-1] = f"{coverage:.1%}", f"{width:.2f}"
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 def shortfall(_):

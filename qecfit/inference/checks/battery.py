@@ -21,7 +21,7 @@ from qecfit.inference.decay.selection import records_of_decay
 from qecfit.paulis import RB
 
 
-def check_experiment(
+def run_checks(
     experiment: Experiment, fits: Mapping[str, DecayFit], options: Options
 ) -> tuple[tuple[Check, ...], CombinedShape | None]:
     """Run every check that the data allows, and correct the p-values for their number.
@@ -48,13 +48,6 @@ def check_experiment(
     return conclude(findings), combine_decays(
         fits, options, shapes if options.residual == "transient" else None
     )
-
-
-def run_checks(
-    experiment: Experiment, decays: Mapping[str, DecayFit], options: Options, *, rb: DecayFit | None = None
-) -> tuple[Check, ...]:
-    """Return only the checks of `check_experiment`."""
-    return check_experiment(experiment, {**decays, **({RB: rb} if rb else {})}, options)[0]
 
 
 def _check_decay(

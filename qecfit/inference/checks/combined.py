@@ -8,6 +8,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
 
 from qecfit.core.estimate import Estimate
 from qecfit.core.options import Options
@@ -15,7 +17,7 @@ from qecfit.inference.checks import wording
 from qecfit.inference.checks.check import UnadjustedCheck
 from qecfit.inference.checks.growth import check_growth
 from qecfit.inference.checks.linearised import Linearised, refit_decay
-from qecfit.inference.checks.noise import Transients, allowed_transients, boundary_distance, largest_scatter
+from qecfit.inference.checks.noise import allowed_transients, boundary_distance, largest_scatter
 from qecfit.inference.checks.regression import Effect, Regression, scatter_candidates
 from qecfit.inference.checks.shape import last_visible_cycle, pool_settings, trend_shape
 from qecfit.inference.decay.result import DecayFit
@@ -28,6 +30,8 @@ _LEVEL = 0.01
 # That for growth over few cycle counts, which is reached only where the start saves all that it can.
 _GROWTH_LEVEL = 0.02
 _POWER = 0.8
+# Sweeps are averaged if their ends differ by at most this share of their length.
+_ALIKE = 0.4
 _SETTLING_CYCLES = 4.0
 # Settling is tested only where its shortfall is known this well. Elsewhere it is just a stray first point.
 _RESOLVED_SHORTFALL = 0.4
@@ -93,7 +97,7 @@ def combine_decays(
     # Shape (component, point), in cycles' worth. The fastest decay may have the slowest transient.
     transients = allowed_transients(series, max(rates), "transient", 1 / max(rates))
 
-    def fit_line(scatter: Floats, log_prior: Floats, transients: Transients = transients) -> Regression:
+    def fit_line(scatter: Floats, log_prior: Floats) -> Regression:
         noise = variance + (scatter * exposed) ** 2
         regression = transients.regression(worth, noise, log_prior, series)
         return regression.fit(np.ones(1), grouped=True).fit(series.cycles, grouped=True)
@@ -105,9 +109,10 @@ def combine_decays(
     bent, settling = line.fit(bend), line.fit(_SETTLING_CYCLES * np.exp(-series.cycles / _SETTLING_CYCLES))
     if (change := bent.last_effect(kind != LEAKAGE)) is None:
         return None
-    shots_alone = fit_line(np.zeros((1, 1)), np.zeros(1), allowed_transients(series, 0, "none", 1)).fit(bend)
+    # The first candidate has the least scatter and the smallest transient.
+    by_shots = float(change.error[0] * (ndtri(1 - _LEVEL / 2) + ndtri(_POWER)))
 
-    def strongest(allowed: np.ndarray) -> UnadjustedCheck | None:
+    def strongest(allowed: NDArray[np.bool_]) -> UnadjustedCheck | None:
         tests = _tests(bent.last_effect(allowed), settling.last_effect(allowed), first, last, options)
         return min(tests, key=lambda test: test.p_value, default=None)
 
@@ -120,7 +125,7 @@ def combine_decays(
         counts=len(np.unique(series.cycles[series.cycles <= last])),
         change=change.estimate(options.confidence),
         detectable=_detectable(change),
-        detectable_by_shots=_detectable(shots_alone.last_effect() or change),
+        detectable_by_shots=by_shots,
         departure=departure,
         slow=departure or strongest(kind == FAST),
         distance=boundary_distance(series),
@@ -128,41 +133,50 @@ def combine_decays(
 
 
 def _average(models: Sequence[Linearised], same_shots: bool) -> tuple[Series, Floats, Floats, Floats]:
-    """Return the layout of the averaged points, and three of their properties in cycles' worth of error.
+    """Return the layout of the averaged points, and three of their properties in cycles.
 
     Those are the distance from their own decay, its variance, and the cycles that scatter acts on.
-    Decays that cover the same range of cycle counts are averaged, and count as one setting of the result.
+    Decays over about the same range of cycle counts are averaged, and count as one setting of the result.
     """
     keys, worths, variances = [], [], []
+    spans: list[Floats] = []
     for model in models:
         series, points, rate = model.series, model.points, model.parameters.rate[0]
-        ends = np.append(series.starts[1:], len(series)) - 1
-        spans = np.column_stack([series.cycles[series.starts], series.cycles[ends]])[series.setting]
-        keys.append(np.column_stack([spans, series.cycles]))
+        group = [_alike_span(spans, own) for own in np.split(series.cycles, series.starts[1:])]
+        keys.append(np.array(group)[series.setting] + 1j * series.cycles)
         unit = np.maximum(points.expectation * rate, 1e-100)
         known = (series.known_scatter * series.cycles) ** 2
         variances.append(np.minimum(points.shot_variance / unit**2 + known, _NO_INFORMATION))
         worths.append(np.where(variances[-1] < _NO_INFORMATION, model.data / unit, 0))
-    distinct, point = np.unique(np.concatenate(keys), axis=0, return_inverse=True)
-    spans, setting = np.unique(distinct[:, :2], axis=0, return_inverse=True)
-    point, weight = point.ravel(), 1 / np.concatenate(variances)
+    # Complex numbers sort by real and then by imaginary part, as points do by setting and cycles.
+    distinct, point = np.unique(np.concatenate(keys), return_inverse=True)
+    weight = 1 / np.concatenate(variances)
     total = np.bincount(point, weight)
     # Paulis of several qubits may be read from the same shots, so their errors add in full.
     variance = (np.bincount(point, np.sqrt(weight)) / total) ** 2 if same_shots else 1 / total
     none = np.zeros(len(distinct))
     layout = replace(
         models[0].series,
-        cycles=distinct[:, 2],
+        cycles=distinct.imag,
         shots=none,
         errors=none,
         known_scatter=none,
         exposure_ratio=None,
-        setting=setting.ravel(),
+        setting=distinct.real.astype(np.int64),
         settings=(("", ""),) * len(spans),
     )
     exposures = [model.points.exponent / model.parameters.rate[0] for model in models]
     worth, exposed = (np.bincount(point, weight * np.concatenate(x)) / total for x in (worths, exposures))
     return layout, worth, variance, exposed
+
+
+def _alike_span(spans: list[Floats], cycles: Floats) -> int:
+    """Return the index of a (first, last) pair like that of `cycles`. Theirs is added if there is none."""
+    own = cycles[[0, -1]]
+    alike = [at for at, span in enumerate(spans) if np.abs(span - own).max() <= _ALIKE * (span[1] - span[0])]
+    if not alike:
+        spans.append(own)
+    return alike[0] if alike else len(spans) - 1
 
 
 def _tests(

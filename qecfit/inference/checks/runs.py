@@ -8,9 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from qecfit.data.experiments import Records
+from qecfit.data.order import rank_values
 from qecfit.inference.checks.linearised import Linearised
 from qecfit.inference.checks.noise import Points, binomial_variance, slope_at
-from qecfit.inference.checks.order import rank_values
 from qecfit.inference.checks.regression import Indices, Regression, scatter_candidates
 from qecfit.inference.decay.curve import scatter_moments
 from qecfit.inference.decay.series import Floats, Series

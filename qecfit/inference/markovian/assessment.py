@@ -8,19 +8,19 @@ from qecfit.core.estimate import Notice
 from qecfit.core.options import Options
 from qecfit.data.experiments import Experiment, Label
 from qecfit.inference.channel.result import SingleCycle
-from qecfit.inference.checks import Check
-from qecfit.inference.checks.battery import check_experiment
+from qecfit.inference.checks import Check, run_checks
 from qecfit.inference.checks.combined import CombinedShape, combine_decays
 from qecfit.inference.decay.result import DecayFit
-from qecfit.inference.markovian import wording
+from qecfit.inference.markovian import verdict, wording
 from qecfit.inference.markovian.assumptions import Assumption, judge_assumptions
 from qecfit.inference.markovian.theorem import Described, TheoremCheck, check_theorem, without_bounds
-from qecfit.inference.markovian.verdict import MarkovianVerdict, decide
+from qecfit.inference.markovian.verdict import MarkovianVerdict
 from qecfit.paulis import RB
 from qecfit.syndromes.memory import SyndromeMemory
 
 # The checks that rule the model out when flagged. Drift and outliers speak of runs, not of cycles.
-_RULE_OUT = ("growing-rate", "slow-decay", "asymptote", "post-selection")
+_BENDS = ("growing-rate", "slow-decay")
+_RULE_OUT = (*_BENDS, "asymptote", "post-selection")
 # A flag is an obstacle at once. It is a violation from this adjusted p-value on, which leaves room for the
 # false alarms of the other tests.
 _FIRM = 0.02
@@ -62,7 +62,7 @@ def assess(
     memories
         The tests of the syndrome records, one for each basis that has them.
     """
-    checks, shape = check_experiment(experiment, fits, options)
+    checks, shape = run_checks(experiment, fits, options)
     return _weigh(experiment, fits, single_cycle, checks, shape, options, memories)
 
 
@@ -94,58 +94,56 @@ def _weigh(
 ) -> Assessment:
     decays = {pauli: fit for pauli, fit in fits.items() if pauli != RB}
     assumptions = judge_assumptions(experiment.decoding, single_cycle, decays, checks, memories)
-    violations = _violations(single_cycle, checks, assumptions, shape)
-    seen = {notice.code for fit in fits.values() for notice in fit.warnings}
-    seen |= {check.code for check in checks if check.flagged}
+    flagged = [check for check in checks if check.flagged]
+    violations = _violations(single_cycle, flagged, assumptions, shape, options)
+    seen = {notice.code for fit in fits.values() for notice in fit.warnings} | {one.code for one in flagged}
     slow = "slow-transient" in seen or bool(shape and shape.slow)
-    boundary = bool(slow and shape and shape.distance)
-    flags = [code for code in _RULE_OUT if code in seen]
+    boundary = slow and bool(shape and shape.distance)
+    # What stands against Theorem 1 without ruling the model out.
+    doubts = [code for code in ("not-a-decay", *_RULE_OUT) if code in seen] + ["slow-transient"] * slow
 
-    doubt = None
-    if "not-a-decay" in seen:
-        doubt = wording.NOT_A_DECAY
-    elif flags:
-        doubt = wording.WEAK_FLAG.format(flags[0])
-    elif slow and not boundary:
-        doubt = wording.SLOW_BUT_UNSURE
-    elif not fits:
-        doubt = wording.NO_DECAYS
-    notes = [wording.BOUNDARY_ASIDE] * boundary + wording.syndrome_note(assumptions)
-    markovian = decide(violations, shape, doubt, notes)
-    if violations.keys() & {"growing-rate", "slow-decay", "slow-transient"} and len(violations) == 1:
-        may_be_boundary = experiment.decoding == "unknown" and bool(shape and not shape.distance)
-        caveat = wording.other_cause(markovian.rate_change, drift="drift" in seen, boundary=may_be_boundary)
-        markovian = replace(markovian, evidence=markovian.evidence + caveat)
+    if violations:
+        may_be_boundary = experiment.decoding == "unknown" and bool(shape and not shape.distance and decays)
+        markovian = verdict.violated(violations, shape, drift="drift" in seen, boundary=may_be_boundary)
+    else:
+        unexplained = [code for code in doubts if not (code == "slow-transient" and boundary)]
+        notes = [wording.BOUNDARY_ASIDE] * boundary + wording.syndrome_note(assumptions)
+        markovian = verdict.not_violated(shape, unexplained + ["no-decays"] * (not fits), notes)
 
     theorem = check_theorem(experiment, single_cycle, decays, options, assumptions)
-    obstacles = [*violations, *flags]
-    obstacles += ["slow-transient"] * slow + ["not-a-decay"] * ("not-a-decay" in seen)
-    if obstacles and not theorem.obstacle:
-        theorem = without_bounds(theorem, single_cycle, wording.obstacle(obstacles[0]))
-    if theorem.obstacle:
+    history = ["history"] * (experiment.decoding == "history")
+    if obstacles := history + list(violations)[:1] or doubts[:1]:
+        theorem = without_bounds(theorem, single_cycle, wording.obstacle(obstacles))
         fits = {name: replace(fit, bound=None) for name, fit in fits.items()}
-    warnings = [Notice(one.code, f"{one.pauli}: {one.explanation}") for one in checks if one.flagged]
-    return Assessment(checks, dict(fits), theorem, markovian, (*warnings, *_new_warnings(shape, seen)))
+
+    warnings = [Notice(check.code, f"{check.pauli}: {check.explanation}") for check in flagged]
+    if shape and shape.departure and shape.departure.code in violations.keys() - seen:
+        warnings.append(Notice(shape.departure.code, shape.departure.words.claim))
+    elif slow and not violations and not seen & {"slow-transient", *_BENDS}:
+        warnings.append(Notice("slow-transient", wording.TIME_BOUNDARY))
+    return Assessment(checks, dict(fits), theorem, markovian, tuple(warnings))
 
 
 def _violations(
     single_cycle: SingleCycle | None,
-    checks: Sequence[Check],
+    flagged: Sequence[Check],
     assumptions: Sequence[Assumption],
     shape: CombinedShape | None,
+    options: Options,
 ) -> dict[str, str]:
     """Return a sentence for each code that rules the model out, the most direct evidence first."""
     broken = {assumption.name for assumption in assumptions if assumption.status == "violated"}
-    flagged = [check for check in checks if check.flagged]
+    firm = [check for check in flagged if check.adjusted_p_value < _FIRM]
+    if options.residual == "none":
+        # Checks that were told to allow no transient may have taken a short one for a bend.
+        firm = [check for check in firm if check.code not in _BENDS]
     found = {}
     if "syndrome-marginal-independence" in broken:
         found["syndrome-memory"] = wording.violation("syndrome-memory")
     for code in _RULE_OUT:
-        if paulis := [
-            check.pauli for check in flagged if check.code == code and check.adjusted_p_value < _FIRM
-        ]:
+        if paulis := [check.pauli for check in firm if check.code == code]:
             found[code] = wording.violation(code, paulis)
-    if shape and shape.departure and not found.keys() & {"growing-rate", "slow-decay", "asymptote"}:
+    if shape and shape.departure and not found.keys() & {*_BENDS, "asymptote"}:
         found[shape.departure.code] = wording.violation(shape.departure.code)
     if "pauli-noise" in broken:
         codes = [check.code for check in flagged if check.pauli != RB]
@@ -158,12 +156,3 @@ def _violations(
     if faster := [pauli for pauli, one in compared.items() if one.verdict == "decay-faster"]:
         found["single-cycle-mismatch"] = wording.violation("single-cycle-mismatch", faster)
     return found
-
-
-def _new_warnings(shape: CombinedShape | None, seen: set[str]) -> tuple[Notice, ...]:
-    if shape is None or shape.slow is None or seen & {"growing-rate", "slow-decay", "asymptote"}:
-        return ()
-    if shape.departure is None:
-        return () if "slow-transient" in seen else (Notice("slow-transient", wording.TIME_BOUNDARY),)
-    code = shape.departure.code
-    return () if code in seen else (Notice(code, shape.departure.words.claim),)

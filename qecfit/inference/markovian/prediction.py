@@ -310,7 +310,7 @@ class MarkovianModel:
         if unfitted := [pauli for pauli in weights if pauli not in fitted]:
             return None, wording.NO_DECAY.format(listed(unfitted))
         if self.theorem.obstacle:
-            return None, self.theorem.obstacle
+            return None, f"{self.theorem.obstacle} {wording.ONLY_THE_FIT}"
         total = 0.0
         for pauli, weight in weights.items():
             bound = self.theorem.per_pauli.get(pauli)

@@ -123,8 +123,6 @@ def check_theorem(
     decays: dict[str, DecayFit],
     options: Options,
     assumptions: Sequence[Assumption] = (),
-    violations: dict[str, str] | None = None,
-    tested: frozenset[str] = frozenset(),
 ) -> TheoremCheck:
     """Test the condition f1 >= 63/64, and give the bounds unless the decoder is outside the theorem."""
     infidelity = single_cycle.infidelity if single_cycle else Estimate()
@@ -139,10 +137,7 @@ def check_theorem(
     elif infidelity.low is not None and infidelity.low > MAX_INFIDELITY:
         verdict = "fails"
     per_pauli = _pauli_bounds(single_cycle, decays, options.tolerance)
-    assumptions = assumptions or judge_assumptions(experiment.decoding, single_cycle, decays)
-    given = dict.fromkeys(tested, ("tested", "The prepared states share their decay."))
-    given |= {name: ("violated", text) for name, text in (violations or {}).items()}
-    assumptions = tuple(Assumption(a.name, *given[a.name]) if a.name in given else a for a in assumptions)
+    assumptions = tuple(assumptions) or judge_assumptions(experiment.decoding, single_cycle, decays)
     bounded = [pauli for pauli, one in per_pauli.items() if one.epsilon is not None]
     consequence = wording.consequence(cycles, options.tolerance, bounded)
     theorem = TheoremCheck(
@@ -159,7 +154,7 @@ def check_theorem(
         summary=f"{wording.condition(verdict, single_cycle)} {consequence}",
     )
     if experiment.decoding == "history":
-        return without_bounds(theorem, single_cycle, wording.obstacle("history"))
+        return without_bounds(theorem, single_cycle, wording.obstacle(["history"]))
     return theorem
 
 

@@ -55,34 +55,59 @@ class MarkovianVerdict(Serialized):
     last_cycle: int | None = None
 
 
-def decide(
-    violations: Mapping[str, str], shape: CombinedShape | None, doubt: str | None, notes: Sequence[str]
+def violated(
+    violations: Mapping[str, str], shape: CombinedShape | None, *, drift: bool, boundary: bool
 ) -> MarkovianVerdict:
-    """Give the verdict.
+    """Give the verdict where something rules the model out.
 
     Parameters
     ----------
     violations
-        A sentence for each code that rules the model out, the weightiest first.
+        A sentence for each code that does, the weightiest first.
     shape
         The test of all decays together, if they allow one.
-    doubt
-        Why the data cannot be called consistent whatever its power, if there is a reason.
-    notes
-        Sentences to add where nothing is violated.
+    drift, boundary
+        Whether the device drifts, and whether there may be a time boundary that was not allowed for.
     """
-    if violations:
-        verdict, sentences = "violated", list(violations.values())[:2]
-    elif shape is None or doubt:
-        verdict, sentences = "untested", [doubt or wording.NO_SHAPE, *notes]
-    elif shape.detectable > LARGEST_UNSEEN_CHANGE:
-        verdict, sentences = "untested", [wording.too_weak(shape, LARGEST_UNSEEN_CHANGE), *notes]
-    else:
-        verdict, sentences = "consistent", [wording.one_exponential(shape), *notes]
+    # A bend and a shifted asymptote are one finding, seen two ways.
+    bent = violations.keys() & {"growing-rate", "slow-decay"}
+    sentences = [text for code, text in violations.items() if not (bent and code == "asymptote")][:2]
+    if len(violations) == 1 and violations.keys() <= {"growing-rate", "slow-decay", "slow-transient"}:
+        if drift:
+            sentences.append(wording.OR_DRIFT)
+        elif boundary and shape and (shape.change.value or 0) > 0:
+            sentences.append(wording.OR_BOUNDARY)
+    return _verdict("violated", sentences, shape, tuple(violations))
+
+
+def not_violated(
+    shape: CombinedShape | None, doubts: Sequence[str], notes: Sequence[str]
+) -> MarkovianVerdict:
+    """Give the verdict where nothing rules the model out.
+
+    Parameters
+    ----------
+    shape
+        The test of all decays together, if they allow one.
+    doubts
+        The codes of what keeps the data from being called consistent, whatever its power.
+    notes
+        Sentences on what else was seen. The first is added to ``"consistent"``.
+    """
+    if doubts or shape is None:
+        return _verdict("untested", [wording.doubt(doubts[0]) if doubts else wording.NO_SHAPE], shape)
+    if shape.detectable > LARGEST_UNSEEN_CHANGE:
+        return _verdict("untested", [wording.too_weak(shape, LARGEST_UNSEEN_CHANGE)], shape)
+    return _verdict("consistent", [wording.one_exponential(shape), *notes[:1]], shape)
+
+
+def _verdict(
+    verdict: str, sentences: Sequence[str], shape: CombinedShape | None, reasons: tuple[str, ...] = ()
+) -> MarkovianVerdict:
     return MarkovianVerdict(
         verdict=verdict,
         evidence=" ".join(sentences),
-        reasons=tuple(violations),
+        reasons=reasons,
         rate_change=shape.change if shape else Estimate(),
         detectable_change=shape.detectable if shape else None,
         first_cycle=shape.first if shape else None,

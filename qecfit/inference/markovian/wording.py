@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from qecfit.bound import MAX_INFIDELITY
-from qecfit.core.estimate import Estimate
 from qecfit.inference.channel.result import SingleCycle
 from qecfit.inference.channel.wording import listed
 
@@ -14,21 +13,22 @@ if TYPE_CHECKING:
     from qecfit.inference.markovian.assumptions import Assumption
 
 NOT_ANALYSED = "This experiment was not tested."
-NO_DECAYS = "There are no decays. Measure a memory experiment at eight or more cycle counts."
 NO_SHAPE = (
     "No decay is resolved at three or more cycle counts. Measure at eight or more, with enough shots to see "
     "the errors grow."
 )
-WEAK_FLAG = "One check is flagged ({}), but too weakly to rule out one exponential. Repeat the sweep."
-NOT_A_DECAY = "Some counts are not a decay at all. Check what they count before asking about their shape."
-SLOW_BUT_UNSURE = (
-    "The fit needs a slow transient, but the evidence is too weak to rule out one exponential. Take more "
-    "shots in the first 15 cycles."
-)
+_DOUBTS = {
+    "no-decays": "There are no decays. Measure a memory experiment at eight or more cycle counts.",
+    "not-a-decay": "Some counts are not a decay at all. Check what they count.",
+    "slow-transient": "The fit needs a slow transient, but that is too unsure to rule out one exponential. "
+    "Take more shots in the first 15 cycles.",
+}
+OR_DRIFT = "The device also drifts, which can do the same: take the cycle counts in random order."
+OR_BOUNDARY = "If the decoder uses earlier cycles, give the distance to allow for its time boundary."
 BOUNDARY_ASIDE = "The first cycles are slow to settle, within what a decoder's time boundary explains."
 TIME_BOUNDARY = (
-    "The rate takes several cycles to settle, as with the decoder's time boundary or leakage. That is "
-    "outside Theorem 1, and a fit that does not allow for it is biased: leave out the first cycles."
+    "The rate takes several cycles to settle, as with the decoder's time boundary or leakage. A fit that "
+    "does not allow for that is biased: compare with one that leaves out the first cycles."
 )
 
 # For each code: what was seen, and what that means.
@@ -52,7 +52,7 @@ _VIOLATIONS = {
 }
 _OTHER_OBSTACLES = {
     "history": "Theorem 1 does not cover this decoder, which uses earlier cycles",
-    "not-a-decay": "Some counts are not a decay",
+    "not-a-decay": "some counts are not a decay",
 }
 
 UNKNOWN = {
@@ -109,13 +109,12 @@ def violation(code: str, paulis: Sequence[str] = ()) -> str:
     return f"{seen[0].upper()}{seen[1:]}{meaning}."
 
 
-def other_cause(change: Estimate, *, drift: bool, boundary: bool) -> str:
-    """Name what else may have bent the decay, as a sentence to append."""
-    if drift:
-        return " The device also drifts, which can do the same: take the cycle counts in random order."
-    if boundary and (change.value or 0) > 0:
-        return " If the decoder uses earlier cycles, give the distance to allow for its time boundary."
-    return ""
+def doubt(code: str) -> str:
+    """Say why data that rules nothing out is not called consistent."""
+    return _DOUBTS.get(code) or (
+        f"The check {code} is flagged, but not firmly enough to rule out one exponential after a short "
+        "transient. Repeat the sweep."
+    )
 
 
 def syndrome_note(assumptions: Sequence["Assumption"]) -> list[str]:
@@ -146,9 +145,9 @@ def no_syndrome_memory(limit: float, *, per_cycle: bool) -> str:
     return f"{records} correlate by less than {limit:.2g}. The assumption needs them not to correlate."
 
 
-def obstacle(code: str) -> str:
+def obstacle(codes: Sequence[str]) -> str:
     """Say why the theorem guarantees nothing."""
-    seen = _OTHER_OBSTACLES.get(code) or _VIOLATIONS[code][0].format("")
+    seen = ", and ".join(_OTHER_OBSTACLES.get(code) or _VIOLATIONS[code][0].format("") for code in codes)
     return f"{seen[0].upper()}{seen[1:]}, so no bound is guaranteed."
 
 
@@ -188,6 +187,7 @@ def consequence(cycles: int | None, tolerance: float, bounded: Sequence[str]) ->
     return "The theorem gives no bound."
 
 
+ONLY_THE_FIT = "The prediction only extends the fitted exponential, and may be off by more than its interval."
 SETTING_USED = "{} has the amplitude of the setting {!r}."
 ONE_QUBIT = "The model is that of one qubit, assuming independent, alike qubits."
 NO_DECAY = (

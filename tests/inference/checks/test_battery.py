@@ -17,6 +17,7 @@ from qecfit.data.experiments import Records, split_experiments
 from qecfit.inference.checks import run_checks
 from qecfit.inference.decay.fitting import fit_series
 from qecfit.inference.decay.selection import rb_series
+from qecfit.paulis import RB
 
 CLEAN = REGIMES["clean"]
 ML = Options(method="ml")
@@ -72,7 +73,7 @@ def test_drift_in_cycle_order_is_not_told_from_a_growing_rate():
     for code in ("drift", "growing-rate"):
         assert checks[code].flagged
         assert "cannot be told apart" in checks[code].explanation
-        assert "may not tell them apart" in checks[code].explanation
+        assert "One cause may also have set off" in checks[code].explanation
     assert "told apart" not in checks_of(simulate(timing="shuffled", drift=0.6))["drift"].explanation
 
 
@@ -154,7 +155,7 @@ def test_benchmarking_is_checked_against_its_own_asymptote():
 
     def checks(qubits):
         [fit] = fit_series([rb_series(experiment.records, qubits)], ML)
-        return {check.code: check for check in run_checks(experiment, {}, ML, rb=fit)}
+        return {check.code: check for check in run_checks(experiment, {RB: fit}, ML)[0]}
 
     assert checks(2)["drift"].pauli == "rb"
     assert not checks(2)["asymptote"].flagged

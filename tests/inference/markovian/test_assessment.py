@@ -93,11 +93,30 @@ def test_a_time_boundary_is_an_obstacle_but_no_violation():
     assert one(replace(BOUNDARY, decoding="history", distance=None)).markovian.verdict == "consistent"
 
 
+def test_a_short_transient_is_no_violation_even_if_the_fit_allows_none():
+    data = Memory(tuple(range(13)), 10**6, (0.003,), lambda cycles: cycles + 0.2**cycles).dataset(1)
+    [strict], [usual] = (
+        qecfit.analyze(data, method="ml", residual=r).experiments for r in ("none", "transient")
+    )
+    assert any(check.flagged for check in strict.checks)
+    assert strict.markovian.verdict != "violated"
+    assert usual.markovian.verdict == "consistent"
+
+
 def test_bases_add_their_evidence_and_shared_scatter_does_not():
     results = Memory(LONG, worth=rising(0.45), own=0.08).results(30)
     flagged = np.mean([any(check.flagged for check in result.checks) for result in results])
     assert share(results, "violated") > max(flagged, 0.7)
     assert share(Memory(LONG, shared=0.08).results(40), "violated") <= 0.1
+
+
+def test_bases_that_share_scatter_are_averaged_even_if_one_lacks_a_point():
+    data = Memory(LONG, shared=0.1).dataset(1)
+    ragged = data.isel(
+        record=~((data.pauli == "X") & (data.cycles == 250) | (data.pauli == "Y") & (data.cycles == 10))
+    )
+    whole, part = (qecfit.analyze(one, method="ml").experiments[0].markovian for one in (data, ragged))
+    assert part.detectable_change == pytest.approx(whole.detectable_change, rel=0.2)
 
 
 def test_the_stated_change_is_found_four_times_in_five():

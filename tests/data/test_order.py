@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from qecfit.inference.checks.order import rank_values
+from qecfit.data.order import rank_values
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,52 @@
+"""Putting the values of ``batch`` or ``time`` in the order in which they were taken."""
+
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+_NUMBERED = re.compile(r"(\D*)(\d{1,18})(\D*)")
+
+
+def rank_values(values: NDArray[Any]) -> tuple[NDArray[np.int64], NDArray[Any]]:
+    """Return each value's rank, -1 where it is missing, and the distinct values in order.
+
+    Text is read as numbers, as numbered names or as dates. Other text keeps the order of the records.
+
+    >>> rank_values(np.array(["run10", "run2", "", "run10"]))[0].tolist()
+    [1, 0, -1, 1]
+    """
+    if values.dtype.kind in "OUS":
+        values = values.astype(object)
+        values[values == ""] = None
+    codes, distinct = pd.factorize(values)
+    distinct = np.asarray(distinct)
+    order = np.argsort(_sort_keys(distinct) if distinct.dtype == object else distinct, kind="stable")
+    rank = np.full(len(order) + 1, -1)
+    rank[order] = np.arange(len(order))
+    return rank[codes], distinct[order]
+
+
+def _sort_keys(distinct: NDArray[Any]) -> NDArray[Any]:
+    text = [str(value) for value in distinct]
+    try:
+        return np.array(text, dtype=float)
+    except ValueError:
+        pass
+    if _NUMBERED.fullmatch(text[0]):
+        names = [match for name in text if (match := _NUMBERED.fullmatch(name))]
+        if len(names) == len(text) and len({(match[1], match[3]) for match in names}) == 1:
+            return np.array([int(match[2]) for match in names])
+    if any(character.isdigit() for character in text[0]):
+        for reading in ({"format": "ISO8601"}, {"dayfirst": "." in text[0][:3]}, {"dayfirst": True}):
+            try:
+                with warnings.catch_warnings():
+                    # pandas warns where it has to guess the format, which is what is asked of it here.
+                    warnings.simplefilter("ignore")
+                    return np.asarray(pd.to_datetime(text, utc=True, **reading).asi8)
+            except (ValueError, OverflowError):
+                continue
+    return np.arange(len(text))
