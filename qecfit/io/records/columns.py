@@ -14,7 +14,6 @@ from qecfit.data.values import as_text, combine_codes, distinct, each, is_blank
 from qecfit.errors import OptionError, did_you_mean
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.hints import Hint, NeedsOptions, either, map_hint, set_hint
-from qecfit.io.records.missing import missing_error as missing_error
 from qecfit.io.records.source_table import SOURCE_FILE, Role, SourceTable, constant, preview
 from qecfit.io.text.numerals import typed_value
 

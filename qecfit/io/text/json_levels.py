@@ -29,6 +29,8 @@ def name_levels(table: SourceTable, levels: int, position: Column, options: Read
     position
         Each row's index in its list, or -1 if it stands in none.
     """
+    if _lists_are_explained(table, position, options):
+        position = np.full(len(table), -1)
     _fill_lists(table, position, options)
     names = [f"level_{at + 1}" for at in range(levels)]
     varying = [name for name in names if len(distinct(table.columns[name])[1]) > 1]
@@ -55,14 +57,25 @@ def name_levels(table: SourceTable, levels: int, position: Column, options: Read
         _ask(table, [] if axes else names if needed else varying, position, options)
 
 
+def _lists_are_explained(table: SourceTable, position: Column, options: ReadOptions) -> bool:
+    """Say whether the lists run over shots, or over a setting that they give."""
+    mapped = {name: target for target, name in options.map.items()}
+    for name, column in table.columns.items():
+        target = mapped.get(name) or canonical(name)
+        is_setting = target in ("pattern", "distance", "pauli", "prep", "batch")
+        if target == "outcome" or (is_setting and np.any((column[1:] != column[:-1]) & (position[1:] > 0))):
+            return True
+    return False
+
+
 def _fill_lists(table: SourceTable, position: Column, options: ReadOptions) -> None:
     for name, value in options.set.items():
         items = value.split(",") if isinstance(value, str) else np.ravel(value).tolist()
         is_axis = name == "cycles" or name in options.axes or not isinstance(value, str)
         if is_axis and len(items) > 1 and position.max() > 0 and name not in map(canonical, table.columns):
-            ends = position[np.append(position[1:] <= 0, True)] + 1
-            if (ends != len(items)).any():
-                row = int(np.flatnonzero(np.append(position[1:] <= 0, True))[(ends != len(items)).argmax()])
+            ends = np.append(position[1:] <= 0, True)
+            if (wrong := ends & (position + 1 != len(items))).any():
+                row = int(wrong.argmax())
                 raise DataError(
                     f"{table.place(row)}: the list has {max(position[row] + 1, 1)} items, and {spell('set')} "
                     f"gives {len(items)} values of {name}. Give one for each item."

@@ -147,3 +147,9 @@ def test_a_probability_above_the_records_is_a_setting(tmp_path):
     tasks = [{"noise": {"probability": p}, "fit": {"error": 0.01}, "runs": RECORDS[:3]} for p in (0.1, 0.2)]
     data = load(write(tmp_path, json.dumps(tasks), "data.json"))
     assert (data.errors.values.tolist(), len(experiments(data))) == (ERRORS[0, 0].tolist() * 2, 2)
+
+
+@pytest.mark.parametrize("lists", [{"outcome": [0, 1, 0]}, {"d": [3, 5], "shots": 900, "errors": [40, 9]}])
+def test_lists_over_something_else_are_not_taken_for_cycles(tmp_path, lists):
+    found = inspect(write(tmp_path, json.dumps(lists | {"basis": "Z"}), "data.json"))
+    assert found.options == ("--set cycles=K",)

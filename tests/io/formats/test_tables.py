@@ -5,8 +5,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from qecfit.data.order import rank_values
 from qecfit.errors import DataError, OptionError
-from qecfit.inference.checks.order import rank_values
 from qecfit.io import limits, load
 from tests.io.support import (
     EXPECTED,
