@@ -135,7 +135,7 @@ def count_syndromes(syndromes: ArrayLike) -> SyndromeCounts:
         grid = np.arange(cycles * checks).reshape(cycles, checks)
         return count_detections(packed, grid, np.zeros((0, 2), dtype=np.int64))
 
-    return replace(count(bits), any_check=count(bits.any(axis=2, keepdims=True)).same_check)
+    return replace(count(bits), any_check=count(np.asarray(bits.any(axis=2, keepdims=True))).same_check)
 
 
 def _lag_sums(content: dict[str, Any], shape: tuple[int, ...]) -> LagSums:

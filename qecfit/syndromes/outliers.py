@@ -74,7 +74,9 @@ def find_outliers(
     if grid.shape[1] > 2:
         typical, sizes = np.median(by_check), present.sum(axis=0)
         usual, fired = _fraction(expected * typical).sum(axis=0) / sizes, seen.sum(axis=0) / sizes
-        for check in np.flatnonzero(stands_out("check", by_check / typical, usual, fired, shots * sizes)):
+        for check in np.flatnonzero(
+            stands_out("check", by_check / typical, usual, fired, shots * sizes)
+        ).tolist():
             found.append(
                 OutlyingDetector(
                     detectors=tuple(grid[present[:, check], check].tolist()),

@@ -98,6 +98,7 @@ def read_release(top: Path, reading: Reading, options: ReadOptions, done: set[Pa
     circuits = options.circuit is not None or _size(f.circuit for f in usable) <= _CHEAP_CIRCUIT_BYTES
     cheap = _size(path for folder in usable for path in folder.raw.values()) <= _CHEAP_RAW_BYTES
     bundles, files = [], []
+    unread: set[Path] = set()
     for folder in usable:
         metadata = _read_metadata(folder.metadata) if folder.metadata else {}
         settings = _settings(folder.path, top, metadata, folder.metadata, options)
@@ -106,9 +107,12 @@ def read_release(top: Path, reading: Reading, options: ReadOptions, done: set[Pa
         else:
             with_bits = circuits and (cheap or options.circuit is not None)
             note = _note(folder, settings, with_bits=with_bits, optional=options.circuit is None)
+            unread |= set() if with_bits else {*folder.raw.values()} - {folder.actual}
             bundles += _decoded(folder, settings, metadata, note if circuits else None, options)
         files += folder.files
-    listing = "".join(f"{digest(path)}  {path.relative_to(top).as_posix()}\n" for path in files)
+    listing = "".join(
+        f"{digest(path)}  {path.relative_to(top).as_posix()}\n" for path in files if path not in unread
+    )
     # The folder's own name may be all that says which patch it is.
     labels = sorted({str(bundle.arrays["patch"].read()) for bundle in bundles if "patch" in bundle.arrays})
     sha = hashlib.sha256(os.fsencode(listing + " ".join(labels))).hexdigest()

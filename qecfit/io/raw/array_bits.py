@@ -136,4 +136,4 @@ class ArrayBits(Bits):
                 f"{shown(values[shot, bit])}, where {'+1 or -1' if signs else '0 or 1'} is expected. Store "
                 "classified bits, with a leaked state as 0 or 1, and NaN for a shot not taken."
             )
-        return bits, ~missing.any(axis=1) if missing.any() else None
+        return bits, ~np.asarray(missing.any(axis=1)) if missing.any() else None

@@ -36,7 +36,7 @@ def _too_many_events(job: Job) -> str | None:
     if job.circuit is None:
         return None
     shots = sum(result.counts.shots for result in job.results.values())
-    measured = sum(result.counts.fired for result in job.results.values()) / np.float64(shots)
+    measured = np.asarray(np.sum([result.counts.fired for result in job.results.values()], axis=0) / shots)
     predicted = error_model_of(job.circuit).fractions()
     # A wrong bit makes a few detectors random, which hardly moves the mean of a long circuit.
     noise = np.sqrt(np.maximum(predicted * (1 - predicted), 1 / shots) / shots)

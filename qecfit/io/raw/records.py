@@ -22,6 +22,7 @@ from qecfit.io.sniffing import Source
 from qecfit.syndromes.circuit import Circuit
 from qecfit.syndromes.counts import SyndromeCounts
 from qecfit.syndromes.decoding import DECODERS, Decoder
+from qecfit.syndromes.error_model import error_model_of
 
 
 def decode_records(tables: Sequence[SourceTable], options: ReadOptions) -> list[Source]:
@@ -151,7 +152,7 @@ def _check_stored_counts(table: SourceTable, circuits: Column) -> None:
     for row, text in enumerate(table.columns.get("packed_syndromes", ())):
         if not text or (counts := SyndromeCounts.from_text(text)).per_cycle:
             continue
-        if len(counts.fired) != (detectors := circuits[row].parsed.num_detectors):
+        if len(counts.fired) != (detectors := error_model_of(circuits[row]).flips.shape[1]):
             raise DataError(
                 f"{table.place(row)} has the statistics of {len(counts.fired):,} detectors, but "
                 f"{circuits[row].name} has {detectors:,}. Give the circuit that ran."

@@ -11,6 +11,7 @@ import numpy as np
 
 from qecfit.data.names import canonical
 from qecfit.data.values import Column
+from qecfit.errors import DataError
 from qecfit.io.arrays.lazy import Array
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.source_table import SourceTable
@@ -135,4 +136,10 @@ def decode_if_raw(tables: Sequence[SourceTable], options: ReadOptions) -> list[S
         return []
     from qecfit.io.raw.records import decode_records  # plain counts need neither stim nor SciPy
 
-    return decode_records(tables, options)
+    try:
+        return decode_records(tables, options)
+    except OSError as error:
+        raise DataError(
+            f"Cannot read {error.filename or tables[0].source}: {error.strerror or error}. Check the path "
+            "and its permissions."
+        ) from error

@@ -217,13 +217,13 @@ def _draw_layout(ax: Axes, series: _Series, name: str) -> None:
         cmap="RdGy_r",
         norm=LogNorm(1 / reach, reach),
         edgecolors=[INK if ring else "#bbbbbb" for ring in marked],
-        linewidths=np.where(marked, 2.2, 0.6),
+        linewidths=[2.2 if ring else 0.6 for ring in marked],
     )
     if len(x) <= _MOST_NUMBERED:
-        for *place, fraction, shade in zip(x, y, measured, np.log(ratio) / np.log(reach), strict=True):
+        for left, top, fraction, shade in zip(x, y, measured, np.log(ratio) / np.log(reach), strict=True):
             ink = "white" if abs(shade) > 0.6 else INK
             text = f"{100 * fraction:.{1 if fraction < 0.1 else 0}f}"
-            ax.text(*place, text, ha="center", va="center", color=ink, fontsize=min(diameter / 2.8, 9))
+            ax.text(left, top, text, ha="center", va="center", color=ink, fontsize=min(diameter / 2.8, 9))
     margin = 0.7 * max(np.ptp(x), np.ptp(y), 1) / max(across - 1, 1)
     ax.set(
         xlim=(x.min() - margin, x.max() + margin), ylim=(y.max() + margin, y.min() - margin), aspect="equal"
