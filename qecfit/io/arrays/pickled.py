@@ -8,7 +8,10 @@ import pickletools
 from typing import Any
 
 from qecfit.data.values import Column, objects
+from qecfit.errors import DataError
 
+# Each takes a few microseconds.
+MAX_PICKLED_VALUES = 4_000_000
 _CONSTANTS = {"NONE": None, "NEWTRUE": True, "NEWFALSE": False}
 _CONTAINERS = {
     "EMPTY_LIST",
@@ -29,6 +32,14 @@ class Unbuilt:
     """Stands for whatever running the pickle would have made. `state` is what it would have been given."""
 
     state: Any = None
+
+
+def check_pickled_size(place: str, values: int, cure: str) -> None:
+    """Refuse more pickled values than can be listed in reasonable time."""
+    if values > MAX_PICKLED_VALUES:
+        raise DataError(
+            f"{place}: {values:,} pickled values are beyond the limit of {MAX_PICKLED_VALUES:,}. {cure}."
+        )
 
 
 def literal_of(pickle: bytes) -> Any:

@@ -20,9 +20,9 @@ from qecfit.io import limits
 from qecfit.io.arrays.conventions import decoded
 from qecfit.io.arrays.groups import ArrayGroup, Unread, read_groups
 from qecfit.io.arrays.lazy import Array
-from qecfit.io.arrays.pickled import cells_of
+from qecfit.io.arrays.pickled import cells_of, check_pickled_size
 from qecfit.io.read_options import ReadOptions
-from qecfit.io.records.source_table import Reading, check_size
+from qecfit.io.records.source_table import Reading
 
 _PICKLED = "Python objects, which cannot be read without running a pickle. Save arrays of numbers or of text"
 
@@ -61,7 +61,7 @@ def _describe(name: str, file: IO[bytes], load: Any) -> Array | Unread:
     read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
     shape, by_columns, dtype = read_header(file)
     if dtype.hasobject:
-        check_size(name, math.prod(shape), 1)
+        check_pickled_size(name, math.prod(shape), "Save the array with astype(str)")
         try:
             return Array.of(
                 name, cells_of(file.read(limits.MAX_CHUNK_BYTES if math.prod(shape) > 1 else 1 << 16))

@@ -16,7 +16,7 @@ from qecfit.errors import DataError
 from qecfit.io.arrays.conventions import blanked
 from qecfit.io.arrays.groups import ArrayGroup, Unread
 from qecfit.io.arrays.lazy import Array
-from qecfit.io.arrays.pickled import cells_of, literal_of
+from qecfit.io.arrays.pickled import cells_of, check_pickled_size, literal_of
 from qecfit.io.records.source_table import check_size
 
 _OWN_ATTRIBUTES = [
@@ -56,7 +56,7 @@ def replace_frames(groups: list[ArrayGroup], source: str) -> tuple[list[ArrayGro
             continue
         frame = stored[group.path]
         try:
-            columns = list(_table(frame, stored) if "table" in frame.arrays else _fixed(frame))
+            columns = list(_table(frame, stored) if "table" in frame.arrays else _fixed(frame, source))
         except DataError:
             raise
         except (LookupError, ValueError, TypeError):
@@ -117,7 +117,7 @@ def _table(frame: ArrayGroup, groups: dict[str, ArrayGroup]) -> Iterator[_Column
             yield _name(name), table.size, lambda field=field, at=at: column(field, at)  # type: ignore[misc]
 
 
-def _fixed(frame: ArrayGroup) -> Iterator[_Column]:
+def _fixed(frame: ArrayGroup, source: str) -> Iterator[_Column]:
     """List the columns of an index and of blocks, each of one type and with its names beside it."""
     arrays, is_series = frame.arrays, "values" in frame.arrays
     axis = "index" if is_series else "axis1"
@@ -125,6 +125,9 @@ def _fixed(frame: ArrayGroup) -> Iterator[_Column]:
         raise ValueError("no rows")
     levels = range(int(frame.attrs.get(f"{axis}_nlevels", 0)))
     rows = arrays[f"{axis}_label0" if levels else axis].size
+    pickled = [name for name, array in arrays.items() if array.attrs.get("PSEUDOATOM") == "object"]
+    columns = sum(arrays[name.replace("_values", "_items")].size for name in pickled)
+    check_pickled_size(f"{source}, {frame.path}", rows * columns, "Save it with to_hdf(format='table')")
     for level in levels:
         values, codes = arrays[f"{axis}_level{level}"], arrays[f"{axis}_label{level}"]
         name = _stored_name(values.attrs, f"level_{level}")

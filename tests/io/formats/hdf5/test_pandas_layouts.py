@@ -5,6 +5,7 @@ import pytest
 
 from qecfit.errors import DataError
 from qecfit.io import load
+from qecfit.io.arrays import pickled
 from tests.io.binary import COLUMNS, PLAIN, SHOTS, counts
 from tests.io.support import EXPECTED, experiments, frame, totals
 
@@ -59,6 +60,13 @@ def test_a_series_for_each_key(tmp_path, layout):
     for distance, table in frame().groupby("distance"):
         table.set_index(["pauli", "cycles"]).errors.to_hdf(tmp_path / "a.h5", key=f"d{distance}", **layout)
     assert totals(load(tmp_path / "a.h5", set={"shots": SHOTS})) == EXPECTED
+
+
+def test_too_much_pickled_text_is_refused_with_the_cure(tmp_path, monkeypatch):
+    monkeypatch.setattr(pickled, "MAX_PICKLED_VALUES", 11)
+    pd.DataFrame(COLUMNS).assign(chip="a").to_hdf(tmp_path / "a.h5", key="df")
+    with pytest.raises(DataError, match=r"12 pickled values .*format='table'"):
+        load(tmp_path / "a.h5")
 
 
 class Maker:
