@@ -13,10 +13,28 @@ from qecfit.errors import OptionError
 LogDensity = Callable[[NDArray[np.float64]], NDArray[np.float64]]
 
 AMPLITUDE_LOG_WIDTH = 0.5
-# Most weight is on the few percent that hardware shows. The smallest values serve data with millions of
-# shots; the largest let a gross misfit widen the interval.
+# Most weight is on the 3% to 15% that hardware shows. The smallest values serve data with millions of shots;
+# the largest let a gross misfit widen the interval.
 _SCATTERS = (0.0, 0.00125, 0.0025, 0.005, *(0.01 * 32 ** (step / 8) for step in range(9)), 0.55, 1.0)
-_WEIGHTS = (0.2, 0.03, 0.03, 0.03, 0.05, 0.06, 0.08, 0.11, 0.12, 0.12, 0.09, 0.05, 0.025, 0.0025, 0.0025)
+_WEIGHTS = (0.13, 0.015, 0.015, 0.015, 0.03, 0.04, 0.06, 0.09, 0.14, 0.2, 0.185, 0.065, 0.013, 0.001, 0.001)
+# Results files of release 0.1.0 hold its default weights.
+_FIRST_WEIGHTS = (
+    0.2,
+    0.03,
+    0.03,
+    0.03,
+    0.05,
+    0.06,
+    0.08,
+    0.11,
+    0.12,
+    0.12,
+    0.09,
+    0.05,
+    0.025,
+    0.0025,
+    0.0025,
+)
 
 
 def inverse_square_root(error_per_cycle: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -42,6 +60,12 @@ class Priors:
         They need no normalisation.
     scatter
         Pairs of a relative run-to-run scatter of the rate and its weight. ``((0, 1),)`` rules scatter out.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> Priors(amplitude=stats.norm(0.985, 0.001).logpdf, scatter=((0.05, 1), (0, 1))).scatter
+    ((0.0, 1.0), (0.05, 1.0))
     """
 
     error_per_cycle: LogDensity = inverse_square_root
@@ -62,3 +86,8 @@ class Priors:
                 "or more and a positive weight, such as ((0, 0.5), (0.05, 0.5))."
             )
         object.__setattr__(self, "scatter", pairs)
+
+
+def are_default(priors: Priors) -> bool:
+    """Say whether priors are the default ones, of this release or of the one that stored them."""
+    return priors in (Priors(), Priors(scatter=tuple(zip(_SCATTERS, _FIRST_WEIGHTS, strict=True))))

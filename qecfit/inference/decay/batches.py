@@ -212,8 +212,10 @@ def _batch_rates(fit: DecayFit, cells: BatchCounts) -> tuple[BatchFit, ...]:
     best = np.where(np.isnan(high), np.nan, np.where(best > floor, best, 0))
     ends, relative = -np.expm1(-np.stack([best, low, high], axis=1)) / 2, error / best
     return tuple(
-        BatchFit(*name, Estimate(*row), ratio if np.isfinite(ratio) else None)
-        for name, row, ratio in zip(cells.names, ends.tolist(), relative.tolist(), strict=True)
+        BatchFit(*name, Estimate(*row), ratio if np.isfinite(ratio) else None, points)
+        for name, row, ratio, points in zip(
+            cells.names, ends.tolist(), relative.tolist(), np.bincount(batch).tolist(), strict=True
+        )
     )
 
 

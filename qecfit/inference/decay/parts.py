@@ -93,6 +93,8 @@ class BatchFit:
     relative_error
         The standard error of the rate's logarithm without that shared part, for comparing batches. None
         where the batch gives only a limit.
+    points
+        How many of the series' points the batch has counts for.
 
     Examples
     --------
@@ -110,6 +112,7 @@ class BatchFit:
     time: BatchName
     error_per_cycle: Estimate
     relative_error: float | None
+    points: int = 1
 
     _json = JsonForm(optional=("batch", "time"))
 

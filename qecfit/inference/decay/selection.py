@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from qecfit.core.options import Options
 from qecfit.data.experiments import Experiment, Records
+from qecfit.data.order import rank_values
 from qecfit.inference.decay.series import BatchName, Outcome, Series
 from qecfit.paulis import RB
 
@@ -83,8 +84,6 @@ def _batches(records: Records) -> tuple[NDArray[np.int64] | None, list[tuple[Bat
     """Return each record's batch, numbered in order of time, and its ``batch`` and first ``time``."""
     if not len(records) or (records.batch is None and records.time is None):
         return None, []
-    from qecfit.inference.checks.order import rank_values
-
     (batch, batches), (time, times) = (
         (np.full(len(records), -1), np.empty(0)) if column is None else rank_values(column)
         for column in (records.batch, records.time)

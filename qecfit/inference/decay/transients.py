@@ -31,6 +31,8 @@ _FAST_SIZES = ((0.4, 0.6), (1.5, 0.32), (6.0, 0.065))
 # The tail's sizes lie these fractions of the way from the largest of those to the bound, on a log scale.
 _TAIL_STEPS, _TAIL_SHARE = (0.5, 1), 0.015
 _FAST_CELLS = 5
+# Stands in where the decoder is known to use the history, but the distance is not given.
+_TYPICAL_DISTANCE = 7.0
 
 
 @dataclass(frozen=True)
@@ -43,9 +45,9 @@ class _SlowKind:
     shortfall_width: float
 
 
-_LEAKAGE = _SlowKind(0.2, (1.4, 2.4, 4, 6.7, 11.3), 0.17, 0.25)
+_LEAKAGE = _SlowKind(0.28, (1.4, 2.4, 4, 6.7, 11.3), 0.19, 0.18)
 # These lengths are in units of the distance.
-_BOUNDARY = _SlowKind(0.4, (0.07, 0.12, 0.19, 0.3, 0.47), 0.4, 0.4)
+_BOUNDARY = _SlowKind(0.35, (0.07, 0.12, 0.19, 0.3, 0.47), 0.4, 0.4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,12 +120,12 @@ def transient_prior(series: Series, rate: float) -> TransientPrior:
     >>> series = replace(Series.from_counts([1, 5, 10, 20], 1000, 0), distance=5)
     >>> prior = transient_prior(series, 0.006)
     >>> round(float(prior.weight[prior.kind == BOUNDARY].sum()), 2)
-    0.4
+    0.35
     """
     first = series.cycles[series.starts]
     slow = [(LEAKAGE, _LEAKAGE, 1.0)]
-    if has_time_boundary(series):
-        slow.append((BOUNDARY, _BOUNDARY, series.distance or 1.0))
+    if has_time_boundary(series) or (series.decoding == "history" and series.outcome.kind != "rb"):
+        slow.append((BOUNDARY, _BOUNDARY, series.distance or _TYPICAL_DISTANCE))
     rows = _fast_components(series, rate, 1 - sum(kind.weight for _, kind, _ in slow))
     for name, kind, unit in slow:
         edges = np.exp(-1 / (unit * np.array(kind.length_edges)))

@@ -174,8 +174,7 @@ def outside_theorem() -> Notice:
     """Say that the rate is beyond Theorem 1's condition."""
     return Notice(
         "outside-theorem",
-        "The error per cycle is above 1/64, so this fit is outside Theorem 1. It stands as an empirical fit, "
-        "with the bound's constants taken at 1/64.",
+        "The error per cycle is above 1/64, so this fit is outside Theorem 1. It stands as an empirical fit.",
     )
 
 

@@ -2,20 +2,26 @@
 
 The first coordinate picks a pair of a transient's component and a scatter, through the normal distribution
 function and the pairs' approximate probabilities. The last sets the square root of the rate, whose default
-prior is flat. The others are the remaining variables, whitened at that rate. The density includes the
-Jacobian, so the posterior is exact however rough the approximation is.
+prior is flat. The others are the remaining variables, whitened at that rate. Where failures are so
+rare that the first point's probability may be near 0, the offset is set through the square root of that
+probability instead. The density includes the Jacobian, so the posterior is exact however rough the
+approximation is.
 """
+
+import functools
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from qecfit.inference.decay.bayes.density import JointDensity, Parameters
-from qecfit.inference.decay.bayes.laplace import solve
+from qecfit.inference.decay.bayes.laplace import Solution, solve
 from qecfit.inference.decay.series import Floats
 
 _NODES = (np.arange(20)[:, None] + 0.5) / 20
 # Flattening the probabilities keeps some draws on the wide pairs that hold the tails.
 _FLATTENING = 0.85
+_FEW_FAILURES = 8
 # Small blocks stay in the processor's cache.
 _ELEMENTS_AT_ONCE = 15_000
 
@@ -35,12 +41,16 @@ class StandardCoordinates:
         # The floor keeps a start within reach where a prior rules out all that the data favours.
         prior = np.nan_to_num(density.log_rate_prior(root**2), nan=-1e6).clip(-1e6, 1e6) + np.log(root)
         height = prior + (((root**2 - mean) / spread) ** 2 - ((root**2 - rate) / width) ** 2) / 2
+        self.first_point = _FirstPoint.near_zero(density, self.solution)
+        if self.first_point is not None:
+            height += self.first_point.log_mass((root**2 - rate) / width)
         top = height.max(axis=0)
         mass = np.exp(height - top)
         total = mass.sum(axis=0)
         self.root_centre = (mass * root).sum(axis=0) / total
         variance = (mass * (root - self.root_centre) ** 2).sum(axis=0) / total
         self.root_width = np.sqrt(variance + ((high - low) / len(_NODES)) ** 2 / 12)
+        self.skew = np.minimum(1.5 * self.root_width / self.root_centre, 0.12)
 
         evidence = self.solution.log_evidence + top + np.log(total * (high - low) / width)
         evidence = np.nan_to_num(evidence, nan=-1e300)
@@ -57,25 +67,36 @@ class StandardCoordinates:
         return float(np.quantile(self.parameters(points)[0].rate, probability))
 
     def parameters(self, points: Floats) -> tuple[Parameters, Floats]:
-        """Return the parameters at `points`, and the log Jacobian, which is NaN at a negative rate's root."""
+        """Return the parameters at `points`, and the log Jacobian."""
         solution, centres = self.solution, self.solution.centres
         pair = self.order[np.searchsorted(self.edges, special.ndtr(points[:, 0]))]
         scores = points[:, 1:].T.copy()
-        root = self.root_centre[pair] + self.root_width[pair] * scores[-1]
+        # Noise and transients grow with the rate, which gives it a long tail upward and widens the rest
+        # there.
+        upward = np.maximum(scores[-1], 0) * self.skew[pair]
+        root = self.root_centre[pair] + self.root_width[pair] * scores[-1] * (1 + upward)
         rate = root**2
+        growth, share = rate / solution.linearised_rate[pair], solution.scatter_share[pair]
+        widening = np.sqrt(1 + share * (np.maximum(growth, 0.5) ** 2 - 1))
+        scores[:-1] *= widening
         scores[-1] = (rate - centres.rate[pair]) / solution.root[-1, -1, pair]
         variables = centres.variables.take(pair, axis=1)
         for row, score in enumerate(scores):
             variables[: row + 1] += solution.root[: row + 1, row].take(pair, axis=1) * score
         variables[-1] = rate
-        log_jacobian = self.log_volume[pair] + np.log(root) - points[:, 0] ** 2 / 2
+        log_jacobian = self.log_volume[pair] - points[:, 0] ** 2 / 2 + _log_fold(root, self.root_width[pair])
+        log_jacobian += np.log((1 + 2 * upward) * widening ** (len(scores) - 1))
         if self.density.has_transient:
             # A transient that the data cannot see follows its prior, which narrows with the rate.
             follows = (solution.size_unseen & centres.transients.proportional[centres.component])[pair]
-            stretch = np.where(follows, rate / solution.linearised_rate[pair], 1)
+            stretch = np.where(follows, growth / widening, 1)
             variables[self.density.sizes] *= stretch
             log_jacobian += len(self.density.starts) * np.log(stretch)
         at = Parameters(centres.transients, centres.component[pair], centres.scatter_index[pair], variables)
+        if self.first_point is not None:
+            step, log_slope = self.first_point.bend(at, solution.root[0, 0, pair], scores[0])
+            variables[0] += step
+            log_jacobian += log_slope
         return at, log_jacobian
 
     def log_density(self, points: Floats) -> Floats:
@@ -87,3 +108,78 @@ class StandardCoordinates:
             parts.append(self.density.log_density(at) + log_jacobian)
         result = np.concatenate(parts)
         return np.where(np.isfinite(result), result, -np.inf)
+
+
+@dataclass(frozen=True)
+class _FirstPoint:
+    """The exponent e of a lone setting's first point, where the posterior presses against e = 0.
+
+    Laplace's approximation takes e as normal. With the wall at 0 and Jeffreys's factor, its square root is
+    much closer to that.
+
+    Attributes
+    ----------
+    centre, pull, width
+        For each pair: e at the optimum, its change per standard error of the rate, and its width at a given
+        rate.
+    """
+
+    density: JointDensity
+    centre: Floats
+    pull: Floats
+    width: Floats
+
+    @classmethod
+    def near_zero(cls, density: JointDensity, solution: Solution) -> "_FirstPoint | None":
+        """Return None where the wall is out of reach, or the offsets are fixed or several."""
+        if (
+            density.offsets != slice(0, 1)
+            or density.point_limit[0]
+            or density.series.errors[0] > _FEW_FAILURES
+        ):
+            return None
+        centre = density.first_exponent(solution.centres)
+        # e is linear in the variables, so a step along each column of the root gives its coefficient.
+        moved = (solution.centres.variables + column for column in solution.root.swapaxes(0, 1))
+        slopes = (
+            np.array([density.first_exponent(replace(solution.centres, variables=v)) for v in moved]) - centre
+        )
+        return cls(density, centre, slopes[-1], np.sqrt((slopes[:-1] ** 2).sum(axis=0)))
+
+    def log_mass(self, rate_score: Floats) -> Floats:
+        """Return the log of what the wall and Jeffreys's factor leave of the normal distribution."""
+        places, log_mass, _, _ = _root_normal_table()
+        return (
+            np.interp((self.centre + self.pull * rate_score) / self.width, places, log_mass)
+            - np.log(self.width) / 2
+        )
+
+    def bend(self, at: Parameters, width: Floats, score: Floats) -> tuple[Floats, Floats]:
+        """Return the offset's change that makes the root of e linear in `score`, and the log Jacobian."""
+        places, _, means, spreads = _root_normal_table()
+        straight = self.density.first_exponent(at) + self.density.jeffreys_floor[0]
+        place = straight / width - score
+        spread = np.interp(place, places, spreads)
+        root = np.interp(place, places, means) + spread * score
+        return width * root**2 - straight, np.log(2 * spread) + _log_fold(root, spread)
+
+
+def _log_fold(root: Floats, width: Floats) -> Floats:
+    """Return the log Jacobian of squaring, less ln 2, times the root's share of its square's density."""
+    return np.asarray(np.log(np.abs(root) / (1 + np.exp(np.minimum(-4 * root / width, 700)))))
+
+
+@functools.cache
+def _root_normal_table() -> tuple[Floats, Floats, Floats, Floats]:
+    """Tabulate the density exp(-(w^2 - t)^2 / 2) for w > 0: t, its log mass, and the mean and width of w."""
+    places = np.sinh(np.linspace(-4, 9, 100))
+    low, high = (
+        np.sqrt(np.maximum(places - 5, 0)),
+        np.sqrt(np.maximum(places, 0) + 5 / (1 - np.minimum(places, 0) / 2)),
+    )
+    roots = low + (high - low) * (np.arange(60)[:, None] + 0.5) / 60
+    height = -((roots**2 - places) ** 2) / 2
+    log_mass = special.logsumexp(height, axis=0)
+    weight = np.exp(height - log_mass)
+    means = (weight * roots).sum(axis=0)
+    return places, log_mass + np.log(high - low), means, np.sqrt((weight * (roots - means) ** 2).sum(axis=0))

@@ -97,6 +97,7 @@ class JointDensity:
         limit = np.minimum(self.bound.at(series.cycles), 1)
         self.point_limit = limit * (residual == "worst-case") * (limit > _NEGLIGIBLE * series.shot_noise)
         self.transient_limit = limit[self.starts] * self.has_transient
+        self.jeffreys_floor = (self.point_limit + 0.06 / series.shots)[self.starts]
         self.contrast = (signs[series.setting, None] * self.exposure * pilot) if signs.any() else None
 
         count = len(self.starts)
@@ -123,6 +124,10 @@ class JointDensity:
             scores = np.where(at.fast, scores, scores[:1])
         mean, width = at.transients.size.T[:, at.component], at.transients.size_width.T[:, at.component]
         return np.asarray(mean * self.growth(at) + width * scores)
+
+    def first_exponent(self, at: Parameters) -> Floats:
+        """Return -ln(lambda) at the first point, for a series with one setting."""
+        return np.asarray(self.offset(at)[0] + at.rate * self.exposure[0] + self.size(at)[0])
 
     def residual(self, at: Parameters) -> Floats:
         """Return r0, the transient's term of lambda at each setting's first point, as (setting, draw)."""
@@ -165,9 +170,9 @@ class JointDensity:
         if self.known_offset is None:
             density += self.log_offset_prior(at.variables[self.offsets]).sum(axis=0)
             if self.priors.amplitude is log_normal_about_one:
-                # Jeffreys's factor, softened by a tenth of a count. Without it, rare failures are too readily
-                # put down to preparation and readout, and the rate comes out low.
-                floor = (self.point_limit + 0.2 / self.series.shots)[self.starts, None]
+                # Jeffreys's factor, softened by 0.03 counts. Without it, rare failures are too readily put
+                # down to preparation and readout, and the rate comes out low.
+                floor = self.jeffreys_floor[:, None]
                 density -= np.log(np.maximum(curve.deficit[self.starts], 0) + floor).sum(axis=0) / 2
         allowed = (curve.deficit >= -self.point_limit[:, None]).all(axis=0)
         if self.has_transient:

@@ -42,6 +42,8 @@ class Solution:
         With the normal `rate_prior` in place of the true one.
     linearised_rate
         The positive rate at which the noise and the transient's prior were taken.
+    scatter_share
+        The least share of a point's variance that is scatter, and so grows with the rate.
     size_unseen
         Whether the transient is so small that the likelihood hardly depends on it.
     """
@@ -50,6 +52,7 @@ class Solution:
     root: Floats
     log_evidence: Floats
     linearised_rate: Floats
+    scatter_share: Floats
     size_unseen: NDArray[np.bool_]
     rate_prior: Normal
 
@@ -104,11 +107,12 @@ def _least_squares(
     shots, observed = series.shots[:, None], (series.errors / series.shots)[:, None]
     curve = Curve(series.outcome, density.exposure, at.rate, exponent - at.rate * density.exposure)
     slope = curve.by_offset
-    variance = (
-        shot_variance(np.maximum(curve.probability, observed / 2), shots)
-        + (density.scatter(at) * curve.response) ** 2
-        + (series.outcome.slope(curve.deficit) * density.point_limit[:, None]) ** 2 / 3
-    )
+    scatter_variance = (density.scatter(at) * curve.response) ** 2
+    # With few failures the posterior lies above its mode, by about half a count.
+    probability = np.maximum(curve.probability, observed / 2) + 0.5 / (shots + 1) * (curve.probability < 0.5)
+    variance = shot_variance(probability, shots) + scatter_variance
+    if density.point_limit.any():
+        variance += (series.outcome.slope(curve.deficit) * density.point_limit[:, None]) ** 2 / 3
     error = np.sqrt(variance)
     weight = slope / error
 
@@ -163,7 +167,8 @@ def _least_squares(
     hidden_gain = (along**2 - np.maximum(np.abs(along) - resolution / 2, 0) ** 2) / 2
     root = (root * np.sign(np.einsum("cii->ci", root))[:, None, :]).transpose(1, 2, 0)
     log_evidence = np.nan_to_num(log_evidence, nan=-1e300)
-    solution = Solution(best, root, log_evidence, at.rate, unseen, rate_prior)
+    share = (scatter_variance / variance).min(axis=0)
+    solution = Solution(best, root, log_evidence, at.rate, share, unseen, rate_prior)
     return solution, resolution, hidden_gain
 
 

@@ -16,6 +16,7 @@ _TRIAL_POINTS = 400
 _TUNING_ROUNDS = 6
 _GOOD_EFFICIENCY = 0.45
 _HOPELESS_EFFICIENCY = 0.02
+_MOST_TRIES = 64
 _MAX_R_HAT = 1.05
 # Each sampler gives up after this many draws for each effective sample that was asked for.
 _DRAWS_PER_SAMPLE = {"tuned": 20, "ensemble": 600}
@@ -44,7 +45,7 @@ class _Proposal:
     @property
     def freedom(self) -> float:
         # Few degrees, for tails wider than the posterior's, but more in many dimensions.
-        return max(7.0, 2.0 * len(self.centre))
+        return max(5.0, 1.5 * len(self.centre))
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
         points = rng.standard_normal((size, len(self.centre) + 1))
@@ -159,6 +160,9 @@ def _run(
         converged = reached >= effective_samples and r_hat <= _MAX_R_HAT
         if (converged and reached >= wanted) or sampler.iteration >= most:
             return Chains(draws, reached, r_hat, converged, name)
+        if move is not None and reached < 0.6 * wanted:
+            # More tries free a walker that sits where the proposal is thin.
+            move.tries = min(2 * move.tries, _MOST_TRIES)
         growth = np.clip(max(1.15 * wanted / max(reached, 1), (r_hat - 1) / 0.04) - 1, 0.2, 1.5)
         steps = min(math.ceil(growth * sampler.iteration), most - sampler.iteration, 2000)
 
