@@ -20,7 +20,7 @@ Z95 = 1.96
 class Device:
     """Patches by distance, whose mean rates lie on a line. Each run's rate is log-normal about its mean."""
 
-    patches: tuple[tuple[int, int], ...] = ((3, 2), (5, 2), (7, 1))
+    patches: tuple[tuple[int, int], ...] = ((3, 2), (5, 1), (7, 1))
     paulis: str = "XZ"
     cycles: tuple[int, ...] = (10, 30, 50, 70, 90, 110, 130, 150)
     shots: int = 50_000
@@ -32,6 +32,7 @@ class Device:
     nights: int = 1  # batches, whose rates differ by 15% for the whole device
     growing: bool = False  # the scatter is in proportion to (d + 1)/2
     boundary: float = 0.0  # the share of the settled error that is missing at first; it lasts d/4 cycles
+    leakage: float = 0.0  # the same over five cycles, and at d = 5 only
 
     def mean(self, distance):
         return self.rate / self.factor ** ((distance - 3) / 2)
@@ -63,6 +64,7 @@ class Device:
             run = run * rng.lognormal(-(0.15**2) / 2, 0.15, (self.nights, 1, 1))
             batches["batch"] = np.arange(self.nights)[:, None, None]
         exposure = cycles + self.boundary * distance / 4 * np.expm1(-4 * cycles / distance)
+        exposure = exposure + (distance == 5) * self.leakage * 5 * np.expm1(-cycles / 5)
         failure = (1 - self.amplitude * (1 - 2 * error * run) ** exposure) / 2
         errors = rng.binomial(self.shots, failure)
         return qecfit.from_arrays(
@@ -76,20 +78,19 @@ class Device:
         )
 
 
-SHORT = Device(patches=((3, 3), (5, 1)), cycles=(1, 3, 5, 9, 13, 19, 25), rate=0.01)
+SMALL = Device(paulis="Z", cycles=(1, 5, 10, 20, 40, 60, 90, 120), shots=20_000)
+SHORT = replace(SMALL, cycles=(1, 3, 5, 9, 13, 19, 25), shots=50_000, rate=0.01)
 DEVICES = {
-    "no scatter": Device(),
     "independent": Device(own=0.08),
     "shared": Device(shared=0.08),
     "upper limits": Device(
         patches=((3, 2), (5, 8)), paulis="Z", shots=2000, rate=1e-4, factor=30, amplitude=0.9996
     ),
-    "both, growing with d": Device(
-        shared=0.06, own=0.04, growing=True, cycles=(1, 5, 10, 20, 40, 60, 90, 120)
-    ),
-    "shared, from one cycle": Device(shared=0.08, cycles=(1, 5, 10, 20, 40, 60, 90, 120), shots=20_000),
-    "shared nights": Device(patches=((3, 2), (5, 1)), cycles=(2, 10, 30, 60), shots=10_000, nights=12),
-    "time boundary, shared": replace(SHORT, shared=0.04, boundary=0.5),
+    "no scatter": SMALL,
+    "both, growing with d": replace(SMALL, shared=0.06, own=0.04, growing=True),
+    "nights": replace(SMALL, cycles=(2, 10, 30, 60), shots=10_000, nights=12),
+    "time boundary": replace(SHORT, shared=0.04, boundary=0.5),
+    "leakage at d = 5": replace(SHORT, patches=((3, 2), (5, 1)), leakage=0.3),
 }
 
 

@@ -1,5 +1,6 @@
 """What makes a figure of several decays doubtful."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,14 +18,16 @@ _DOUBTFUL = {"not-converged", "poor-fit", "prior-dependent", "dropped-points", "
 def shared_shots_warning(results: Sequence[ExperimentResult]) -> tuple[Notice, ...]:
     """Warn where experiments differ only in their decoder and have the same numbers of shots."""
     decoders = [name for name in results[0].labels if "decod" in name.casefold()]
-    seen: dict[Any, ExperimentResult] = {}
+    points: dict[Any, list[float]] = defaultdict(list)
     for result in results if decoders else ():
         rest = tuple(value for name, value in result.labels.items() if name not in decoders)
         for pauli, fit in result.fits.items():
-            for point in zip(fit.series.cycles, fit.series.shots, strict=True):
-                if seen.setdefault((rest, pauli, point), result) is not result:
-                    return (wording.SHARED_SHOTS,)
-    return ()
+            series = fit.series
+            for setting, cycles, shots in zip(series.setting, series.cycles, series.shots, strict=True):
+                points[rest, pauli, setting, cycles].append(shots)
+    # Separate simulations agree in their shots too where they reach a limit on them, but not everywhere.
+    same = [len(set(shots)) < len(shots) for shots in points.values() if len(shots) > 1]
+    return (wording.SHARED_SHOTS,) if same and sum(same) > 0.8 * len(same) else ()
 
 
 def inherited_warnings(

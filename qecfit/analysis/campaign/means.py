@@ -1,9 +1,10 @@
 """Means of the error per cycle over patches and bases, drawn jointly so that they can be divided."""
 
 import contextlib
+import math
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from qecfit.inference.joint.shared_scatter import SharedScatter, estimate_shared
 _DRAWS = 4000
 # A decay without a rate of its own still counts in a joint fit if 1 - lambda stays below this.
 _RARE = 0.2
+# One without a rate decayed too fast if 1 - lambda is above this throughout.
+_SATURATED = 0.7
 
 # For each experiment, its decays by Pauli.
 Decays = Sequence[Mapping[str, DecayFit]]
@@ -50,16 +53,26 @@ class Mean:
 
     @property
     def upper_limit(self) -> bool:
-        """Whether the data gives no more than that."""
-        return not (self.estimate.low and self.value)
+        """Whether the interval reaches 0."""
+        return not self.estimate.low or self.estimate.value == 0
+
+    @property
+    def lower_limit(self) -> bool:
+        """Whether it has no upper end."""
+        return self.estimate.high is None
+
+    @property
+    def resolved(self) -> bool:
+        """Whether the data gives more than a limit."""
+        return not self.upper_limit and not self.lower_limit
 
     def over(self, other: "Mean", confidence: float) -> Estimate:
-        """Divide by another mean of the same call. An upper limit on either side gives a limit."""
+        """Divide by another mean of the same call. A limit on either side gives a limit."""
         ratio = Estimate.from_draws(self.draws / np.maximum(other.draws, 1e-300), confidence)
         return Estimate(
-            None if self.upper_limit or other.upper_limit else self.value / other.value,
-            0.0 if self.upper_limit else ratio.low,
-            None if other.upper_limit else ratio.high,
+            self.value / other.value if self.resolved and other.resolved else None,
+            0.0 if self.upper_limit or other.lower_limit else ratio.low,
+            None if other.upper_limit or self.lower_limit else ratio.high,
         )
 
 
@@ -98,7 +111,7 @@ def joint_means(groups: Sequence[Decays], options: Options) -> tuple[list[Mean |
     }
     widened = options.method != "bayes" and scatter.evident
     means: list[Mean | None] = []
-    for group in parts:
+    for decays, group in zip(groups, parts, strict=True):
         _tie_qubits(group, draws)
         paulis = sorted({pauli for part in group for pauli in part.paulis})
         alone = {pauli: [part for part in group if pauli in part.paulis] for pauli in paulis}
@@ -107,7 +120,8 @@ def joint_means(groups: Sequence[Decays], options: Options) -> tuple[list[Mean |
             for pauli, own in alone.items()
             if all(len(part.paulis) == 1 for part in own)
         }
-        means.append(_average(group, draws, options.confidence, widened, by_pauli) if group else None)
+        mean = _average(group, draws, options.confidence, widened, by_pauli) if group else None
+        means.append(mean and _allow_for_saturation(mean, decays, options.amplitude))
     return means, scatter
 
 
@@ -134,6 +148,27 @@ def _average(
         frozenset(pauli for part in parts for pauli in part.paulis),
         by_pauli,
     )
+
+
+def _allow_for_saturation(mean: Mean, decays: Decays, amplitude: float | None) -> Mean:
+    """Make the mean a lower limit if a whole Pauli decayed too fast to be measured, and so is missing."""
+    lost = [
+        fit.series
+        for fits in decays
+        for pauli, fit in fits.items()
+        if pauli not in mean.paulis and len(fit.series) > 0 and fit.series.deficit.min() > _SATURATED
+    ]
+    if not lost:
+        return mean
+    # Only with a known amplitude does the loss of the signal prove a least rate.
+    decayed = max(math.log((amplitude or 1e-300) / (1 - _SATURATED)), 0)
+    least = sum(error_from_rate(decayed / max(series.cycles.min(), 1)) for series in lost)
+
+    def with_lost(error: Floats | float) -> Floats:
+        return np.asarray((len(mean.fits) * error + least) / (len(mean.fits) + len(lost)))
+
+    low = float(with_lost(mean.estimate.low or 0))
+    return replace(mean, estimate=Estimate(None, low, None), draws=with_lost(mean.draws))
 
 
 def _tie_qubits(parts: Sequence[_Part], draws: dict[_Part, Floats]) -> None:

@@ -51,12 +51,15 @@ def summarize_campaign(results: Sequence[ExperimentResult], options: Options) ->
             means += own
             suppression += [fit] if fit else []
 
-    warnings = [*shared_shots_warning(results), *_why_no_suppression(settings)]
+    measured = any(fit.determined for result in results for fit in result.fits.values())
+    warnings = [*shared_shots_warning(results), *_why_no_suppression(settings)] if measured else []
     sweeps = collect_sweeps(options.sweep, means, suppression) if options.sweep else ()
-    crossings = [find_crossings(sweep, options) for sweep in sweeps]
+    crossings = [find_crossings(sweep, suppression, options) for sweep in sweeps]
     tried = [(sweep, found) for sweep, found in zip(sweeps, crossings, strict=True) if sweep.factors]
     if missed := [sweep for sweep, found in tried if not found]:
         warnings.append(wording.no_crossing(missed[0].label, [sweep.labels for sweep in missed], len(tried)))
+    if bent := [crossing for found in crossings for crossing in found if not crossing.on_a_line]:
+        warnings.append(wording.crossing_not_sharp(any(crossing.by_pauli for crossing in bent)))
 
     trends = {result: trends_of(result) for result in results}
     experiments, alarms = raise_alarms(results, trends, options)
@@ -87,11 +90,11 @@ def _summarize_setting(
     rows = distance_means(means, setting.labels)
     decays.pop(0, None)
     means.pop(0, None)
-    if len(decays) < 2:
+    if len(decays) < 2 or not means:
         return rows, None
     fits = [fit for group in decays.values() for one in group for fit in one.values()]
     warnings = inherited_warnings(fits, list(means.values()), scatter, options)
-    if left_out := [distance for distance in decays if distance not in means or means[distance].upper_limit]:
+    if left_out := [distance for distance in decays if distance not in means or not means[distance].resolved]:
         warnings += (wording.distances_left_out(left_out),)
     bare = Suppression(
         labels=setting.labels,

@@ -42,7 +42,7 @@ class DistanceMean(Serialized):
     spread
         The standard deviation between their fitted values; None for one decay.
     fitted
-        Whether the suppression factor uses this distance. An upper limit is left out.
+        Whether the suppression factor uses this distance. A limit is left out.
     labels
         The labels that the experiments have in common, but for the distance.
 
@@ -144,6 +144,11 @@ class Suppression(Displayed, Serialized, Tabular):
     _json = JsonForm(omit=("target_error_per_cycle", "distance_needed"), add=("_extrapolation",))
 
     @property
+    def on_a_line(self) -> bool:
+        """False where there is the warning ``not-a-line``."""
+        return all(notice.code != "not-a-line" for notice in self.warnings)
+
+    @property
     def _extrapolation(self) -> dict[str, Any]:
         return {"target_error_per_cycle": self.target_error_per_cycle, "distance": self.distance_needed}
 
@@ -183,9 +188,7 @@ def distance_means(means: Mapping[float, Mean], labels: dict[str, Label]) -> tup
     for distance, mean in means.items():
         values = [value for fit in mean.fits if (value := fit.error_per_cycle.value) is not None]
         spread = float(np.std(values, ddof=1)) if len(values) > 1 else None
-        rows.append(
-            DistanceMean(distance, mean.estimate, len(mean.fits), spread, not mean.upper_limit, labels)
-        )
+        rows.append(DistanceMean(distance, mean.estimate, len(mean.fits), spread, mean.resolved, labels))
     return tuple(rows)
 
 
@@ -210,7 +213,7 @@ def with_factor(result: Suppression, means: Mapping[float, Mean], options: Optio
     if apart := _trending_apart(by_pauli):
         warnings.append(wording.paulis_trend_apart({pauli: factors[pauli].value or 0 for pauli in apart}))
     elif line.p_value is not None and line.p_value < _SIGNIFICANT and line.misfit > _LARGEST_GAP:
-        warnings.append(_not_a_line(steps))
+        warnings.append(_not_a_line(steps, line.best[0]))
     straight = all(notice.code != "not-a-line" for notice in warnings)
     levels = [math.exp(min(level, 700)) for level in line.best[1:]]
     return replace(
@@ -243,7 +246,7 @@ def _steps(means: Mapping[float, Mean], confidence: float) -> tuple[SuppressionS
 
 def _on_line(means: Mapping[float, Mean]) -> dict[float, Mean]:
     """Return the means that say something of the slope: resolved, and not alone in their parity."""
-    resolved = {distance: mean for distance, mean in means.items() if not mean.upper_limit}
+    resolved = {distance: mean for distance, mean in means.items() if mean.resolved}
     counts = Counter(map(is_odd, resolved))
     return {distance: mean for distance, mean in resolved.items() if counts[is_odd(distance)] > 1}
 
@@ -258,7 +261,7 @@ def _line(means: Mapping[float, Mean], options: Options) -> Line:
 def _lines_by_pauli(means: Mapping[float, Mean], options: Options) -> dict[str, Line]:
     """Fit each Pauli that all can be compared in, over the distances at which all of them are resolved."""
     resolved = {
-        distance: {pauli: one for pauli, one in mean.by_pauli.items() if not one.upper_limit}
+        distance: {pauli: one for pauli, one in mean.by_pauli.items() if one.resolved}
         for distance, mean in means.items()
     }
     counts = Counter(pauli for found in resolved.values() for pauli in found)
@@ -280,17 +283,16 @@ def _trending_apart(lines: Mapping[str, Line]) -> tuple[str, ...]:
     return (least, most) if differ and (opposed or high.best[0] - low.best[0] > _LARGEST_SPLIT) else ()
 
 
-def _not_a_line(steps: tuple[SuppressionStep, ...]) -> Notice:
-    """Describe the departure by the steps with the most and the least suppression that is sure."""
-    known = [step for step in steps if step.factor.value] or steps
-    ends = (
-        max(known, key=lambda step: step.factor.low or 0),
-        min(known, key=lambda step: step.factor.high or 0),
-    )
-    ordered = sorted(set(ends), key=steps.index)
-    return wording.steps_differ(
-        [(one.from_distance, one.to_distance, one.factor.value or 0) for one in ordered]
-    )
+def _not_a_line(steps: tuple[SuppressionStep, ...], slope: float) -> Notice:
+    """Describe the departure by the two steps that lie most surely above and below the line's factor."""
+
+    def departure(step: SuppressionStep) -> float:
+        value, low, high = np.log([step.factor.value or 1, step.factor.low or 1e-9, step.factor.high or 1e9])
+        return float((value - slope) / (high - low + 1e-12))
+
+    ranked = sorted([step for step in steps if step.factor.value], key=departure)
+    ends = [step for step in steps if step in ranked[:1] + ranked[-1:]]
+    return wording.steps_differ([(one.from_distance, one.to_distance, one.factor.value or 0) for one in ends])
 
 
 def _factor(line: Line, confidence: float) -> Estimate:

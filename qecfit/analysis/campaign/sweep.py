@@ -3,7 +3,7 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import Any
 
@@ -108,6 +108,11 @@ class Crossing(Serialized):
         The name of the swept label, and the other labels.
     value
         Of the swept label. The interval includes the error of interpolating between the measured values.
+    by_pauli
+        The same for each Pauli alone that has one crossing. Large codes stop helping at the first of these.
+    on_a_line
+        False if a factor next to the crossing has the warning ``not-a-line``. The crossing then depends on
+        which distances were run.
 
     Examples
     --------
@@ -124,6 +129,8 @@ class Crossing(Serialized):
     label: str
     labels: dict[str, Label]
     value: Estimate
+    by_pauli: dict[str, Estimate] = field(default_factory=dict)
+    on_a_line: bool = True
 
 
 def check_sweep(labels: Sequence[Mapping[str, Label]], sweep: str | None) -> None:
@@ -163,11 +170,35 @@ def collect_sweeps(
     )
 
 
-def find_crossings(sweep: Sweep, options: Options) -> list[Crossing]:
+def find_crossings(sweep: Sweep, suppression: Sequence[Suppression], options: Options) -> list[Crossing]:
     """Return a crossing wherever the factor is surely above 1 at one value and surely below at another."""
+    fits = {fit.labels[sweep.label]: fit for fit in suppression if sweep.labels.items() <= fit.labels.items()}
+    own = [fits[value] for value in sweep.values]
+    by_pauli = {
+        pauli: _passes(sweep.values, [fit.by_pauli.get(pauli, Estimate()) for fit in own], options)
+        for pauli in sorted({pauli for fit in own for pauli in fit.by_pauli})
+    }
+    return [
+        Crossing(
+            label=sweep.label,
+            labels=sweep.labels,
+            value=value,
+            by_pauli={pauli: found[0][0] for pauli, found in by_pauli.items() if len(found) == 1},
+            on_a_line=all(
+                fit.on_a_line for at, fit in zip(sweep.values, own, strict=True) if first <= at <= last
+            ),
+        )
+        for value, first, last in _passes(sweep.values, sweep.factors, options)
+    ]
+
+
+def _passes(
+    swept: Sequence[float], factors: Sequence[Estimate], options: Options
+) -> list[tuple[Estimate, float, float]]:
+    """Return each place where the factors pass 1, and the two swept values that surely enclose it."""
     known = [
         (value, factor.value, factor.low, factor.high)
-        for value, factor in zip(sweep.values, sweep.factors, strict=True)
+        for value, factor in zip(swept, factors, strict=True)
         if factor.value and factor.low and factor.high
     ]
     if len(known) < 2:
@@ -183,7 +214,7 @@ def find_crossings(sweep: Sweep, options: Options) -> list[Crossing]:
         if height[first] * height[last] < 0:
             root = _root(place, height, error, first, last, options)
             value = root.map(np.exp) if logarithmic else root
-            crossings.append(Crossing(label=sweep.label, labels=sweep.labels, value=value))
+            crossings.append((value, values[first], values[last]))
     return crossings
 
 

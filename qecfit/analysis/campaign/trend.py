@@ -22,6 +22,7 @@ from qecfit.paulis import RB
 # The chance that steady runs of one decay are said to drift, and that one of them is called outlying.
 SIGNIFICANT = 0.01
 _LEAST_RUNS = 3
+_LEAST_REPEATS = 1.5
 _MOST_OUTLIERS = 10
 # The logarithm of a rate with a larger relative error is far from normal.
 _LARGEST_ERROR = 0.5
@@ -67,7 +68,7 @@ class Trend(Serialized, Tabular):
     """How one decay's error per cycle moves over its batches or nights.
 
     The trend is a line in the logarithm of the rate, fitted without the outlying runs. It needs three runs
-    with a resolved rate; with fewer there are only the runs.
+    with a resolved rate, and cycle counts that were repeated; otherwise there are only the runs.
 
     Attributes
     ----------
@@ -153,8 +154,10 @@ def _fit_trend(labels: dict[str, Label], pauli: str, fit: DecayFit, options: Opt
     error = np.array([batch.relative_error or math.inf for batch in batches])
     usable = np.flatnonzero((rate > 0) & (error < _LARGEST_ERROR))
     expected, outlying, found = np.full(len(batches), None), [], {}
+    # Within a single sweep, a change over time looks like a transient. The model checks deal with that.
+    repeats = sum(batch.points for batch in batches) >= _LEAST_REPEATS * len(fit.series)
     # If most runs have too few failures, those that have enough are a biased sample.
-    if len(usable) >= max(_LEAST_RUNS, len(batches) / 2):
+    if repeats and len(usable) >= max(_LEAST_RUNS, len(batches) / 2):
         x = (position - position.min()) / np.ptp(position)
         points = np.array([x[usable], np.log(rate[usable]), error[usable]])
         outlying = usable[_outliers(points)].tolist()

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 
+from qecfit.core.digits import format_share
 from qecfit.core.estimate import Estimate, Notice
 from qecfit.core.spelling import spell
 from qecfit.data.experiments import Label, describe_labels
@@ -52,7 +53,7 @@ def cannot_sweep(label: str, values: Collection[Label] | None, usable: Sequence[
 def distances_left_out(distances: Sequence[float]) -> Notice:
     """Name the distances that the line does not use."""
     names = ", ".join(f"{distance:g}" for distance in distances)
-    text = f"Distance {names} gave at most an upper limit, and is left out of the fit."
+    text = f"Distance {names} gave at most a limit, and is left out of the fit."
     return Notice("distance-left-out", text)
 
 
@@ -115,6 +116,16 @@ def no_crossing(label: str, sweeps: Sequence[Mapping[str, Label]], total: int) -
     )
 
 
+def crossing_not_sharp(by_pauli: bool) -> Notice:
+    """Say that a crossing of the mean rates is not the threshold of large codes."""
+    advice = "Go by the Pauli that crosses first, and compare" if by_pauli else "Compare"
+    return Notice(
+        "not-a-line",
+        "Near the threshold the rates do not follow one line in the distance, so large codes may cross "
+        f"elsewhere. {advice} with the largest distances alone.",
+    )
+
+
 def bad_run(cycles: int, excess: float, shown: int, total: int, device: Mapping[str, Label]) -> Notice:
     """Report the run at one cycle count that was bad for the whole device."""
     seen = _bad_for_device(f"with K = {cycles}", excess, shown, total, device)
@@ -129,11 +140,11 @@ def bad_night(name: str, excess: float, shown: int, total: int, device: Mapping[
 def drift(pauli: str, variable: str, first: str, last: str, change: Estimate) -> Notice:
     """Report a significant trend."""
     rose = (change.value or 0) > 0
-    size = change.map(lambda share: 100 * share if rose else -100 * share, decreasing=not rose)
+    size = change.map(lambda share: share if rose else -share, decreasing=not rose)
     span = f"{'batch ' * (variable == 'batch')}{first} to {last}"
     return Notice(
         "drift",
-        f"{pauli}: The error per cycle {'rose' if rose else 'fell'} by {size} percent from {span}. "
+        f"{pauli}: The error per cycle {'rose' if rose else 'fell'} by {format_share(size)} from {span}. "
         "The fitted rate is a mean over that time.",
     )
 

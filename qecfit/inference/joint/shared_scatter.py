@@ -26,6 +26,8 @@ _NONE_SHARED = 0.4
 EVIDENT = 0.01
 # Scatter is taken to be equal at all distances unless its growth with them has this much more log evidence.
 _PREFER_EQUAL = 2.0
+# The correlation of the transients of different families. Leakage and the decoder are alike across a device.
+_KINSHIP = 0.75
 # A posterior's variance may exceed the linear model's by this factor through its heavy tails alone.
 _HEAVY_TAILS = 1.5
 
@@ -125,8 +127,9 @@ def estimate_shared_scatter(
     averaged
         For each fit, of how many decays it is the mean curve. That thins its own scatter. By default 1.
     families
-        Fits with equal values are taken to have alike transients. By default all are, which is the cautious
-        choice for a sum. For a ratio, give each side its own value.
+        Fits with equal values are taken to have the same transients, and others similar ones. By default
+        all have the same, which is the cautious choice for a sum.
+        For a ratio, give each side its own value.
 
     Returns
     -------
@@ -156,14 +159,14 @@ def estimate_shared_scatter(
     weights = softmax(log_weights)
 
     cycles = np.unique(np.concatenate([tangent.cycles for tangent in tangents]))
-    response, errors = np.zeros((len(fits), len(cycles))), np.zeros((2, len(fits)))
+    response, errors = np.zeros((len(fits), len(cycles))), np.zeros((3, len(fits)))
     for at, (fit, tangent) in enumerate(zip(fits, tangents, strict=True)):
         response[at, np.searchsorted(cycles, tangent.cycles)], *errors[:, at] = _sensitivities(fit, tangent)
     response *= gains[:, None]
     families = families or [0] * len(fits)
-    transients = (
-        np.array([[own == family for own in families] for family in dict.fromkeys(families)]) * errors[1]
-    )
+    kin = np.array([[own == family for family in dict.fromkeys(families)] for own in families])
+    transients = np.column_stack([kin * (1 - _KINSHIP) ** 0.5, np.full(len(fits), _KINSHIP**0.5)])
+    others = transients * errors[1][:, None], kin * errors[2][:, None], batch_errors(fits)
     return SharedScatter(
         fits=tuple(fits),
         scatters=np.stack(np.meshgrid(sizes, sizes), axis=-1).reshape(-1, 2),
@@ -173,7 +176,7 @@ def estimate_shared_scatter(
         shared_response=response,
         own_response=own_scales * np.linalg.norm(response, axis=1),
         shot_error=errors[0],
-        other_errors=np.concatenate([transients.T, batch_errors(fits)], axis=1),
+        other_errors=np.concatenate(others, axis=1),
     )
 
 
@@ -187,8 +190,8 @@ def scatter_prior(options: Options) -> tuple[Floats, Floats]:
     return sizes, np.log(own)[:, None] + np.log(shared)
 
 
-def _sensitivities(fit: DecayFit, tangent: Tangent) -> tuple[Floats, float, float]:
-    """Return a rate's response to each run, and its standard errors from shot noise and from transients."""
+def _sensitivities(fit: DecayFit, tangent: Tangent) -> tuple[Floats, float, float, float]:
+    """Return a rate's response to each run, and its errors from shot noise, transients and all else."""
     variance = tangent.variance
     if fit.method == "bayes":
         scatter = fit.scatter.value if fit.point_scatter is None else fit.point_scatter
@@ -196,15 +199,18 @@ def _sensitivities(fit: DecayFit, tangent: Tangent) -> tuple[Floats, float, floa
             variance + ((scatter or 0) ** 2 + np.mean(fit.series.known_scatter**2)) * tangent.response**2
         )
     weights = tangent.solver(variance, tangent.transients)[1][0]
-    transient = float(np.sum((weights @ tangent.transients) ** 2))
+    transient, rest = float(np.sum((weights @ tangent.transients) ** 2)), 0.0
     if fit.method == "bayes":
         # Width that the linear model cannot account for is not scatter, and must not cancel in a ratio.
         rate = fit.error_per_cycle.map(rate_from_error)
         error = ((rate.high or 0) - (rate.low or 0)) / 2 / NormalDist().inv_cdf((1 + fit.confidence) / 2)
-        transient += max(
-            error**2 - _HEAVY_TAILS * (weights**2 @ variance + transient + batch_error(fit) ** 2), 0
-        )
-    return weights * tangent.response, float(np.sqrt(weights**2 @ tangent.variance)), transient**0.5
+        rest = max(error**2 - _HEAVY_TAILS * (weights**2 @ variance + transient + batch_error(fit) ** 2), 0)
+    return (
+        weights * tangent.response,
+        float(np.sqrt(weights**2 @ tangent.variance)),
+        transient**0.5,
+        rest**0.5,
+    )
 
 
 def _shifted(fit: DecayFit, rate: Floats, log_amplitude: Floats, shift: Floats) -> tuple[Floats, Floats]:

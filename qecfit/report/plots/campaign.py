@@ -137,7 +137,7 @@ def plot_suppression(
         style.draw_estimates(
             ax, [m.distance for m in fit.means], [m.error_per_cycle for m in fit.means], look
         )
-        bent = any(notice.code == "not-a-line" for notice in fit.warnings)
+        bent = not fit.on_a_line
         for odd, intercept in ((True, fit.intercept), (False, fit.even_intercept or fit.intercept)):
             ends = np.array(
                 [mean.distance for mean in fit.means if mean.fitted and is_odd(mean.distance) == odd]
@@ -165,9 +165,16 @@ def plot_suppression(
 
 
 def distinct_names(labels: Sequence[Mapping[str, Label]]) -> list[str]:
-    """Name each of several sets of labels by those in which they differ."""
-    varying = [name for name, value in labels[0].items() if any(one[name] != value for one in labels)]
-    return [describe_labels({name: one[name] for name in varying}) for one in labels]
+    """Name each of several sets of labels by as many of them as it takes to tell them apart."""
+    needed: list[str] = []
+
+    def kinds(names: Sequence[str]) -> int:
+        return len({tuple(one[name] for name in names) for one in labels})
+
+    for name in labels[0]:
+        if kinds([*needed, name]) > kinds(needed):
+            needed.append(name)
+    return [describe_labels({name: one[name] for name in needed}) for one in labels]
 
 
 def say_left_out(ax: Axes, shown: int, total: int) -> None:
@@ -182,7 +189,7 @@ def logarithmic(ax: Axes, name: Literal["x", "y"]) -> None:
     ax.set(**{f"{name}scale": "log"})
     axis, (bottom, top) = (ax.xaxis, ax.get_xlim()) if name == "x" else (ax.yaxis, ax.get_ylim())
     if top < 100 * bottom:
-        steps = (1, 2, 5) if top > 8 * bottom or name == "x" else range(1, 10)
+        steps = (1, 2, 5) if top > 8 * bottom or name == "x" else (1, 2, 3, 5, 7)
         axis.set_major_locator(LogLocator(subs=tuple(steps)) if top > 3 * bottom else MaxNLocator(5))
         axis.set_major_formatter("{x:.4g}")
         axis.set_minor_formatter(NullFormatter())

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qecfit.analysis.campaign.suppression import DistanceMean, Suppression
+from qecfit.analysis.campaign.sweep import Crossing
 from qecfit.analysis.campaign.trend import Trend
 from qecfit.analysis.dataset_result import Analysis
 from qecfit.core.estimate import Estimate
@@ -20,13 +21,8 @@ def campaign_tables(analysis: Analysis, labels: Sequence[str]) -> dict[str, Tabl
     Each row starts with those of `labels` that its table does not average over or sweep.
     """
     tables = suppression_tables(analysis.suppression, labels, analysis.means)
-    crossings = [
-        (
-            one.labels,
-            Table.of("Threshold: where the suppression factor is 1", [Column(one.label)], [[one.value]]),
-        )
-        for one in analysis.crossings
-    ]
+    paulis = sorted({pauli for crossing in analysis.crossings for pauli in crossing.by_pauli})
+    crossings = [(crossing.labels, _crossing(crossing, paulis)) for crossing in analysis.crossings]
     return tables | _joined(
         labels,
         crossings=crossings,
@@ -78,11 +74,18 @@ def _mean(title: str, mean: DistanceMean, step: Estimate | None) -> Table:
 
 def _factor(fit: Suppression) -> Table:
     target = f"distance for {fit.target_error_per_cycle:g} per cycle (extrapolation)"
-    bent = any(notice.code == "not-a-line" for notice in fit.warnings)
     return Table.of(
         "Suppression per two steps of distance",
         [Column("factor"), Column(target), Column("note", "text")],
-        [(fit.factor, _said(fit.distance_needed), "not a line" if bent else None)],
+        [(fit.factor, _said(fit.distance_needed), None if fit.on_a_line else "not a line")],
+    )
+
+
+def _crossing(crossing: Crossing, paulis: Sequence[str]) -> Table:
+    return Table.of(
+        "Threshold: where the suppression factor is 1",
+        [Column(crossing.label), *(Column(f"{pauli} alone") for pauli in paulis)],
+        [(crossing.value, *map(crossing.by_pauli.get, paulis))],
     )
 
 

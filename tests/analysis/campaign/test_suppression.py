@@ -136,3 +136,11 @@ def test_ibms_repetition_codes_are_not_a_line(shared):
     for found in qecfit.analyze(data, method="ml").suppression:
         assert "not-a-line" in codes(found)
         assert found.distance_needed == qecfit.Estimate()
+
+
+def test_a_saturated_basis_does_not_pass_for_suppression():
+    rows = campaign({3: 0.02, 5: 0.45}, pauli="X") + campaign({3: 0.01, 5: 0.01}, pauli="Z")
+    (found,) = qecfit.analyze(experiments(*rows, cycles=(5, 10, 20)), method="ml").suppression
+    assert found.means[1].error_per_cycle.value is found.means[1].error_per_cycle.high is None
+    assert found.factor.value is None
+    assert found.factor.holds(0.015 / 0.23)

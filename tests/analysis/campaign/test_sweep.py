@@ -51,3 +51,19 @@ def test_no_crossing_is_claimed_outside_the_data(values):
 def test_a_label_that_cannot_be_swept_is_refused(label, reason):
     with pytest.raises(qecfit.OptionError, match=f"{reason}.*Choose p"):
         qecfit.analyze(sweep([0.004, 0.006]), sweep=label)
+
+
+def test_bases_with_different_thresholds_each_give_theirs():
+    p, distance = np.array([0.003, 0.006, 0.01, 0.02])[:, None, None], np.array([3, 5])[:, None]
+    errors = np.rint(10**7 * probability(5, 0.001 * (p / [0.005, 0.015]) ** ((distance + 1) / 2), 1))
+    data = qecfit.from_arrays(cycles=5, shots=10**7, errors=errors, pauli=["X", "Z"], distance=distance, p=p)
+    analysis = qecfit.analyze(data, method="ml", amplitude=1, sweep="p")
+    found = {pauli: one.value for pauli, one in analysis.crossings[0].by_pauli.items()}
+    assert found == pytest.approx({"X": 0.005, "Z": 0.015}, rel=0.02)
+    assert "not-a-line" in codes(analysis)
+
+
+def test_a_sweep_without_rates_adds_no_warning():
+    data = sweep([0.004, 0.006])
+    analysis = qecfit.analyze(data.isel(record=data.cycles.values == 8), method="ml", sweep="p")
+    assert (analysis.warnings, analysis.suppression) == ((), ())

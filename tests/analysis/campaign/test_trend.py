@@ -72,3 +72,11 @@ def test_thirty_nights(shared):
     assert len(trend.runs) == 30
     assert trend.change.holds(0.3)
     assert [run.name for run in trend.outliers] == ["2026-11-22"]
+
+
+def test_the_times_of_a_single_sweep_give_no_trend():
+    cycles = np.array([1, 3, 5, 8, 12, 16, 24, 32])
+    errors = np.rint(10**5 * probability(cycles + 2.5 * np.expm1(-cycles / 5), 0.003))
+    data = qecfit.from_arrays(cycles=cycles, shots=10**5, errors=errors, pauli="Z", time=np.arange(8))
+    (trend,) = qecfit.analyze(data, method="ml").trends
+    assert (len(trend.runs), trend.p_value, trend.outliers) == (8, None, ())
