@@ -98,7 +98,10 @@ def format_share(share: "Estimate") -> str:
     >>> format_share(Estimate(0.31, 0.22, 0.43)), format_share(Estimate(0.01, 0, 0.043))
     ('31% [22%, 43%]', '< 4.3%')
     """
-    return re.sub(r"(?<=\d)(?=[ ,\]]|$)", "%", format_estimate(share.map(lambda fraction: 100 * fraction)))
+    percent = share.map(lambda fraction: 100 * fraction)
+    # Nobody acts on a hundredth of a percent of a large share.
+    fine = percent.low and percent.high and percent.low > 2 and percent.high - percent.low < 1
+    return re.sub(r"(?<=\d)(?=[ ,\]]|$)", "%", format_estimate(percent, spec=".1f" if fine else ""))
 
 
 def format_number(

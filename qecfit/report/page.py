@@ -24,7 +24,7 @@ from qecfit.report.wording.phrases import short_names, some
 MOST_ILLUSTRATED = 3
 _MAIN_FIGURE = "decay"
 # The first screen shows the decay, and the first of these that the page has.
-_BESIDE_THE_DECAY = ("sweep", "trend", "budget", "suppression", "overview")
+_BESIDE_THE_DECAY = ("sweep", "sweep-factor", "trend", "budget", "suppression", "overview")
 
 
 def write_report(

@@ -21,7 +21,7 @@ def test_a_fault_in_one_experiment_does_not_lose_the_others(monkeypatch):
     def faulty(experiment, *arguments, **options):
         return () if experiment.labels["chip"] != "b" else 1 / 0
 
-    monkeypatch.setattr(pipeline, "run_checks", faulty)
+    monkeypatch.setattr(pipeline, "assess", faulty)
     analysis = qecfit.analyze(experiments(*({"chip": chip} for chip in "abc")), method="ml")
     assert [codes(result) for result in analysis.experiments] == [set(), {"analysis-failed"}, set()]
     assert analysis.to_dict()["experiments"][1]["decays"] == {}

@@ -33,7 +33,9 @@ def figure_texts(path):
 
 @pytest.fixture(scope="module")
 def awkward_page(awkward, tmp_path_factory):
-    return qecfit.write_report(awkward, tmp_path_factory.mktemp("page") / "a.html", title=AWKWARD[0])
+    return qecfit.write_report(
+        awkward, tmp_path_factory.mktemp("page") / "a.html", title=AWKWARD[0], all_figures=True
+    )
 
 
 def test_labels_stay_text_in_the_page_and_its_figures(awkward_page):
@@ -44,7 +46,7 @@ def test_labels_stay_text_in_the_page_and_its_figures(awkward_page):
 
 
 def test_what_is_not_determined_is_said_first(awkward_page):
-    first = words(awkward_page).split("Overview")[0]
+    first = words(awkward_page).split("A value is followed")[0]
     assert "no rate for 2 of 6 decays" in first
     assert all(code in first for code in ("upper-limit", "saturated", "one-cycle-count"))
 
@@ -52,11 +54,13 @@ def test_what_is_not_determined_is_said_first(awkward_page):
 def test_one_experiment_against_theory(against_theory, tmp_path):
     path = qecfit.write_report(against_theory, tmp_path / "a.html")
     (experiment,) = against_theory.experiments
-    first, rest = words(path).split("Needs attention")
+    first, rest = words(path).split("Needs attention", 1)
     for fit in experiment.decays.values():
         assert format_estimate(fit.error_per_cycle) in first
     assert format_estimate(experiment.f1, at_most_one=True) in first
-    assert all(text in first for text in ("Simulated data", "63/64 holds", "consistent with the model"))
+    assert all(
+        text in first for text in ("Simulated data", "63/64 holds", "consistent with the model", "Markovian")
+    )
     for name in ("five-qubit.h5", "five-qubit.toml"):
         assert hashlib.sha256(qecfit.example_path(name).read_bytes()).hexdigest() in rest
     assert all(
@@ -71,7 +75,7 @@ def test_a_decoder_with_history_gets_no_guarantee(tmp_path):
     analysis = qecfit.analyze(experiments({"decoding": "history"}), method="ml")
     path = qecfit.write_report(analysis, tmp_path / "a.html")
     assert "does not cover this decoder" in words(path).split("Needs attention")[0]
-    assert "bound (no guarantee)" in figure_texts(path)[1]
+    assert not any("bound of Theorem 1" in figure for figure in figure_texts(path))
     assert "emcee" not in words(path).split("Provenance")[0]
 
 
@@ -111,7 +115,7 @@ def test_in_a_browser(awkward_page):
         assert tab.evaluate("document.body.scrollHeight") > 3 * screen_height
         tab.emulate_media(media="screen")
 
-        tab.locator(".concern a").first.click()
+        tab.locator(".concern a:visible").first.click()
         assert tab.locator(".experiment[open]").count() == 1
         tab.evaluate("document.querySelectorAll('details').forEach(one => one.open = true)")
         assert tab.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
@@ -120,3 +124,21 @@ def test_in_a_browser(awkward_page):
             assert tab.evaluate("document.documentElement.scrollWidth") <= width
     assert [url for url in requests if not url.startswith("data:")] == [awkward_page.as_uri()]
     assert not complaints
+
+
+def test_disagreement_is_trouble_and_needs_attention(tmp_path):
+    data = experiments({"error": 0.02, "decoding": "per-cycle"})
+    analysis = qecfit.analyze(data, method="ml", model=qecfit.example_path("five-qubit.toml"))
+    text = qecfit.write_report(analysis, tmp_path / "a.html").read_text("utf-8")
+    assert "Nothing was flagged" not in text
+    assert re.search(r'class="concern trouble">\s*<b>model-inconsistent', text)
+
+
+def test_navigation_leads_to_sections_that_have_something_to_say(awkward_page):
+    text = awkward_page.read_text("utf-8")
+    targets = re.findall(r'href="#([\w-]+)"', text)
+    assert {"findings", "experiments", "methods"} <= set(targets)
+    assert [target for target in targets if f'id="{target}"' not in text] == []
+    assert not re.search(r"</h[23]>\s*</section>", text)
+    assert "Error budget" not in text
+    assert "±" not in words(awkward_page)

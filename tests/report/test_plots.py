@@ -8,7 +8,8 @@ import qecfit
 from tests.simulated import counts, experiments
 
 PLOTS = [getattr(qecfit, name) for name in qecfit.__all__ if name.startswith("plot_")]
-OF_CAMPAIGNS = (qecfit.plot_overview, qecfit.plot_suppression)
+OF_CAMPAIGNS = (qecfit.plot_overview, qecfit.plot_suppression, qecfit.plot_sweep)
+NEED_OTHER_DATA = ("suppression", "sweep", "trend", "budget", "detection", "correlations", "detectors")
 
 
 @pytest.fixture
@@ -23,7 +24,7 @@ def test_every_plot_draws_data_or_says_why_not(plot, awkward, against_theory):
         ax = Figure().add_subplot()
         assert plot(result, ax=ax) is ax
         assert ax.has_data() or ax.texts[0].get_text().endswith(".")
-    assert ax.has_data() or plot is qecfit.plot_suppression
+    assert ax.has_data() != (plot.__name__.removeprefix("plot_") in NEED_OTHER_DATA)
 
 
 def test_the_decay_shows_the_counts_and_the_theory(against_theory, ax):

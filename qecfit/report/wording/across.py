@@ -104,10 +104,14 @@ def _trends(analysis: Analysis) -> Finding:
         trends if len(trends) <= MOST_FIGURES else [trend for trend in trends if trend.drifts][:MOST_FIGURES]
     )
     figures = [
-        (_joined(_name(analysis, trend.labels), trend.pauli), format_share(trend.change)) for trend in shown
+        (
+            _joined(_name(analysis, trend.labels), trend.pauli),
+            f"{format_share(trend.change)} from first to last",
+        )
+        for trend in shown
     ]
     sentences = _about_runs(trends) if trends else []
-    gloss = "the rate's change from the first run to the last"
+    gloss = "the change of the rate over the runs"
     return Finding("Trend", figures, sentences, gloss, trouble=any(trend.drifts for trend in trends))
 
 

@@ -186,7 +186,13 @@ def _markovian(experiments: Experiments) -> Finding:
 
 def _bound(experiments: Experiments) -> Finding:
     """Say whether Theorem 1 bounds the residual: the commonest obstacle, or how its condition stands."""
-    judged = [e for e in experiments if e.theorem.verdict != "undecided" or e.f1.low]
+    judged = [
+        e
+        for e in experiments
+        if e.theorem.verdict != "undecided"
+        or e.f1.low
+        or (e.theorem.obstacle and any(fit.determined for fit in e.fits.values()))
+    ]
     # Neither a violation nor an assumed amplitude leaves a decay for the theorem to speak of.
     if all(e.markovian.verdict == "violated" or e.options.amplitude for e in judged):
         judged = []
