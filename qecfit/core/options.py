@@ -7,7 +7,7 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from qecfit.core.priors import Priors
+from qecfit.core.priors import Priors, are_default
 from qecfit.core.serialization import JsonForm, Serialized, stored_as
 from qecfit.errors import OptionError, did_you_mean
 
@@ -112,7 +112,7 @@ class Options(Serialized):
 
     @property
     def _priors(self) -> str:
-        return "default" if self.priors == Priors() else "custom"
+        return "default" if are_default(self.priors) else "custom"
 
     def random_generator(self, *keys: object) -> np.random.Generator:
         """Return a generator that no other experiment can disturb.

@@ -4,7 +4,7 @@ from collections import Counter
 
 from qecfit.analysis.dataset_result import Analysis
 from qecfit.core.digits import format_percent
-from qecfit.core.priors import Priors
+from qecfit.core.priors import are_default
 from qecfit.report.wording.phrases import count
 
 _PAPER = "Kwiatkowski et al. (arXiv:2509.16887)"
@@ -124,7 +124,7 @@ def _decays(analysis: Analysis) -> list[str]:
             "We maximised the binomial likelihood; its profile intervals cover shot noise alone.",
         ]
     priors = "The priors were our own [state them]."
-    if options.priors == Priors():
+    if are_default(options.priors):
         priors = (
             "The prior was proportional to the inverse square root of the error per cycle, and broad and "
             "log-normal about 1 for A, with a Jeffreys factor."
