@@ -47,6 +47,8 @@ class CombinedShape:
     ----------
     first, last, counts
         The range of cycle counts over which the rate is visible, and how many there are.
+    longest
+        The largest cycle count, visible or not.
     change
         The change of the rate over that range, relative to its mean.
     detectable, detectable_by_shots
@@ -62,6 +64,7 @@ class CombinedShape:
     first: int
     last: int
     counts: int
+    longest: int
     change: Estimate
     detectable: float
     detectable_by_shots: float
@@ -123,6 +126,7 @@ def combine_decays(
         first=int(first),
         last=int(last),
         counts=len(np.unique(series.cycles[series.cycles <= last])),
+        longest=int(series.cycles.max()),
         change=change.estimate(options.confidence),
         detectable=_detectable(change),
         detectable_by_shots=by_shots,

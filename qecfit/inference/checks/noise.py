@@ -19,7 +19,7 @@ _USUAL_DISTANCE = 11.0
 _LONGER_BOUNDARY, _WIDER_BOUNDARY = 2.5, 1.5
 
 
-class Transients(NamedTuple):
+class TransientCandidates(NamedTuple):
     """The candidates for a decay's transient, as (component, point).
 
     A point is moved by `mean` + `spread` z, with one standard normal z for each setting, and has the added
@@ -50,7 +50,9 @@ class Transients(NamedTuple):
         )
 
 
-def allowed_transients(series: Series, rate: float, residual: str, scale: Floats | float) -> Transients:
+def allowed_transients(
+    series: Series, rate: float, residual: str, scale: Floats | float
+) -> TransientCandidates:
     """Return the transients of the Bayesian fit with this `residual`, as -ln(lambda) times `scale`.
 
     Only the worst case is not scaled: it is Theorem 1's bound on lambda, taken as a standard error.
@@ -58,7 +60,7 @@ def allowed_transients(series: Series, rate: float, residual: str, scale: Floats
     if residual != "transient":
         zero = np.zeros((1, len(series)))
         bound = bound_at_rate(rate).at(series.cycles) * (residual == "worst-case")
-        return Transients(zero, zero, zero + bound**2, np.zeros(1), np.array([FAST]))
+        return TransientCandidates(zero, zero, zero + bound**2, np.zeros(1), np.array([FAST]))
     prior = transient_prior(replace(series, distance=boundary_distance(series)), rate)
     prior = _cautious(prior)
     mean, spread = prior.linear_form(series)
@@ -66,7 +68,9 @@ def allowed_transients(series: Series, rate: float, residual: str, scale: Floats
     ratio, width = np.abs(prior.ratio)[:, None], prior.ratio_width[:, None] / 2
     slower = whole_power(ratio + width, series.steps) - whole_power(ratio, series.steps)
     own = np.hypot(prior.size, prior.size_width)[:, series.setting] * slower / 2
-    return Transients(mean * scale, spread * scale, (own * scale) ** 2, np.log(prior.weight), prior.kind)
+    return TransientCandidates(
+        mean * scale, spread * scale, (own * scale) ** 2, np.log(prior.weight), prior.kind
+    )
 
 
 def _cautious(prior: TransientPrior) -> TransientPrior:

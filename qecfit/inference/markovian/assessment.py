@@ -23,7 +23,7 @@ _BENDS = ("growing-rate", "slow-decay")
 _RULE_OUT = (*_BENDS, "asymptote", "post-selection")
 # A flag is an obstacle at once. It is a violation from this adjusted p-value on, which leaves room for the
 # false alarms of the other tests.
-_FIRM = 0.02
+_FIRM = 0.01
 
 
 class Assessment(NamedTuple):

@@ -10,6 +10,8 @@ from qecfit.inference.markovian import wording
 
 # The data must be able to show a rate that changes by this share of its mean over the sweep.
 LARGEST_UNSEEN_CHANGE = 1.5
+# A sweep that ends before this many times the distance may hold nothing but the decoder's time boundary.
+_LEAST_DISTANCES = 1.5
 
 
 @stored_as("MarkovianVerdict")
@@ -96,6 +98,8 @@ def not_violated(
     """
     if doubts or shape is None:
         return _verdict("untested", [wording.doubt(doubts[0]) if doubts else wording.NO_SHAPE], shape)
+    if shape.distance and shape.longest < _LEAST_DISTANCES * shape.distance:
+        return _verdict("untested", [wording.within_boundary(shape.distance)], shape)
     if shape.detectable > LARGEST_UNSEEN_CHANGE:
         return _verdict("untested", [wording.too_weak(shape, LARGEST_UNSEEN_CHANGE)], shape)
     return _verdict("consistent", [wording.one_exponential(shape), *notes[:1]], shape)

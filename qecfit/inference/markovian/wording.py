@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from qecfit.bound import MAX_INFIDELITY
 from qecfit.inference.channel.result import SingleCycle
 from qecfit.inference.channel.wording import listed
+from qecfit.inference.decay.transients import SETTLED_DISTANCES
 
 if TYPE_CHECKING:
     from qecfit.inference.checks.combined import CombinedShape
@@ -88,9 +89,17 @@ def one_exponential(shape: "CombinedShape") -> str:
     )
 
 
+def within_boundary(distance: float) -> str:
+    """Say that the sweep is too short to get past the decoder's time boundary."""
+    return (
+        "The decoder's time boundary may last as long as the sweep. Measure at eight or more cycle counts, "
+        f"out to {math.ceil(SETTLED_DISTANCES * distance)} cycles or beyond."
+    )
+
+
 def too_weak(shape: "CombinedShape", limit: float) -> str:
     """Say that a large departure could have passed, and what to measure to get within `limit`."""
-    if shape.last < (wanted := math.ceil(max(3 * (shape.distance or 0), 12))):
+    if shape.longest < (wanted := math.ceil(max(SETTLED_DISTANCES * (shape.distance or 0), 12))):
         cure = f"Measure at eight or more cycle counts, out to {wanted} cycles or beyond."
     elif shape.counts < 8:
         cure = f"Measure at eight or more cycle counts up to {shape.last}."

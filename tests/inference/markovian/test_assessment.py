@@ -73,6 +73,7 @@ def test_growth_over_three_cycle_counts_is_no_scatter(cycles, power):
         (Memory((10, 20, 30), 10**8), "eight or more cycle counts"),
         (Memory((0, 1, 2, 3, 4, 6), 2000, (0.012,)), "out to 12 cycles"),
         (replace(BOUNDARY, cycles=(1, 2, 3, 4)), "out to 33 cycles"),
+        (replace(BOUNDARY, cycles=tuple(range(1, 13)), shots=10**7), "as long as the sweep"),
         (Memory(ODD, 300, (0.003,)), "times the shots"),
         (Memory(LONG, shared=0.4), "scatter beyond shot noise"),
     ],
