@@ -24,6 +24,12 @@ from qecfit.theory import NoiseModel, TheoryResult, derive, load_model
 OPTIONS = Options(method="ml")
 CYCLES = (0, 1, 2, 3, 5, 10, 20, 50)
 LONG = (1, 2, 3, 5, 8, 12, 16, 20, 30, 40, 50, 75, 100)
+# These rows get four times the trials.
+CLOSELY = (
+    "five-qubit, 8% shared scatter",
+    "the same, 13 cycle counts",
+    "Steane with flags, 8% shared scatter",
+)
 FIVE = load_model(example_path("five-qubit.toml"))
 FOUR = load_model(example_path("four-two-two.toml"))
 STEANE = load_model(example_path("steane-flag.toml"))
@@ -174,13 +180,16 @@ def rows() -> list[Row]:
 
 
 def main() -> None:
-    trials = int(sys.argv[1]) if len(sys.argv) > 1 else 400
-    print(f"| data ({trials} trials) | inconsistent | as rate | as preparation or readout | ratio held |")
-    print("|---|---|---|---|---|")
-    for row in [row for row in rows() if any(word in row.name for word in sys.argv[2:] or [""])]:
-        causes, held = row.run(trials)
-        counts = trials - causes[None], causes["rate"], causes["preparation-or-readout"]
-        print(f"| {row.name} | {' | '.join(f'{n / trials:.1%}' for n in counts)} | {held:.1%} |", flush=True)
+    least = int(sys.argv[1]) if len(sys.argv) > 1 else 100
+    print("| data | trials | inconsistent | as rate | as preparation or readout | ratio held |")
+    print("|---|---|---|---|---|---|")
+    for row in rows():
+        if any(word in row.name for word in sys.argv[2:] or [""]):
+            trials = least * (4 if row.name in CLOSELY else 1)
+            causes, held = row.run(trials, seed=1)
+            counts = trials - causes[None], causes["rate"], causes["preparation-or-readout"]
+            shares = " | ".join(f"{count / trials:.1%}" for count in counts)
+            print(f"| {row.name} | {trials} | {shares} | {held:.1%} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from benchmarks.comparison import verdict
 from qecfit.analysis.comparison.reference import Reference
 from qecfit.data.experiments import split_experiments
 
-SHORT, LONG = (1, 2, 3, 4, 6, 8, 10, 12), (3, 5, 7, 9, 13, 17, 21, 25)
+SHORT, LONG = (1, 2, 3, 4, 6, 8, 10, 12), (3, 5, 8, 12, 16, 20, 25)
 # The cycle counts of the data and of the model, and the factor on the data's errors per cycle.
 DESIGNS = {
     "the same short sweep": (SHORT, SHORT, 1),

@@ -14,6 +14,7 @@ DESIGNS = {
     "8% own scatter": {"scatter": 0.08},
     "8% shared scatter": {"shared": 0.08},
     "2% shared scatter, 10,000 shots": {"shared": 0.02, "shots": 10_000},
+    "4% shared scatter, 3,000 shots": {"shared": 0.04, "shots": 3000},
 }
 
 
@@ -21,7 +22,7 @@ def main() -> None:
     trials, theory = int(sys.argv[1]) if len(sys.argv) > 1 else 200, derive(MODEL)
     print(f"| data ({trials} trials) | held | width over that which the spread needs |\n|---|---|---|")
     for name, design in DESIGNS.items():
-        rng = np.random.default_rng(0)
+        rng = np.random.default_rng(1)
         sets = (draw(theory, rng, cycles=LONG[:8], **design) for _ in range(trials))
         found = [
             fit_noise(data, MODEL, vary=["cycle"], profile=False).strengths["cycle"].factor for data in sets

@@ -29,8 +29,10 @@ if TYPE_CHECKING:
 
 # Profiling solves the model about a thousand times, so it is the default only up to this cost.
 _MAX_PROFILE_OPERATIONS = 4e8
-# Scatter is allowed for once the goodness of fit, or the probability that there is none, falls below this.
-_DOUBT = 0.05
+_SIGNIFICANCE = 0.05
+# Scatter too small to fail the goodness of fit still matters, so it is allowed for once the probability of
+# none is below this.
+_DOUBT = 0.3
 
 
 def fit_noise(
@@ -103,14 +105,16 @@ def fit_noise(
     p_value = float(chdtrc(freedom, deviance)) if freedom > 0 else None
     score = NormalDist().inv_cdf((1 + options.confidence) / 2)
     scatter = likelihood.weigh_scatter(best, options)
-    if p_value is not None and min(p_value, scatter.chances[scatter.row == 0].sum()) < _DOUBT:
+    missed = p_value is not None and p_value < _SIGNIFICANCE
+    if missed or (freedom > 0 and scatter.chances[scatter.row == 0].sum() < _DOUBT):
         likelihood.own, likelihood.shared = scatter.typical
         best, deviance = likelihood.minimise(best)
         score = likelihood.critical_score(best, scatter, options.confidence)
         # What scatter does not explain widens the intervals too, as in a least-squares fit.
-        if unexplained := bool(chdtrc(freedom, deviance) < _DOUBT):
+        if unexplained := bool(chdtrc(freedom, deviance) < _SIGNIFICANCE):
             score = max(score, stdtrit(freedom, (1 + options.confidence) / 2)) * math.sqrt(deviance / freedom)
-        notices.append(wording.misfit(math.hypot(*scatter.typical), unexplained=unexplained))
+        if missed:
+            notices.append(wording.misfit(math.hypot(*scatter.typical), unexplained=unexplained))
     elif likelihood.drift:
         score = likelihood.critical_score(best, scatter.given(scatter.row == 0), options.confidence)
     if profile is None:

@@ -100,7 +100,7 @@ class NoiseFit(Serialized, Tabular):
         The goodness of fit against shot noise alone.
     scatter, shared_scatter
         The relative run-to-run scatter that the intervals allow for, and the part of it that the bases share.
-        Both are 0 where shot noise explains the data.
+        Both are 0 where the data speaks against scatter.
     warnings
         What was left out, what the data does not fix, and whether the best strengths miss it.
     refitted
