@@ -18,13 +18,16 @@ def test_a_hopeless_experiment_leaves_the_others_analysed():
 
 
 def test_a_fault_in_one_experiment_does_not_lose_the_others(monkeypatch):
-    def faulty(experiment, *arguments, **options):
-        return () if experiment.labels["chip"] != "b" else 1 / 0
+    sound = pipeline.assess
+
+    def faulty(experiment, *arguments):
+        return sound(experiment, *arguments) if experiment.labels["chip"] != "b" else 1 / 0
 
     monkeypatch.setattr(pipeline, "assess", faulty)
     analysis = qecfit.analyze(experiments(*({"chip": chip} for chip in "abc")), method="ml")
     assert [codes(result) for result in analysis.experiments] == [set(), {"analysis-failed"}, set()]
     assert analysis.to_dict()["experiments"][1]["decays"] == {}
+    assert "in faulty" in analysis.experiments[1].traceback
 
 
 @pytest.mark.parametrize("method", ["bayes", "ml"])

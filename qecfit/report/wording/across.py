@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 
 from qecfit.analysis.campaign.ratio import RateRatio
-from qecfit.analysis.campaign.suppression import Suppression
 from qecfit.analysis.campaign.trend import Trend
 from qecfit.analysis.dataset_result import Analysis
 from qecfit.core.digits import format_estimate, format_share
@@ -71,11 +70,11 @@ def _threshold(analysis: Analysis) -> Finding:
         (_name(analysis, one.labels), f"{one.label} = {format_estimate(one.value)}") for one in crossings
     ]
     more = [f"The table has all {len(figures)}."] if len(figures) > MOST_FIGURES else []
+    if len(crossings) == 1 and len(alone := crossings[0].by_pauli) > 1:
+        figures += [(f"{pauli} alone", format_estimate(value)) for pauli, value in alone.items()]
+    elif any(not one.on_a_line for one in crossings):
+        more.append("The bases or distances cross at different places; the table has each basis.")
     return Finding("Threshold", figures[:MOST_FIGURES], more, "where a larger distance stops helping")
-
-
-def _is_bent(fit: Suppression) -> bool:
-    return any(notice.code == "not-a-line" for notice in fit.warnings)
 
 
 def _suppression(analysis: Analysis) -> Finding:
@@ -86,7 +85,7 @@ def _suppression(analysis: Analysis) -> Finding:
         fits.sort(key=lambda fit: -(fit.factor.value or fit.factor.low or fit.factor.high or 0))
         fits = [fits[0], fits[-1]]
     figures = [
-        (_name(analysis, fit.labels), format_estimate(fit.factor) + (", not a line" if _is_bent(fit) else ""))
+        (_name(analysis, fit.labels), format_estimate(fit.factor) + ("" if fit.on_a_line else ", not a line"))
         for fit in fits
     ]
     if len(fits) == 1 and fits[0].distance_needed.value is not None:
@@ -95,7 +94,7 @@ def _suppression(analysis: Analysis) -> Finding:
             f"{format_estimate(fits[0].distance_needed)}."
         )
     gloss = "the factor by which the rate falls from d to d + 2"
-    return Finding("Suppression", figures, sentences, gloss, trouble=bool(fits) and all(map(_is_bent, fits)))
+    return Finding("Suppression", figures, sentences, gloss, trouble=not any(fit.on_a_line for fit in fits))
 
 
 def _trends(analysis: Analysis) -> Finding:
