@@ -43,7 +43,7 @@ def sinter_sweep():
     for d in (3, 5, 7):
         for p in (0.003, 0.005, 0.007, 0.009, 0.012):
             errors = rng.binomial(10**5, probability(3 * d, 0.01 * (p / 0.008) ** ((d + 1) / 2), 1))
-            metadata = json.dumps({"d": d, "r": 3 * d, "p": p, "b": "Z"}).replace('"', '""')
+            metadata = json.dumps({"d": d, "r": 3 * d, "p": p, "basis": "Z"}).replace('"', '""')
             rows.append(f'100000,{errors},0,1.0,pymatching,id{len(rows)},"{metadata}"\n')
     Path("stats.csv").write_text("".join(rows))
 
