@@ -15,8 +15,8 @@ from qecfit.core.estimate import Estimate
 from qecfit.core.options import Options
 from qecfit.inference.decay.curve import Curve, shot_variance
 from qecfit.inference.decay.likelihood import deviance
-from qecfit.inference.decay.log_linear import pilot_rate, rough_exponent, rough_rate
 from qecfit.inference.decay.parts import BatchFit
+from qecfit.inference.decay.plain.log_linear import pilot_rate, rough_exponent, rough_rate
 from qecfit.inference.decay.profile import increasing_root, profile_interval
 from qecfit.inference.decay.result import DecayFit, curve_draws, error_from_rate, rate_from_error
 from qecfit.inference.decay.series import BatchCounts, BatchSpread, Floats, Series

@@ -11,8 +11,8 @@ from qecfit.core.options import Options
 from qecfit.inference.decay import wording
 from qecfit.inference.decay.batches import with_batch_rates, with_batch_spread
 from qecfit.inference.decay.determinacy import is_short_sweep, why_undetermined, why_wide
-from qecfit.inference.decay.log_linear import fit_log_linear
-from qecfit.inference.decay.ml import fit_ml
+from qecfit.inference.decay.plain.log_linear import fit_log_linear
+from qecfit.inference.decay.plain.ml import fit_ml
 from qecfit.inference.decay.prep_meas import eigenstate_signs, with_factors
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.decay.selection import in_window

@@ -1,5 +1,6 @@
 """The plain decay as an lmfit model, for fixing, bounding and sharing parameters in lmfit's way."""
 
+import inspect
 import math
 import warnings
 from statistics import NormalDist
@@ -15,7 +16,7 @@ from qecfit.data.validate import validate_columns
 from qecfit.errors import DataError, OptionError, did_you_mean
 from qecfit.inference.decay.curve import Curve
 from qecfit.inference.decay.likelihood import signed_root_deviance
-from qecfit.inference.decay.log_linear import rough_rate
+from qecfit.inference.decay.plain.log_linear import rough_rate
 from qecfit.inference.decay.profile import profile_interval
 from qecfit.inference.decay.result import error_from_rate, rate_from_error
 from qecfit.inference.decay.series import Floats, Outcome, Series
@@ -43,7 +44,13 @@ class DecayModel(lmfit.Model):  # type: ignore[misc]
 
     The residuals are signed roots of the deviance, so lmfit's least squares maximises the likelihood and its
     chi-square is the deviance. lmfit's finite differences limit it to rates and failure probabilities above
-    1e-7, and `fit` warns where the data resolves smaller ones.
+    1e-7, and `fit` warns where the data resolves smaller ones. It refuses to become part of a composite
+    model, which lmfit would fit by unweighted least squares.
+
+    Parameters
+    ----------
+    prefix
+        Goes before the names of the parameters ``error_per_cycle``, ``amplitude`` and ``chi``.
 
     Examples
     --------
@@ -61,8 +68,39 @@ class DecayModel(lmfit.Model):  # type: ignore[misc]
         self.set_param_hint("amplitude", min=0)
         self.set_param_hint("chi", expr=f"1 - 2 * {prefix}error_per_cycle")
 
+    @property
+    def param_names(self) -> Any:
+        """The names of the parameters."""
+        # lmfit has no hook for being joined: `other + self` and CompositeModel(...) call no method of ours.
+        # But every join starts by reading these names.
+        frame = inspect.currentframe()
+        if frame and frame.f_back and frame.f_back.f_code is lmfit.CompositeModel.__init__.__code__:
+            raise OptionError(
+                "A DecayModel cannot be joined to another lmfit model, because the result would not use the "
+                "binomial likelihood. To share parameters, join the models' residuals in lmfit.minimize."
+            )
+        return super().param_names
+
     def guess(self, data: ArrayLike, *, cycles: ArrayLike, shots: ArrayLike) -> Any:
-        """Return starting parameters for the error counts `data`."""
+        """Return starting parameters for error counts.
+
+        Parameters
+        ----------
+        data
+            The failures at each point.
+        cycles, shots
+            The cycle count and the shots of each point.
+
+        Returns
+        -------
+        lmfit.Parameters
+
+        Examples
+        --------
+        >>> model, design = DecayModel(), {"cycles": [1, 10, 20], "shots": 10_000}
+        >>> round(model.guess([105, 361, 634], **design)["error_per_cycle"].value, 3)
+        0.003
+        """
         series = Series.from_counts(*_checked(cycles, shots, data))
         if len(series) < 2:
             raise DataError("One cycle count gives no starting rate. Set the parameters with make_params.")
@@ -74,7 +112,29 @@ class DecayModel(lmfit.Model):  # type: ignore[misc]
     def fit(
         self, data: ArrayLike, params: Any = None, *, cycles: ArrayLike, shots: ArrayLike, **options: Any
     ) -> Any:
-        """Fit the error counts `data`. Further options go to `lmfit.Model.fit`."""
+        """Fit error counts by maximum likelihood.
+
+        Parameters
+        ----------
+        data
+            The failures at each point.
+        params
+            The starting parameters; by default those of `guess`.
+        cycles, shots
+            The cycle count and the shots of each point.
+        **options
+            These go to `lmfit.Model.fit`.
+
+        Returns
+        -------
+        lmfit.model.ModelResult
+
+        Examples
+        --------
+        >>> model, design = DecayModel(), {"cycles": [1, 10, 20], "shots": 10_000}
+        >>> round(model.fit([105, 361, 634], **design).params["chi"].value, 3)
+        0.994
+        """
         cycles, shots, errors = _checked(cycles, shots, data)
         if options.get("weights") is not None:
             raise OptionError("weights has no place here: the likelihood weighs each point by its shots.")
@@ -93,7 +153,27 @@ class DecayModel(lmfit.Model):  # type: ignore[misc]
         return result
 
     def residual(self, params: Any, data: ArrayLike, *, cycles: ArrayLike, shots: ArrayLike) -> Floats:
-        """Return the residuals. Join those of several models in `lmfit.minimize` to share parameters."""
+        """Return the residuals. Join those of several models in `lmfit.minimize` to share parameters.
+
+        Parameters
+        ----------
+        params, data
+            The parameters, and the failures at each point.
+        cycles, shots
+            The cycle count and the shots of each point.
+
+        Returns
+        -------
+        ndarray
+            The signed root of each point's deviance, positive for too many failures.
+
+        Examples
+        --------
+        >>> model = DecayModel()
+        >>> params = model.make_params(error_per_cycle=0.01, amplitude=1)
+        >>> model.residual(params, [121], cycles=[1], shots=10_000).round(1).tolist()
+        [2.0]
+        """
         errors, taken = np.broadcast_arrays(np.asarray(data, dtype=float), np.asarray(shots, dtype=float))
         expected = self.eval(params, cycles=cycles, shots=taken)
         valid = np.clip(expected, 1e-6, taken - 1e-6)
@@ -108,8 +188,25 @@ class DecayModel(lmfit.Model):  # type: ignore[misc]
     def profile_interval(result: Any, name: str, *, confidence: float = 0.95) -> Estimate:
         """Return the profile-likelihood interval of a varied parameter of `fit`'s result.
 
-        ``result.conf_interval`` uses an F-test, which is wrong for a known likelihood. An end that the data
-        does not close is the parameter's bound, or None without one.
+        ``result.conf_interval`` uses an F-test, which is wrong for a known likelihood.
+
+        Parameters
+        ----------
+        result, name
+            What `fit` returned, and the parameter.
+        confidence
+            The probability that the interval is meant to hold.
+
+        Returns
+        -------
+        Estimate
+            An end that the data does not close is the parameter's bound, or None without one.
+
+        Examples
+        --------
+        >>> model, design = DecayModel(), {"cycles": [1, 10, 20], "shots": 10_000}
+        >>> model.profile_interval(model.fit([105, 361, 634], **design), "error_per_cycle").holds(0.003)
+        True
         """
         varied = [key for key, parameter in result.params.items() if parameter.vary]
         if name not in varied:

@@ -88,3 +88,15 @@ def test_a_shared_rate_matches_the_fit_of_several_preparations():
 def test_refuses_probabilities_in_place_of_counts():
     with pytest.raises(qecfit.DataError, match="point 0"):
         qecfit.DecayModel().fit([0.01, 0.05], cycles=[1, 10], shots=1000)
+
+
+@pytest.mark.parametrize("other", [lmfit.models.ConstantModel(), lmfit.Model(lambda cycles, c=0.0: c)])
+def test_refuses_to_be_joined_to_another_model(other):
+    decay = qecfit.DecayModel()
+    for join in (
+        lambda: decay + other,
+        lambda: other * decay,
+        lambda: lmfit.CompositeModel(other, decay, np.add),
+    ):
+        with pytest.raises(qecfit.OptionError, match="binomial likelihood"):
+            join()

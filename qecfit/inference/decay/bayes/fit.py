@@ -14,8 +14,8 @@ from qecfit.inference.decay.bayes.density import JointDensity, Parameters
 from qecfit.inference.decay.bayes.pooling import Pool, pool_settings, unpool
 from qecfit.inference.decay.bayes.sampler import Chains, sample
 from qecfit.inference.decay.likelihood import deviance
-from qecfit.inference.decay.log_linear import pilot_rate, rough_rate
 from qecfit.inference.decay.parts import Posterior, SettingFit, TransientFit
+from qecfit.inference.decay.plain.log_linear import pilot_rate, rough_rate
 from qecfit.inference.decay.result import DecayFit, error_from_rate
 from qecfit.inference.decay.series import Floats, Series
 from qecfit.inference.decay.transients import BOUNDARY, FAST, LEAKAGE

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from qecfit.core.priors import AMPLITUDE_LOG_WIDTH, inverse_square_root, log_normal_about_one
 from qecfit.inference.decay.bayes.density import JointDensity, Parameters
 from qecfit.inference.decay.curve import Curve, shot_variance, whole_power
-from qecfit.inference.decay.log_linear import rough_exponent
+from qecfit.inference.decay.plain.log_linear import rough_exponent
 from qecfit.inference.decay.series import Floats
 
 _MAX_STEPS = 16

@@ -17,8 +17,8 @@ from qecfit.core.options import Options
 from qecfit.inference.decay import wording
 from qecfit.inference.decay.curve import Curve
 from qecfit.inference.decay.likelihood import deviance, goodness_of_fit
-from qecfit.inference.decay.log_linear import rough_exponent, rough_rate
 from qecfit.inference.decay.parts import SettingFit
+from qecfit.inference.decay.plain.log_linear import rough_exponent, rough_rate
 from qecfit.inference.decay.profile import increasing_root, profile_interval
 from qecfit.inference.decay.result import DecayFit, error_from_rate
 from qecfit.inference.decay.series import Floats, Series

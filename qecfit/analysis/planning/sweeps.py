@@ -1,0 +1,142 @@
+"""Ranking sweeps by a linear model of the default fit, and simulating that fit on the best."""
+
+import bisect
+import functools
+import math
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+
+import numpy as np
+
+from qecfit.core.options import Options
+from qecfit.inference.decay.curve import Curve
+from qecfit.inference.decay.fitting import fit_series
+from qecfit.inference.decay.result import rate_from_error
+from qecfit.inference.decay.series import Floats, Series
+from qecfit.inference.decay.transients import BOUNDARY, SETTLED_DISTANCES, transient_prior
+
+_TRIALS = 41
+_MOST_SHOTS = 10**13
+_TRANSIENT_COLUMNS = 5
+# More points must earn their keep by this factor in precision.
+_COST_OF_MORE_POINTS = 1.1
+
+
+@dataclass(frozen=True)
+class Device:
+    """What a plan assumes. A `distance` says that the decoder has a time boundary."""
+
+    error_per_cycle: float
+    amplitude: float = 0.99
+    scatter: float = 0.0
+    distance: float | None = None
+
+    @property
+    def rate(self) -> float:
+        """-ln(chi)."""
+        return rate_from_error(self.error_per_cycle)
+
+
+class Sweep:
+    """The cycle counts of a design, with the device's curve and the transients that the fit allows there.
+
+    Attributes
+    ----------
+    preference
+        A factor on the standard error, by which simpler sweeps win close contests.
+    """
+
+    def __init__(self, device: Device, cycles: Floats, preference: float) -> None:
+        self.device, self.cycles, self.preference = device, cycles, preference
+        self.series = replace(Series.from_counts(cycles, 1, 0), distance=device.distance)
+        prior = transient_prior(self.series, device.rate)
+        self.offset = np.maximum(-math.log(device.amplitude), -device.rate * cycles)
+        if device.distance:
+            # The device has the prior's mean time boundary, which starts from the first point.
+            boundary = prior.select(prior.kind == BOUNDARY)
+            transient = boundary.weight @ boundary.linear_form(self.series)[0]
+            self.offset = max(self.offset[0], 0) + transient - transient[0]
+        self.curve = Curve(self.series.outcome, cycles, device.rate, self.offset)
+        directions, sizes, _ = np.linalg.svd(prior.columns(self.series), full_matrices=False)
+        transients = (directions * sizes)[:, :_TRANSIENT_COLUMNS]
+        self.columns = np.column_stack([transients, np.ones(len(cycles)), self.curve.decayed])
+
+    def relative_error(self, shots: float) -> float:
+        """Return the rate's relative standard error, by least squares with a prior on the transient."""
+        weighted = self.columns / np.sqrt(self.curve.exponent_variance(shots, self.device.scatter))[:, None]
+        count = self.columns.shape[1]
+        triangle = np.linalg.qr(np.vstack([weighted, np.eye(count)[: count - 2]]), mode="r")
+        return float(1 / (abs(triangle[-1, -1]) + 1e-150))
+
+    def simulated_precision(self, shots: int, options: Options) -> float | None:
+        """Return the median relative half width of the default fit over simulated experiments."""
+        rng, device = options.random_generator(self.cycles, shots), self.device
+        rates = device.rate * np.exp(device.scatter * rng.standard_normal((_TRIALS, len(self.cycles))))
+        probability = Curve(self.series.outcome, self.cycles, rates, self.offset).probability.clip(0, 1)
+        taken = replace(self.series, shots=np.full(len(self.cycles), float(shots)))
+        trials = [replace(taken, errors=row) for row in rng.binomial(shots, probability).astype(float)]
+        # A median over many fits needs few samples from each.
+        estimates = [
+            fit.error_per_cycle for fit in fit_series(trials, replace(options, effective_samples=400))
+        ]
+        widths = [math.inf if one.value is None else (one.high or 0) - (one.low or 0) for one in estimates]
+        median = float(np.median(widths)) / 2 / device.error_per_cycle
+        return median if math.isfinite(median) else None
+
+
+def candidate_sweeps(device: Device, point_counts: tuple[int, ...], longest: int) -> list[Sweep]:
+    """List evenly and quadratically spaced sweeps from 1 on. Unlike two points, they can show a misfit."""
+    top, sweeps = max(min(longest, 3 / device.rate), 4), []
+    settled = SETTLED_DISTANCES * (device.distance or 0)
+    for rank, points in enumerate(point_counts):
+        lasts = np.unique(np.rint(np.geomspace(min(top, max(points, settled)), top, 20)))
+        spacings = (np.linspace(0, 1, points) ** power for power in (1, 2))
+        lists = [np.unique(np.rint(1 + spacing * (last - 1))) for spacing in spacings for last in lasts]
+        most = max(map(len, lists))
+        sweeps += [Sweep(device, one, _COST_OF_MORE_POINTS**rank) for one in lists if len(one) == most]
+    return sweeps
+
+
+def best_for_budget(sweeps: list[Sweep], budget: int, *, in_cycles: bool = False) -> tuple[Sweep, int] | None:
+    """Return the best sweep and its shots at each point, for a budget of shots or of QEC cycles."""
+    costs = [int(sweep.cycles.sum()) if in_cycles else len(sweep.cycles) for sweep in sweeps]
+    affordable = [
+        (sweep, min(budget // cost, _MOST_SHOTS))
+        for sweep, cost in zip(sweeps, costs, strict=True)
+        if cost <= budget
+    ]
+    return min(affordable, key=lambda one: one[0].relative_error(one[1]) * one[0].preference, default=None)
+
+
+def cheapest_for_precision(
+    sweeps: list[Sweep], wanted: float, options: Options
+) -> tuple[Sweep, int, float | None]:
+    """Find the fewest shots that reach a precision, correcting the linear model by simulation.
+
+    Returns the sweep, its shots at each point, and the precision reached.
+    """
+    budgets = np.geomspace(1e3, 1e13, 201).astype(np.int64).tolist()
+
+    @functools.cache
+    def spend(at: int) -> tuple[Sweep, int, float]:
+        sweep, shots = best_for_budget(sweeps, budgets[at]) or (sweeps[0], 1)
+        return sweep, shots, sweep.relative_error(shots)
+
+    # `gain` turns the linear model's standard error into the fit's half width.
+    gain, tried = 1.15 * NormalDist().inv_cdf((1 + options.confidence) / 2), []
+    for _ in range(4):
+        # Near the floor that scatter sets, more shots buy nothing.
+        floor = 1.1 * spend(len(budgets) - 1)[2]
+        goal = max(0.97 * wanted / gain, floor)
+        sweep, shots, error = spend(
+            bisect.bisect_left(range(len(budgets) - 1), -goal, key=lambda at: -spend(at)[2])
+        )
+        reached = sweep.simulated_precision(shots, options)
+        tried.append((sweep, shots, reached))
+        if reached is not None and (
+            0.9 * wanted <= reached <= wanted or (goal == floor and reached > wanted)
+        ):
+            break
+        gain = 2 * gain if reached is None else reached / error
+    enough = [one for one in tried if one[2] is not None and one[2] <= wanted]
+    return min(enough, key=lambda one: one[1] * len(one[0].cycles)) if enough else tried[-1]

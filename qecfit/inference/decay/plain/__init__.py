@@ -1,0 +1,1 @@
+"""The fits of the exponential alone, with no transient and no scatter."""
