@@ -97,15 +97,19 @@ DEVICES = {
 def summary(estimates, truth):
     """Write the coverage, and the median width over the width that the spread of the values needs."""
     held = np.mean([one.holds(truth) for one in estimates])
-    full = np.array([(e.value, e.low, e.high) for e in estimates if e.value and e.low and e.high])
-    if len(full) < 2:
-        return f"{held:.1%}"
-    value, low, high = np.log(full).T
+    full = np.array([(e.value, e.low, e.high) for e in estimates], dtype=float).reshape(-1, 3)
+    value, low, high = full[np.isfinite(full).all(axis=1)].T
     return f"{held:.1%}, {np.median(high - low) / (2 * Z95 * value.std(ddof=1)):.2f}"
 
 
+def inverse(factor, value):
+    """Turn a factor over, so that it stays near normal, and has a value, where a mean is barely resolved."""
+    low, high = 1 / (factor.high or np.inf), 1 / (factor.low or 1e-300)
+    return qecfit.Estimate(1 / factor.value if factor.value else value, low, high)
+
+
 def means(arguments):
-    print("| data | d = 3 | d = 5 | factor | first step | ratio of patches | `not-a-line` | bad run |")
+    print("| data | d = 3 | d = 5 | factor | first step | ratio | `not-a-line` | bad run | limits |")
     for number, (name, device) in enumerate(DEVICES.items()):
         if arguments.only and not name.startswith(tuple(arguments.only.split(","))):
             continue
@@ -115,12 +119,15 @@ def means(arguments):
             (fit,) = analysis.suppression
             by_distance = {mean.distance: mean.error_per_cycle for mean in fit.means}
             ratio = analysis.ratio({"distance": 3, "patch": 0}, {"distance": 3, "patch": 1}, pauli="Z").ratio
-            figures = by_distance[3], by_distance[5], fit.factor, fit.steps[0].factor, ratio
+            step = by_distance[5].value / by_distance[3].value
+            factors = (inverse(factor, step) for factor in (fit.factor, fit.steps[0].factor))
+            figures = by_distance[3], by_distance[5], *factors, ratio
+            limits = np.mean([e.decays["Z"].error_per_cycle.low == 0 for e in analysis.select(distance=5)])
             for at, figure in enumerate(figures):
                 found[at].append(figure)
-            flags.append([has(fit, "not-a-line"), has(analysis, "outlier")])
+            flags.append([has(fit, "not-a-line"), has(analysis, "outlier"), limits])
         first, second, *_ = (row[3] for row in device.rates() if row[2] == "Z")
-        truths = device.mean(3), device.mean(5), device.factor, device.factor, first / second
+        truths = device.mean(3), device.mean(5), 1 / device.factor, 1 / device.factor, first / second
         cells = [summary(found[at], truth) for at, truth in enumerate(truths)]
         print("|", " | ".join([name, *cells, *(f"{x:.1%}" for x in np.mean(flags, axis=0))]), "|", flush=True)
 

@@ -199,13 +199,22 @@ def _parts(group: Decays, options: Options) -> list[_Part]:
         together = options.method == "bayes" and not any(repeated(part.fit) for part in patches)
         together = together or not all(_resolved(part.fit) for part in patches)
         for part in _fit_together(patches, options) if together else patches:
-            pauli = min(part.paulis)
-            # The qubits of a block are not independent, so their counts cannot be added.
-            (
-                parts if _resolved(part.fit) else weak[len(pauli) > 1 and pauli, part.fit.series.outcome]
-            ).append(part)
-    parts += [part for rest in weak.values() for part in _fit_together(rest, options)]
+            if _resolved(part.fit):
+                parts.append(part)
+            else:
+                # The qubits of a block are not independent, so their counts cannot be added.
+                qubit = pauli if len(pauli := min(part.paulis)) > 1 else ""
+                weak[qubit, part.fit.series.outcome].append(part)
+    for rest in weak.values():
+        parts += _fit_together(rest, options) if _have_a_mean_curve([part.fit for part in rest]) else rest
     return [part for part in parts if part.fit.determined]
+
+
+def _have_a_mean_curve(fits: Sequence[DecayFit]) -> bool:
+    """Say whether decays have the same cycle counts, or else rates that the data cannot tell apart."""
+    rates = [fit.error_per_cycle for fit in fits]
+    overlap = max(rate.low or 0 for rate in rates) <= min(rate.high or 1 for rate in rates)
+    return overlap or len({np.unique(fit.series.cycles).tobytes() for fit in fits}) == 1
 
 
 def _fit_together(parts: list[_Part], options: Options) -> list[_Part]:

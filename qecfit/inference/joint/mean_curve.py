@@ -7,6 +7,7 @@ priors once, to all the data. A mean of separate fits would keep each fit's bias
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import chdtrc
 
 from qecfit.core.options import Options
 from qecfit.inference.decay.curve import Curve
@@ -16,6 +17,7 @@ from qecfit.inference.joint.tangent import Tangent, bare_series
 
 # So many shots that no floor on the count of failures acts.
 _MANY = 1e30
+_SIGNIFICANT = 0.01
 
 
 def mean_series(fits: Sequence[DecayFit], options: Options) -> Series:
@@ -30,6 +32,7 @@ def mean_series(fits: Sequence[DecayFit], options: Options) -> Series:
         np.concatenate([getattr(tangent, name) for tangent in tangents])
         for name in ("cycles", "shots", "fitted", "residual")
     )
+    fitted = fitted - _level_differences(tangents)
     cycles, level, count = np.unique(cycles, return_inverse=True, return_counts=True)
 
     def average(values: Floats) -> Floats:
@@ -48,3 +51,19 @@ def mean_series(fits: Sequence[DecayFit], options: Options) -> Series:
     equivalent = variance_per_shot(average(height)) * count / average(variance_per_shot(height) / shots)
     kept = equivalent >= 1
     return bare_series(first, cycles[kept], equivalent[kept], (fraction * equivalent)[kept])
+
+
+def _level_differences(tangents: Sequence[Tangent]) -> Floats | float:
+    """Return each point's -ln(amplitude) less the decays' mean of it, if they clearly differ in that.
+
+    Where decays have their own cycle counts, such differences would otherwise pass for a rate.
+    """
+    if len({tangent.cycles.tobytes() for tangent in tangents}) == 1 or tangents[0].free.shape[1] == 1:
+        return 0.0
+    rate = np.mean([tangent.response[-1] / tangent.cycles[-1] for tangent in tangents])
+    weights = np.array([np.sum(1 / tangent.variance) for tangent in tangents])
+    sums = [np.sum((one.fitted + one.residual - rate * one.cycles) / one.variance) for one in tangents]
+    levels = sums / weights
+    if chdtrc(len(levels) - 1, weights @ (levels - np.average(levels, weights=weights)) ** 2) > _SIGNIFICANT:
+        return 0.0
+    return np.repeat(levels - levels.mean(), [len(tangent.cycles) for tangent in tangents])

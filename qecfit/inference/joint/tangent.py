@@ -55,10 +55,14 @@ class Tangent:
         def average(values: Floats) -> Floats:
             return np.asarray(np.bincount(level, values) / count)
 
+        fitted = average(-np.log(expected))
+        if amplitudes := [setting.amplitude.value for setting in fit.settings if setting.amplitude.value]:
+            # One line for all settings, though some may lack a cycle count.
+            fitted = np.minimum(rate * cycles - np.log(amplitudes).mean(), -np.log(_NO_SIGNAL))
         return cls(
             cycles=cycles,
             shots=count / average(1 / series.shots),
-            fitted=average(-np.log(expected)),
+            fitted=fitted,
             residual=average(1 - measured / expected),
             variance=average(variance) / count,
             response=rate * cycles,

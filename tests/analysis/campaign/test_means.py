@@ -86,3 +86,21 @@ def test_one_patchs_bad_run_stays_its_own():
     analysis = qecfit.analyze(patches([0.002] * 4, change=change), method="ml")
     assert not analysis.warnings
     assert "outlier" in codes(analysis.experiment(patch=0))
+
+
+def test_amplitudes_at_different_cycle_counts_do_not_pass_for_a_rate():
+    cycles = np.array([[1, 10, 20, 30], [5, 25, 45, 65]])
+    errors = np.random.default_rng(0).binomial(10_000, probability(cycles, 1e-6, np.array([[0.99], [0.95]])))
+    data = qecfit.from_arrays(cycles=cycles, shots=10_000, errors=errors, pauli="Z", patch=[[0], [1]])
+    mean = qecfit.analyze(data, method="ml").mean().error_per_cycle
+    assert mean.holds(1e-6)
+    assert mean.high < 1e-4
+
+
+def test_preparations_at_different_cycle_counts_have_one_mean_curve():
+    cycles = np.array([[1, 10, 20, 30], [5, 15, 25, 35]])
+    errors = np.rint(10**7 * probability(cycles, 0.003, np.array([[0.99], [0.8]])))
+    data = qecfit.from_arrays(cycles=cycles, shots=10**7, errors=errors, pauli="Z", prep=[["a"], ["b"]])
+    analysis = qecfit.analyze(data, method="ml")
+    series = mean_series([analysis.experiments[0].decays["Z"]] * 2, analysis.options)
+    assert series.errors / series.shots == pytest.approx(probability(series.cycles, 0.003, 0.792**0.5), 1e-3)

@@ -17,7 +17,7 @@ def sweep(values, *, shots=200_000, seed=0, bend=0.0, distances=(3, 5, 7)):
     )
 
 
-def test_the_threshold_is_found_between_the_measured_values(tmp_path):
+def test_the_threshold_is_found_between_the_measured_values():
     analysis = qecfit.analyze(sweep([0.004, 0.006, 0.008, 0.012, 0.014]), method="ml", sweep="p")
     (crossing,), (found,) = analysis.crossings, analysis.sweeps
     assert crossing.value.value == pytest.approx(0.01, rel=0.01)
@@ -26,16 +26,18 @@ def test_the_threshold_is_found_between_the_measured_values(tmp_path):
         0.01 / np.array(found.values), rel=0.05
     )
     assert len(found.to_dataframe()) == 15
-    assert set(analysis.to_dict()["crossings"][0]) == {"label", "labels", "value"}
-    qecfit.save_results(analysis, tmp_path / "results.h5")
-    assert qecfit.load_results(tmp_path / "results.h5").sweeps == analysis.sweeps
+    assert set(analysis.to_dict()["crossings"][0]) >= {"label", "labels", "value"}
 
 
-def test_the_interval_includes_the_error_of_a_coarse_grid():
+def test_the_interval_includes_the_error_of_a_coarse_grid(tmp_path):
     data = sweep([0.003, 0.006, 0.015], shots=10**9, bend=1, distances=(3, 5))
-    (crossing,) = qecfit.analyze(data, method="ml", sweep="p").crossings
+    analysis = qecfit.analyze(data, method="ml", sweep="p")
+    (crossing,) = analysis.crossings
     assert crossing.value.value != pytest.approx(0.01, rel=0.01)
     assert crossing.value.holds(0.01)
+    qecfit.save_results(analysis, tmp_path / "results.h5")
+    loaded = qecfit.load_results(tmp_path / "results.h5")
+    assert (loaded.sweeps, loaded.crossings) == (analysis.sweeps, analysis.crossings)
 
 
 @pytest.mark.parametrize("values", [[0.004, 0.006, 0.009], [0.011, 0.013]])
