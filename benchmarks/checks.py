@@ -1,11 +1,11 @@
-"""The model checks on simulated data: false alarms, the size found 90% of the time, and speed.
+"""The model checks on simulated data: false alarms, how often real effects are found, and speed.
 
 Run ``python -m benchmarks.checks [false-alarms] [power] [speed] [--trials N] [--method NAME]``.
 """
 
 import argparse
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -75,6 +75,9 @@ class Scenario:
         rate *= 1 + self.settings_gap * (setting / max(self.settings - 1, 1) - 0.5)
         first, last = regime.cycles[0], regime.cycles[-1]
         exponent = rate * cycles * (1 + self.growth * (cycles - first - last) / (2 * (last - first)))
+        exponent += (
+            rate * regime.shortfall * np.expm1(-cycles / regime.settling) / np.expm1(1 / regime.settling)
+        )
         decay = (1 - self.slow_share) * np.exp(-exponent) + self.slow_share * np.exp(-exponent / 10)
         amplitude = regime.amplitude ** (1 + setting % 3)
         flip = ((1 - amplitude * decay - regime.transient * regime.ratio**cycles) / 2).clip(0, 1)
@@ -100,7 +103,7 @@ class Scenario:
             batch=batch.ravel() if self.batches > 1 else None,
             time=order.ravel() if self.timing else None,
         )
-        return Experiment({}, records, logical_qubits=self.qubits)
+        return Experiment({"distance": regime.distance}, records, logical_qubits=self.qubits)
 
 
 def fit_all(experiments: list[Experiment], options: Options) -> list[dict]:
@@ -125,34 +128,41 @@ def share_flagged(results: list[tuple[Check, ...]], code: str | None = None) -> 
 WAYS = {
     "plain": {},
     "2 settings": {"settings": 2},
-    "4 interleaved settings": {"settings": 4, "interleaved": True},
     "5 batches": {"batches": 5},
     "20 slices": {"batches": 20, "slices": True},
     "times, 5% discards": {"timing": "shuffled", "discards": 0.05},
     "any of 4 qubits": {"qubits": 4},
 }
+PLAIN_REGIMES = {
+    name: REGIMES[name] for name in ("clean", "short", "rare", "saturated", "transient", "drift")
+}
+BOUNDARY = Regime(
+    (1, 2, 3, 4, 6, 8, 12, 16, 25, 40), 20_000, 0.0028, shortfall=1.1, settling=3.5, distance=11
+)
 NULL_REGIMES = {
-    **REGIMES,
+    **PLAIN_REGIMES,
+    "time boundary": BOUNDARY,
+    "leakage": REGIMES["leakage"],
     "clean, 3% scatter": replace(REGIMES["clean"], scatter=0.03),
     "drift, 25% scatter": replace(REGIMES["drift"], scatter=0.25),
     "slow transient": replace(REGIMES["transient"], ratio=0.39),
     "random designs": None,
 }
 POWER_REGIMES = {
-    **REGIMES,
+    **{name: REGIMES[name] for name in ("clean", "transient", "drift")},
+    "few cycles": replace(REGIMES["short"], shots=100_000),
     "long": Regime((1, 5, 10, 20, 30, 50, 75, 100, 150, 200, 300), 20_000, 0.01, 0.98),
 }
-# The check that should answer, the field that is varied, what else the data needs, and the largest size.
+# The check that should answer, and the effect.
 EFFECTS = {
-    "rate grows over the cycles by": ("growing-rate", "growth", {}, 2),
-    "rate falls over the cycles by": ("slow-decay", "growth", {}, -2),
-    "share of shots with a tenth of the rate": ("slow-decay", "slow_share", {}, 0.5),
-    "asymptote below 1/2 by": ("asymptote", "asymptote_shift", {}, -0.2),
-    "rate drifts over 5 batches by": ("drift", "drift", {"batches": 5}, 2),
-    "rate drifts over shuffled times by": ("drift", "drift", {"timing": "shuffled"}, 2),
-    "one run's failure probability is higher by": ("outlier", "outlier", {}, 0.5),
-    "shots lost by the last cycle count, beyond 5%": ("post-selection", "loss", {"discards": 0.05}, 0.9),
-    "rates of 2 settings differ by": ("settings-differ", "settings_gap", {"settings": 2}, 2),
+    "the rate grows by 50%": ("growing-rate", {"growth": 0.5}),
+    "the rate grows by 150%": ("growing-rate", {"growth": 1.5}),
+    "the rate falls by 50%": ("slow-decay", {"growth": -0.5}),
+    "the asymptote is 48%": ("asymptote", {"asymptote_shift": -0.02}),
+    "the rate drifts by 15% over 5 batches": ("drift", {"drift": 0.15, "batches": 5}),
+    "one run fails 5% more of its shots": ("outlier", {"outlier": 0.05}),
+    "2% more shots are lost by the end": ("post-selection", {"loss": 0.02, "discards": 0.05}),
+    "two settings differ by 15%": ("settings-differ", {"settings_gap": 0.15, "settings": 2}),
 }
 
 
@@ -169,18 +179,13 @@ def false_alarms(trials: int, options: Options) -> None:
 
 def power(trials: int, options: Options) -> None:
     _header("effect", POWER_REGIMES)
-    for name, (code, field, way, most) in EFFECTS.items():
-        sizes = []
+    for name, (code, effect) in EFFECTS.items():
+        shares = []
         for regime in POWER_REGIMES.values():
-
-            def found(size: float, base=Scenario(regime, **way), code=code, field=field) -> bool:
-                scenario, rng = replace(base, **{field: size}), options.random_generator(field)
-                results = check_all((scenario.simulate(rng) for _ in range(trials)), options)
-                return share_flagged(results, code) >= 0.9
-
-            size = _smallest(found, most)
-            sizes.append("–" if size is None else f"{float(f'{100 * abs(size):.2g}'):g}%")
-        _row(name, sizes)
+            scenario, rng = Scenario(regime, **effect), options.random_generator(name)
+            results = check_all((scenario.simulate(rng) for _ in range(trials)), options)
+            shares.append(f"{share_flagged(results, code):.0%}")
+        _row(name, shares)
 
 
 def speed(trials: int, options: Options) -> None:
@@ -200,18 +205,6 @@ def speed(trials: int, options: Options) -> None:
         for experiment, decays in zip(experiments, fits, strict=True):
             run_checks(experiment, decays, options)
         _row(name, [f"{float(f'{1e3 * (time.process_time() - start) / count:.3g}'):,g} ms"])
-
-
-def _smallest(found: Callable[[float], bool], most: float) -> float | None:
-    """Find the threshold to 5%, by doubling from 1/128 of the largest size and then by bisection."""
-    high = next((most / 2**power for power in range(7, -1, -1) if found(most / 2**power)), None)
-    if high is None:
-        return None
-    while found(high / 2):
-        high /= 2
-    for step in (2**0.5, 2**0.25, 2**0.125, 2**0.0625):
-        high = high / step if found(high / step) else high
-    return high
 
 
 def _header(first: str, columns: Iterable[str]) -> None:

@@ -6,7 +6,6 @@ from qecfit.core.options import Options
 from qecfit.data.experiments import Experiment, Records
 from qecfit.inference.checks import drift, shape
 from qecfit.inference.checks.check import Check, UnadjustedCheck, best_of, conclude
-from qecfit.inference.checks.combined import CombinedShape, combine_decays
 from qecfit.inference.checks.linearised import SUSPECT, Linearised, refit_decay
 from qecfit.inference.checks.noise import largest_scatter
 from qecfit.inference.checks.outliers import check_outlier
@@ -23,7 +22,7 @@ from qecfit.paulis import RB
 
 def run_checks(
     experiment: Experiment, fits: Mapping[str, DecayFit], options: Options
-) -> tuple[tuple[Check, ...], CombinedShape | None]:
+) -> tuple[tuple[Check, ...], dict[str, Linearised | None]]:
     """Run every check that the data allows, and correct the p-values for their number.
 
     Parameters
@@ -35,19 +34,17 @@ def run_checks(
     -------
     checks
         Flagged or not. Data that follows the model has one flagged in at most about 4% of cases.
-    shape
-        The test of the decays together, if they allow one.
+    refits
+        For `combine_decays`: each decay as its shape was tested, or None if it has none.
     """
     records = experiment.records
     plain = records.batch is None and records.time is None and not records.discards.any()
-    findings, shapes = [], {}
+    findings, refits = [], {}
     for name, fit in fits.items():
         own = None if plain else records_of_decay(records, "rb" if name == RB else "memory", name)
-        found, shapes[name] = _check_decay(fit, own, options)
+        found, refits[name] = _check_decay(fit, own, options)
         findings += [(name, finding) for finding in found]
-    return conclude(findings), combine_decays(
-        fits, options, shapes if options.residual == "transient" else None
-    )
+    return conclude(findings), refits
 
 
 def _check_decay(

@@ -83,11 +83,11 @@ def combine_decays(
     fits
         The decays by Pauli. That of randomized benchmarking, under `RB`, serves where the others do not.
     refits
-        Their refits with the default transients and pooled settings, if they are at hand.
+        Their refits from `run_checks`, if they are at hand.
     """
     # The question allows for a short transient, whatever the fit was told.
-    options = replace(options, residual="transient")
-    if refits is None:
+    if refits is None or options.residual != "transient":
+        options = replace(options, residual="transient")
         refits = {
             name: (one := refit_decay(fit, options)) and pool_settings(one) for name, fit in fits.items()
         }
@@ -109,7 +109,9 @@ def combine_decays(
     scatter, log_prior = scatter_candidates(variance, exposed, freedom, largest_scatter(options), fit_line)
     line, kind = fit_line(scatter, log_prior), np.tile(transients.kind, len(scatter))
     bend = trend_shape(series.cycles, first, last)
-    bent, settling = line.fit(bend), line.fit(_SETTLING_CYCLES * np.exp(-series.cycles / _SETTLING_CYCLES))
+    # Settling must outlast the time boundary to be told from it.
+    length = max(_SETTLING_CYCLES, boundary_distance(series) or 0)
+    bent, settling = line.fit(bend), line.fit(length * np.exp(-series.cycles / length))
     if (change := bent.last_effect(kind != LEAKAGE)) is None:
         return None
     # The first candidate has the least scatter and the smallest transient.

@@ -169,6 +169,9 @@ def linearise(series: Series, parameters: CurveParameters, options: Options) -> 
     # Where the transient may move a point, its shot noise is that of the place to which it has moved.
     moved = np.clip(data, -transients.reach, transients.reach)
     shot_variance = binomial_variance(probability + slope * moved, shots) / slope**2
+    # Transients add to -ln(lambda), so that part of the distance is taken in the logarithm.
+    share = np.clip(moved / np.maximum(expectation, 1e-100), -0.3, 0.3)
+    data, shot_variance = data - expectation * (np.log1p(-share) + share), shot_variance / (1 - share) ** 2
     known = series.known_scatter if series.known_scatter.any() else None
 
     def fit_amplitudes(scatter: Floats, log_prior: Floats) -> Regression:

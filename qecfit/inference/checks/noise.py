@@ -68,6 +68,9 @@ def allowed_transients(
     ratio, width = np.abs(prior.ratio)[:, None], prior.ratio_width[:, None] / 2
     slower = whole_power(ratio + width, series.steps) - whole_power(ratio, series.steps)
     own = np.hypot(prior.size, prior.size_width)[:, series.setting] * slower / 2
+    if (boundary := prior.kind == BOUNDARY).any():
+        # With less noise of their own, short boundaries would win on precise data and leave a bend behind.
+        own[boundary] = own[boundary].max(0)
     return TransientCandidates(
         mean * scale, spread * scale, (own * scale) ** 2, np.log(prior.weight), prior.kind
     )
@@ -80,12 +83,14 @@ def _cautious(prior: TransientPrior) -> TransientPrior:
     """
     boundary = prior.kind == BOUNDARY
     favour = np.where(boundary, _LONGER_BOUNDARY ** boundary.cumsum(), 1)
-    return replace(
+    prior = replace(
         prior,
         weight=prior.weight * favour,
         ratio=prior.ratio + (prior.kind == FAST) * np.sign(prior.ratio) * prior.ratio_width / 2,
         size_width=prior.size_width * np.where(boundary, _WIDER_BOUNDARY, 1)[:, None],
     )
+    # A boundary between two cells would pass for a bend, so they are cut finer.
+    return prior.refined(np.arange(len(boundary)), boundary)
 
 
 def boundary_distance(series: Series) -> float | None:

@@ -62,7 +62,8 @@ def assess(
     memories
         The tests of the syndrome records, one for each basis that has them.
     """
-    checks, shape = run_checks(experiment, fits, options)
+    checks, refits = run_checks(experiment, fits, options)
+    shape = combine_decays(fits, options, refits)
     return _weigh(experiment, fits, single_cycle, checks, shape, options, memories)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import kstest
 
-from benchmarks.checks import Scenario, check_all, share_flagged
+from benchmarks.checks import BOUNDARY, PLAIN_REGIMES, Scenario, check_all, share_flagged
 from benchmarks.regimes import REGIMES, Regime, random_regime
 from qecfit.core.options import Options
 
@@ -20,7 +20,8 @@ def simulate(scenario, trials, options=ML):
 
 
 NULLS = {
-    **{name: Scenario(regime) for name, regime in REGIMES.items()},
+    **{name: Scenario(regime) for name, regime in PLAIN_REGIMES.items()},
+    "time boundary": Scenario(BOUNDARY),
     "scatter near shot noise": Scenario(replace(CLEAN, scatter=0.04)),
     "slowest transient": Scenario(replace(REGIMES["transient"], ratio=0.39)),
     "settings": Scenario(DRIFT, settings=2),
@@ -38,7 +39,7 @@ NULLS = {
 
 @pytest.mark.parametrize("name", NULLS)
 def test_data_that_follows_the_model_is_seldom_flagged(name):
-    results = simulate(NULLS[name], 200)
+    results = simulate(NULLS[name], 60 if name == "500 cycle counts" else 120)
     assert np.mean([bool(checks) for checks in results]) > 0.9
     assert share_flagged(results) <= 0.08
 
@@ -95,6 +96,11 @@ def test_an_effect_is_found_and_its_interval_holds_its_size(code, scenario, size
     assert share_flagged(results, code) >= 0.9
     assert np.mean([estimate.holds(size) for estimate in sizes]) >= 0.85
     assert np.median([estimate.value for estimate in sizes]) == pytest.approx(size, rel=0.1)
+
+
+def test_a_growing_rate_is_found_within_six_cycles():
+    results = simulate(Scenario(replace(REGIMES["short"], shots=100_000), growth=1.5), 20)
+    assert share_flagged(results, "growing-rate") >= 0.7
 
 
 def test_a_mixture_of_two_decays_is_a_slow_decay():

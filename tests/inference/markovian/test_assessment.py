@@ -90,6 +90,7 @@ def test_a_time_boundary_is_an_obstacle_but_no_violation():
     assert "time boundary" in results[0].markovian.evidence
     assert "slow-transient" in codes(results[0])
     assert_no_bound(results[0])
+    assert share(replace(BOUNDARY, shots=10**8).results(3), "consistent") == 1
     assert one(replace(BOUNDARY, decoding="per-cycle")).markovian.verdict == "violated"
     assert one(replace(BOUNDARY, decoding="history", distance=None)).markovian.verdict == "consistent"
 
