@@ -9,7 +9,7 @@ MAX_CELLS = 100_000_000
 # Text is parsed cell by cell, so its limits are those of a minute of reading.
 MAX_TEXT_BYTES = 1 << 28
 MAX_TEXT_ROWS = 2_000_000
-MAX_TEXT_CELLS = 16_000_000
+MAX_TEXT_CELLS = 12_000_000
 MAX_JSON_BYTES = 1 << 27
 MAX_JSON_VALUES = 5_000_000
 MAX_WORKBOOK_CELLS = 1_000_000

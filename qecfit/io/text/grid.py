@@ -9,7 +9,7 @@ import numpy as np
 
 from qecfit.data.names import canonical, fold
 from qecfit.data.notices import Doubt, Remark
-from qecfit.data.values import Column, as_text, distinct, objects, shown
+from qecfit.data.values import Column, as_text, distinct, each, objects, shown
 from qecfit.errors import DataError
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.hints import Hint, NeedsOptions
@@ -23,7 +23,8 @@ HEADER_ROWS = 200
 ATTRIBUTE_PREFIX = "qecfit:"
 _ROLE = re.compile(r"(.*) \((label|annotation)\)", re.DOTALL)
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
-_BLOCK = 20_000
+_BLOCK = 2_000
+_WHOLE = re.compile(r"(?:(?:0|[1-9][0-9]{0,14})\n)*+")
 
 
 def header_score(cells: Sequence[Any], options: ReadOptions) -> int:
@@ -102,6 +103,9 @@ def read_grid(
         numbers.append(np.array([number for number, _ in block]))
         blocks.append([])
         for name, cells in zip(names, zip(*(cells for _, cells in block), strict=True), strict=True):
+            if len(block) == _BLOCK and (whole := _whole_numbers(cells)) is not None:
+                blocks[-1].append(whole)
+                continue
             codes, values = distinct(objects(cells))
             if any(value[:1] == "'" and is_protected(value) for value in values if type(value) is str):
                 literal.add(name)
@@ -116,7 +120,7 @@ def read_grid(
             "cycles,pauli,shots,errors, and a row for each record."
         )
     lines = np.concatenate(numbers)
-    columns = dict(zip(names, map(np.concatenate, zip(*blocks, strict=True)), strict=True))
+    columns = dict(zip(names, map(_join_blocks, zip(*blocks, strict=True)), strict=True))
     if _ends_in_sums(columns):
         notices.append(Remark(f"Skipped the totals in {source}: {unit} {lines[-1]}.", kind="totals"))
         columns = {name: column[:-1] for name, column in columns.items()}
@@ -124,6 +128,23 @@ def read_grid(
     for name, column in columns.items():
         _add_column(table, name, column, name in literal)
     return _without_comments(table, unit)
+
+
+def _whole_numbers(cells: Sequence[Any]) -> Column | None:
+    """Convert text that is the plain spelling of whole numbers, which are far quicker to work with."""
+    if set(map(type, cells)) != {str} or not cells[0].isdigit():
+        return None
+    lines = "\n".join(cells) + "\n"
+    plain = _WHOLE.fullmatch(lines) and lines.count("\n") == len(cells)
+    return np.array(list(map(int, cells)), dtype=np.int64) if plain else None
+
+
+def _join_blocks(blocks: Sequence[Column]) -> Column:
+    """Join a column's blocks, as whole numbers if all of them are that, and else as they were written."""
+    whole = [block if block.dtype != object else _whole_numbers(block.tolist()) for block in blocks]
+    if len(blocks) > 1 and all(block is not None for block in whole):
+        return np.concatenate([block for block in whole if block is not None])
+    return np.concatenate([block if block.dtype == object else each(block, str) for block in blocks])
 
 
 def _ends_in_sums(columns: dict[str, Column]) -> bool:

@@ -331,3 +331,13 @@ def test_a_table_at_a_limit_loads_and_one_beyond_it_does_not(tmp_path, monkeypat
     monkeypatch.setattr(limits, limit, size - 1)
     with pytest.raises(DataError, match="beyond the limit"):
         load(path)
+
+
+@pytest.mark.parametrize("last", ["7", "007", "north", "1" * 17])
+def test_a_long_table_reads_as_a_short_one_does(tmp_path, last):
+    rows = [f"{1 + n % 2},Z,1000,{n % 9},{n},5" for n in range(4500)] + [
+        f'{k},Z,"1,000",3,0,{last}' for k in "12"
+    ]
+    data = load(write(tmp_path, "\n".join(["cycles,pauli,shots,errors,batch,chip", *rows, ""])))
+    assert (data.shots.sum(), data.errors.sum()) == (4_502_000, 18_006)
+    assert set(data.chip.values) == ({5, 7} if last == "7" else {"5", last})
