@@ -112,7 +112,6 @@ def joint_means(groups: Sequence[Decays], options: Options) -> tuple[list[Mean |
     widened = options.method != "bayes" and scatter.evident
     means: list[Mean | None] = []
     for decays, group in zip(groups, parts, strict=True):
-        _tie_qubits(group, draws)
         paulis = sorted({pauli for part in group for pauli in part.paulis})
         alone = {pauli: [part for part in group if pauli in part.paulis] for pauli in paulis}
         by_pauli = {
@@ -120,6 +119,8 @@ def joint_means(groups: Sequence[Decays], options: Options) -> tuple[list[Mean |
             for pauli, own in alone.items()
             if all(len(part.paulis) == 1 for part in own)
         }
+        # Only now: for comparing the Paulis, full correlation would be the opposite of cautious.
+        _tie_qubits(group, draws)
         mean = _average(group, draws, options.confidence, widened, by_pauli) if group else None
         means.append(mean and _allow_for_saturation(mean, decays, options.amplitude))
     return means, scatter

@@ -134,13 +134,15 @@ class Crossing(Serialized):
 
 
 def check_sweep(labels: Sequence[Mapping[str, Label]], sweep: str | None) -> None:
-    """Refuse a swept label that the experiments lack, or that does not take several numbers."""
+    """Refuse a swept label that the experiments lack, or whose values are not numbers."""
     if sweep is None:
         return
     values = {name: {one[name] for one in labels} - {None, ""} for name in labels[0] if name != "distance"}
-    usable = [name for name, found in values.items() if len(found) > 1 and all(map(is_number, found))]
+    usable = [name for name, found in values.items() if found and all(map(is_number, found))]
     if sweep not in usable:
-        raise OptionError(wording.cannot_sweep(sweep, values.get(sweep), usable))
+        raise OptionError(
+            wording.cannot_sweep(sweep, values.get(sweep), [name for name in usable if len(values[name]) > 1])
+        )
 
 
 def collect_sweeps(

@@ -43,7 +43,7 @@ def cannot_sweep(label: str, values: Collection[Label] | None, usable: Sequence[
     elif values is None:
         reason = f"There is no such label.{did_you_mean(label, usable)}"
     else:
-        reason = f"It takes {', '.join(sorted(map(repr, values))[:4]) or 'no value'}, not several numbers."
+        reason = f"It takes {', '.join(sorted(map(repr, values))[:4]) or 'no value'}, not numbers alone."
     choice = (
         f"Choose {' or '.join(usable)}." if usable else "No label here can be swept; leave the option out."
     )

@@ -144,3 +144,14 @@ def test_a_saturated_basis_does_not_pass_for_suppression():
     assert found.means[1].error_per_cycle.value is found.means[1].error_per_cycle.high is None
     assert found.factor.value is None
     assert found.factor.holds(0.015 / 0.23)
+
+
+def test_the_qubits_of_a_block_do_not_trend_apart_by_noise():
+    rows = [
+        {"distance": d, "pauli": p, "error": e}
+        for d, e in [(3, 0.004), (5, 0.001)]
+        for p in ("ZI", "IZ", "ZZ")
+    ]
+    (found,) = qecfit.analyze(experiments(*rows, cycles=(2, 9)), method="ml").suppression
+    assert found.by_pauli["IZ"].value > 1.5 * found.by_pauli["ZI"].value
+    assert found.on_a_line
