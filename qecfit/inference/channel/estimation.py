@@ -47,6 +47,7 @@ def estimate_single_cycle(
         notices.append(Notice("single-cycle-unused", wording.TOO_MANY_CYCLES.format(unused)))
     if (single & (records.cycles == 1)).any():
         estimate, flips = _from_records(records.select(single), qubits, tail)
+        estimate = replace(estimate, states_compared=_states_compared(records.select(single)))
         if fitted is not None:
             comparison = compare_with_decays(
                 _per_qubit(flips, qubits, tail), _per_qubit(fitted, qubits, tail), tail
@@ -114,6 +115,16 @@ def _from_records(records: Records, qubits: int, tail: float) -> tuple[SingleCyc
     tested = raw if notices else estimate
     notices += wording.warn_of("single-cycle-states-differ", state_dependent_paulis(cycle, reference))
     return replace(estimate, raw=raw, warnings=(*tested.warnings, *notices)), flips
+
+
+def _states_compared(records: Records) -> bool | None:
+    """Say whether some Pauli has several preparations with references, or None if none has several at all."""
+    cycle, reference = (
+        set(zip(own.pauli, own.meas, own.prep, strict=True))
+        for own in (records.select(records.cycles == cycles) for cycles in (1, 0))
+    )
+    several, referenced = (len({run[:2] for run in runs}) < len(runs) for runs in (cycle, cycle & reference))
+    return referenced if several else None
 
 
 def _describe(flips: ProbabilityEstimates, source: str, qubits: int, tail: float, caveat: str) -> SingleCycle:

@@ -91,6 +91,9 @@ class SingleCycle(Displayed, Serialized):
         Sentences on what the estimate rests on. Unlike `warnings`, they are routine.
     warnings
         What needs attention, such as ``reference-missing``.
+    states_compared
+        Whether several preparations of one Pauli had references, and so were compared. None where no Pauli
+        has several.
 
     Examples
     --------
@@ -118,8 +121,9 @@ class SingleCycle(Displayed, Serialized):
     assumed: AssumedFidelity | None = None
     caveats: tuple[str, ...] = ()
     warnings: tuple[Notice, ...] = ()
+    states_compared: bool | None = None
 
-    _json = JsonForm(omit=("fits_a_channel",), add=("first_order", "eigenvalues", "f1"))
+    _json = JsonForm(omit=("states_compared",), add=("first_order", "eigenvalues", "f1"))
 
     @property
     def f1(self) -> Estimate:

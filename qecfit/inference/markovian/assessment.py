@@ -20,10 +20,13 @@ from qecfit.syndromes.memory import SyndromeMemory
 
 # The checks that rule the model out when flagged. Drift and outliers speak of runs, not of cycles.
 _BENDS = ("growing-rate", "slow-decay")
+_SHAPES = (*_BENDS, "asymptote", "slow-transient")
 _RULE_OUT = (*_BENDS, "asymptote", "post-selection")
 # A flag is an obstacle at once. It is a violation from this adjusted p-value on, which leaves room for the
 # false alarms of the other tests.
 _FIRM = 0.01
+# Below this failure probability, a block's counts grow linearly whether or not its qubits fail together.
+_LINEAR_BELOW = 0.05
 
 
 class Assessment(NamedTuple):
@@ -97,17 +100,23 @@ def _weigh(
     assumptions = judge_assumptions(experiment.decoding, single_cycle, decays, checks, memories)
     flagged = [check for check in checks if check.flagged]
     violations = _violations(single_cycle, flagged, assumptions, shape, options)
+    # Qubits of a block that fail together bend its counts, however Markovian the block is.
+    excused = [code for code in violations if code in _SHAPES and any(map(_may_be_correlated, fits.values()))]
+    violations = {code: sentence for code, sentence in violations.items() if code not in excused}
     seen = {notice.code for fit in fits.values() for notice in fit.warnings} | {one.code for one in flagged}
     slow = "slow-transient" in seen or bool(shape and shape.slow)
     boundary = slow and bool(shape and shape.distance)
     # What stands against Theorem 1 without ruling the model out.
-    doubts = [code for code in ("not-a-decay", *_RULE_OUT) if code in seen] + ["slow-transient"] * slow
+    doubts = (
+        [code for code in ("not-a-decay", *_RULE_OUT) if code in seen] + excused + ["slow-transient"] * slow
+    )
 
     if violations:
         may_be_boundary = experiment.decoding == "unknown" and bool(shape and not shape.distance and decays)
         markovian = verdict.violated(violations, shape, drift="drift" in seen, boundary=may_be_boundary)
     else:
-        unexplained = [code for code in doubts if not (code == "slow-transient" and boundary)]
+        unexplained = ["block"] * bool(excused)
+        unexplained += [code for code in doubts if not (code == "slow-transient" and boundary)]
         notes = [wording.BOUNDARY_ASIDE] * boundary + wording.syndrome_note(assumptions)
         markovian = verdict.not_violated(shape, unexplained + ["no-decays"] * (not fits), notes)
 
@@ -116,13 +125,22 @@ def _weigh(
     if obstacles := history + list(violations)[:1] or doubts[:1]:
         theorem = without_bounds(theorem, single_cycle, wording.obstacle(obstacles))
         fits = {name: replace(fit, bound=None) for name, fit in fits.items()}
+    for pauli, limit in theorem.per_pauli.items():
+        # A decay's own bound leaves no room for its optimism, so it must not claim what the theorem denies.
+        if limit.epsilon is None and pauli in fits and (bound := fits[pauli].bound):
+            fits = {**fits, pauli: replace(fits[pauli], bound=replace(bound, within_theorem=False))}
 
     warnings = [Notice(check.code, f"{check.pauli}: {check.explanation}") for check in flagged]
-    if shape and shape.departure and shape.departure.code in violations.keys() - seen:
+    if shape and shape.departure and shape.departure.code in {*violations, *excused} - seen:
         warnings.append(Notice(shape.departure.code, shape.departure.words.claim))
-    elif slow and not violations and not seen & {"slow-transient", *_BENDS}:
+    elif slow and not (violations or excused) and not seen & {"slow-transient", *_BENDS}:
         warnings.append(Notice("slow-transient", wording.TIME_BOUNDARY))
     return Assessment(checks, dict(fits), theorem, markovian, tuple(warnings))
+
+
+def _may_be_correlated(fit: DecayFit) -> bool:
+    series = fit.series
+    return series.outcome.kind == "any" and bool((series.errors > _LINEAR_BELOW * series.shots).any())
 
 
 def _violations(

@@ -79,8 +79,12 @@ def _pauli_noise(
         return "tested", wording.states_agree(count, difference)
     if direct and direct.fits_a_channel and direct.infidelity.value is not None:
         return "tested", wording.FITS_A_CHANNEL
+    if direct and direct.states_compared:
+        return "tested", wording.STATES_FLIP_ALIKE
     if compared:
         return "unknown", wording.states_agree_loosely(count, difference)
+    if direct and direct.states_compared is not None:
+        return "unknown", wording.STATES_LACK_REFERENCES
     return ("unknown", wording.STATES_NOT_COMPARED) if max(states.values(), default=0) > 1 else None
 
 

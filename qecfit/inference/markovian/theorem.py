@@ -1,6 +1,7 @@
 """Checking whether Theorem 1 of Kwiatkowski et al., arXiv:2509.16887, applies to an experiment."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -128,7 +129,7 @@ def check_theorem(
     infidelity = single_cycle.infidelity if single_cycle else Estimate()
     first_order = bool(single_cycle and single_cycle.first_order)
     verdict, bound, g, cycles = "undecided", None, None, None
-    most = _with_room(infidelity.high, first_order)
+    most = _with_room(infidelity.high, decays.values()) if first_order else infidelity.high
     if most is not None and most <= MAX_INFIDELITY:
         verdict, bound = "holds", ResidualBound.from_infidelity(most)
         if experiment.logical_qubits <= _MOST_QUBITS:
@@ -172,15 +173,18 @@ def without_bounds(theorem: TheoremCheck, single_cycle: SingleCycle | None, obst
     )
 
 
-def _with_room(high: float | None, from_decays: bool) -> float | None:
-    """Return the most that a flip probability can be, given the upper end of its interval."""
-    return min(high / (1 - DECAY_SHORTFALL), 1.0) if high is not None and from_decays else high
+def _with_room(high: float | None, fits: Iterable[DecayFit]) -> float | None:
+    """Return the most that a flip probability can be, given the upper end of what these decays make of it."""
+    # With an assumed amplitude, the rate also lacks the errors that the first cycle saves.
+    cycles = [fit.series.cycles.max(initial=1) for fit in fits if fit.assumed_amplitude is not None]
+    seen = (1 - DECAY_SHORTFALL) * (1 - 1 / min(cycles, default=math.inf))
+    return None if high is None else float(high / seen) if high < seen else 1.0
 
 
 def _pauli_bounds(
     single_cycle: SingleCycle | None, decays: dict[str, DecayFit], tolerance: float
 ) -> dict[str, PauliBound]:
-    limits = {pauli: (_with_room(fit.error_per_cycle.high, True), True) for pauli, fit in decays.items()}
+    limits = {pauli: (_with_room(fit.error_per_cycle.high, [fit]), True) for pauli, fit in decays.items()}
     if single_cycle and not single_cycle.first_order:
         limits |= {
             pauli: (single_cycle.flip_probabilities[pauli].high, False) for pauli in single_cycle.measured

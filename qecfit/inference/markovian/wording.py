@@ -20,6 +20,8 @@ NO_SHAPE = (
 )
 _DOUBTS = {
     "no-decays": "There are no decays. Measure a memory experiment at eight or more cycle counts.",
+    "block": "The counts of 'some qubit failed' bend, as they also do if qubits fail together. Count each "
+    "qubit's errors apart.",
     "not-a-decay": "Some counts are not a decay at all. Check what they count.",
     "slow-transient": "The fit needs a slow transient, but that is too unsure to rule out one exponential. "
     "Take more shots in the first 15 cycles.",
@@ -69,6 +71,12 @@ UNKNOWN = {
 }
 STATES_NOT_COMPARED = (
     "Several states were prepared, but their decays have too few errors or cycle counts to be compared."
+)
+STATES_LACK_REFERENCES = (
+    "Several states were prepared for one cycle, but comparing them takes a cycles = 0 reference for each."
+)
+STATES_FLIP_ALIKE = (
+    "No prepared state is seen to flip more often in one cycle than another, as under Pauli noise."
 )
 FITS_A_CHANNEL = "The single-cycle data fits a Pauli channel. Some other noise passes this test too."
 FITS_NO_CHANNEL = "No Pauli channel fits the single-cycle data."

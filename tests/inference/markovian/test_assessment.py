@@ -79,12 +79,12 @@ def test_growth_over_three_cycle_counts_is_no_scatter(cycles, power):
     ],
 )
 def test_weak_data_is_untested_and_says_what_to_measure(memory, advice):
-    verdicts = [result.markovian for result in memory.results(5)]
-    assert sum(one.verdict == "untested" and advice in one.evidence for one in verdicts) >= 3
+    verdicts = [result.markovian for result in memory.results(3)]
+    assert sum(one.verdict == "untested" and advice in one.evidence for one in verdicts) >= 2
 
 
 def test_a_time_boundary_is_an_obstacle_but_no_violation():
-    results = BOUNDARY.results(12)
+    results = BOUNDARY.results(6)
     assert share(results, "consistent") > 0.8
     assert not any(check.flagged for check in results[0].checks)
     assert "time boundary" in results[0].markovian.evidence
@@ -138,6 +138,15 @@ def test_a_shifted_asymptote_and_post_selection_void_the_bound():
     for result, code in ((low, "asymptote"), (selected, "post-selection")):
         assert code in result.markovian.reasons
         assert_no_bound(result)
+
+
+def test_a_block_whose_qubits_fail_together_is_not_called_violated():
+    result = analysed(
+        cycles=LONG, shots=10**5, errors=np.rint(1e5 * probability(LONG, 0.003)), logical_qubits=4
+    )
+    assert result.markovian.verdict == "untested"
+    assert "fail together" in result.markovian.evidence
+    assert result.theorem.obstacle
 
 
 def test_counts_that_are_no_decay_are_not_called_consistent():

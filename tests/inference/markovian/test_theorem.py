@@ -101,6 +101,15 @@ def test_nothing_is_guaranteed_against_the_evidence(rows, settings, violated):
     assert all(bound.epsilon is bound.cycles is None for bound in result.per_pauli.values())
 
 
+@pytest.mark.parametrize(
+    ("readout", "status", "words"), [(0.01, "tested", "No prepared"), (0, "unknown", "Several")]
+)
+def test_states_prepared_for_one_cycle_are_not_overlooked(readout, status, words):
+    rows = [row | {"prep": prep} for prep in "01" for row in exact(bases="Z", readout=readout)]
+    noise = check(rows).assumptions[0]
+    assert (noise.status, noise.explanation.startswith(words)) == (status, True)
+
+
 def test_f1_from_decays_leaves_room_for_its_optimism():
     near = {"X": 0.005, "Y": 0.004, "Z": 0.005}
     assert check(exact(near)).verdict == "holds"
@@ -108,6 +117,17 @@ def test_f1_from_decays_leaves_room_for_its_optimism():
     assert (result.verdict, result.epsilon) == ("undecided", None)
     assert "optimistic" in result.summary
     assert check(exact(protocol="memory")).epsilon > 1.05 * check(exact()).epsilon
+
+
+def test_a_decay_claims_no_bound_that_the_theorem_denies():
+    model = model_of(exact({"X": 0.015}, bases="Z", protocol="memory"))
+    assert (model.theorem.per_pauli["Z"].epsilon, model.decays["Z"].bound.within_theorem) == (None, False)
+
+
+@pytest.mark.parametrize(("cycles", "verdict"), [(1, "undecided"), (2, "undecided"), (32, "holds")])
+def test_an_assumed_amplitude_leaves_room_for_the_first_cycle(cycles, verdict):
+    rows = [row for row in exact(protocol="memory") if row["cycles"] == cycles]
+    assert check(rows, amplitude=1).verdict == verdict
 
 
 def test_a_failure_without_references_is_not_laid_on_the_cycle():
