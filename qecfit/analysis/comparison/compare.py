@@ -8,7 +8,6 @@ import numpy as np
 
 from qecfit.analysis.comparison.predictions import from_counts, from_theory, single_cycle_from_theory
 from qecfit.analysis.comparison.reference import Reference
-from qecfit.analysis.comparison.reference import prepare_reference as prepare_reference
 from qecfit.analysis.comparison.result import Comparison, Pair, PauliComparison
 from qecfit.analysis.comparison.target import Key, Target
 from qecfit.analysis.comparison.verdict import judge

@@ -85,7 +85,7 @@ class FittedTarget:
                 self.profile.shift_influence(at) * self.profile.decayed / errors[:, at, None],
                 target.series.cycles,
             )
-            for at in np.flatnonzero(np.isfinite(scores).all(axis=0))
+            for at in np.flatnonzero(np.isfinite(scores).all(axis=0)).tolist()
         ]
 
     def _response(self, error: Floats) -> Floats:

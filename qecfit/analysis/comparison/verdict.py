@@ -104,7 +104,8 @@ def judge(targets: list[Target], options: Options, sharing: int) -> Verdict:
         p_values=families(scatter),
         shot_noise_p_values=families(shot_noise) if sparse else {},
         settled_p_value=_each_and_pooled(list(settled.values()), scatter, sharing),
-        slow=scatter.chances @ scatter.slow > _SLOW and all(target.offset is not None for target in targets),
+        slow=bool(scatter.chances @ scatter.slow > _SLOW)
+        and all(target.offset is not None for target in targets),
         rates={at: fit.rate(scatter) for at, fit in rated.items()},
         rate_scores={at: float(scatter.score(test)) for at, test in settled.items()},
         scatter=scatter.typical if scatter.evident and not sparse else None,
@@ -114,7 +115,7 @@ def judge(targets: list[Target], options: Options, sharing: int) -> Verdict:
 def _each_and_pooled(tests: list[Statistic], scatter: ScatterPosterior, sharing: int) -> float | None:
     """Test each series, and all for one common factor."""
     each = _smallest([_two_sided(scatter.score(test)) for test in tests])
-    if each is None or len(tests) == 1 or not np.any([test.precision for test in tests]):
+    if each is None or len(tests) == 1 or not any(np.any(test.precision) for test in tests):
         return each
     return _smallest([each, _two_sided(scatter.pooled_score(tests, sharing))])
 
@@ -139,7 +140,7 @@ def _binomial(count: float, trials: float, probability: float) -> float:
 
 
 def _two_sided(score: Floats | float) -> float:
-    return float(2 * ndtr(-abs(score)))
+    return float(2 * ndtr(-np.abs(score)))
 
 
 def _smallest(p_values: list[float]) -> float | None:

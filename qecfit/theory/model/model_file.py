@@ -113,7 +113,7 @@ def _read(path: Path) -> str:
     try:
         if not path.is_file():
             raise ModelError(f"{path}: there is no such file. Check the path.")
-        # A guess at a legacy code page can change only the name and the comments, so it needs no notice.
+        # A guess at a legacy code page can change only names and comments, never a number.
         text = read_text(path, [], limit=MAX_FILE_BYTES)
     except OSError as error:
         raise ModelError(f"{path} cannot be read ({error.strerror}). Check its permissions.") from None

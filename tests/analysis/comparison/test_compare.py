@@ -7,11 +7,12 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from benchmarks.comparison import FIVE, FOUR, OPTIONS, REPETITION, draw, rows, scaled, verdict
+from benchmarks.comparison import FIVE, FOUR, LONG, OPTIONS, REPETITION, draw, rows, scaled, verdict
 from qecfit.analysis.comparison.compare import compare
 from qecfit.analysis.comparison.reference import Reference, prepare_reference
 from qecfit.analysis.noise_fit.fit import fit_noise
 from qecfit.core.options import Options
+from qecfit.core.priors import Priors
 from qecfit.data.experiments import split_experiments
 from qecfit.errors import ModelError
 from qecfit.inference.channel.estimation import estimate_single_cycle
@@ -143,6 +144,24 @@ def test_drifting_batches_are_held_to_their_mean_rate(rng):
     assert result.paulis["Z"].rate_ratio.value == pytest.approx(1.05, abs=0.02)
     factor = fit_noise(data, REPETITION, vary=["cycle"], profile=False).strengths["cycle"].factor
     assert factor.holds(1) and factor.value == pytest.approx(1.05**0.5, abs=0.02)
+
+
+@pytest.mark.parametrize(("scatter", "expected"), [(0, "inconsistent"), (0.2, "consistent")])
+def test_the_prior_on_scatter_applies(rng, scatter, expected):
+    options = Options(method="ml", priors=Priors(scatter=((scatter, 1),)))
+    data = draw(derive(REPETITION), rng, bases="Z", rate=1.08)
+    assert compared(data, REPETITION, options).verdict == expected
+
+
+def test_two_states_at_one_cycle_count_share_their_run(rng):
+    # Splitting each run between two preparations adds no information, so it must not narrow the ratio.
+    theory = derive(REPETITION)
+    whole = draw(theory, rng, bases="Z", shots=10**6, scatter=0.08, cycles=LONG)
+    first = rng.hypergeometric(whole.records.errors, 10**6 - whole.records.errors, 500_000)
+    columns = {"cycles": LONG * 2, "prep": ["0"] * 13 + ["1"] * 13, "shots": 500_000, "pauli": "Z"}
+    split = load(pd.DataFrame(columns | {"errors": np.append(first, whole.records.errors - first)}))
+    one, two = (compared(data, theory).paulis["Z"].rate_ratio for data in (whole, split))
+    assert two.high - two.low == pytest.approx(one.high - one.low, rel=0.25)
 
 
 def test_one_cycle_count_cannot_name_the_cause(rng):
