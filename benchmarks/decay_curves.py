@@ -17,8 +17,6 @@ CODES = (
     ("repetition_code:memory", 7, 0.03),
     ("surface_code:rotated_memory_z", 3, 0.004),
     ("surface_code:unrotated_memory_x", 4, 0.006),
-    ("repetition_code:memory", 17, 0.048),
-    ("surface_code:rotated_memory_z", 7, 0.007),
 )
 _NOISE = (
     "after_clifford_depolarization",

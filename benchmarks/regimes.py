@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 import qecfit
@@ -97,6 +98,34 @@ def matching_regimes(folder: Path = MATCHING_CURVES) -> dict[str, Regime]:
     return regimes
 
 
+def held_out_regimes() -> dict[str, Regime]:
+    """Return regimes that played no part in choosing the priors."""
+    regimes = {}
+    curves = pd.read_csv(Path(__file__).with_name("decay_curves.csv"), comment="#")
+    for (code, distance), rows in curves.groupby(["code", "distance"]):
+        late = rows[rows.cycles >= 2 * distance]
+        truth = qecfit.fit_decay(late.cycles, late.shots, late.errors, method="ml").error_per_cycle.value
+        name, curve = f"{code.split('_')[0]} d={distance}", tuple(rows.errors / rows.shots)
+        regimes[name] = Regime(tuple(rows.cycles), 10_000, truth, distance=distance, curve=curve)
+    long = (1, 3, 6, 10, 15, 21, 30, 42, 63, 84)
+    return regimes | {
+        "boundary d=21": Regime(long, 50_000, 5e-4, distance=21, shortfall=1.1, settling=6.7),
+        "boundary d=21, short": Regime(long[:6], 50_000, 5e-4, distance=21, shortfall=1.1, settling=6.7),
+        "boundary, no distance": Regime(tuple(range(1, 9)), 20_000, 0.003, shortfall=1.1, settling=3.5),
+        "d and 3d": Regime((9, 27), 50_000, 0.002, distance=9, shortfall=1.1, settling=2.9),
+        "quick leakage": Regime(tuple(range(1, 13)), 50_000, 0.02, 0.97, shortfall=0.6, settling=2.5),
+        "slow leakage": Regime(long, 100_000, 0.002, 0.99, shortfall=0.4, settling=10),
+        "leakage and scatter": Regime(long, 20_000, 0.005, 0.98, scatter=0.05, shortfall=0.4, settling=7),
+        "leakage beyond the sweep": Regime(tuple(range(1, 21, 2)), 50_000, 0.003, shortfall=0.4, settling=40),
+        "clean with distance": Regime((1, 3, 7, 14, 21, 35, 50, 70), 20_000, 0.002, 0.995, distance=7),
+        "few sweeps": Regime((1, 5, 10, 20, 40, 80), 10_000, 0.004, 0.99, scatter=0.04, batches=5, drift=0.2),
+    }
+
+
+def all_regimes() -> dict[str, Regime]:
+    return REGIMES | matching_regimes() | HARD_REGIMES | held_out_regimes()
+
+
 def random_regime(rng: np.random.Generator) -> Regime:
     """Draw a design and a device. Half have a transient and, independently, half have scatter."""
 
@@ -126,7 +155,7 @@ def draw_trials(name: str, trials: int, seed: int = 0) -> tuple[xr.Dataset, np.n
     rng = np.random.default_rng([*name.encode(), seed])
     if name == "random":
         return simulate([random_regime(rng) for _ in range(trials)], rng)
-    return simulate([(REGIMES | HARD_REGIMES).get(name) or matching_regimes()[name]] * trials, rng)
+    return simulate([REGIMES.get(name) or all_regimes()[name]] * trials, rng)
 
 
 def simulate(regimes: list[Regime], rng: np.random.Generator) -> tuple[xr.Dataset, np.ndarray]:

@@ -6,10 +6,11 @@ fit then takes the summed counts, with each point's exposure set so that the mix
 exponentials is one exponential at their mean rate. Afterwards each batch's rate is fitted to its own counts.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from statistics import NormalDist
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qecfit.core.estimate import Estimate
 from qecfit.core.options import Options
@@ -21,7 +22,8 @@ from qecfit.inference.decay.profile import increasing_root, profile_interval
 from qecfit.inference.decay.result import DecayFit, curve_draws, error_from_rate, rate_from_error
 from qecfit.inference.decay.series import BatchCounts, BatchSpread, Floats, Series
 
-_ROUNDS = 6
+_ROUNDS = 10
+_BACKFITS = 60
 _RELATIVE = np.append(0, np.geomspace(1e-3, 1.5, 90))
 _CANDIDATES = {
     "drift": _RELATIVE,
@@ -47,11 +49,14 @@ class _MixedModel:
         rate K at the mean rate, and at the batch's own.
     """
 
-    batch: Floats
+    batch: NDArray[np.int64]
     departure: Floats
     variance: Floats
     decayed: Floats
     run_decayed: Floats
+
+    def select(self, keep: NDArray[np.bool_]) -> "_MixedModel":
+        return _MixedModel(*(getattr(self, item.name)[keep] for item in fields(self)))
 
     def solve(
         self, drift: Floats | float, scatter: Floats | float, amplitude: Floats | float
@@ -83,10 +88,9 @@ def with_batch_spread(series: Series) -> Series:
     repeated = np.bincount(cells.point)[cells.point] > 1
     if not repeated.any() or not series.errors.any() or not series.cycles.any():
         return alike
-    rate = pilot_rate(series) if len(series) > len(series.settings) else rough_rate(series, 1.0)
     batch, point, share = cells.batch, cells.point, cells.shots / series.shots[cells.point]
-    decayed = rate * series.cycles[point]
     level = np.maximum(rough_exponent(series), 0.3 / series.shots)
+    rate = _rate_of_levels(series, level)
     used = np.unique(batch[repeated])
     sample = repeated & np.isin(batch, used[:: -(-repeated.sum() // _CELLS_FOR_SPREAD)])
     # The restricted likelihood pays for the points' levels with this share of the determinant.
@@ -95,21 +99,25 @@ def with_batch_spread(series: Series) -> Series:
     sweeps = len(np.unique(batch + spread.count * series.cycles[point])) >= 1.5 * spread.count
     a, d = np.zeros((2, spread.count))
     for _ in range(_ROUNDS):
+        # Linearise about the batches' present curves.
+        decayed = rate * series.cycles[point]
         effect = a[batch] + d[batch] * decayed
         curve = Curve(series.outcome, decayed, 0.0, np.clip(level[point] + effect, 0, _NO_SIGNAL))
         slope = np.maximum(curve.by_offset, 1e-30)
         variance = shot_variance(curve.probability, cells.shots, 0.3 * share) / slope**2
-        residual = (cells.errors / cells.shots - curve.probability) / slope
-        run_decayed = decayed * (1 + d[batch])
-        weight = 1 / (variance + (spread.scatter * run_decayed) ** 2)
-        shift = np.bincount(point, weight * residual) / np.bincount(point, weight)
+        departure = (cells.errors / cells.shots - curve.probability) / slope + effect
+        model = _MixedModel(batch, departure, variance, decayed, decayed * (1 + d[batch]))
+        model, shift, a, d, unknown = _backfit(model, point, spread, effect)
         level = level + shift.clip(-0.5, 0.5)
-        columns = (batch, residual - shift[point] + effect, variance, decayed, run_decayed)
-        spread = _likeliest(_MixedModel(*(column[sample] for column in columns)), spread, free_share, sweeps)
+        earlier, spread = spread, _likeliest(model.select(sample), spread, free_share, sweeps)
         if spread == alike.spread:
             return alike
-        a, d, unknown = _MixedModel(*columns).solve(spread.drift, spread.scatter, spread.amplitude)[2:]
-        a, d = a - a.mean(), np.maximum(d - d.mean(), -0.95)
+        # The levels are those of the mean batch, so they give its rate better than the sums did.
+        earlier_rate, rate = rate, _rate_of_levels(series, level)
+        d = np.maximum(d * earlier_rate / rate, -0.95)
+        if spread == earlier and (shift**2 * np.bincount(point, 1 / variance)).max() < 0.25:
+            break
+    decayed = rate * series.cycles[point]
 
     # What is not known of a run's rate is taken as a gamma distribution, whose mean of exp(-x) has closed
     # form.
@@ -121,6 +129,33 @@ def with_batch_spread(series: Series) -> Series:
     ratio = np.where(rate * series.cycles < _NO_SIGNAL / 2, ratio, 1)
     known = spread.scatter * np.sqrt(np.bincount(point, share**2))
     return replace(series, spread=spread, known_scatter=known, exposure_ratio=ratio)
+
+
+def _rate_of_levels(series: Series, level: Floats) -> float:
+    probability = Curve(series.outcome, series.cycles, 0.0, np.clip(level, 0, _NO_SIGNAL)).probability
+    levelled = replace(series, errors=series.shots * probability, batch_counts=None)
+    return pilot_rate(levelled) if len(series) > len(series.settings) else rough_rate(levelled, 1.0)
+
+
+def _backfit(
+    model: _MixedModel, point: NDArray[np.int64], spread: BatchSpread, effect: Floats
+) -> tuple[_MixedModel, Floats, Floats, Floats, Floats]:
+    """Fit the points' levels and the batches' effects in turn. One turn is enough if no cell is missing.
+
+    Returns the model about the new levels, their shifts, and each batch's a_b, d_b and the variance of d_b.
+    """
+    weight = 1 / (model.variance + (spread.scatter * model.run_decayed) ** 2)
+    total = np.bincount(point, weight)
+    shift = np.zeros(len(total))
+    for turn in range(_BACKFITS):
+        step = np.bincount(point, weight * (model.departure - effect)) / total
+        if turn and (step**2 * total).max() < 0.01:
+            break
+        shift, model = shift + step, replace(model, departure=model.departure - step[point])
+        a, d, unknown = model.solve(spread.drift, spread.scatter, spread.amplitude)[2:]
+        a, d = a - a.mean(), d - d.mean()
+        effect = a[model.batch] + d[model.batch] * model.decayed
+    return model, shift, a, d, unknown
 
 
 def _likeliest(model: _MixedModel, spread: BatchSpread, free_share: float, sweeps: bool) -> BatchSpread:

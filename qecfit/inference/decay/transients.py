@@ -45,7 +45,7 @@ class _SlowKind:
     shortfall_width: float
 
 
-_LEAKAGE = _SlowKind(0.28, (1.4, 2.4, 4, 6.7, 11.3), 0.19, 0.18)
+_LEAKAGE = _SlowKind(0.24, (1.4, 2.4, 4, 6.7, 11.3), 0.215, 0.17)
 # These lengths are in units of the distance.
 _BOUNDARY = _SlowKind(0.35, (0.07, 0.12, 0.19, 0.3, 0.47), 0.4, 0.4)
 

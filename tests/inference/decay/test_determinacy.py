@@ -36,10 +36,27 @@ def test_one_point_of_signal_gives_only_a_limit(method):
     assert "rate-not-determined" in codes(fit)
 
 
-def test_two_cycle_counts_cannot_also_pay_for_a_transient():
-    case = counts(cycles=(1, 10))
-    assert qecfit.fit_decay(*case).error_per_cycle.value is None
-    assert qecfit.fit_decay(*case, residual="none").error_per_cycle.holds(0.003)
+def test_two_cycle_counts_give_a_wide_interval_with_its_reason():
+    fit = qecfit.fit_decay(*counts(cycles=(1, 10), shots=100_000))
+    assert fit.error_per_cycle.holds(0.003)
+    assert codes(fit) == {"few-cycle-counts", "wide-interval"}
+    assert (
+        fit.plain_error_per_cycle
+        == qecfit.fit_decay(*counts(cycles=(1, 10), shots=100_000), method="ml").error_per_cycle
+    )
+    assert str(fit.plain_error_per_cycle) in fit.warnings[-1].message
+
+
+@pytest.mark.parametrize(
+    ("case", "reason"),
+    [
+        (counts(), None),
+        (counts(cycles=(1, 2, 3, 4, 5, 6), shots=200_000), "transient"),
+        (counts([0.003, 0.002, 0.004, 0.0035, 0.002], cycles=(20, 40, 60, 80, 100)), "scatter"),
+    ],
+)
+def test_the_reason_for_a_wide_interval(case, reason):
+    assert qecfit.fit_decay(*case).widened_by == reason
 
 
 def test_a_bad_first_point_does_not_hide_a_decay():

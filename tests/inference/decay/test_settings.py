@@ -88,3 +88,31 @@ def test_sixteen_states_of_a_real_surface_code(shared):
 def test_eigenstates_test_the_noise_only_with_enough_shots(shots, status):
     (result,) = qecfit.analyze(experiments({"prep": "0"}, {"prep": "1"}, shots=shots)).experiments
     assert {one.name: one.status for one in result.theorem.assumptions}["pauli-noise"] == status
+
+
+@pytest.mark.parametrize("names", [("0", "1"), ("|+>", "|->"), ("Z0", "Z1"), (1, -1), ("a", "b")])
+def test_eigenstates_count_equally_whatever_their_shots(names):
+    cycles, shots = np.array([1, 5, 10, 20, 30, 40]), np.array([[10**6], [30_000]])
+    errors = np.rint(shots * probability(cycles, [[0.001], [0.003]]))
+    data = qecfit.from_arrays(
+        cycles=cycles, shots=shots, errors=errors, pauli="Z", prep=np.array(names)[:, None]
+    )
+    fit = qecfit.analyze(data).experiments[0].decays["Z"]
+    assert fit.error_per_cycle.value == pytest.approx(0.002, rel=0.03)
+    assert "one-eigenstate" not in codes(fit)
+
+
+def test_eigenstates_count_equally_at_cycle_counts_of_their_own():
+    cycles, shots = np.array([[1, 5, 10, 20, 30, 40], [2, 6, 11, 21, 31, 41]]), np.array([[10**6], [30_000]])
+    errors = np.rint(shots * probability(cycles, [[0.001], [0.003]]))
+    data = qecfit.from_arrays(cycles=cycles, shots=shots, errors=errors, pauli="Z", prep=[["0"], ["1"]])
+    fit = qecfit.analyze(data).experiments[0].decays["Z"]
+    assert fit.error_per_cycle.value == pytest.approx(0.002, rel=0.03)
+    assert [one.amplitude.value for one in fit.settings] == pytest.approx([0.99, 0.99], abs=2e-3)
+    assert np.abs(fit.residuals / fit.point_noise).max() < 3
+
+
+@pytest.mark.parametrize(("prep", "said"), [("0", True), ("-", True), ("heralded", False)])
+def test_a_lone_eigenstate_is_named(prep, said):
+    (result,) = qecfit.analyze(experiments({"prep": prep}), method="ml").experiments
+    assert ("one-eigenstate" in codes(result)) == said

@@ -19,7 +19,7 @@ _HOPELESS_EFFICIENCY = 0.02
 _MOST_TRIES = 64
 _MAX_R_HAT = 1.05
 # Each sampler gives up after this many draws for each effective sample that was asked for.
-_DRAWS_PER_SAMPLE = {"tuned": 20, "ensemble": 600}
+_DRAWS_PER_SAMPLE = {"tuned": 20, "ensemble": 300}
 # The estimate of the effective sample size is noisy, and stopping on it would favour lucky values.
 _MARGIN = 1.1
 
@@ -158,7 +158,9 @@ def _run(
         reached, r_hat = diagnose(rate.reshape(walkers, -1))
         r_hat = max(r_hat, split_r_hat(draws))
         converged = reached >= effective_samples and r_hat <= _MAX_R_HAT
-        if (converged and reached >= wanted) or sampler.iteration >= most:
+        # Chains that have used a quarter of their steps for a fortieth of the goal will not get there.
+        hopeless = sampler.iteration >= most / 4 and reached < wanted / 40
+        if (converged and reached >= wanted) or sampler.iteration >= most or hopeless:
             return Chains(draws, reached, r_hat, converged, name)
         if move is not None and reached < 0.6 * wanted:
             # More tries free a walker that sits where the proposal is thin.

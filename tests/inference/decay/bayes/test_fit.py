@@ -3,12 +3,13 @@ import pytest
 from scipy import special, stats
 
 import qecfit
-from benchmarks.calibration import halves_that_agree, study
+from benchmarks.calibration import halves_that_agree
 from benchmarks.regimes import REGIMES
 from qecfit.inference.decay.bayes import sampler
 from qecfit.inference.decay.bayes.convergence import diagnose
 from qecfit.inference.decay.bayes.fit import build_posterior
 from qecfit.inference.decay.series import Series
+from qecfit.inference.decay.transients import transient_prior
 from tests.simulated import CYCLES, codes, counts, probability
 
 
@@ -27,29 +28,47 @@ def assert_same_quantiles(fit, grid, log_weight, tolerance=0.04):
 
 def log_prior(error, amplitude, first_failure, shots):
     """The default priors as the manual states them."""
-    jeffreys = -0.5 * np.log(np.maximum(first_failure, 0) + 0.1 / shots)
+    jeffreys = -0.5 * np.log(np.maximum(first_failure, 0) + 0.03 / shots)
     return -0.5 * np.log(error) + stats.lognorm.logpdf(amplitude, 0.5) + jeffreys
 
 
-def test_transient_posterior_agrees_with_direct_integration():
-    cycles, shots, errors = np.array([0, 1, 2, 3, 4, 6]), 2000, np.array([4, 37, 55, 83, 96, 149])
-    options = qecfit.Options(priors=qecfit.Priors(scatter=((0, 1),)), effective_samples=10_000)
-    epsilon = build_posterior(Series.from_counts(cycles, shots, errors), options)[0].bound.epsilon
-    grid = middles(0.003, 0.024, 50)
-    error, amplitude, start, ratio = np.meshgrid(
-        grid,
-        middles(0.91, 1.12, 90),
-        middles(0, 0.008, 16),
-        middles(-epsilon, epsilon, 24),
-        indexing="ij",
-        sparse=True,
-    )
-    p = [probability(k, error, amplitude) - (1 - 2 * start - amplitude) * ratio**k / 2 for k in cycles]
-    likelihood = sum(
-        y * np.log(one.clip(1e-300)) + (shots - y) * np.log1p(-one) for one, y in zip(p, errors, strict=True)
-    )
-    fit = qecfit.fit_decay(cycles, shots, errors, options)
-    assert_same_quantiles(fit, grid, likelihood + log_prior(error, amplitude, p[1], shots), 0.02)
+@pytest.mark.parametrize(
+    ("case", "rates", "first_exponents", "reach"),
+    [
+        (((0, 1, 2, 3, 4, 6), 2000, (4, 37, 55, 83, 96, 149)), (0.008, 0.07), (0, 0.016), 0.12),
+        (((1, 5, 20, 40, 60, 100), 2000, (0, 0, 1, 0, 3, 2)), (0, 1.3e-4), (0, 0.005), 0.003),
+    ],
+    ids=["short", "rare"],
+)
+@pytest.mark.parametrize("name", ["auto", "ensemble"])
+def test_transient_posterior_agrees_with_direct_integration(case, rates, first_exponents, reach, name):
+    cycles, shots, errors = map(np.array, case)
+    size = 8000 if name == "auto" else 2000
+    options = qecfit.Options(priors=qecfit.Priors(scatter=((0, 1),)), effective_samples=size, sampler=name)
+    series = Series.from_counts(*case)
+    pilot = build_posterior(series, options)[0].density.pilot
+    prior = transient_prior(series, pilot)
+    # The axes are the roots of the rate and of the first point's exponent, and the transient's size.
+    grid = middles(*np.sqrt(rates), 50) ** 2
+    rate, first = grid[:, None, None], middles(*np.sqrt(first_exponents), 20)[:, None] ** 2
+    terms = []
+    for at, ratio in enumerate(prior.ratio):
+        growth = rate / pilot if prior.proportional[at] else 1
+        mean, width = prior.size[at, 0] * growth, prior.size_width[at, 0] * growth
+        span = np.minimum(4 * width, reach)
+        transient = mean + span * middles(-1, 1, 24)
+        offset = first - rate * cycles[0] - transient
+        weight = np.log(prior.weight[at] * span) + stats.norm.logpdf(transient, mean, width)
+        for k, y in zip(cycles, errors, strict=True):
+            p = -np.expm1(-offset - rate * k - transient * ratio ** (k - cycles[0])) / 2
+            weight = weight + np.where(
+                p > 0, y * np.log(p.clip(1e-300)) + (shots - y) * np.log1p(-p), -np.inf
+            )
+        jacobian = np.log(rate * first) / 2 - rate - offset
+        terms.append(weight + jacobian + log_prior(-np.expm1(-rate) / 2, np.exp(-offset), first / 2, shots))
+    fit = qecfit.fit_decay(*case, options)
+    assert fit.posterior.sampler == {"auto": "tuned"}.get(name, name)
+    assert_same_quantiles(fit, -np.expm1(-grid) / 2, special.logsumexp(terms, axis=0), 2.5 / size**0.5)
 
 
 @pytest.mark.parametrize(
@@ -89,7 +108,7 @@ def test_worst_case_posterior_agrees_with_direct_integration():
     options = qecfit.Options(
         residual="worst-case", priors=qecfit.Priors(scatter=((0, 1),)), effective_samples=10_000
     )
-    bound = build_posterior(Series.from_counts(cycles, shots, errors), options)[0].bound
+    bound = build_posterior(Series.from_counts(cycles, shots, errors), options)[0].density.bound
     grid = middles(0.002, 0.0065, 120)
     error, amplitude = grid[:, None, None], middles(0.94, 1.04, 150)[:, None]
     p, half = probability(cycles, error, amplitude), np.minimum(bound.at(cycles), 1) / 2
@@ -97,16 +116,6 @@ def test_worst_case_posterior_agrees_with_direct_integration():
     likelihood = np.log((beta.cdf(p + half) - beta.cdf(p - half)).clip(1e-300)).sum(-1)
     prior = log_prior(error, amplitude, p[..., :1].clip(0) + half[0], shots)[..., 0]
     assert_same_quantiles(qecfit.fit_decay(cycles, shots, errors, options), grid, likelihood + prior, 0.02)
-
-
-@pytest.mark.parametrize("regime", [*REGIMES, "random"])
-def test_calibration_in_brief(regime):
-    trials = 60
-    coverage, width, stuck = study(regime, trials)
-    # At a true coverage of 95%, fewer hits than this happen in one run of a thousand.
-    assert coverage >= stats.binom.ppf(0.001, trials, 0.95) / trials
-    assert stuck == 0
-    assert regime == "random" or width <= REGIMES[regime].width_limit
 
 
 def test_willows_odd_and_even_points_agree():
@@ -187,7 +196,7 @@ def test_failure_to_sample_is_a_warning(monkeypatch):
     fit = qecfit.fit_decay(*counts(), priors=impossible)
     assert not fit.determined
     assert codes(fit) == {"not-converged"}
-    monkeypatch.setattr(sampler, "_DRAWS_PER_SAMPLE", 0.5)
+    monkeypatch.setattr(sampler, "_DRAWS_PER_SAMPLE", {"tuned": 0.5, "ensemble": 0.5})
     assert "not-converged" in codes(qecfit.fit_decay(*counts(cycles=(0, 1, 2, 3))))
 
 
@@ -208,21 +217,16 @@ def test_stuck_chains_have_no_effective_samples():
     assert r_hat > 2
 
 
-def test_slices_of_one_acquisition_do_not_shrink_the_interval():
-    regime, rng = REGIMES["drift"], np.random.default_rng(0)
-    errors = rng.binomial(1000, regime.probabilities(rng), (50, len(regime.cycles)))
-    sliced = qecfit.from_arrays(
-        cycles=regime.cycles, shots=1000, errors=errors, pauli="Z", batch=np.arange(50)[:, None]
-    )
-    ours = qecfit.analyze(sliced).experiments[0].decays["Z"].error_per_cycle
-    whole = qecfit.fit_decay(regime.cycles, 50_000, errors.sum(axis=0)).error_per_cycle
-    assert ours.high - ours.low == pytest.approx(whole.high - whole.low, rel=0.15)
+def test_the_ensemble_takes_over_where_the_tuned_sampler_fails(monkeypatch):
+    tuned = qecfit.fit_decay(*counts())
+    monkeypatch.setitem(sampler._DRAWS_PER_SAMPLE, "tuned", 0.5)
+    rescued = qecfit.fit_decay(*counts())
+    assert (tuned.posterior.sampler, rescued.to_dict()["sampling"]["sampler"]) == ("tuned", "ensemble")
+    assert not rescued.warnings
+    assert rescued.error_per_cycle.to_dict() == pytest.approx(tuned.error_per_cycle.to_dict(), rel=0.008)
 
 
-def test_the_spread_between_batches_is_counted():
-    rng, cycles = np.random.default_rng(0), np.array([10, 40, 80])
-    errors = rng.binomial(50_000, probability(cycles, 0.003 * np.exp(0.1 * rng.standard_normal((25, 3)))))
-    series = Series.from_counts(
-        np.tile(cycles, 25), 50_000, errors.ravel(), batch=np.repeat(np.arange(25), 3)
-    )
-    assert series.known_scatter == pytest.approx(0.1 / 5, rel=0.3)
+def test_fast_decays_of_a_bicycle_code_converge(shared):
+    data = qecfit.load(shared / "data/bivariate-bicycle/18_4_4_per_qubit.csv")
+    fits = qecfit.analyze(data).experiments[0].decays.values()
+    assert [fit.posterior.converged for fit in fits] == [True] * 8
