@@ -105,10 +105,25 @@ def joint_means(groups: Sequence[Decays], options: Options) -> tuple[list[Mean |
         averaged=[len(part.members) for part in every],
         families=[number for number, group in enumerate(parts) for _ in group],
     )
+    means = _draw_means(groups, parts, scatter, options, for_ratios=False)
+    if len(groups) > 1 and options.method == "bayes" and scatter.shared.value:
+        others = _draw_means(groups, parts, scatter, options, for_ratios=True)
+        means = [a and b and replace(b, estimate=a.estimate) for a, b in zip(means, others, strict=True)]
+    return means, scatter
+
+
+def _draw_means(
+    groups: Sequence[Decays],
+    parts: Sequence[list[_Part]],
+    scatter: SharedScatter,
+    options: Options,
+    *,
+    for_ratios: bool,
+) -> list[Mean | None]:
+    every = [part for group in parts for part in group]
     rng = options.random_generator(np.array([part.fit.error_per_cycle.value for part in every]), "means")
-    draws = {
-        part: -np.expm1(-rate) / 2 for part, (rate, _) in zip(every, scatter.sample(rng, _DRAWS), strict=True)
-    }
+    samples = scatter.sample(rng, _DRAWS, for_ratios=for_ratios)
+    draws = {part: -np.expm1(-rate) / 2 for part, (rate, _) in zip(every, samples, strict=True)}
     widened = options.method != "bayes" and scatter.evident
     means: list[Mean | None] = []
     for decays, group in zip(groups, parts, strict=True):
@@ -123,7 +138,7 @@ def joint_means(groups: Sequence[Decays], options: Options) -> tuple[list[Mean |
         _tie_qubits(group, draws)
         mean = _average(group, draws, options.confidence, widened, by_pauli) if group else None
         means.append(mean and _allow_for_saturation(mean, decays, options.amplitude))
-    return means, scatter
+    return means
 
 
 def _average(

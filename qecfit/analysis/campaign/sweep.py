@@ -212,7 +212,7 @@ def _passes(
     logarithmic = values[0] > 0
     place = np.log(values) if logarithmic else values
     crossings = []
-    for first, last in itertools.pairwise(np.flatnonzero(low * high > 0)):
+    for first, last in itertools.pairwise(np.flatnonzero(low * high > 0).tolist()):
         if height[first] * height[last] < 0:
             root = _root(place, height, error, first, last, options)
             value = root.map(np.exp) if logarithmic else root

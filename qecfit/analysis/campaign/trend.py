@@ -233,7 +233,7 @@ class _Regression:
         slopes = Estimate.from_draws(rng.normal(slope[picks], error[picks]), options.confidence)
         falling = float(self.weights @ ndtr(-slope / error)), float(self.weights @ ndtr(slope / error))
         return {
-            "change": Estimate(self.weights @ slope, slopes.low, slopes.high).map(np.expm1),
+            "change": Estimate(float(self.weights @ slope), slopes.low, slopes.high).map(np.expm1),
             "p_value": min(2 * min(falling), 1),
             "scatter": Estimate.from_draws(_SCATTERS[picks], options.confidence),
         }

@@ -29,7 +29,7 @@ def batch_errors(fits: Sequence[DecayFit]) -> Floats:
     errors = np.array([batch_error(fit) for fit in fits])
     drifting = np.flatnonzero(errors)
     columns: dict[object, Floats] = {}
-    for row, fit in enumerate(fits[at] for at in drifting):
+    for row, fit in enumerate(fits[at] for at in drifting.tolist()):
         rates = {
             # The times of one batch differ from decay to decay.
             batch.time if batch.batch is None else batch.batch: rate_from_error(value)

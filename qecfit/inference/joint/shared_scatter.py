@@ -16,7 +16,7 @@ from qecfit.core.estimate import Estimate
 from qecfit.core.options import Options
 from qecfit.inference.decay.result import DecayFit, rate_from_error
 from qecfit.inference.decay.series import Floats
-from qecfit.inference.joint.batches import batch_error, batch_errors
+from qecfit.inference.joint.batches import batch_error, batch_errors, repeated
 from qecfit.inference.joint.evidence import weigh_scatters
 from qecfit.inference.joint.tangent import Tangent
 
@@ -30,6 +30,8 @@ _PREFER_EQUAL = 2.0
 _KINSHIP = 0.75
 # A posterior's variance may exceed the linear model's by this factor through its heavy tails alone.
 _HEAVY_TAILS = 1.5
+# Widths whose logarithms differ by less than this count as the same.
+_SAME_WIDTH = 0.3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -82,18 +84,23 @@ class SharedScatter:
         error = np.sqrt(covariance.diagonal())
         return np.asarray(covariance / np.outer(error, error))
 
-    def sample(self, rng: np.random.Generator, size: int) -> list[tuple[Floats, Floats]]:
+    def sample(
+        self, rng: np.random.Generator, size: int, *, for_ratios: bool = False
+    ) -> list[tuple[Floats, Floats]]:
         """Return what `DecayFit.sample` gives for each fit, drawn jointly.
 
         A Bayesian fit has the scatter in its posterior already, so its draws are only put in the order of the
         linear model's errors (a copula). The plain methods know only shot noise, and gain evident scatter.
+
+        Where most of the error cancels in a ratio, the small differences between two posteriors' shapes would
+        be all that is left. `for_ratios` takes the linear model's own draws there, if they are about as wide.
         """
         apart = [fit.sample(rng, size) for fit in self.fits]
         shared, own = self.scatters[rng.choice(len(self.weights), size, p=self.weights)].T
         runs = rng.standard_normal((self.shared_response.shape[1], size))
         # Shape (fit, draw).
-        errors = shared * (self.shared_response @ runs)
-        errors += own * self.own_response[:, None] * rng.standard_normal(errors.shape)
+        common = shared * (self.shared_response @ runs)
+        errors = common + own * self.own_response[:, None] * rng.standard_normal(common.shape)
         if self.fits[0].method != "bayes":
             return [
                 _shifted(fit, *draws, error) if self.evident else draws
@@ -102,10 +109,15 @@ class SharedScatter:
         errors += self.shot_error[:, None] * rng.standard_normal(errors.shape)
         errors += self.other_errors @ rng.standard_normal((self.other_errors.shape[1], size))
         joint = []
-        for (rate, log_amplitude), error in zip(apart, errors, strict=True):
+        for (rate, log_amplitude), error, part in zip(apart, errors, common, strict=True):
             order = np.empty(size, dtype=np.intp)
             order[np.argsort(error)] = np.argsort(rate)
-            joint.append((rate[order], log_amplitude[order]))
+            rate, log_amplitude = rate[order], log_amplitude[order]
+            if for_ratios and part.var() > error.var() / 2:
+                middle = np.median(rate)
+                if abs(np.log(_width(rate) / _width(error))) < _SAME_WIDTH and _width(rate) < middle:
+                    rate = middle * np.exp(error / middle)
+            joint.append((rate, log_amplitude))
         return joint
 
 
@@ -193,11 +205,11 @@ def scatter_prior(options: Options) -> tuple[Floats, Floats]:
 def _sensitivities(fit: DecayFit, tangent: Tangent) -> tuple[Floats, float, float, float]:
     """Return a rate's response to each run, and its errors from shot noise, transients and all else."""
     variance = tangent.variance
-    if fit.method == "bayes":
-        scatter = fit.scatter.value if fit.point_scatter is None else fit.point_scatter
-        variance = (
-            variance + ((scatter or 0) ** 2 + np.mean(fit.series.known_scatter**2)) * tangent.response**2
-        )
+    if fit.posterior is not None:
+        # The draws of a repeated decay's scatter include what summing its batches averages away.
+        summed = (fit.point_scatter or 0) ** 2 + np.mean(fit.series.known_scatter**2)
+        square = summed if repeated(fit) else np.mean(fit.posterior.scatter**2)
+        variance = variance + square * tangent.response**2
     weights = tangent.solver(variance, tangent.transients)[1][0]
     transient, rest = float(np.sum((weights @ tangent.transients) ** 2)), 0.0
     if fit.method == "bayes":
@@ -211,6 +223,10 @@ def _sensitivities(fit: DecayFit, tangent: Tangent) -> tuple[Floats, float, floa
         transient**0.5,
         rest**0.5,
     )
+
+
+def _width(draws: Floats) -> float:
+    return float(np.ptp(np.quantile(draws, [0.025, 0.975])))
 
 
 def _shifted(fit: DecayFit, rate: Floats, log_amplitude: Floats, shift: Floats) -> tuple[Floats, Floats]:

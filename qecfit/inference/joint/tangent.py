@@ -100,4 +100,4 @@ def _transient_columns(fit: DecayFit, cycles: Floats, rate: float, options: Opti
         return np.zeros((len(cycles), 0))
     series = bare_series(fit.series, cycles, 1, 0)
     # The triangular factor has the same outer square, and no more columns than there are points.
-    return np.linalg.qr(transient_prior(series, rate).columns(series).T, mode="r").T
+    return np.linalg.qr(transient_prior(series, rate).columns(series).T).R.T
