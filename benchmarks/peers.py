@@ -1,4 +1,4 @@
-"""qecfit beside its peers, on the same data and one core: python -m benchmarks.peers [TRIALS]."""
+"""qecfit beside its peers, on the same data: python -m benchmarks.peers [TRIALS [REGIME ...]]."""
 
 import contextlib
 import io
@@ -15,7 +15,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import qecfit
-from benchmarks.regimes import REGIMES, Regime, draw_trials
+from benchmarks.regimes import REGIMES, Regime, draw_trials, matching_regimes
 from qecfit.inference.decay.bayes.convergence import diagnose
 from qecfit.inference.decay.bayes.fit import build_posterior
 from qecfit.inference.decay.series import Series
@@ -63,7 +63,7 @@ def run_peer(peer: Peer, regime: Regime, errors: np.ndarray) -> list[tuple[float
     cycles, intervals = np.array(regime.cycles), []
     for row in errors:
         try:
-            intervals.append(peer(cycles, np.full(len(cycles), regime.shots), row))
+            intervals.append(peer(cycles, np.full(len(cycles), regime.shots * regime.batches), row))
         except Exception:  # a peer that refuses the data gives no interval
             intervals.append((np.nan, np.nan))
     return intervals
@@ -81,10 +81,8 @@ def timed(function: Callable, *arguments: object) -> tuple[object, float]:
 
 def lmfit_samples_per_second(regime: Regime, errors: np.ndarray) -> float:
     """Run lmfit's emcee wrapper on qecfit's posterior, with its walkers started in the posterior already."""
-    posterior, guess = build_posterior(
-        Series.from_counts(regime.cycles, regime.shots, errors), qecfit.Options()
-    )
-    start = guess.draw(np.random.default_rng(0), 2000)
+    posterior = build_posterior(Series.from_counts(regime.cycles, regime.shots, errors), qecfit.Options())[0]
+    start = np.random.default_rng(0).standard_normal((2000, posterior.dimension))
     start = start[np.isfinite(posterior.log_density(start))][:32]
     params = lmfit.create_params(**{f"x{at}": value for at, value in enumerate(start[0])})
 
@@ -94,7 +92,7 @@ def lmfit_samples_per_second(regime: Regime, errors: np.ndarray) -> float:
     def run():
         return lmfit.minimize(
             log_density, params, method="emcee", nan_policy="propagate", float_behavior="posterior",
-            nwalkers=32, steps=1000, burn=100, pos=start, seed=0, progress=False,
+            nwalkers=32, steps=300, burn=50, pos=start, seed=0, progress=False,
         )  # fmt: skip
 
     # lmfit prints that the chain is short. Its effective size is measured below either way.
@@ -103,35 +101,41 @@ def lmfit_samples_per_second(regime: Regime, errors: np.ndarray) -> float:
     return diagnose(result.chain[..., 0].T)[0] / seconds
 
 
-def main(trials: int = 200) -> None:
-    peers, speeds = load_peers(), []
+def main(trials: int = 100, *names: str) -> None:
+    peers = load_peers()
     for method in ("bayes", "ml"):
         run_qecfit(draw_trials("clean", 2)[0], method)  # imports are not part of the time per decay
-    print("| regime | method | coverage | width | no interval | ms per decay |\n|---|---|---|---|---|---|")
-    for name, regime in REGIMES.items():
-        dataset, truths = draw_trials(name, trials)
-        errors = dataset.errors.values.reshape(trials, -1)
+    print(
+        f"| regime | method | coverage | width | no interval | ms per decay | over deltakit |\n{'|---' * 7}|"
+    )
+    regimes = REGIMES | matching_regimes()
+    for name in names or regimes:
+        regime, (dataset, truths) = regimes[name], draw_trials(name, trials)
+        # The peers know no batches, so they get the sums.
+        errors = dataset.errors.values.reshape(trials, regime.batches, -1).sum(axis=1)
         runs = {f"qecfit {method}": timed(run_qecfit, dataset, method) for method in ("bayes", "ml")}
         runs |= {label: timed(run_peer, peer, regime, errors) for label, peer in peers.items()}
+        reference = runs.get("deltakit likelihood", (None, np.nan))[1]
         for label, (intervals, seconds) in runs.items():
             low, high = np.array(intervals, dtype=float).T
             coverage, width = np.mean((low <= truths) & (truths <= high)), np.nanmedian((high - low) / truths)
-            cells = (
-                f"{coverage:.1%} | {width:.3f} | {np.isnan(high - low).sum()} | {1e3 * seconds / trials:.1f}"
+            quality = f"{coverage:.0%} | {width:.3f} | {np.isnan(high - low).sum()}"
+            print(
+                f"| {name} | {label} | {quality} | {1e3 * seconds / trials:.1f} | {seconds / reference:.2f} "
+                "|",
+                flush=True,
             )
-            print(f"| {name} | {label} | {cells} |", flush=True)
-        fit, seconds = timed(qecfit.fit_decay, regime.cycles, regime.shots, errors[0])
-        sampling = fit.posterior.effective_samples / seconds, lmfit_samples_per_second(regime, errors[0])
-        peer = runs.get("deltakit likelihood", (None, np.nan))[1]
-        speeds.append((name, peer / runs["qecfit ml"][1], runs["qecfit bayes"][1] / peer, *sampling))
-    print("\n| regime | `ml`: speed over deltakit's | `bayes`: time over deltakit's |", end="")
-    print(" effective samples per second | of lmfit's emcee | ratio |\n|---|---|---|---|---|---|")
-    for name, ml, bayes, ours, theirs in speeds:
-        print(f"| {name} | {ml:.1f} | {bayes:.2f} | {ours:,.0f} | {theirs:.0f} | {ours / theirs:.0f} |")
+    clean = REGIMES["clean"]
+    errors = clean.errors(np.random.default_rng(0))
+    fit, seconds = timed(qecfit.fit_decay, clean.cycles, clean.shots, errors)
+    print(
+        f"\nEffective samples per second in `clean`: {fit.posterior.effective_samples / seconds:,.0f}", end=""
+    )
+    print(f", and {lmfit_samples_per_second(clean, errors):.0f} through lmfit's emcee.")
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as logs, threadpool_limits(1), warnings.catch_warnings():
         os.environ["LOG_DIRECTORY"] = logs  # deltakit writes a log file there on import
         warnings.simplefilter("ignore")
-        main(*map(int, sys.argv[1:]))
+        main(*map(int, sys.argv[1:2]), *sys.argv[2:])

@@ -16,7 +16,23 @@ AMPLITUDE_LOG_WIDTH = 0.5
 # Most weight is on the 3% to 15% that hardware shows. The smallest values serve data with millions of shots;
 # the largest let a gross misfit widen the interval.
 _SCATTERS = (0.0, 0.00125, 0.0025, 0.005, *(0.01 * 32 ** (step / 8) for step in range(9)), 0.55, 1.0)
-_WEIGHTS = (0.13, 0.015, 0.015, 0.015, 0.03, 0.04, 0.06, 0.09, 0.14, 0.2, 0.185, 0.065, 0.013, 0.001, 0.001)
+_WEIGHTS = (
+    0.13,
+    0.015,
+    0.015,
+    0.015,
+    0.03,
+    0.04,
+    0.06,
+    0.09,
+    0.145,
+    0.215,
+    0.185,
+    0.051,
+    0.007,
+    0.001,
+    0.001,
+)
 # Results files of release 0.1.0 hold its default weights.
 _FIRST_WEIGHTS = (
     0.2,

@@ -65,7 +65,7 @@ class Sweep:
         """Return the rate's relative standard error, by least squares with a prior on the transient."""
         weighted = self.columns / np.sqrt(self.curve.exponent_variance(shots, self.device.scatter))[:, None]
         count = self.columns.shape[1]
-        triangle = np.linalg.qr(np.vstack([weighted, np.eye(count)[: count - 2]]), mode="r")
+        triangle = np.asarray(np.linalg.qr(np.vstack([weighted, np.eye(count)[: count - 2]]), mode="r"))
         return float(1 / (abs(triangle[-1, -1]) + 1e-150))
 
     def simulated_precision(self, shots: int, options: Options) -> float | None:

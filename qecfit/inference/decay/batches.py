@@ -245,6 +245,7 @@ def _batch_rates(fit: DecayFit, cells: BatchCounts) -> tuple[BatchFit, ...]:
         high < ceiling, best + np.hypot(high - best, scale * ((whole.high or rate) - rate)), np.nan
     )
     best = np.where(np.isnan(high), np.nan, np.where(best > floor, best, 0))
+    low = np.where(best == 0, 0, low)
     ends, relative = -np.expm1(-np.stack([best, low, high], axis=1)) / 2, error / best
     return tuple(
         BatchFit(*name, Estimate(*row), ratio if np.isfinite(ratio) else None, points)

@@ -106,7 +106,7 @@ class Curve:
         return np.asarray(1 + self.response**2 / (p * (1 - p) + 1e-300) * (shots - 1) * scatter**2)
 
 
-def shot_variance(probability: Floats, shots: Floats | float, least_count: float = 0.3) -> Floats:
+def shot_variance(probability: Floats, shots: Floats | float, least_count: Floats | float = 0.3) -> Floats:
     """Return the binomial variance of a fraction, as if at least `least_count` shots failed, and passed."""
     rarer = np.maximum(np.minimum(probability, 1 - probability), least_count / shots)
     return np.asarray(rarer * (1 - rarer) / shots)

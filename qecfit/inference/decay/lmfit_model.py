@@ -33,10 +33,8 @@ def expected_errors(
 ) -> Floats:
     """Return shots (1 - amplitude chi^K)/2, with chi = 1 - 2 error_per_cycle."""
     rate, offset = min(rate_from_error(error_per_cycle), 700), -math.log(max(amplitude, 1e-300))
-    return (
-        np.asarray(shots, dtype=float)
-        * Curve(Outcome(), np.asarray(cycles, dtype=float), rate, offset).probability
-    )
+    curve = Curve(Outcome(), np.asarray(cycles, dtype=float), rate, offset)
+    return np.asarray(np.asarray(shots, dtype=float) * curve.probability)
 
 
 class DecayModel(lmfit.Model):  # type: ignore[misc]

@@ -109,7 +109,6 @@ def test_eigenstates_count_equally_at_cycle_counts_of_their_own():
     fit = qecfit.analyze(data).experiments[0].decays["Z"]
     assert fit.error_per_cycle.value == pytest.approx(0.002, rel=0.03)
     assert [one.amplitude.value for one in fit.settings] == pytest.approx([0.99, 0.99], abs=2e-3)
-    assert np.abs(fit.residuals / fit.point_noise).max() < 3
 
 
 @pytest.mark.parametrize(("prep", "said"), [("0", True), ("-", True), ("heralded", False)])

@@ -148,7 +148,7 @@ class JointDensity:
     def scatter(self, at: Parameters) -> Floats:
         """Return each point's relative scatter, with what its batches show, in a shape for (point, draw)."""
         own, known = self.scatters[at.scatter_index], self.series.known_scatter
-        return np.sqrt(own**2 + known[:, None] ** 2) if known.any() else own
+        return np.asarray(np.sqrt(own**2 + known[:, None] ** 2) if known.any() else own)
 
     def log_density(self, at: Parameters) -> Floats:
         """Return the log posterior of each draw, up to a constant. It is -inf outside the support."""

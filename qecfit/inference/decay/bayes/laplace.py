@@ -151,7 +151,7 @@ def _least_squares(
         points[count] = weight * sizes * (across[1] - across[0])[:, at.component]
 
     # The QR factorisation keeps its digits where one point outweighs a prior by a factor of 1e12.
-    triangle = np.linalg.qr(np.nan_to_num(system.T, copy=False).clip(-1e100, 1e100), mode="r")
+    triangle = np.asarray(np.linalg.qr(np.nan_to_num(system.T, copy=False).clip(-1e100, 1e100), mode="r"))
     root = np.linalg.inv(triangle[:, :count, :count])
     centres = (root @ triangle[:, :count, -1:])[..., 0].T
     best = replace(at, variables=centres)
@@ -194,7 +194,8 @@ def _refined(at: Parameters, keep: NDArray[np.bool_], split: NDArray[np.bool_], 
     table[component, at.scatter_index[pair]] = pair
     table = table.repeat(np.where(split[used], 3, 1), axis=0)
     transients = at.transients.refined(used, split[used])
-    return Parameters(transients, *np.nonzero(table >= 0), at.variables[:, table[table >= 0]])
+    component, scatter_index = np.nonzero(table >= 0)
+    return Parameters(transients, component, scatter_index, at.variables[:, table[table >= 0]])
 
 
 def _normal_priors(density: JointDensity) -> tuple[Normal, Normal]:

@@ -162,9 +162,9 @@ def _run(
         hopeless = sampler.iteration >= most / 4 and reached < wanted / 40
         if (converged and reached >= wanted) or sampler.iteration >= most or hopeless:
             return Chains(draws, reached, r_hat, converged, name)
-        if move is not None and reached < 0.6 * wanted:
+        if move is not None and (reached < 0.6 * wanted or r_hat > _MAX_R_HAT):
             # More tries free a walker that sits where the proposal is thin.
-            move.tries = min(2 * move.tries, _MOST_TRIES)
+            move.tries = min(3 * move.tries, _MOST_TRIES)
         growth = np.clip(max(1.15 * wanted / max(reached, 1), (r_hat - 1) / 0.04) - 1, 0.2, 1.5)
         steps = min(math.ceil(growth * sampler.iteration), most - sampler.iteration, 2000)
 
