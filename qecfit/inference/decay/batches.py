@@ -107,15 +107,17 @@ def with_batch_spread(series: Series) -> Series:
         variance = shot_variance(curve.probability, cells.shots, 0.3 * share) / slope**2
         departure = (cells.errors / cells.shots - curve.probability) / slope + effect
         model = _MixedModel(batch, departure, variance, decayed, decayed * (1 + d[batch]))
-        model, shift, a, d, unknown = _backfit(model, point, spread, effect)
-        level = level + shift.clip(-0.5, 0.5)
+        model, shift, a, d, _ = _backfit(model, point, spread, effect)
         earlier, spread = spread, _likeliest(model.select(sample), spread, free_share, sweeps)
         if spread == alike.spread:
             return alike
+        _, further, a, d, unknown = _backfit(model, point, spread, a[batch] + d[batch] * decayed)
+        level = level + (shift + further).clip(-0.5, 0.5)
+        moved = (shift + further)[point] + a[batch] + d[batch] * decayed - effect
         # The levels are those of the mean batch, so they give its rate better than the sums did.
         earlier_rate, rate = rate, _rate_of_levels(series, level)
         d = np.maximum(d * earlier_rate / rate, -0.95)
-        if spread == earlier and (shift**2 * np.bincount(point, 1 / variance)).max() < 0.25:
+        if spread == earlier and np.mean(moved**2 / variance) < 0.05:
             break
     decayed = rate * series.cycles[point]
 

@@ -44,6 +44,12 @@ class Parameters:
     scatter_index: NDArray[np.int64]
     variables: Floats
 
+    def select(self, which: slice | NDArray[np.int64]) -> "Parameters":
+        """Return some of the draws."""
+        return Parameters(
+            self.transients, self.component[which], self.scatter_index[which], self.variables[:, which]
+        )
+
     @property
     def rate(self) -> Floats:
         """-ln(chi)."""

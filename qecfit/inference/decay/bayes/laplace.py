@@ -7,6 +7,7 @@ that the data resolves. Arrays have the pair as their last axis, except the matr
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,7 @@ _FIRST_MARGIN, _MARGIN = 16.0, 10.0
 # A cell of the ratio is split where the curve moves across it by this many standard errors.
 _RESOLVED = 2.5
 _MOST_PAIRS = 1500
+_ELEMENTS_AT_ONCE = 2_000_000
 
 Normal = tuple[float, float]
 
@@ -67,9 +69,9 @@ def solve(density: JointDensity) -> Solution:
     variables[-1] = density.pilot
     at = Parameters(transients, component, scatter_index, variables)
     # The first step linearises about the data, which for well-measured points is as good as the optimum.
-    exponent = _first_exponent(density)
+    exponent: Floats | None = _first_exponent(density)
     for step in range(_MAX_STEPS):
-        solution, resolution, hidden_gain = _least_squares(density, at, exponent, priors)
+        solution, resolution, hidden_gain = _in_blocks(density, at, exponent, priors)
         moved = _restrained(solution, at, 1 if step < 8 else 0.5)
         promise = solution.log_evidence + hidden_gain
         behind = solution.log_evidence.max() - promise
@@ -81,8 +83,7 @@ def solve(density: JointDensity) -> Solution:
         settled = (np.abs(moved.variables - at.variables) < 0.4 * width)[:, behind < 5].all()
         if (step and settled and not split.any()) or step == _MAX_STEPS - 1:
             break
-        at = _refined(moved, keep, split, len(density.scatters))
-        exponent = np.clip(density.curve(at).exponent, -1, 30)
+        at, exponent = _refined(moved, keep, split, len(density.scatters)), None
     return solution
 
 
@@ -95,13 +96,35 @@ def _first_exponent(density: JointDensity) -> Floats:
     return np.where(faint, np.minimum(line, 30), measured)[:, None]
 
 
+def _in_blocks(
+    density: JointDensity, at: Parameters, exponent: Floats | None, priors: tuple[Normal, Normal]
+) -> tuple[Solution, Floats, Floats]:
+    """Run `_least_squares` on so few pairs at a time that a long series fits in memory.
+
+    Without an `exponent`, each pair is linearised about its own curve.
+    """
+    size = max(_ELEMENTS_AT_ONCE // (len(density.series) + density.dimension) // (density.dimension + 2), 1)
+    parts = []
+    for begin in range(0, len(at.rate), size):
+        block = at.select(slice(begin, begin + size))
+        about = np.clip(density.curve(block).exponent, -1, 30) if exponent is None else exponent
+        parts.append(_least_squares(density, block, about, priors))
+    variables, root, log_evidence, share, unseen, resolution, hidden_gain = (
+        np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)
+    )
+    solution = Solution(
+        replace(at, variables=variables), root, log_evidence, at.rate, share, unseen, priors[1]
+    )
+    return solution, resolution, hidden_gain
+
+
 def _least_squares(
     density: JointDensity, at: Parameters, exponent: Floats, priors: tuple[Normal, Normal]
-) -> tuple[Solution, Floats, Floats]:
+) -> tuple[NDArray[Any], ...]:
     """Solve the model linearised at `exponent`.
 
-    Also return how many standard errors each cell of the ratio spans, and by how much the log evidence could
-    rise within it.
+    Return the arrays of a `Solution`, then how many standard errors each cell of the ratio spans, and by how
+    much the log evidence could rise within it.
     """
     series, count, transients = density.series, density.dimension, at.transients
     shots, observed = series.shots[:, None], (series.errors / series.shots)[:, None]
@@ -168,8 +191,7 @@ def _least_squares(
     root = (root * np.sign(np.einsum("cii->ci", root))[:, None, :]).transpose(1, 2, 0)
     log_evidence = np.nan_to_num(log_evidence, nan=-1e300)
     share = (scatter_variance / variance).min(axis=0)
-    solution = Solution(best, root, log_evidence, at.rate, share, unseen, rate_prior)
-    return solution, resolution, hidden_gain
+    return centres, root, log_evidence, share, unseen, resolution, hidden_gain
 
 
 def _restrained(solution: Solution, at: Parameters, share: float) -> Parameters:
@@ -185,7 +207,7 @@ def _refined(at: Parameters, keep: NDArray[np.bool_], split: NDArray[np.bool_], 
     """Return the pairs to `keep`, where the components to `split` are replaced by their three parts."""
     pair = np.flatnonzero(keep)
     if not split.any():
-        return Parameters(at.transients, at.component[pair], at.scatter_index[pair], at.variables[:, pair])
+        return at.select(pair)
     used, first, component = np.unique(at.component[pair], return_index=True, return_inverse=True)
     # The table holds the old pair from which each new one starts, or -1.
     table = np.full((len(used), scatters), -1)

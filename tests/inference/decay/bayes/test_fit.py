@@ -5,7 +5,7 @@ from scipy import special, stats
 import qecfit
 from benchmarks.calibration import halves_that_agree
 from benchmarks.regimes import REGIMES
-from qecfit.inference.decay.bayes import sampler
+from qecfit.inference.decay.bayes import laplace, sampler
 from qecfit.inference.decay.bayes.convergence import diagnose
 from qecfit.inference.decay.bayes.fit import build_posterior
 from qecfit.inference.decay.series import Series
@@ -230,3 +230,9 @@ def test_fast_decays_of_a_bicycle_code_converge(shared):
     data = qecfit.load(shared / "data/bivariate-bicycle/18_4_4_per_qubit.csv")
     fits = qecfit.analyze(data).experiments[0].decays.values()
     assert [fit.posterior.converged for fit in fits] == [True] * 8
+
+
+def test_solving_in_blocks_changes_nothing(monkeypatch):
+    whole = qecfit.fit_decay(*counts()).error_per_cycle
+    monkeypatch.setattr(laplace, "_ELEMENTS_AT_ONCE", 1000)
+    assert qecfit.fit_decay(*counts()).error_per_cycle.to_dict() == pytest.approx(whole.to_dict())
