@@ -1,12 +1,13 @@
 """False alarms and power of the test of syndrome memory, and false alarms of detectors that stand out.
 
-python -m benchmarks.syndrome_memory circuits [SYCAMORE_FOLDER] | leakage | models MODEL.toml...
+python -m benchmarks.syndrome_memory circuits [SYCAMORE_FOLDER] | leakage | models
 """
 
 import sys
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -128,17 +129,29 @@ def leakage() -> None:
         print(f"  median size {np.median(sizes):.4f}, lifetime {np.median(lives):.2f}, covered in {covered}")
 
 
-def models(*paths: str) -> None:
-    for path in paths:
-        independent = derive(path).syndrome_marginal_independent
-        for shots, count in ((5000, 100),) if independent else ((1000, 50), (5000, 50)):
+def models() -> None:
+    repetition = partial(
+        qecfit.NoiseModel, code="repetition", data_noise=(0.005, 0, 0), measurement_noise=0.1
+    )
+    cases = {
+        name: qecfit.example_path(f"{name}.toml") for name in ("five-qubit", "four-two-two", "steane-flag")
+    }
+    cases |= {
+        "repetition, one round": repetition(rounds=1),
+        "repetition, two rounds, randomized": repetition(rounds=2, randomize_syndrome=True),
+        "repetition, two rounds": repetition(rounds=2),
+    }
+    for name, model in cases.items():
+        theory = derive(model)
+        independent, basis = theory.syndrome_marginal_independent, "Z" * theory.logical_qubits
+        for shots, count in ((5000, 100),) if independent else ((1000, 40), (5000, 40), (50_000, 10)):
             found = []
             for seed in range(count):
                 with tempfile.TemporaryDirectory() as folder:
                     file = Path(folder, "shots.h5")
-                    qecfit.simulate(path, cycles=[10], shots=shots, bases=["Z"], seed=seed, syndromes=file)
+                    qecfit.simulate(model, cycles=[10], shots=shots, bases=[basis], seed=seed, syndromes=file)
                     found += statistics(qecfit.load(file))
-            show(f"{Path(path).stem}, {'' if independent else 'not '}independent, {shots} shots", found)
+            show(f"{name}, {'' if independent else 'not '}independent, {shots} shots", found)
 
 
 if __name__ == "__main__":

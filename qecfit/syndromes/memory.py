@@ -33,7 +33,8 @@ class SyndromeMemory(Serialized):
     ----------
     verdict
         ``"memory"``: a correlation that fades with the lag. ``"drift"``: one that is not seen to fade, as
-        when the noise differs between shots or a memory outlasts the run. ``"none"``: neither.
+        when the noise differs between shots or a memory is weak or outlasts the run.
+        ``"none"``: neither.
     p_value
         The chance of so much fading correlation without memory. None if only one lag could be tested.
     first_lag

@@ -15,7 +15,7 @@ def describe_memory(memory: SyndromeMemory) -> str:
     if memory.verdict == "drift":
         return (
             f"{subject} correlate by {format_estimate(memory.drift)} at long lags, and this is not seen to "
-            "fade: the noise differs between shots, or a memory outlasts the run."
+            "fade: the noise differs between shots, or a memory is too weak or too long to show its fading."
         )
     life = memory.lifetime
     if life.value is not None:
