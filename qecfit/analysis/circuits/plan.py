@@ -88,10 +88,6 @@ def plan_simulation(
     circuits = list(planned.values())
     for one in circuits:
         one.measured = max(int(records.shots[rows].sum()) for rows in one.rows.values())
-    if records.discards.any():
-        warnings.append(wording.POST_SELECTED)
-    if experiment.decoding == "per-cycle":
-        warnings.append(wording.DECODED_PER_CYCLE)
     return SimulationPlan(experiment, circuits, *_allot(circuits, options), tuple(dict.fromkeys(warnings)))
 
 

@@ -199,5 +199,5 @@ def _prediction(
     if budget is not None:
         each = simulation.budget_shots // len(pairs)
         budget = replace(budget, warnings=budget_wording.sampled_notices(budget, 2 * SHARE_PRECISION, each))
-    counts = replace(plan.experiment, records=_simulated_records(plan, results))
+    counts = replace(plan.experiment, records=_simulated_records(plan, results), decoding="history")
     return CircuitPrediction(counts, simulation, budget, warnings)

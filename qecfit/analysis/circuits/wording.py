@@ -6,13 +6,6 @@ from qecfit.core.estimate import Notice
 from qecfit.core.spelling import spell
 from qecfit.errors import DataError, ModelError, OptionError, did_you_mean
 
-POST_SELECTED = Notice(
-    "model-post-selection", "The data is post-selected, but the simulation keeps every shot."
-)
-DECODED_PER_CYCLE = Notice(
-    "model-decoding",
-    "The data was corrected cycle by cycle, but the simulation decodes the whole history. Give a TOML model.",
-)
 NOT_CONVERGED = Notice(
     "noise-not-converged", "The noise fit did not converge. Check that the circuits are those that were run."
 )

@@ -1,4 +1,7 @@
-"""The role of each noise channel in a circuit, judged from the operations around it on its qubits."""
+"""The role of each noise channel in a circuit, judged from the operations around it on its qubits.
+
+``docs/circuits.md`` lists the roles.
+"""
 
 import functools
 from collections.abc import Sequence
@@ -6,17 +9,6 @@ from dataclasses import dataclass
 
 import stim
 
-ROLES = {
-    "readout": "a measurement's own error, or noise just before it",
-    "reset": "noise just after a reset",
-    "one_qubit_gate": "noise that follows a one-qubit gate",
-    "two_qubit_gate": "noise that goes with a two-qubit gate",
-    "idle": "noise on a qubit that waits between rounds, or while others are measured or reset",
-    "idle_during_gates": "noise on a qubit that waits while others have gates",
-    "crosstalk": "two-qubit noise on a pair that has no gate",
-    "correlated": "a correlated error",
-    "erasure": "a heralded error",
-}
 _BY_INSTRUCTION = {
     "E": "correlated",
     "ELSE_CORRELATED_ERROR": "correlated",
@@ -70,7 +62,7 @@ def find_roles(instructions: Sequence[stim.CircuitInstruction]) -> dict[int, lis
     Returns
     -------
     dict
-        By a noisy instruction's position, one of `ROLES` for each qubit or pair that it acts on; or a single
+        By a noisy instruction's position, the role for each qubit or pair that it acts on; or a single
         one, where the instruction has the same role whatever its targets.
     """
     ticks = any(instruction.name == "TICK" for instruction in instructions)

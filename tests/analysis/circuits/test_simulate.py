@@ -157,3 +157,16 @@ def test_an_experiment_without_circuits_is_left_out():
 def test_bad_circuits_are_refused_by_name(circuits, columns, message):
     with pytest.raises(qecfit.ModelError, match=message):
         analyze(counts_with(circuits, cycles=[1, 2], **columns))
+
+
+def test_an_observable_that_no_fault_reaches_never_fails():
+    data = counts_with([flips(0, extra="TICK\n" * k) for k in (1, 2)], cycles=[1, 2], errors=0)
+    (result,) = analyze(data, budget=True, simulated_shots=60_000).experiments
+    assert result.comparison.verdict == "consistent"
+    assert "budget-undetermined" in codes(result)
+
+
+def test_what_the_simulation_does_otherwise_is_said():
+    data = counts_with([surface_code(2), surface_code(4)], cycles=[2, 4], discards=5, decoding="per-cycle")
+    (result,) = analyze(data, simulated_shots=2000).experiments
+    assert {"model-decoding", "model-post-selection"} <= codes(result)

@@ -3,6 +3,7 @@ import pytest
 import stim
 
 from qecfit.errors import ModelError
+from qecfit.syndromes.error_model import ErrorModel
 from qecfit.theory.circuits.mechanisms import SourcedMechanisms
 from qecfit.theory.circuits.sampling import GROUPS, failure_responses, sample_response
 from qecfit.theory.circuits.sources import SourcedCircuit
@@ -70,3 +71,24 @@ def test_exclusive_faults_are_marked_and_certain_ones_refused():
     assert not mechanisms_of("HERALDED_ERASE(0.1) 0\nM 0\nDETECTOR rec[-1]\nDETECTOR rec[-2]").exact
     with pytest.raises(ModelError, match="'a' has a fault with a probability of 1/2"):
         mechanisms_of(MAJORITY.replace("0.1", "0.5"))
+
+
+@pytest.mark.parametrize(
+    "noise",
+    [
+        "E[a](0.1) X0\nELSE_CORRELATED_ERROR[b](0.2) X1",
+        "E(0) X0\nELSE_CORRELATED_ERROR(0.2) X1",
+        "PAULI_CHANNEL_1(0.1, 0, 0.05) 0 1\nY_ERROR[7](0.1) 1",
+        "HERALDED_PAULI_CHANNEL_1(0.1, 0.1, 0, 0) 0\nDETECTOR rec[-1]",
+        "MPP(0.1) Z0*Z1 !Z1\nDETECTOR rec[-1]\nMZZ(0.2) 0 1\nDETECTOR rec[-1] rec[-3]",
+        "MR(0.1) !0\nMPAD(0.05) 0\nDETECTOR rec[-1] rec[-2]\nCX rec[-2] 1",
+        "REPEAT 3 {\nCX 0 1\nDEPOLARIZE2(0.1) 0 1\n}",
+    ],
+)
+def test_every_kind_of_noise_keeps_its_detection_fractions(noise):
+    text = f"{noise}\nM 0 1\nDETECTOR rec[-1]\nDETECTOR rec[-2]"
+    mechanisms = mechanisms_of(text)
+    fractions = -np.expm1(-2 * (mechanisms.detectors.T @ mechanisms.intensities.sum(axis=1))) / 2
+    model = stim.Circuit(text).detector_error_model(approximate_disjoint_errors=True)
+    assert fractions == pytest.approx(ErrorModel.from_stim(model).fractions())
+    assert mechanisms.intensities.any(axis=0).all()
