@@ -4,6 +4,7 @@ Each trial samples a device with stim, decodes it with the lab's circuits, and a
 """
 
 import functools
+import re
 import sys
 from collections import Counter
 
@@ -44,15 +45,14 @@ def uneven(seed):
     """Return a device whose readout errors are 1.6 times the model's on average, and vary by 30% by qubit."""
     factors = 1.6 * np.random.default_rng([99, seed]).lognormal(-0.045, 0.3, 64)
 
+    def spread(line):
+        return "\n".join(
+            f"{line[1]}({float(line[2]) * factors[int(qubit)]}) {qubit}" for qubit in line[3].split()
+        )
+
     def device(cycles, pauli):
-        circuit = stim.Circuit()
-        for one in SourcedCircuit(surface_code(cycles, pauli=pauli)).scaled({}):
-            if one.tag != "readout":
-                circuit.append(one)
-                continue
-            for target in one.targets_copy():
-                circuit.append(one.name, [target], one.gate_args_copy()[0] * factors[target.value])
-        return circuit
+        text = SourcedCircuit(surface_code(cycles, pauli=pauli)).to_text({})
+        return stim.Circuit(re.sub(r"(\w+)\[readout\]\((.*)\) (.*)", spread, text))
 
     return device
 

@@ -19,8 +19,7 @@ from qecfit.syndromes.circuit import Circuit
 from qecfit.syndromes.counts import SyndromeCounts
 from qecfit.syndromes.layout import layout_of
 from qecfit.syndromes.records import CountedSetting
-from qecfit.theory.circuits.mechanisms import Floats, SourcedMechanisms
-from qecfit.theory.circuits.sources import SourcedCircuit
+from qecfit.theory.circuits.mechanisms import Floats, SourcedMechanisms, mechanisms_of
 
 # This many cycles at each end differ from the rest, and are summed apart: they separate reset from readout.
 _END_CYCLES = 2
@@ -74,10 +73,9 @@ class DetectionEquations:
         for setting in settings:
             if setting.circuit is None:
                 continue
-            sourced, counts = SourcedCircuit(setting.circuit.parsed), setting.counts
-            for name, listed in sourced.probabilities.items():
+            mechanisms, counts = mechanisms_of(setting.circuit), setting.counts
+            for name, listed in mechanisms.probabilities.items():
                 self.probabilities.setdefault(name, []).extend(listed)
-            mechanisms = SourcedMechanisms.from_circuit(sourced)
             members, recombine = _parity_sets(counts)
             odd = (mechanisms.detectors @ members).astype(float)
             odd.data %= 2
@@ -88,7 +86,7 @@ class DetectionEquations:
             self._blocks.append(
                 _Block(
                     mechanisms,
-                    columns=[list(self.probabilities).index(name) for name in sourced.sources],
+                    columns=[list(self.probabilities).index(name) for name in mechanisms.sources],
                     odd=odd,
                     measured=1 - 2 * flipped / counts.shots,
                     shots=counts.shots,

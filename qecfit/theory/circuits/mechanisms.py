@@ -1,5 +1,6 @@
 """A circuit's independent error mechanisms, and each noise source's part in them."""
 
+import functools
 import re
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from qecfit.errors import ModelError
-from qecfit.syndromes.circuit import detector_error_model
+from qecfit.syndromes.circuit import Circuit, detector_error_model
 from qecfit.theory.circuits.sources import SourcedCircuit
 
 Floats = NDArray[np.float64]
@@ -33,6 +34,8 @@ class SourcedMechanisms:
     exact
         False where stim had to treat faults that exclude each other as independent, which is right to first
         order in their probability.
+    probabilities
+        As in `SourcedCircuit`.
     """
 
     sources: tuple[str, ...]
@@ -41,6 +44,7 @@ class SourcedMechanisms:
     intensities: Floats
     halved: Floats
     exact: bool
+    probabilities: dict[str, list[float]]
 
     @classmethod
     def from_circuit(cls, circuit: SourcedCircuit) -> "SourcedMechanisms":
@@ -77,6 +81,7 @@ class SourcedMechanisms:
             parts[0],
             parts[1],
             exact,
+            circuit.probabilities,
         )
 
     def intensities_at(self, factors: Floats) -> Floats:
@@ -106,7 +111,7 @@ class SourcedMechanisms:
         first: dict[bytes, int] = {}
         like = [
             first.setdefault(flips.indices[flips.indptr[row] : flips.indptr[row + 1]].tobytes(), row)
-            for row in visible
+            for row in visible.tolist()
         ]
         rows, group = np.unique(np.array(like, dtype=int), return_inverse=True)
         merge = sparse.csr_array((np.ones(len(visible)), (group, visible)), shape=(len(rows), flips.shape[0]))
@@ -122,6 +127,12 @@ class SourcedMechanisms:
     def _parabola(self) -> tuple[Floats, Floats]:
         quadratic = 2 * self.intensities - 4 * self.halved
         return self.intensities - quadratic, quadratic
+
+
+@functools.lru_cache(maxsize=8)
+def mechanisms_of(circuit: Circuit) -> SourcedMechanisms:
+    """Return a circuit's mechanisms. They are shared, so leave their arrays as they are."""
+    return SourcedMechanisms.from_circuit(SourcedCircuit(circuit.parsed))
 
 
 def _matrix(flipped: list[list[str]], letter: str, width: int) -> Any:

@@ -70,7 +70,9 @@ def find_roles(instructions: Sequence[stim.CircuitInstruction]) -> dict[int, lis
     channels: dict[int, list[_Channel]] = {}
     latest: dict[int, _Operation] = {}
     waiting: dict[int, list[_Channel]] = {}
-    layer, recent, gate_layers, other_layers = 0, -1, set(), set()
+    gate_layers: set[int] = set()
+    other_layers: set[int] = set()
+    layer, recent = 0, -1
     for at, instruction in enumerate(instructions):
         name, kind = instruction.name, _kind(instruction.name)
         if kind == "tick":

@@ -14,7 +14,7 @@ from qecfit.core.options import Options
 from qecfit.errors import ModelError
 from qecfit.syndromes.circuit import Circuit
 from qecfit.syndromes.decoding import Decoder
-from qecfit.theory.circuits.mechanisms import SourcedMechanisms
+from qecfit.theory.circuits.mechanisms import SourcedMechanisms, mechanisms_of
 from qecfit.theory.circuits.sampling import GROUPS, FailureResponse, Packed, block_sizes, sample_response
 from qecfit.theory.circuits.sources import SourcedCircuit
 
@@ -129,7 +129,10 @@ def _scaled(circuit: Circuit, factors: tuple[tuple[str, float], ...]) -> stim.Ci
 def _mechanisms(
     circuit: Circuit, decoder: Decoder, factors: tuple[tuple[str, float], ...]
 ) -> SourcedMechanisms:
-    mechanisms = SourcedMechanisms.from_circuit(SourcedCircuit(_scaled(circuit, factors)))
+    if factors:
+        mechanisms = SourcedMechanisms.from_circuit(SourcedCircuit(_scaled(circuit, factors)))
+    else:
+        mechanisms = mechanisms_of(circuit)
     return (
         mechanisms.seen_by(_matched_detectors(circuit, decoder))
         if decoder == Decoder.of("pymatching")
