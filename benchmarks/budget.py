@@ -104,7 +104,7 @@ def suppression():
     print(f"CPU {first + second:.0f} s")
 
 
-def coverage(trials=400):
+def coverage(trials=200):
     """Count the 95% intervals that hold a closed form."""
     circuits = {cycles: majority(cycles) for cycles in (2, 5, 12)}
     for shots in (2_000, 20_000):

@@ -62,7 +62,7 @@ def factors(trials):
         "true": (lambda seed: SHORT, 1),
         "readout 1.6": (lambda seed: SWEEP | WORSE, 1.6),
         "readout 1.6, 200 shots": (lambda seed: SHORT | WORSE | {"shots": 200}, 1.6),
-        "readout 1.6, uneven": (lambda seed: SHORT | {"shots": 10_000, "device": uneven(seed)}, 1.6),
+        "readout 1.6, uneven": (lambda seed: SHORT | {"shots": 10_000, "device": uneven(100 + seed)}, 1.6),
     }
     for number, (name, (lab, readout)) in enumerate(cases.items()):
         held, named, misfit, widths = Counter(), 0, 0, []

@@ -4,8 +4,9 @@ The mean of (-1)^(parity of a set of detectors) is exp(-2y), where y sums the in
 that flip an odd number of them. So y is almost linear in the factors, and the same form gives the
 covariance of any two such means. The sets are each detector and each counted pair.
 
-A detector's statistic is its y_i. A pair's is (y_i + y_j - y_ij)/2, the intensity that the two share.
-Statistics that repeat from cycle to cycle are summed, in units of faults.
+A pair's statistic is (y_i + y_j - y_ij)/2, the intensity that the two share. A detector's is what is left of
+y_i beside its pairs, so that a poorly calibrated qubit or coupler moves few statistics. Those that repeat
+from cycle to cycle are summed, in units of faults.
 """
 
 from collections.abc import Hashable, Sequence
@@ -133,10 +134,8 @@ def _parity_sets(counts: SyndromeCounts) -> tuple[Any, Any]:
         (np.ones(2 * pairs), (np.repeat(np.arange(pairs), 2), counts.pairs.ravel())), (pairs, detectors)
     )
     shared = sparse.hstack([ends, -sparse.eye_array(pairs)]) / 2
-    alone = sparse.eye_array(detectors, detectors + pairs)
-    return sparse.hstack([sparse.eye_array(detectors), ends.T]).tocsr(), sparse.vstack(
-        [alone, shared]
-    ).tocsr()
+    left = sparse.eye_array(detectors, detectors + pairs) - ends.T @ shared
+    return sparse.hstack([sparse.eye_array(detectors), ends.T]).tocsr(), sparse.vstack([left, shared]).tocsr()
 
 
 def _places(circuit: Circuit, counts: SyndromeCounts) -> list[tuple[Hashable, Hashable]]:
