@@ -148,6 +148,7 @@ def rows() -> list[Row]:
         Row("the same, against counts", FIVE, {"shared": 0.08}, simulated={}),
         Row("five-qubit, 3% shared scatter", FIVE, {"shared": 0.03}),
         Row("five-qubit, 6% shared and 6% own scatter", FIVE, {"shared": 0.06, "scatter": 0.06}),
+        Row("five-qubit, 3 cycle counts, 8% shared scatter", FIVE, {"shared": 0.08, "cycles": (5, 20, 50)}),
         Row("[[4,2,2]], 8% shared scatter", FOUR, two | {"shared": 0.08}),
         Row(
             "Steane with flags, 8% shared scatter",

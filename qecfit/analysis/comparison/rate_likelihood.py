@@ -102,13 +102,8 @@ class RateProfile:
         self.weights = 1 / (1 + inflation(rate) + gain * (spread + allowance(rate, shifts) ** 2))
         self.information = np.maximum(self.weights * gain, 1e-12)
 
-        # The straight line through the points, in cycles from each setting's centre of information.
-        self._total = np.add.reduceat(self.information, self._starts, axis=-1)
-        self._centre = (
-            np.add.reduceat(self.information * series.exposure, self._starts, axis=-1) / self._total
-        )
+        self._total, self._centre, on_rate = self._line(self.information)
         distance = series.exposure - self._centre[:, series.setting]
-        on_rate = (self.information * distance**2).sum(axis=-1) if self.has_rate else np.ones(len(scatters))
         self.rate_influence = self.information * distance / on_rate[:, None]
         self.fit = self._scan(rate, reach, on_rate**-0.5)
 
@@ -142,6 +137,14 @@ class RateProfile:
         noise = np.sqrt((factors**2 / self.weights) @ (series.shots * np.maximum(variance, self._variance)))
         factors = factors / np.maximum(noise, _TINY)[:, None]
         return factors @ (series.errors - series.shots * probability), factors * series.shots * slope
+
+    def _line(self, information: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return each setting's information and its centre in cycles, and the information on the rate."""
+        series = self.series
+        total = np.add.reduceat(information, self._starts, axis=-1)
+        centre = np.add.reduceat(information * series.exposure, self._starts, axis=-1) / total
+        on_rate = (information * (series.exposure - centre[:, series.setting]) ** 2).sum(axis=-1)
+        return total, centre, on_rate if self.has_rate else np.ones(len(total))
 
     def _response(self, exponent: Floats) -> tuple[Floats, Floats]:
         """Return the failure probability and its derivative by -ln(lambda)."""
@@ -211,6 +214,8 @@ class RateProfile:
         stretch = np.hypot(1, self.drift * centre / error)
         for row in np.flatnonzero(stretch > 1):
             scores[row] = np.interp(best[row] + (rates - best[row]) / stretch[row], rates, scores[row])
+        # A point at 0 cycles with few failures limits the shift on one side only, so its error leaves it out.
+        total, middle, on_rate = self._line(self.information * self._binding)
         return RateFit(
             best=best,
             rates=rates,
@@ -219,7 +224,7 @@ class RateProfile:
             shifts=np.array(
                 [[np.interp(b, rates, s) for s in row.T] for b, row in zip(best, shifts, strict=True)]
             ),
-            shift_error=np.sqrt(1 / self._total + (self._centre * error[:, None]) ** 2),
+            shift_error=np.sqrt(1 / total + middle**2 / on_rate[:, None]),
             transient=np.zeros(self.weights.shape),
         )
 

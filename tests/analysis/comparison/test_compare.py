@@ -164,6 +164,14 @@ def test_two_states_at_one_cycle_count_share_their_run(rng):
     assert two.high - two.low == pytest.approx(one.high - one.low, rel=0.25)
 
 
+def test_scatter_is_not_blamed_on_a_perfect_preparation(rng):
+    # With no failure at 0 cycles, nothing stops scatter from taking the fitted amplitude above 1.
+    theory = derive(FOUR)
+    reference = prepare_reference(theory, OPTIONS)
+    causes = [verdict(draw(theory, rng, bases=["ZZ"], shared=0.1), reference).cause for _ in range(30)]
+    assert causes.count("preparation-or-readout") <= 1
+
+
 def test_one_cycle_count_cannot_name_the_cause(rng):
     result = compared(draw(derive(FIVE), rng, cycles=[20], rate=1.1), FIVE)
     assert (result.verdict, result.cause, result.rate_p_value) == ("inconsistent", "unresolved", None)
