@@ -90,7 +90,7 @@ def _pauli_noise(
 
 def _marginal_independence(memories: Sequence[SyndromeMemory]) -> tuple[str, str] | None:
     if remembered := [memory for memory in memories if memory.verdict == "memory"]:
-        return "violated", describe_memory(min(remembered, key=lambda memory: memory.p_value))
+        return "violated", describe_memory(min(remembered, key=lambda memory: memory.p_value or 0.0))
     if any(memory.verdict == "drift" for memory in memories):
         return "unknown", wording.SYNDROMES_DRIFT
     if not memories:
