@@ -184,6 +184,11 @@ def _raise_alarm(result: "Analysis", ratio: "RateRatio | None", further: dict[st
     from qecfit.report.wording.concerns import concerns
 
     wanted = chosen_codes(further.get("fail_on", ()))
+    if "latest-run-bad" in wanted and not result.trends:
+        say(
+            "latest-run-bad cannot be raised, since no experiment has several runs. Add --map "
+            "time=COLUMN or --map batch=COLUMN."
+        )
     if raised := [concern for concern in concerns(result, ratio) if concern.code in wanted]:
         say_all(f"Failed on {concern.code}: {concern.gist}" for concern in raised)
         raise typer.Exit(1)

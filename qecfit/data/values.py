@@ -135,12 +135,24 @@ def as_label(column: Column) -> Column:
 
 def combine_codes(columns: list[Column], size: int) -> NDArray[np.intp]:
     """Number the distinct combinations of values in order of appearance."""
+    # A column that only rises, as times and row numbers do, sets every row apart.
+    if any(column.dtype.kind in "if" and (column[1:] > column[:-1]).all() for column in columns):
+        return np.arange(size)
+    # The columns are the digits of one number. Hashing is the cost, so that is done as seldom as it can be.
     group: NDArray[np.intp] = np.zeros(size, dtype=np.intp)
-    for column in columns:
-        codes, values = _factorize(column)
-        if len(values) > 1:
-            group = pd.factorize(group * len(values) + codes)[0]
-    return group
+    room = 1
+    for column in columns if size else ():
+        if column.dtype.kind == "i" and column.min() >= 0 and column.max() < 2**31:
+            codes, base = column, int(column.max()) + 1
+        else:
+            codes, values = _factorize(column)
+            if (base := len(values)) == size:
+                return codes
+        if room * base >= 2**62:
+            group, seen = pd.factorize(group)
+            room = len(seen)
+        group, room = group * base + codes, room * base
+    return pd.factorize(group)[0] if room > 1 else group
 
 
 def first_rows(codes: NDArray[np.intp]) -> NDArray[np.intp]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from qecfit.analysis.dataset_result import Analysis
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.report.figures import Image
-from qecfit.report.tables.experiment import TABLES
+from qecfit.report.tables.experiment import CHI_BESIDE_MODEL, TABLES
 from qecfit.report.tables.summary import analysis_tables
 from qecfit.report.tables.table import Table
 from qecfit.report.wording import details
@@ -60,6 +60,7 @@ def experiment_sections(experiment: ExperimentResult, images: Sequence[Image]) -
     """Return the sections of one experiment."""
     channel, comparison = experiment.single_cycle, experiment.comparison
     tables = {name: make(experiment) for name, make in TABLES.items()}
+    tables["comparison"] = tables["comparison"].without(*CHI_BESIDE_MODEL)
     sentences = {
         "Theory": [comparison.summary, str(experiment.simulation or "")] if comparison else [],
         "Single-cycle channel": details.channel_sentences(channel) if channel else [],

@@ -25,7 +25,9 @@ if TYPE_CHECKING:
 
 _SPELLINGS = {
     "measurements": re.compile(r"(raw)?measurements?(bits|records?)?"),
-    "detections": re.compile(r"detections|(detection|detector|det)events|detectors|dets|defects"),
+    "detections": re.compile(
+        r"detections?(bits)?|(detection|detector|det|syndrome)?events|det(ector)?s?(bits|data)?|defects"
+    ),
     "syndromes": re.compile(r"syndromes?"),
     "sweep": re.compile(r"sweep(bits)?"),
 }

@@ -29,7 +29,10 @@ def needs_circuit(
     message = f"{source} {'seems to hold' if names else 'holds'} {what}. Add"
     message += "".join(f"\n  {line}" for line in lines)
     if names:
-        message += f"\nIf an array holds decoded logical outcomes, pass {map_hint('outcome')} instead."
+        message += (
+            f"\nIf an array marks the shots that failed after decoding, pass {map_hint('outcome')} instead. "
+            "Flips of the observable before decoding are not that."
+        )
     elif decoder:
         message += (
             f"\nIf they are decoded already, pass {map_hint('prediction')}, or {set_hint('prediction', 0)} "

@@ -23,10 +23,17 @@ def find_doubts(table: SourceTable, annotations: list[str], options: ReadOptions
     """Return the doubts and suggestions that the joined records call for."""
     columns = table.columns
 
-    def grouped(*ignored: str) -> Column:
-        return combine_codes([c for n, c in columns.items() if n not in (*annotations, *ignored)], len(table))
+    # Text is numbered once, and not for each grouping.
+    codes = {
+        name: combine_codes([column], len(table)) if column.dtype == object else column
+        for name, column in columns.items()
+        if name not in (*annotations, *_MEASURED)
+    }
 
-    setting = grouped(*_MEASURED)
+    def grouped(*ignored: str) -> Column:
+        return combine_codes([column for name, column in codes.items() if name not in ignored], len(table))
+
+    setting = grouped()
     experiment = grouped(*RESERVED - {"decoding", "logical_qubits"})
     # What qecfit has stored carries the doubts that reading it gave.
     stored = table.exact and SOURCE_FILE not in annotations
@@ -34,14 +41,16 @@ def find_doubts(table: SourceTable, annotations: list[str], options: ReadOptions
         None
         if stored
         else _disagreement(table, setting) or _overlapping_files(columns, setting, annotations),
-        None if stored else _unwritten(table, grouped(*_MEASURED, "cycles", "batch", "time")),
+        None if stored else _unwritten(table, grouped("cycles", "batch", "time")),
         _stray_records(table, annotations),
         _mostly_failing(columns),
         _unmapped_k(columns),
         _local_dates(columns),
         _unclear_cycle_time(columns, experiment),
     )
-    return [Doubt(doubt) for doubt in found if doubt] + _split_sequences(columns, annotations, options)
+    labels = sorted(columns.keys() - {*RESERVED, *annotations, *options.label, *options.pool})
+    advice = _split_sequences(columns, labels) + _split_dates(columns, labels)
+    return [Doubt(doubt) for doubt in found if doubt] + advice
 
 
 def _disagreement(table: SourceTable, setting: Column) -> str | None:
@@ -98,19 +107,32 @@ def _unclear_cycle_time(columns: dict[str, Column], experiment: Column) -> str |
     return None
 
 
-def _split_sequences(columns: dict[str, Column], annotations: list[str], options: ReadOptions) -> list[str]:
+def _split_sequences(columns: dict[str, Column], labels: list[str]) -> list[str]:
     """Say how to join the random sequences of benchmarking, where each has become an experiment."""
     if not np.any(columns.get("protocol", "") == "rb"):
         return []
     suggestions = []
-    for name in columns.keys() - {*RESERVED, *annotations, *options.label, *options.pool}:
+    for name in labels:
         if looks_like("sequence", name) and (count := len(set(columns[name]))) > 1:
             batches = "" if "batch" in columns else f", or {map_hint('batch', name)} to keep each as a batch"
             suggestions.append(
                 f"Each of the {count:,} values of {name} is an experiment of its own. To join them into one "
                 f"decay, pass {spell('pool', name)}{batches}."
             )
-    return sorted(suggestions)
+    return suggestions
+
+
+def _split_dates(columns: dict[str, Column], labels: list[str]) -> list[str]:
+    """Say how to get a trend, where each date has become an experiment."""
+    return [
+        f"Each of the {count:,} values of {name} is an experiment of its own. For one experiment with "
+        "a trend "
+        f"over time, pass {map_hint('time', name)}."
+        for name in labels
+        if "time" not in columns
+        and looks_like("date", name)
+        and (count := len(distinct(columns[name])[1])) > 1
+    ]
 
 
 def _overlapping_files(columns: dict[str, Column], setting: Column, annotations: list[str]) -> str | None:

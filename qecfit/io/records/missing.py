@@ -25,11 +25,12 @@ _NAMES = {
     "per other": r"(^|_)per_(?!shot|cent|(qec_|syndrome_)?(round|cycle))",
     "per shot": r"per_?shot|prob|frac",
     "stderr": r"std|stdev|(^|_)(se|sem|sd)(_|$)|sigma|uncert|err(or)?_?bar|standard_err"
-    r"|(rate|prob\w*|ler)_err",
+    r"|(rate|prob\w*|ler)_err|(^p_fail|^p_?l|logical_error|fidelity|survival|frac\w*)_err(or)?$",
     # Rates and counts of something other than logical failures.
     "other": r"phys|^p_err|noise|leak|detect|defect|syndrome_(rate|frac)|discard|accept|reject|readout|gate"
     r"|meas|sampl(e|ing)_rate|rep\w*_rate|(^|_)(ci|low|lower|high|upper|min|max)(_|$)",
     "sequence": r"seed|(^|_)(seq|sequence|circuit|randomi[sz]ation|sample|instance)(_(id|index|no|number))?$",
+    "date": r"(^|_)(date|datetime|day|night|week)(_(id|index|no|number))?$",
     "benchmark": r"(^|_)rb(_|$)|clifford|randomi[sz]ed_bench",
 }
 _QUBIT_GROUP = re.compile(r"[(\[] *\d+( *, *\d+)+ *[)\]]")

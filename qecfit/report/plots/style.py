@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from qecfit.core.estimate import Estimate
 from qecfit.report.plots.lettering import write
-from qecfit.report.plots.looks import GREY, Entry, Look, pauli_looks
+from qecfit.report.plots.looks import GREY, Entry, Look
 
 SIZE = (4.6, 3.3)
 RATE_LABEL = "error per cycle"
@@ -149,6 +149,3 @@ def spans_decades(estimates: Sequence[Estimate]) -> bool:
     """Say whether these positive figures need a logarithmic axis."""
     sizes = [size for e in estimates if (size := (e.value if e.low else None) or e.high or e.low)]
     return bool(sizes) and max(sizes) > 20 * min(sizes) > 0
-
-
-looks = pauli_looks

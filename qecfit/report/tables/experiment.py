@@ -16,6 +16,7 @@ from qecfit.report.tables.table import Cell, Column, Table
 PAULI = Column("Pauli", "text")
 RATE = Column("error per cycle")
 CHI = Column("chi", "fidelity")
+CHI_BESIDE_MODEL = (Column("predicted chi", "fidelity"), Column("measured chi", "fidelity"))
 ASSUMPTIONS = {"transient": "default", "worst-case": "worst case", "plain": "plain"}
 
 
@@ -253,9 +254,12 @@ def comparison_table(comparison: Comparison | None) -> Table:
         "Decays against the model",
         [
             *(PAULI, Column("predicted error per cycle"), Column("measured error per cycle")),
-            *(Column("rate ratio"), Column("predicted chi", "fidelity")),
-            *(Column("measured chi", "fidelity"), Column("predicted amplitude")),
-            Column("measured amplitude"),
+            *(
+                Column("rate ratio"),
+                *CHI_BESIDE_MODEL,
+                Column("predicted amplitude"),
+                Column("measured amplitude"),
+            ),
         ],
         (
             (

@@ -108,6 +108,6 @@ def _cell(column: Column, text: str) -> str:
         return escape(text)
     text = re.sub(r"e(-?\d+)", r"{\\times}10^{\1}", text)
     text = re.sub(r"(?<=\d),(?=\d)", "{,}", text)
-    for plain, typeset in (("±", r"\pm"), (" to ", r"\mbox{ to }"), (" [", r"\ ["), (" (", r"\ (")):
+    for plain, typeset in ((" to ", r"\mbox{ to }"), (" [", r"\ ["), (" (", r"\ (")):
         text = text.replace(plain, typeset)
     return f"${text}$"

@@ -1,3 +1,0 @@
-"""Moved to `qecfit.core.digits`."""
-
-from qecfit.core.digits import *  # noqa: F403
