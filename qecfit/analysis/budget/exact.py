@@ -6,18 +6,20 @@ from dataclasses import replace
 from qecfit.analysis.budget import wording
 from qecfit.analysis.budget.result import BudgetEntry, BudgetTotal, ErrorBudget, ranked
 from qecfit.core.estimate import Estimate
-from qecfit.paulis import pauli_strings
+from qecfit.paulis import RB, pauli_strings
 from qecfit.theory.circuits.sources import SourcedCircuit
 from qecfit.theory.exact.builder import TransferBuilder
+from qecfit.theory.exact.faults import FaultChannel
 from qecfit.theory.exact.spectrum import Chain, solve
 from qecfit.theory.model.model_file import ModelSource, as_model
 
 # The errors per cycle keep their full relative precision, so a step this small gives six digits.
 _STEP = 1e-6
+_GATES = "gate_noise"
 _PHENOMENOLOGICAL = {"PAULI_CHANNEL_1": "data_noise", "MPP": "measurement_noise"}
 
 
-def error_budget(model: ModelSource) -> ErrorBudget:
+def error_budget(model: ModelSource, *, rb: bool = False) -> ErrorBudget:
     """Find how a model's error per cycle responds to each of its noise sources.
 
     For the budget of stim circuits with a decoder, use ``analyze(data, model="circuits", budget=True)``.
@@ -28,6 +30,9 @@ def error_budget(model: ModelSource) -> ErrorBudget:
         A `NoiseModel` or the path of a model file. Its sources are ``data_noise`` and ``measurement_noise``,
         or the stim tags and else the roles of its circuit's noise. Noise in preparation and readout changes
         only the amplitude, so it has no part in the budget.
+    rb
+        Also give the budget of randomized benchmarking, under the key ``"rb"``. The noise of its logical
+        gates is the source ``gate_noise``.
 
     Returns
     -------
@@ -48,23 +53,34 @@ def error_budget(model: ModelSource) -> ErrorBudget:
     builder = TransferBuilder(model)
     if not builder.fits_exactly():
         raise wording.too_large(model.name)
-    channels = [one for one in builder.channels["cycle"] if one.probabilities.any()]
-    names = [one.tag or _PHENOMENOLOGICAL[one.name] for one in channels]
-    ends = {part: builder.build(part, faults) for part, faults in builder.channels.items() if part != "cycle"}
+    decays = [*pauli_strings(model.code.logical_qubits)[1:], *([RB] if rb else [])]
+    # For each part that sets a rate, its channels and their sources.
+    varied = {
+        part: [(one, _source(part, one)) for one in builder.channels[part] if one.probabilities.any()]
+        for part in (("cycle", "gates") if rb else ("cycle",))
+    }
+    fixed = {
+        part: builder.build(part, faults) for part, faults in builder.channels.items() if part not in varied
+    }
 
     def errors_per_cycle(source: str = "", factor: float = 1) -> dict[str, float]:
-        scaled = [
-            replace(one, probabilities=one.probabilities * factor) if name == source else one
-            for one, name in zip(channels, names, strict=True)
-        ]
-        transfer = builder.assemble(ends | {"cycle": builder.build("cycle", scaled)})
-        paulis = pauli_strings(model.code.logical_qubits)[1:]
-        deficits = {pauli: solve(Chain.of(transfer, pauli)).deficit for pauli in paulis}
-        return {pauli: math.nan if deficit is None else deficit / 2 for pauli, deficit in deficits.items()}
+        arrays = {
+            part: builder.build(
+                part,
+                [
+                    replace(one, probabilities=one.probabilities * factor) if name == source else one
+                    for one, name in channels
+                ],
+            )
+            for part, channels in varied.items()
+        }
+        transfer = builder.assemble(fixed | arrays)
+        deficits = {name: solve(Chain.of(transfer, name)).deficit for name in decays}
+        return {name: math.nan if deficit is None else deficit / 2 for name, deficit in deficits.items()}
 
     changed = {
         name: (errors_per_cycle(name, 1 - _STEP), errors_per_cycle(name, 0.5))
-        for name in dict.fromkeys(names)
+        for name in dict.fromkeys(name for channels in varied.values() for _, name in channels)
     }
     entries, totals = [], {}
     for pauli, error in errors_per_cycle().items():
@@ -82,8 +98,13 @@ def error_budget(model: ModelSource) -> ErrorBudget:
                 halving_gain=_exactly(1 - changed[name][1][pauli] / error),
             )
             for name, slope in slopes.items()
+            if pauli == RB or name != _GATES
         ]
     return ErrorBudget(entries=ranked(entries), totals=totals)
+
+
+def _source(part: str, channel: FaultChannel) -> str:
+    return _GATES if part == "gates" else channel.tag or _PHENOMENOLOGICAL[channel.name]
 
 
 def _exactly(value: float) -> Estimate:

@@ -26,10 +26,10 @@ _LARGEST_SPREAD = 3.0
 
 @dataclass(frozen=True, eq=False)
 class SimulatedPoint:
-    """One simulated circuit of a decay. Points of one `setting`, (prep, meas), share an amplitude."""
+    """One simulated circuit of a decay. Points of one `setting` share an amplitude."""
 
     cycles: int
-    setting: tuple[str, str]
+    setting: tuple[str, ...]
     response: FailureResponse
 
 

@@ -15,6 +15,7 @@ from qecfit.core.options import Options
 from qecfit.core.spelling import spell
 from qecfit.data.experiments import Experiment
 from qecfit.errors import OptionError
+from qecfit.paulis import RB
 from qecfit.theory.exact.spectrum import read_together
 
 if TYPE_CHECKING:
@@ -97,19 +98,21 @@ def predict(
     is_file = isinstance(model, str | os.PathLike) and os.fspath(model).lower().endswith(".toml")
     if not is_file and not isinstance(model, NoiseModel):
         raise budget_wording.needs_noise_model()
-    return Predictions(prepare_reference(model, options), budget=error_budget(model))
+    rb = any((experiment.records.protocol == "rb").any() for experiment in experiments)
+    return Predictions(prepare_reference(model, options), budget=error_budget(model, rb=rb))
 
 
 def _beside_data(budget: ErrorBudget, result: ExperimentResult) -> ErrorBudget:
     """Keep the Paulis that were measured, and add the part of each one's rate that the model lacks."""
     qubits = result.logical_qubits
     measured = {
-        p for name in result.decays for p in (name, *(read_together(name, qubits) if len(name) == 1 else ()))
+        p for name in result.fits for p in (name, *(read_together(name, qubits) if len(name) == 1 else ()))
     }
-    compared = result.comparison.paulis if result.comparison else {}
+    comparison = result.comparison
+    compared = comparison.paulis | ({RB: comparison.rb} if comparison.rb else {}) if comparison else {}
     totals = {}
     for pauli, total in budget.totals.items():
-        if pauli in measured or not measured:
+        if pauli in measured or (not measured and pauli != RB):
             ratio = compared[pauli].rate_ratio if pauli in compared else Estimate()
             unexplained = ratio.map(lambda times: 1 - 1 / times if times > 0 else float("nan"))
             totals[pauli] = replace(total, unexplained=unexplained)

@@ -27,8 +27,8 @@ class CircuitSimulation(Serialized):
     Examples
     --------
     >>> run = CircuitSimulation(decoder="pymatching", circuits=2, shots=200_000, relative_error=0.32)
-    >>> print(run)
-    Simulated 200,000 shots of 2 circuits with pymatching, until their error was 0.32 of the data's.
+    >>> print(run)  # doctest: +ELLIPSIS
+    Simulated 200,000 shots of 2 circuits with pymatching, until their shot noise was 0.32 times...
     """
 
     decoder: str

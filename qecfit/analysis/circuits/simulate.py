@@ -26,6 +26,7 @@ from qecfit.core.options import Options
 from qecfit.core.parallel import map_in_order
 from qecfit.data.experiments import Experiment, Records
 from qecfit.inference.decay.selection import series_of
+from qecfit.paulis import RB
 from qecfit.syndromes.decoding import Decoder
 from qecfit.theory.circuits.tasks import SimulationTask, TaskResult, run_task, work_per_shot
 
@@ -160,14 +161,18 @@ def _budget(plan: SimulationPlan, results: list[TaskResult], options: Options) -
     responses = [response for result in results for response in result.responses]
     entries, totals = [], {}
     for pauli, series in series_of(replace(plan.experiment, records=records)).items():
+        memory = (records.pauli == pauli) & (records.protocol == "memory")
         points = [
-            SimulatedPoint(int(records.cycles[row]), (records.prep[row], records.meas[row]), responses[row])
-            for row in np.flatnonzero((records.pauli == pauli) & (records.protocol == "memory"))
+            SimulatedPoint(
+                int(records.cycles[row]),
+                (records.pauli[row], records.prep[row], records.meas[row]),
+                responses[row],
+            )
+            for row in np.flatnonzero(records.protocol == "rb" if pauli == RB else memory)
         ]
-        if points:
-            # A matching decoder's time boundary lasts about as many cycles as the distance.
-            own, totals[pauli] = sampled_budget(pauli, points, series.outcome, options, series.distance or 2)
-            entries += own
+        # A matching decoder's time boundary lasts about as many cycles as the distance.
+        own, totals[pauli] = sampled_budget(pauli, points, series.outcome, options, series.distance or 2)
+        entries += own
     return ErrorBudget(entries=ranked(entries), totals=totals)
 
 

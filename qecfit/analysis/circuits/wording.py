@@ -20,11 +20,11 @@ def describe_simulation(run: CircuitSimulation) -> str:
     """Say how much was simulated, and why no more."""
     circuits = "1 circuit" if run.circuits == 1 else f"{run.circuits} circuits"
     done = f"Simulated {run.shots:,} shots of {circuits} with {run.decoder}"
-    error = f"{run.relative_error:.2g} of the data's"
+    error = f"{run.relative_error:.2f} times the data's"
     return {
-        "precision": f"{done}, until their error was {error}.",
-        "limit": f"{done}, until the limit on work. Their error is {error}.",
-        "request": f"{done}, as asked. Their error is {error}.",
+        "precision": f"{done}, until their shot noise was {error}.",
+        "limit": f"{done}, until the limit on work. Their shot noise is {error}.",
+        "request": f"{done}, as asked. Their shot noise is {error}.",
     }[run.stopped_by]
 
 

@@ -60,3 +60,15 @@ def test_a_budget_needs_noise_sources(model):
     data = qecfit.from_arrays(cycles=[1, 2], shots=100, errors=[1, 2], pauli="Z")
     with pytest.raises(qecfit.OptionError, match=r"needs a model with noise sources\. Give model='circuits'"):
         qecfit.analyze(data, model=model, budget=True)
+
+
+def test_benchmarking_has_its_own_budget_with_the_gates():
+    def with_gates(p):
+        return qecfit.NoiseModel(code="five-qubit", data_noise=(0.003,) * 3, gate_noise=(p,) * 3)
+
+    data = qecfit.simulate(with_gates(0.002), cycles=[1, 5, 10, 20], shots=2000, protocol="rb")
+    budget = qecfit.analyze(data, model=with_gates(0.002), budget=True, method="ml").experiments[0].budget
+    assert [(one.pauli, one.source) for one in budget] == [("rb", "data_noise"), ("rb", "gate_noise")]
+    half, whole = (qecfit.derive(with_gates(p)).rb.error_per_cycle for p in (0.001, 0.002))
+    assert budget[1].halving_gain.value == pytest.approx(1 - half / whole)
+    assert budget.totals["rb"].unexplained.holds(0)

@@ -76,3 +76,11 @@ def test_a_budget_survives_a_results_file(tmp_path):
     qecfit.save_results(analysis, tmp_path / "r.h5")
     (stored,), (result,) = qecfit.load_results(tmp_path / "r.h5").experiments, analysis.experiments
     assert (stored.budget, stored.simulation) == (result.budget, result.simulation)
+
+
+def test_benchmarking_circuits_get_a_budget():
+    data = qecfit.from_arrays(cycles=[2, 8], shots=2000, errors=[160, 320], pauli="Z", protocol="rb")
+    data["packed_circuit"] = "record", [Circuit("m", majority(k), "pymatching").to_text() for k in (2, 8)]
+    budget = qecfit.analyze(data, model="circuits", budget=True, method="ml").experiments[0].budget
+    assert (budget[0].pauli, budget[0].source) == ("rb", "a")
+    assert budget.totals["rb"].error_per_cycle.value == pytest.approx(error_per_cycle(), rel=0.1)

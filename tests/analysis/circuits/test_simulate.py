@@ -41,7 +41,7 @@ def test_a_true_model_is_consistent_and_says_why_it_stopped(lab):
     assert (result.comparison.model, result.comparison.verdict) == ("circuits", "consistent")
     assert result.simulation.stopped_by == "precision"
     assert result.simulation.relative_error < 1 / 3
-    assert "until their error was 0.32 of the data's" in str(result.simulation)
+    assert "until their shot noise was 0.32 times the data's" in str(result.simulation)
     assert "budget" not in result.to_dict()
 
 
