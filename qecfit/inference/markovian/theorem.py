@@ -18,7 +18,7 @@ from qecfit.inference.markovian.assumptions import Assumption, judge_assumptions
 # Above this, G = G' sqrt(2^k) is beyond the range of a float.
 _MOST_QUBITS = 1900
 # A flip that the next cycle undoes counts in q_P but not in the decay. Near 1/64, the error per cycle of
-# exact models lies up to 13% under q_P; docs/benchmarks/markovian.md has the models.
+# exact models lies up to 14% under q_P; docs/benchmarks/markovian.md has the models.
 DECAY_SHORTFALL = 0.15
 
 
