@@ -56,7 +56,7 @@ def test_the_curves_match_the_error_model():
     theory = derive(replace(MODEL, prep_noise=(0, 0, 0), readout_noise=(0, 0, 0)))
     for pauli, flipped in (("X", left >> 1 & 1), ("Y", (left >> 1 ^ left) & 1), ("Z", left & 1)):
         expected = [flipped @ np.linalg.matrix_power(step, cycles)[:, 0] for cycles in (1, 2, 5, 50)]
-        assert theory.failure_probability(pauli, [1, 2, 5, 50]) == pytest.approx(expected, rel=1e-11)
+        assert theory.failure_probability(pauli, [1, 2, 5, 50]) == pytest.approx(expected, rel=1e-11, abs=0)
 
 
 def test_the_flags_remove_a_third_of_the_errors_in_z():

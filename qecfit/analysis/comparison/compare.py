@@ -1,6 +1,7 @@
 """Holding an experiment against a model: predicted beside measured figures, and a calibrated verdict."""
 
 from collections import Counter
+from dataclasses import replace
 from statistics import NormalDist
 from typing import TYPE_CHECKING
 
@@ -11,7 +12,13 @@ from qecfit.analysis.comparison.reference import Reference
 from qecfit.analysis.comparison.result import Comparison, Pair, PauliComparison
 from qecfit.analysis.comparison.target import Key, Target
 from qecfit.analysis.comparison.verdict import judge
-from qecfit.analysis.comparison.wording import coverage_notices, mismatch_notices, summary, verdict_notices
+from qecfit.analysis.comparison.wording import (
+    coverage_notices,
+    mismatch_notices,
+    not_compared,
+    summary,
+    verdict_notices,
+)
 from qecfit.core.estimate import Estimate
 from qecfit.core.options import Options
 from qecfit.core.spelling import spell
@@ -19,6 +26,7 @@ from qecfit.data.experiments import Experiment, describe_labels
 from qecfit.errors import ModelError
 from qecfit.inference.channel.estimation import estimate_single_cycle
 from qecfit.inference.channel.result import SingleCycle
+from qecfit.inference.decay.curve import Curve
 from qecfit.inference.decay.fitting import fit_series
 from qecfit.inference.decay.result import DecayFit, error_from_rate
 from qecfit.inference.decay.selection import in_window, series_by_pauli, series_of
@@ -52,7 +60,12 @@ def compare(
     Returns
     -------
     Comparison or None
-        None where the model predicts nothing that was measured, as when no simulated experiment matches.
+        None where there is nothing to compare, as when no simulated experiment matches.
+
+    Raises
+    ------
+    ModelError
+        If the model does not suit the experiment, or predicts none of what was measured.
     """
     theory, simulated = reference.theory, reference.match(experiment)
     if (source := theory or simulated) is None:
@@ -79,6 +92,9 @@ def compare(
             )
         if target:
             targets[name, single] = target
+    left_out = [key for key in measured if key not in targets]
+    if left_out and not targets:
+        raise ModelError(not_compared(reference, left_out))
     if (
         not targets
         or not (verdict := judge(list(targets.values()), options, shared_shots(experiment))).p_values
@@ -108,6 +124,10 @@ def compare(
         )
         for name, _ in keys
     }
+    if options.amplitude is not None:
+        for name in beside.keys() & {name for name, single in keys if not single}:
+            fixed = _with_fixed_amplitude(targets[name, False], counts.get((name, False)), options)
+            beside[name] = replace(beside[name], error_per_cycle=Pair(fixed, fits[name].error_per_cycle))
     cause = verdict.cause(1 - options.confidence)
     return Comparison(
         model=reference.name,
@@ -128,7 +148,7 @@ def compare(
                 simulated.decoding if simulated else "per-cycle",
                 bool(simulated and simulated.records.discards.any()),
             ),
-            *coverage_notices(reference, targets, [key for key in measured if key not in targets]),
+            *coverage_notices(reference, targets, left_out),
         ),
     )
 
@@ -191,6 +211,18 @@ def _channel_of_counts(simulated: Experiment, options: Options) -> tuple[dict[st
         fits = dict(zip(series, fit_series(list(series.values()), options), strict=True))
         channel = estimate_single_cycle(simulated, fits, options)
     return (channel.eigenvalues, channel.f1) if channel else ({}, Estimate())
+
+
+def _with_fixed_amplitude(target: Target, simulated: Series | None, options: Options) -> Estimate:
+    """Fit the prediction as the data was fitted, so that its rate too includes preparation and readout."""
+    series, plain = target.series, replace(options, method="ml")
+    if simulated is not None:
+        return fit_series([simulated], plain)[0].error_per_cycle
+    assert target.offset is not None and target.rate is not None
+    curve = Curve(series.outcome, series.exposure, target.rate.best, target.offset)
+    expected = replace(series, errors=series.shots * np.maximum(curve.probability, 0), batch_counts=None)
+    value = fit_series([expected], plain)[0].error_per_cycle.value
+    return Estimate(value, value, value)
 
 
 def _beside(

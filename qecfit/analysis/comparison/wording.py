@@ -76,15 +76,22 @@ def verdict_notices(cause: str | None, verdict: Verdict) -> list[Notice]:
     return notices
 
 
+def not_compared(reference: Reference, left_out: list[Key]) -> str:
+    """Say why the model predicts nothing of these series."""
+    reason = "has no such counts. Simulate the same bases and protocols"
+    if reference.theory:
+        reason = (
+            "lacks syndrome marginal independence, so it has no single-cycle channel. Compare memory data, "
+            "or set randomize_syndrome = true if the experiment did that"
+        )
+    return f"The model is not compared with {', '.join(map(_describe, left_out))}: it {reason}."
+
+
 def coverage_notices(reference: Reference, targets: dict[Key, Target], left_out: list[Key]) -> list[Notice]:
     """Say what was measured that the model does not predict."""
     theory, notices = reference.theory, []
     if left_out:
-        reason = (
-            "has no Lambda_1, for want of syndrome marginal independence" if theory else "has no such counts"
-        )
-        message = f"The model is not compared with {', '.join(map(_describe, left_out))}: it {reason}."
-        notices.append(Notice("not-compared", message))
+        notices.append(Notice("not-compared", not_compared(reference, left_out)))
     if unknown := [
         (key[0], *names)
         for key, target in targets.items()

@@ -16,9 +16,6 @@ def theory_tables(theory: TheoryResult) -> list[Table]:
         decay = decays[pauli]
         return [with_error(getattr(decay, name), decay.standard_errors.get(name)) for name in names]
 
-    def brief(heading: str, style: str = "number") -> Column:
-        return Column(heading, style, brief=True)
-
     def curve(pauli: str) -> list[Cell]:
         scale = asymptote(pauli, theory.logical_qubits)
         errors = theory.curve_errors[pauli] * scale if theory.samples else [0.0] * len(theory.cycles)
@@ -30,7 +27,7 @@ def theory_tables(theory: TheoryResult) -> list[Table]:
     tables = [
         Table.of(
             "Decays",
-            [PAULI, brief(RATE.heading), brief("chi", "fidelity"), brief("C_prep"), brief("C_meas")],
+            [PAULI, Column(RATE.heading), Column("chi", "fidelity"), Column("C_prep"), Column("C_meas")],
             ((pauli, *figures(pauli, "error_per_cycle", "chi", "c_prep", "c_meas")) for pauli in decays),
         ),
         Table.of(
@@ -39,7 +36,7 @@ def theory_tables(theory: TheoryResult) -> list[Table]:
                 PAULI,
                 Column("prep", "text"),
                 Column("meas", "text"),
-                *map(brief, ("amplitude", "C_prep", "C_meas")),
+                *map(Column, ("amplitude", "C_prep", "C_meas")),
             ],
             (
                 (
@@ -54,7 +51,7 @@ def theory_tables(theory: TheoryResult) -> list[Table]:
         ),
         Table.of(
             "Single-cycle channel",
-            [PAULI, Column("probability per cycle"), brief("eigenvalue", "fidelity")],
+            [PAULI, Column("probability per cycle"), Column("eigenvalue", "fidelity")],
             (
                 (p, theory.probabilities[p], *figures(p, "lambda1"))
                 for p in theory.paulis
@@ -80,13 +77,13 @@ def theory_tables(theory: TheoryResult) -> list[Table]:
         # The longer of the two lists runs down the page.
         Table.of(
             "Failure probability per shot",
-            [Column("cycles"), *map(brief, curves)],
+            [Column("cycles"), *map(Column, curves)],
             zip(theory.cycles, *curves.values(), strict=True),
         )
         if len(curves) <= len(theory.cycles)
         else Table.of(
             "Failure probability per shot",
-            [PAULI, *(brief(f"K = {count}") for count in theory.cycles)],
+            [PAULI, *(Column(f"K = {count}") for count in theory.cycles)],
             ((pauli, *cells) for pauli, cells in curves.items()),
         ),
     ]

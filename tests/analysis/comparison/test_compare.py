@@ -172,6 +172,22 @@ def test_scatter_is_not_blamed_on_a_perfect_preparation(rng):
     assert causes.count("preparation-or-readout") <= 1
 
 
+@pytest.mark.parametrize("cycles", [(4,), (1, 2, 4, 8)])
+def test_a_fixed_amplitude_applies_to_the_prediction_too(rng, cycles):
+    theory = derive(FIVE)
+    data, counts = (draw(theory, rng, bases="Z", cycles=cycles, shots=10**7) for _ in range(2))
+    for model in (theory, Reference("counts", experiments=(counts,))):
+        pair = compared(data, model, Options(method="ml", amplitude=1)).paulis["Z"].error_per_cycle
+        assert pair.predicted.value == pytest.approx(pair.measured.value, rel=0.01)
+        assert pair.predicted.value > 1.3 * theory.paulis["Z"].error_per_cycle
+
+
+def test_a_model_without_a_single_cycle_channel_says_so():
+    model = replace(REPETITION, rounds=2)
+    with pytest.raises(ModelError, match="Z in a single cycle: it lacks syndrome marginal independence"):
+        compared(simulate(model, cycles=[0, 1], shots=1000, protocol="single-cycle", bases="Z"), model)
+
+
 def test_one_cycle_count_cannot_name_the_cause(rng):
     result = compared(draw(derive(FIVE), rng, cycles=[20], rate=1.1), FIVE)
     assert (result.verdict, result.cause, result.rate_p_value) == ("inconsistent", "unresolved", None)
