@@ -21,9 +21,7 @@ _TIME_UNITS = (
 )
 
 
-def format_estimate(
-    estimate: "Estimate", *, brief: bool = False, spec: str = "", at_most_one: bool = False
-) -> str:
+def format_estimate(estimate: "Estimate", *, spec: str = "", at_most_one: bool = False) -> str:
     """Write a value with its interval, a limit, or a range. Limits and ranges are rounded outwards.
 
     Parameters

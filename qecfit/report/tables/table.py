@@ -22,13 +22,10 @@ class Column:
     style
         ``"text"``; ``"label"``, for users' own text; ``"number"``; ``"fidelity"``, which is at most 1;
         ``"duration"``, in seconds; or ``"p-value"``.
-    brief
-        Whether a symmetric interval may be shortened to a plus-minus.
     """
 
     heading: str
     style: str = "number"
-    brief: bool = False
 
     @property
     def numeric(self) -> bool:

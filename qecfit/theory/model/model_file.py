@@ -118,8 +118,10 @@ def _read(path: Path) -> str:
     except OSError as error:
         raise ModelError(f"{path} cannot be read ({error.strerror}). Check its permissions.") from None
     except DataError as error:
-        cause = str(error).split(". ")[0]
-        raise ModelError(f"{cause}. Save the model, and any circuit, as plain UTF-8 text.") from None
+        raise ModelError(
+            f"{path} is not plain text of at most {MAX_FILE_BYTES:,} bytes. Save the model, and any "
+            "circuit, as plain UTF-8 text."
+        ) from error
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
 
 
