@@ -22,6 +22,8 @@ from qecfit.inference.joint.shared_scatter import estimate_shared_scatter
 
 # Dropping a sound reference moves f1 by far more than its error, so it must almost never happen by chance.
 _REJECT_REFERENCE = 1e-7
+# The warnings of a basis that was measured and shows no decay to fit.
+NO_SIGNAL = ("not-a-decay", "saturated")
 
 
 def estimate_single_cycle(
@@ -56,6 +58,8 @@ def estimate_single_cycle(
             notices += wording.mismatches(comparison)
     elif fitted is not None:
         estimate = _describe(fitted, "decay", qubits, tail, wording.FIRST_ORDER)
+        if lost := [p for p, fit in decays.items() if any(w.code in NO_SIGNAL for w in fit.warnings)]:
+            estimate = _without_floor(estimate, lost)
         if (single & (records.cycles == 0)).any():
             notices.append(Notice("single-cycle-unused", wording.REFERENCES_ALONE))
     else:
@@ -115,6 +119,31 @@ def _from_records(records: Records, qubits: int, tail: float) -> tuple[SingleCyc
     tested = raw if notices else estimate
     notices += wording.warn_of("single-cycle-states-differ", state_dependent_paulis(cycle, reference))
     return replace(estimate, raw=raw, warnings=(*tested.warnings, *notices)), flips
+
+
+def _without_floor(estimate: SingleCycle, lost: list[str]) -> SingleCycle:
+    """Drop the upper limits that the other bases put on the errors, since the `lost` ones may belie them."""
+
+    def opened(limits: Estimate) -> Estimate:
+        return Estimate(None, limits.low, 1)
+
+    infidelity = opened(estimate.infidelity)
+    return replace(
+        estimate,
+        infidelity=infidelity,
+        flip_probabilities={
+            pauli: flip if pauli in estimate.measured else opened(flip)
+            for pauli, flip in estimate.flip_probabilities.items()
+        },
+        probabilities={
+            pauli: Estimate(None, 0, 1) if pauli.strip("I") else complement(infidelity)
+            for pauli in estimate.probabilities
+        },
+        bias=Estimate(),
+        assumed=None,
+        missing_bases=(),
+        advice=wording.NO_SIGNAL.format(wording.listed(lost)),
+    )
 
 
 def _states_compared(records: Records) -> bool | None:

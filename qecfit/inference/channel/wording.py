@@ -38,6 +38,10 @@ TOO_MANY_CYCLES = (
     "{} single-cycle record(s) with more than one cycle were left out. That protocol takes "
     "cycles = 1, and cycles = 0 for references. Give longer runs the protocol memory."
 )
+NO_SIGNAL = (
+    "No decay is left to fit in {}, so f1 has no lower limit. Check its preparation and readout, or measure "
+    "it at fewer cycles."
+)
 REFERENCES_ALONE = "The single-cycle references were left out: no single-cycle record has cycles = 1."
 _OF_PAULIS = {
     "reference-missing": "Preparation and readout errors remain in {}: the cycles = 0 reference is "

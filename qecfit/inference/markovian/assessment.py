@@ -7,6 +7,7 @@ from typing import NamedTuple
 from qecfit.core.estimate import Notice
 from qecfit.core.options import Options
 from qecfit.data.experiments import Experiment, Label
+from qecfit.inference.channel.estimation import NO_SIGNAL
 from qecfit.inference.channel.result import SingleCycle
 from qecfit.inference.checks import Check, run_checks
 from qecfit.inference.checks.combined import CombinedShape, combine_decays
@@ -107,9 +108,8 @@ def _weigh(
     slow = "slow-transient" in seen or bool(shape and shape.slow)
     boundary = slow and bool(shape and shape.distance)
     # What stands against Theorem 1 without ruling the model out.
-    doubts = (
-        [code for code in ("not-a-decay", *_RULE_OUT) if code in seen] + excused + ["slow-transient"] * slow
-    )
+    doubts = [code for code in (*NO_SIGNAL, *_RULE_OUT, "poor-fit") if code in seen]
+    doubts += excused + ["slow-transient"] * slow + ["not-converged"] * ("not-converged" in seen)
 
     if violations:
         may_be_boundary = experiment.decoding == "unknown" and bool(shape and not shape.distance and decays)

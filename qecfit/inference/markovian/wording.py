@@ -22,6 +22,10 @@ _DOUBTS = {
     "no-decays": "There are no decays. Measure a memory experiment at eight or more cycle counts.",
     "block": "The counts of 'some qubit failed' bend, as they also do if qubits fail together. Count each "
     "qubit's errors apart.",
+    "saturated": "Some counts are as good as random throughout. Check their preparation and readout, or "
+    "measure at fewer cycles.",
+    "poor-fit": "The points miss the fitted curve. Look at the residuals, and drop any assumed amplitude.",
+    "not-converged": "The fit did not converge. Repeat it with another method.",
     "not-a-decay": "Some counts are not a decay at all. Check what they count.",
     "slow-transient": "The fit needs a slow transient, but that is too unsure to rule out one exponential. "
     "Take more shots in the first 15 cycles.",
@@ -56,6 +60,9 @@ _VIOLATIONS = {
 _OTHER_OBSTACLES = {
     "history": "Theorem 1 does not cover this decoder, which uses earlier cycles",
     "not-a-decay": "some counts are not a decay",
+    "saturated": "some counts are as good as random throughout",
+    "poor-fit": "the points miss the fitted curve",
+    "not-converged": "the fit did not converge",
 }
 
 UNKNOWN = {

@@ -140,6 +140,23 @@ def test_a_shifted_asymptote_and_post_selection_void_the_bound():
         assert_no_bound(result)
 
 
+def test_a_basis_that_is_random_throughout_leaves_f1_open():
+    errors = np.rint(1e5 * probability(ODD, 0.002)).tolist()
+    paulis = np.repeat(list("XZY"), 13)
+    result = analysed(cycles=ODD * 3, shots=10**5, errors=errors * 2 + [50_000] * 13, pauli=paulis)
+    assert (result.markovian.verdict, result.theorem.verdict) == ("untested", "undecided")
+    assert (result.f1.low, result.single_cycle.assumed, result.single_cycle.missing_bases) == (0, None, ())
+    assert_no_bound(result)
+
+
+def test_a_poor_fit_is_not_called_consistent():
+    data = Memory(ODD, errors=(0.003,)).dataset(1)
+    [result] = qecfit.analyze(data, amplitude=0.8).experiments
+    assert "poor-fit" in codes(result)
+    assert result.markovian.verdict == "untested"
+    assert_no_bound(result)
+
+
 def test_a_block_whose_qubits_fail_together_is_not_called_violated():
     result = analysed(
         cycles=LONG, shots=10**5, errors=np.rint(1e5 * probability(LONG, 0.003)), logical_qubits=4
