@@ -39,8 +39,12 @@ def raise_alarms(
     return tuple(revised.get(result, result) for result in results), tuple(notices)
 
 
-def _excess(run: TrendRun) -> float:
-    return (run.error_per_cycle.value or 0) / (run.expected or 1) - 1
+def _excess(trend: Trend, run: TrendRun) -> float:
+    """Return by what share a run exceeds the line or, without one, the most that the other runs allow."""
+    usual = run.expected or max(one.error_per_cycle.high or 1 for one in trend.runs if not one.outlying)
+    ratio = (run.error_per_cycle.value or run.error_per_cycle.low or 0) / usual
+    # Without a line, only a run that is over twice as bad as the rest is outlying.
+    return (ratio if run.expected else max(ratio, 2)) - 1
 
 
 def _of_trend(trend: Trend, already_said: set[str]) -> list[Notice]:
@@ -49,9 +53,9 @@ def _of_trend(trend: Trend, already_said: set[str]) -> list[Notice]:
         notices.append(
             wording.drift(trend.pauli, trend.variable, trend.runs[0].name, last.name, trend.change)
         )
-    if runs := {run.name: _excess(run) for run in trend.outliers if run.name not in already_said}:
+    if runs := {run.name: _excess(trend, run) for run in trend.outliers if run.name not in already_said}:
         notices.append(wording.outlying_runs(trend.pauli, trend.variable, runs))
-    if last.outlying and _excess(last) > 0 and last.name not in already_said:
+    if last.outlying and _excess(trend, last) > 0 and last.name not in already_said:
         notices.append(wording.latest_run_bad(f"{trend.pauli}: ", last.name))
     return notices
 
@@ -60,10 +64,10 @@ def _bad_nights(device: Sequence[Sequence[Trend]], labels: dict[str, Label]) -> 
     """Find the batches that lie high in several experiments, and in at least half of the decays."""
     high, held = defaultdict(list), defaultdict[str, int](int)
     for number, trends in enumerate(device):
-        for run in (run for trend in trends for run in trend.runs):
+        for trend, run in [(one, run) for one in trends for run in one.runs]:
             held[run.name] += 1
-            if run.outlying and _excess(run) > 0:
-                high[run.name].append((number, _excess(run)))
+            if run.outlying and _excess(trend, run) > 0:
+                high[run.name].append((number, _excess(trend, run)))
     latest = {trend.runs[-1].name for trends in device for trend in trends}
     names, notices = set(), []
     for name, found in high.items():
@@ -103,7 +107,8 @@ def _without_repeats(
     result: ExperimentResult, trends: Sequence[Trend], bad_cycles: set[int], calm: bool
 ) -> tuple[Notice, ...]:
     """Drop the warnings of a kind if everything that raised them is said elsewhere."""
-    drifting = {trend.pauli for trend in trends if trend.drifts}
+    # The checks take an outlying night for a stretch of drift.
+    drifting = {trend.pauli for trend in trends if trend.drifts or trend.outliers}
     nights = {(trend.pauli, run.name) for trend in trends for run in trend.outliers}
     said: dict[str, Callable[[Check], bool]] = {
         "drift": lambda check: check.pauli in drifting,

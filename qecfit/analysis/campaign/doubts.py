@@ -4,14 +4,19 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from qecfit.analysis.campaign import wording
 from qecfit.analysis.campaign.means import Mean
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.core.estimate import Notice
 from qecfit.core.options import Options
-from qecfit.inference.decay.result import DecayFit
+from qecfit.inference.decay.curve import Curve
+from qecfit.inference.decay.result import DecayFit, rate_from_error
 from qecfit.inference.joint.shared_scatter import SharedScatter
 
+# Beyond what patches and bases differ by: a factor below the line, and a rise of 1 - lambda above it.
+_FAR_BELOW, _FAR_ABOVE = 5.0, 0.4
 _DOUBTFUL = {"not-converged", "poor-fit", "prior-dependent", "dropped-points", "short-sweep"}
 
 
@@ -43,3 +48,12 @@ def inherited_warnings(
     if missing := len(fits) - sum(len(mean.fits) for mean in means):
         warnings.append(wording.decays_left_out(missing, len(fits)))
     return tuple(warnings)
+
+
+def contradicts_line(fit: DecayFit, on_line: float) -> bool:
+    """Say whether a decay with no rate, or only an upper limit, rules out the line's error per cycle."""
+    rate, series = fit.error_per_cycle, fit.series
+    if fit.determined:
+        return rate.low == 0 and (rate.high or 1) < on_line / _FAR_BELOW
+    expected = Curve(series.outcome, series.cycles, rate_from_error(min(on_line, 0.49))).deficit
+    return bool(np.any(series.deficit - 3 * series.shot_noise > expected + _FAR_ABOVE))

@@ -64,6 +64,25 @@ def group_by_device(
     return [({name: one.labels[name] for name in varying}, one.experiments) for one in settings]
 
 
+def labels_to_match(top: Sequence[ExperimentResult], bottom: Sequence[ExperimentResult]) -> list[str]:
+    """Return the labels that vary within a side of a ratio, and in which the sides must be alike."""
+
+    def values(name: str) -> tuple[set[Label], set[Label]]:
+        return {e.labels.get(name) for e in top}, {e.labels.get(name) for e in bottom}
+
+    places = group_by_setting([*top, *bottom])[0].averaged_over
+    same_codes = bool(set.intersection(*values("distance")))
+    names = []
+    for name in top[0].labels:
+        above, below = values(name)
+        if len(above) > 1 or len(below) > 1:
+            # Values that the sides do not share may be mere names, unless they are physical.
+            needed = name == "distance" or _is_physical(name, above | below)
+            if needed or (above & below and (same_codes or name not in places)):
+                names.append(name)
+    return names
+
+
 def distance_of(result: ExperimentResult) -> float:
     """Return the code distance, or 0 where the label is missing or no positive number."""
     value = result.labels.get("distance")

@@ -205,7 +205,7 @@ def _parts(group: Decays, options: Options) -> list[_Part]:
     alike: dict[Hashable, list[_Part]] = defaultdict(list)
     for number, fits in enumerate(group):
         for pauli, fit in fits.items():
-            if fit.determined or _too_few_failures(fit, options):
+            if counts_in_a_mean(fit, options):
                 key = pauli, fit.series.outcome, np.unique(fit.series.cycles).tobytes()
                 alike[key].append(_Part(fit, (fit,), frozenset([pauli]), number))
     parts: list[_Part] = []
@@ -251,8 +251,9 @@ def _resolved(fit: DecayFit) -> bool:
     return rate.value is not None and (rate.low or 0) > rate.value / 2
 
 
-def _too_few_failures(fit: DecayFit, options: Options) -> bool:
-    """Say whether a decay has no rate only for want of failures. Leaving it out would raise the mean."""
+def counts_in_a_mean(fit: DecayFit, options: Options) -> bool:
+    """Say whether a decay has a rate, or lacks it only for want of failures: leaving that out would bias."""
     series = fit.series
     sweeps = len(series) > (len(series.settings) if options.amplitude is None else 0)
-    return sweeps and series.deficit.max() < _RARE and all(one.code != "not-a-decay" for one in fit.warnings)
+    rare = sweeps and series.deficit.max() < _RARE
+    return fit.determined or (rare and all(one.code != "not-a-decay" for one in fit.warnings))

@@ -1,13 +1,14 @@
 """The one entry point: everything that follows from a dataset's experiments together."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from qecfit.analysis.campaign import wording
 from qecfit.analysis.campaign.alarms import raise_alarms
-from qecfit.analysis.campaign.doubts import inherited_warnings, shared_shots_warning
+from qecfit.analysis.campaign.doubts import contradicts_line, inherited_warnings, shared_shots_warning
 from qecfit.analysis.campaign.grouping import Setting, distance_of, group_by_setting
-from qecfit.analysis.campaign.means import joint_means
+from qecfit.analysis.campaign.means import Decays, Mean, joint_means
 from qecfit.analysis.campaign.suppression import DistanceMean, Suppression, distance_means, with_factor
 from qecfit.analysis.campaign.sweep import Crossing, Sweep, check_sweep, collect_sweeps, find_crossings
 from qecfit.analysis.campaign.trend import Trend, trends_of
@@ -104,8 +105,30 @@ def _summarize_setting(
         shared_scatter=scatter.shared if scatter and scatter.evident else Estimate(),
         warnings=warnings,
     )
-    fit = with_factor(bare, means, options)
+    fit = _heed_left_out(with_factor(bare, means, options), decays, means)
     return (*(row for row in rows if not row.distance), *fit.means), fit
+
+
+def _heed_left_out(
+    fit: Suppression, decays: Mapping[float, Decays], means: Mapping[float, Mean]
+) -> Suppression:
+    """Withdraw the extrapolation if a distance or a patch that the line leaves out contradicts it."""
+    if not (fit.on_a_line and fit.intercept and fit.factor.value):
+        return fit
+    against = []
+    for distance, group in decays.items():
+        on_line = math.exp(min(math.log(fit.intercept) - distance / 2 * math.log(fit.factor.value), 0))
+        own, mean = [one for fits in group for one in fits.values()], means.get(distance)
+        left_out = [one for one in own if not (mean and mean.resolved and one in mean.fits)]
+        # One basis may lie far below the mean of all, so upper limits count only together.
+        found = [contradicts_line(one, on_line) for one in left_out]
+        if any(hit and (all(found) or not one.determined) for one, hit in zip(left_out, found, strict=True)):
+            against.append(distance)
+    if not against:
+        return fit
+    return replace(
+        fit, distance_needed=Estimate(), warnings=(*fit.warnings, wording.line_contradicted(against))
+    )
 
 
 def _why_no_suppression(settings: Sequence[Setting]) -> list[Notice]:

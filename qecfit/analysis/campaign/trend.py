@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.special import ndtr, softmax
 
 from qecfit.analysis.experiment_result import ExperimentResult
@@ -151,16 +152,19 @@ def _fit_trend(labels: dict[str, Label], pauli: str, fit: DecayFit, options: Opt
     values = [getattr(batch, variable) for batch in batches]
     axis, position = _positions(values)
     rate = np.array([batch.error_per_cycle.value or 0 for batch in batches])
-    error = np.array([batch.relative_error or math.inf for batch in batches])
-    usable = np.flatnonzero((rate > 0) & (error < _LARGEST_ERROR))
-    expected, outlying, found = np.full(len(batches), None), [], {}
+    # Shot noise alone: the fit's scatter of runs is inflated by the very outliers that are sought.
+    error = np.array([getattr(batch, "shot_error", batch.relative_error) or math.inf for batch in batches])
+    resolved = (rate > 0) & (error < _LARGEST_ERROR)
     # Within a single sweep, a change over time looks like a transient. The model checks deal with that.
     repeats = sum(batch.points for batch in batches) >= _LEAST_REPEATS * len(fit.series)
+    outlying = _far_worse([batch.error_per_cycle for batch in batches], error, resolved) if repeats else []
+    usable = np.setdiff1d(np.flatnonzero(resolved), outlying).astype(int)
+    expected, found = np.full(len(batches), None), {}
     # If most runs have too few failures, those that have enough are a biased sample.
     if repeats and len(usable) >= max(_LEAST_RUNS, len(batches) / 2):
         x = (position - position.min()) / np.ptp(position)
         points = np.array([x[usable], np.log(rate[usable]), error[usable]])
-        outlying = usable[_outliers(points)].tolist()
+        outlying += usable[_outliers(points)].tolist()
         line = _Regression(points[:, ~np.isin(usable, outlying)])
         expected = np.exp(line.weights @ (line.level + line.slope * (x - line.centre)))
         found = line.summary(options)
@@ -237,6 +241,24 @@ class _Regression:
             "p_value": min(2 * min(falling), 1),
             "scatter": Estimate.from_draws(_SCATTERS[picks], options.confidence),
         }
+
+
+def _far_worse(rates: Sequence[Estimate], error: Floats, resolved: NDArray[np.bool_]) -> list[int]:
+    """Find the runs that are surely over twice as bad as all the rest, and by more than those differ.
+
+    This needs no line, so it serves few runs, rare failures, and a run that has only a lower limit.
+    """
+    value, low, high = np.array([(one.value, one.low or 0, one.high or 1) for one in rates], dtype=float).T
+    margin = np.exp(3 * np.where(resolved, error, 0))
+    low, high = np.where(resolved, value / margin, low), np.where(resolved, value * margin, high)
+    order = np.argsort(-low)
+    for count in range(min(len(rates) // 3, _MOST_OUTLIERS), 0, -1):
+        rest = order[count:]
+        known = value[rest][resolved[rest]]
+        spread = known.max() / known.min() if len(known) else 1
+        if low[order[count - 1]] > max(2, spread) * high[rest].max():
+            return [int(at) for at in order[:count]]
+    return []
 
 
 def _outliers(points: Floats) -> list[int]:

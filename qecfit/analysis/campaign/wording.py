@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 
-from qecfit.core.digits import format_share
+from qecfit.core.digits import format_number, format_share
 from qecfit.core.estimate import Estimate, Notice
 from qecfit.core.spelling import spell
 from qecfit.data.experiments import Label, describe_labels
@@ -86,6 +86,27 @@ def steps_differ(steps: Sequence[tuple[float, float, float]]) -> Notice:
     return Notice("not-a-line", f"The suppression changes with the distance: {figures}. {_NO_EXTRAPOLATION}")
 
 
+def line_contradicted(distances: Sequence[float]) -> Notice:
+    """Say that what the line leaves out is far from it."""
+    names = ", ".join(f"{distance:g}" for distance in distances)
+    text = (
+        f"Decays at distance {names} gave no rate or only a limit, but are far from the line of the others."
+    )
+    return Notice("not-a-line", f"{text} The factor leaves them out, and is not extrapolated.")
+
+
+def nothing_matched(labels: Sequence[str]) -> str:
+    """Refuse a ratio whose sides were not run alike."""
+    names = " and ".join(labels)
+    return f"The two sides have no rates at the same {names}. Choose a value of {names} for each side."
+
+
+def unmatched(count: int, labels: Sequence[str]) -> Notice:
+    """Count the decays that a ratio leaves out so as to compare like with like."""
+    text = f"The ratio leaves out {count} of the decays, for want of a rate on both sides at the same"
+    return Notice("decays-left-out", f"{text} {' and '.join(labels)}.")
+
+
 def paulis_trend_apart(factors: Mapping[str, float]) -> Notice:
     """Say that the Paulis have different factors, the smaller first."""
     (least, small), (most, large) = factors.items()
@@ -151,15 +172,15 @@ def drift(pauli: str, variable: str, first: str, last: str, change: Estimate) ->
 
 def outlying_runs(pauli: str, variable: str, excesses: Mapping[str, float]) -> Notice:
     """Report the batches that lie off the trend, by the share that each exceeds it."""
-    runs = ", ".join(f"{name} ({1 + excess:.2g} times the trend)" for name, excess in excesses.items())
+    runs = ", ".join(
+        f"{name} ({format_number(1 + excess, 2)} times the others)" for name, excess in excesses.items()
+    )
     return Notice("outlier", f"{pauli}: The rate stands out at {variable} {runs}. {_LOOK_AT_RUN}")
 
 
 def latest_run_bad(prefix: str, name: str) -> Notice:
     """Raise the alarm that a nightly job wants, which an old outlier does not raise."""
-    return Notice(
-        "latest-run-bad", f"{prefix}The latest run, {name}, is far worse than the trend of the others."
-    )
+    return Notice("latest-run-bad", f"{prefix}The latest run, {name}, is far worse than the others.")
 
 
 def _bad_for_device(run: str, excess: float, shown: int, total: int, device: Mapping[str, Label]) -> str:

@@ -104,3 +104,14 @@ def test_preparations_at_different_cycle_counts_have_one_mean_curve():
     analysis = qecfit.analyze(data, method="ml")
     series = mean_series([analysis.experiments[0].decays["Z"]] * 2, analysis.options)
     assert series.errors / series.shots == pytest.approx(probability(series.cycles, 0.003, 0.792**0.5), 1e-3)
+
+
+def test_a_ratio_compares_like_with_like():
+    rows = [("a", 3, 8e-3), ("a", 5, 4e-3), ("a", 7, 2e-3), ("b", 3, 8e-3), ("b", 5, 4e-3), ("c", 9, 1e-3)]
+    data = experiments(*({"chip": chip, "distance": d, "error": error} for chip, d, error in rows))
+    analysis = qecfit.analyze(data, method="ml")
+    found = analysis.ratio({"chip": "b"}, {"chip": "a"})
+    assert found.ratio.value == pytest.approx(1, abs=0.04)
+    assert (found.averaged_over, codes(found)) == (("distance",), {"decays-left-out"})
+    with pytest.raises(qecfit.OptionError, match="no rates at the same distance"):
+        analysis.ratio({"chip": "c"}, {"chip": "a"})

@@ -155,3 +155,14 @@ def test_the_qubits_of_a_block_do_not_trend_apart_by_noise():
     (found,) = qecfit.analyze(experiments(*rows, cycles=(2, 9)), method="ml").suppression
     assert found.by_pauli["IZ"].value > 1.5 * found.by_pauli["ZI"].value
     assert found.on_a_line
+
+
+@pytest.mark.parametrize(
+    "odd_one",
+    [{"distance": 7, "amplitude": 1e-9}, {"distance": 5, "amplitude": 1e-9}, {"distance": 7, "error": 0}],
+)
+def test_what_the_line_leaves_out_can_contradict_it(odd_one):
+    data = experiments(*campaign({3: 8e-3, 5: 4e-3}, patch="a"), {"patch": "b", **odd_one})
+    (found,) = qecfit.analyze(data, method="ml").suppression
+    assert not found.on_a_line
+    assert found.distance_needed == qecfit.Estimate()

@@ -80,3 +80,19 @@ def test_the_times_of_a_single_sweep_give_no_trend():
     data = qecfit.from_arrays(cycles=cycles, shots=10**5, errors=errors, pauli="Z", time=np.arange(8))
     (trend,) = qecfit.analyze(data, method="ml").trends
     assert (len(trend.runs), trend.p_value, trend.outliers) == (8, None, ())
+
+
+@pytest.mark.parametrize(
+    ("usual", "last", "count"), [(0.004, 0.45, 12), (5e-7, 2e-3, 12), (0.004, 0.012, 4), (0.004, 0.012, 12)]
+)
+def test_the_worst_nights_raise_the_alarm_and_no_drift(usual, last, count):
+    data = nights([usual] * (count - 1) + [last], shots=5000, batch=np.arange(count)[:, None])
+    found = codes(qecfit.analyze(data, method="ml").experiments[0])
+    assert "latest-run-bad" in found
+    assert "drift" not in found
+
+
+def test_nights_of_one_cycle_count_raise_the_alarm():
+    errors = [404, 411, 390, 391, 396, 410, 993]
+    data = qecfit.from_arrays(cycles=20, shots=5000, errors=errors, pauli="Z", batch=range(7))
+    assert "latest-run-bad" in codes(qecfit.analyze(data, method="ml", amplitude=0.99).experiments[0])
