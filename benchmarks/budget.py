@@ -104,10 +104,10 @@ def suppression():
     print(f"CPU {first + second:.0f} s")
 
 
-def coverage(trials=200):
+def coverage():
     """Count the 95% intervals that hold a closed form."""
     circuits = {cycles: majority(cycles) for cycles in (2, 5, 12)}
-    for shots in (2_000, 20_000):
+    for shots, trials in ((2_000, 200), (20_000, 800)):
         held = []
         for seed in range(trials):
             for entry in by_scores(circuits, shots, seed=seed, confidence=0.95)[0]:

@@ -28,7 +28,7 @@ def with_noise(size, strengths):
 
 
 if __name__ == "__main__":
-    shots, strengths = int(sys.argv[1]) if len(sys.argv) > 1 else 100_000, np.array(list(NOISE.values()))
+    shots, strengths = int(sys.argv[1]) if len(sys.argv) > 1 else 30_000, np.array(list(NOISE.values()))
     start = time.process_time()
     budget = get_error_budget(
         with_noise,

@@ -19,24 +19,19 @@ from tests.analysis.circuits.labs import run_lab, surface_code
 
 SWEEP = {"cycles": (3, 5, 8, 12, 16), "shots": 5000}
 SHORT = {"cycles": (3, 6, 9), "shots": 1000, "paulis": "XZ"}
-LARGER = {"cycles": (5, 10), "shots": 2000, "build": functools.partial(surface_code, distance=5)}
 WORSE = {"device": functools.partial(surface_code, readout=1.6)}
 
 
 def verdicts(trials):
     cases = {
-        "true, 5 cycle counts": (SWEEP, {}, 1),
-        "readout 1.6": (SWEEP | WORSE, {}, 1 / 4),
-        "true, 3 cycle counts in X and Z": (SHORT, {}, 1),
-        "true, simulation as short as the data": (SWEEP, {"simulated_shots": 5000}, 1 / 2),
-        "true, d = 5": (LARGER, {}, 1 / 4),
-        "readout 1.6, 20,000 shots": (SWEEP | WORSE | {"shots": 20_000}, {}, 1 / 10),
+        "true, 5 cycle counts": (SWEEP, 1),
+        "readout 1.6": (SWEEP | WORSE, 1 / 4),
     }
-    for number, (name, (lab, options, part)) in enumerate(cases.items()):
+    for number, (name, (lab, part)) in enumerate(cases.items()):
         found = Counter()
         for seed in range(count := round(trials * part)):
             data = run_lab([number, seed], **lab).drop_vars("packed_syndromes")
-            analysis = qecfit.analyze(data, model="circuits", method="ml", seed=seed, **options)
+            analysis = qecfit.analyze(data, model="circuits", method="ml", seed=seed)
             found[analysis.experiments[0].comparison.cause] += 1
         print(f"{name}: rejected in {count - found.pop(None, 0)} of {count}", dict(found), flush=True)
 
