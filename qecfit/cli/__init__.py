@@ -78,11 +78,12 @@ def _watch_for_interrupts() -> list[int]:
 
     def unraisable(details: "sys.UnraisableHookArgs") -> None:
         # Python drops an interrupt that lands in a destructor, so it is sent again.
-        if details.exc_type is not KeyboardInterrupt:
-            return sys.__unraisablehook__(details)
-        import threading
+        if details.exc_type is KeyboardInterrupt:
+            import threading
 
-        threading.Timer(0.05, signal.raise_signal, (signal.SIGTERM,)).start()
+            threading.Timer(0.05, signal.raise_signal, (signal.SIGTERM,)).start()
+        else:
+            sys.__unraisablehook__(details)
 
     if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
         signal.signal(signal.SIGINT, interrupt)

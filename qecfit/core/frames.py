@@ -41,7 +41,7 @@ def flat_row(cells: dict[str, Any]) -> dict[str, Any]:
     >>> flat_row({"pauli": "Z", "ratio": Estimate(2, 1, 3)})
     {'pauli': 'Z', 'ratio': 2.0, 'ratio_low': 1.0, 'ratio_high': 3.0}
     """
-    row = {}
+    row: dict[str, Any] = {}
     for name, cell in cells.items():
         if isinstance(cell, Estimate):
             row |= {name: cell.value, f"{name}_low": cell.low, f"{name}_high": cell.high}

@@ -20,7 +20,7 @@ from qecfit.report.tables.table import Table
 from qecfit.report.tables.theory import theory_tables
 from qecfit.report.wording import details, findings
 from qecfit.report.wording.concerns import concerns
-from qecfit.report.wording.finding import Finding
+from qecfit.report.wording.topic import Finding
 from qecfit.theory.exact.result import TheoryResult
 
 

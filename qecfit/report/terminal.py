@@ -16,9 +16,9 @@ from qecfit.report.tables.summary import analysis_tables, plan_table
 from qecfit.report.tables.theory import theory_tables
 from qecfit.report.wording import details
 from qecfit.report.wording.concerns import Concern, concerns
-from qecfit.report.wording.finding import Finding
 from qecfit.report.wording.findings import findings, overview, title_of
 from qecfit.report.wording.phrases import count, share, short_names, some
+from qecfit.report.wording.topic import Finding
 from qecfit.theory.exact.result import TheoryResult
 
 _MOST_ROWS = 40

@@ -9,10 +9,10 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from qecfit.syndromes.bit_slices import to_packed, to_words
 from qecfit.syndromes.circuit import Circuit
 from qecfit.syndromes.lags import Integers
 from qecfit.syndromes.packing import Packed
-from qecfit.syndromes.words import to_packed, to_words
 
 # Bytes that are converted in one step: few enough to stay in the processor's cache.
 _STEP_BYTES = 1 << 19

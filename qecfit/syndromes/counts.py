@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qecfit.errors import DataError
+from qecfit.syndromes.bit_slices import to_words
 from qecfit.syndromes.lags import GROUP_SHOTS, Floats, Integers, LagSums
 from qecfit.syndromes.packing import pack, unpack
-from qecfit.syndromes.words import to_words
 
 # Bits that are counted in one step: few enough to stay in the processor's cache.
 _STEP_BITS = 1 << 22

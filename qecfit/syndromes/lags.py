@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from qecfit.syndromes.words import Words
+from qecfit.syndromes.bit_slices import Words
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]

@@ -21,7 +21,7 @@ from qecfit.io.arrays.bundle import Bundle, tabulate
 from qecfit.io.arrays.conventions import expand_compressed_index
 from qecfit.io.arrays.layout import MEASURES
 from qecfit.io.arrays.lazy import Array
-from qecfit.io.raw.finding import set_raw_aside, unmapped_raw
+from qecfit.io.raw.discovery import set_raw_aside, unmapped_raw
 from qecfit.io.raw.shots import Reopen
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.columns import check_map, resolve

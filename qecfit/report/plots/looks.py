@@ -43,7 +43,8 @@ class Look:
     def points(self, ax: Axes, x: ArrayLike, y: ArrayLike, **fixed: Any) -> None:
         """Draw markers. `fixed` keywords carry meaning, so the caller's do not replace them."""
         named = self.label and all(line.get_label() != self.label for line in ax.lines)
-        ax.plot(x, y, **self._marks() | ({"label": self.label} if named else {}) | fixed)
+        label: dict[str, Any] = {"label": self.label} if named else {}
+        ax.plot(x, y, **self._marks() | label | fixed)
 
     def line(self, ax: Axes, x: ArrayLike, y: ArrayLike, **fixed: Any) -> None:
         """Draw a curve. A theory's is ``linestyle="--"``, in the colour of what it predicts."""

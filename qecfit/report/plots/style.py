@@ -134,10 +134,11 @@ def draw_estimates(
         (lower, low, r"$\rightarrow$" if across else r"$\uparrow$"),
     ):
         if chosen.any():
-            xy = (heights[chosen], at[chosen]) if across else (at[chosen], heights[chosen])
-            look.points(
-                ax, *xy, **({"marker": arrow, "markersize": 9, "markeredgewidth": 0.3} if arrow else {})
-            )
+            x, y = (heights[chosen], at[chosen]) if across else (at[chosen], heights[chosen])
+            if arrow:
+                look.points(ax, x, y, marker=arrow, markersize=9, markeredgewidth=0.3)
+            else:
+                look.points(ax, x, y)
 
 
 def shifts(count: int) -> list[float]:

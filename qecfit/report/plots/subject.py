@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from qecfit.analysis.comparison.result import PauliComparison
 from qecfit.analysis.dataset_result import Analysis
@@ -37,8 +38,8 @@ class Shown:
 
 def experiments_of(result: Subject) -> Sequence[ExperimentResult]:
     """Return the experiments of an analysis, of a list, or the one given."""
-    found = result.experiments if isinstance(result, Analysis) else result
-    found = found if isinstance(found, Sequence) and not isinstance(found, str) else [found]
+    given: Any = result.experiments if isinstance(result, Analysis) else result
+    found = given if isinstance(given, Sequence) and not isinstance(given, str) else [given]
     for one in found or [found]:
         if not isinstance(one, ExperimentResult):
             raise OptionError(f"Cannot plot this {type(one).__name__}. Pass what qecfit.analyze returned.")

@@ -8,8 +8,8 @@ from qecfit.analysis.dataset_result import Analysis
 from qecfit.core.digits import format_estimate, format_share
 from qecfit.core.estimate import Estimate
 from qecfit.data.experiments import Label, describe_labels
-from qecfit.report.wording.finding import MOST_FIGURES, Finding
 from qecfit.report.wording.phrases import count, share, some, varying_labels
+from qecfit.report.wording.topic import MOST_FIGURES, Finding
 
 
 def mean_rates(analysis: Analysis) -> Finding | None:

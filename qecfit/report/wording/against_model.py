@@ -7,8 +7,8 @@ from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.core.digits import format_estimate, format_share
 from qecfit.core.estimate import Estimate
 from qecfit.report.tables.experiment import predictions
-from qecfit.report.wording.finding import MOST_FIGURES, Finding
 from qecfit.report.wording.phrases import decay_names, share, short_names, some
+from qecfit.report.wording.topic import MOST_FIGURES, Finding
 
 Experiments = Sequence[ExperimentResult]
 _TOP_SOURCES = 3

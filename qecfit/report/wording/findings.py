@@ -10,8 +10,8 @@ from qecfit.core.digits import format_duration, format_estimate, format_percent
 from qecfit.core.estimate import Estimate
 from qecfit.report.wording.across import campaign_findings, mean_rates
 from qecfit.report.wording.against_model import model_findings
-from qecfit.report.wording.finding import MOST_FIGURES, Finding
 from qecfit.report.wording.phrases import common_labels, count, decay_names, share, short_names
+from qecfit.report.wording.topic import MOST_FIGURES, Finding
 
 SIMULATED = "Simulated data"
 METHODS = {"bayes": "Bayesian fit", "ml": "maximum-likelihood fit", "log-linear": "log-linear fit"}
