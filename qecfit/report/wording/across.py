@@ -49,8 +49,11 @@ def campaign_findings(analysis: Analysis, ratio: RateRatio | None) -> list[Findi
     found = [_threshold(analysis), _suppression(analysis), _trends(analysis)]
     if ratio:
         gloss = "one error per cycle over the other"
+        over = f", of means over {' and '.join(ratio.averaged_over)}" if ratio.averaged_over else ""
         found.append(
-            Finding("Ratio", [("", format_estimate(ratio.ratio))], [f"In {', '.join(ratio.paulis)}."], gloss)
+            Finding(
+                "Ratio", [("", format_estimate(ratio.ratio))], [f"In {', '.join(ratio.paulis)}{over}."], gloss
+            )
         )
     return [finding for finding in found if finding]
 
