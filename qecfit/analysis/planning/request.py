@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qecfit.analysis.dataset_result import Analysis
-from qecfit.analysis.planning.sweeps import Device, best_for_budget, candidate_sweeps, cheapest_for_precision
+from qecfit.analysis.planning.designs import Device, best_for_budget, candidate_sweeps, cheapest_for_precision
 from qecfit.analysis.run import analyze
 from qecfit.core.displayed import Displayed
 from qecfit.core.estimate import Notice

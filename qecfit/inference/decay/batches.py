@@ -12,7 +12,7 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
-from qecfit.core.estimate import Estimate
+from qecfit.core.estimate import Estimate, finite_or_none
 from qecfit.core.options import Options
 from qecfit.inference.decay.curve import Curve, shot_variance
 from qecfit.inference.decay.likelihood import deviance
@@ -236,6 +236,7 @@ def _batch_rates(fit: DecayFit, cells: BatchCounts) -> tuple[BatchFit, ...]:
         height, slope = misfit(rates)
         return kept * (height - least), kept * slope
 
+    shot_error = (kept * total(derivatives(best)[2] / weight * clock**2)) ** -0.5
     least, error = misfit(best)[0], (kept * score(best)[1]) ** -0.5
     score_squared = NormalDist().inv_cdf((1 + fit.confidence) / 2) ** 2
     start = np.where(best > floor, error, 1e6 * floor)
@@ -248,11 +249,11 @@ def _batch_rates(fit: DecayFit, cells: BatchCounts) -> tuple[BatchFit, ...]:
     )
     best = np.where(np.isnan(high), np.nan, np.where(best > floor, best, 0))
     low = np.where(best == 0, 0, low)
-    ends, relative = -np.expm1(-np.stack([best, low, high], axis=1)) / 2, error / best
+    ends, relative = -np.expm1(-np.stack([best, low, high], axis=1)) / 2, np.stack([error, shot_error]) / best
     return tuple(
-        BatchFit(*name, Estimate(*row), ratio if np.isfinite(ratio) else None, points)
-        for name, row, ratio, points in zip(
-            cells.names, ends.tolist(), relative.tolist(), np.bincount(batch).tolist(), strict=True
+        BatchFit(*name, Estimate(*row), finite_or_none(ratio), points, finite_or_none(shot))
+        for name, row, (ratio, shot), points in zip(
+            cells.names, ends.tolist(), relative.T.tolist(), np.bincount(batch).tolist(), strict=True
         )
     )
 

@@ -6,6 +6,7 @@ from qecfit.core.estimate import Notice
 from qecfit.core.options import Options
 from qecfit.inference.decay import wording
 from qecfit.inference.decay.curve import whole_power
+from qecfit.inference.decay.likelihood import signed_root_deviance
 from qecfit.inference.decay.result import DecayFit, rate_from_error
 from qecfit.inference.decay.series import Series
 from qecfit.inference.decay.transients import SETTLED_DISTANCES, has_time_boundary
@@ -24,6 +25,11 @@ def why_undetermined(series: Series, options: Options) -> Notice | None:
         return wording.no_data(options)
     if len(series) == len(series.settings) and options.amplitude is None:
         return wording.one_cycle_count(series)
+    if options.amplitude is not None and options.amplitude < 1:
+        # The amplitude alone makes this share of the shots fail, whatever the rate.
+        least = series.outcome.probability(np.full(len(series), 1 - options.amplitude))
+        if (signed_root_deviance(least, series.shots, series.errors) < -_SIGNAL).any():
+            return wording.amplitude_too_low(options.amplitude, float(least[0]))
     limit = series.outcome.asymptote
     signal = (limit - series.errors / series.shots) / np.sqrt(limit * max(1 - limit, 1e-18) / series.shots)
     inverted = (signal < -_INVERTED) & (series.deficit > 1.2)

@@ -74,7 +74,10 @@ def _complete(fit: DecayFit, options: Options) -> DecayFit:
     fit = replace(
         fit, bound=ResidualBound.from_infidelity(fit.error_per_cycle.high), widened_by=why_wide(fit)
     )
-    fit = replace(fit, warnings=(*fit.warnings, *_misfits(fit), *_caveats(fit)))
+    misfits = list(_misfits(fit))
+    if misfits and options.amplitude is not None and len(np.unique(fit.series.cycles)) > 1:
+        misfits.append(wording.amplitude_doubted(options.amplitude))
+    fit = replace(fit, warnings=(*fit.warnings, *misfits, *_caveats(fit)))
     return with_factors(fit, options) if len(fit.settings) > 1 and options.amplitude is None else fit
 
 

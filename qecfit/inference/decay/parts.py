@@ -93,6 +93,8 @@ class BatchFit:
     relative_error
         The standard error of the rate's logarithm without that shared part, for comparing batches. None
         where the batch gives only a limit.
+    shot_error
+        The same from shot noise alone, without the scatter of single runs.
     points
         How many of the series' points the batch has counts for.
 
@@ -113,6 +115,7 @@ class BatchFit:
     error_per_cycle: Estimate
     relative_error: float | None
     points: int = 1
+    shot_error: float | None = None
 
     _json = JsonForm(optional=("batch", "time"))
 

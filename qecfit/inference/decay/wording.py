@@ -215,6 +215,24 @@ def amplitude_assumed(amplitude: float) -> Notice:
     )
 
 
+def amplitude_too_low(amplitude: float, least: float) -> Notice:
+    """Say that fewer shots fail than the assumed amplitude alone would cause."""
+    return Notice(
+        "rate-not-determined",
+        f"The data contradicts {spell('amplitude', amplitude)}, which alone would make {100 * least:.2g}% of "
+        "the shots fail. Give a larger amplitude, or measure at more cycle counts and give none.",
+    )
+
+
+def amplitude_doubted(amplitude: float) -> Notice:
+    """Name the assumed amplitude as a cause of a misfit."""
+    return Notice(
+        "poor-fit",
+        f"The counts do not follow one exponential with {spell('amplitude', amplitude)}, so the rate may be "
+        "wrong. Fit without that option.",
+    )
+
+
 def one_eigenstate(name: str) -> Notice:
     """Say that the rate is not the twirled one."""
     return Notice(

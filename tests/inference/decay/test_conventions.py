@@ -34,7 +34,7 @@ def test_a_known_amplitude_serves_a_whole_sweep(method):
     cycles, shots, errors = counts(cycles=(0, 1, 5, 10, 20, 40))
     right, wrong = (qecfit.fit_decay(cycles, shots, errors, method=method, amplitude=a) for a in (0.99, 1))
     assert right.error_per_cycle.holds(0.003)
-    assert codes(wrong) - codes(right) >= {"excess-scatter"}
+    assert codes(wrong) - codes(right) >= {"excess-scatter", "poor-fit"}
 
 
 @pytest.mark.parametrize("method", ["bayes", "ml"])
@@ -43,6 +43,13 @@ def test_no_failures_at_a_known_amplitude_give_a_limit(method):
     assert fit.error_per_cycle.low == 0
     assert 2e-4 < fit.error_per_cycle.high < 3.1e-4
     assert "upper-limit" in codes(fit)
+
+
+@METHODS
+def test_an_amplitude_that_the_data_contradicts_gives_no_rate(method):
+    fit = qecfit.fit_decay([9], 200_000, [3503], method=method, amplitude=0.9)
+    assert not fit.determined
+    assert "contradicts amplitude=0.9" in fit.warnings[0].message
 
 
 def test_the_block_error_is_that_of_one_cycle():

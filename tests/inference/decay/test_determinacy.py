@@ -1,10 +1,12 @@
 import json
+from unittest import mock
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qecfit
+from qecfit.inference.decay.bayes import sampler
 from tests.simulated import codes, counts
 
 HOPELESS = {
@@ -74,7 +76,9 @@ def test_any_counts_give_an_ordered_answer_or_a_reason(points, method):
     cycles, powers, fractions = zip(*points, strict=True)
     shots = [10**power for power in powers]
     errors = [round(n * p) for n, p in zip(shots, sorted(fractions), strict=True)]
-    fit = qecfit.fit_decay(sorted(cycles), shots, errors, method=method, effective_samples=100)
+    # Arbitrary counts often cannot be sampled, which the samplers need not spend long on here.
+    with mock.patch.dict(sampler._DRAWS_PER_SAMPLE, tuned=3, ensemble=6):
+        fit = qecfit.fit_decay(sorted(cycles), shots, errors, method=method, effective_samples=100)
     json.dumps(fit.to_dict(), allow_nan=False)
     error = fit.error_per_cycle
     assert 0 <= error.low <= error.value <= error.high <= 0.5 if fit.determined else fit.warnings

@@ -37,7 +37,7 @@ class Device:
         return rate_from_error(self.error_per_cycle)
 
 
-class Sweep:
+class Design:
     """The cycle counts of a design, with the device's curve and the transients that the fit allows there.
 
     Attributes
@@ -84,7 +84,7 @@ class Sweep:
         return median if math.isfinite(median) else None
 
 
-def candidate_sweeps(device: Device, point_counts: tuple[int, ...], longest: int) -> list[Sweep]:
+def candidate_sweeps(device: Device, point_counts: tuple[int, ...], longest: int) -> list[Design]:
     """List evenly and quadratically spaced sweeps from 1 on. Unlike two points, they can show a misfit."""
     top, sweeps = max(min(longest, 3 / device.rate), 4), []
     settled = SETTLED_DISTANCES * (device.distance or 0)
@@ -93,11 +93,13 @@ def candidate_sweeps(device: Device, point_counts: tuple[int, ...], longest: int
         spacings = (np.linspace(0, 1, points) ** power for power in (1, 2))
         lists = [np.unique(np.rint(1 + spacing * (last - 1))) for spacing in spacings for last in lasts]
         most = max(map(len, lists))
-        sweeps += [Sweep(device, one, _COST_OF_MORE_POINTS**rank) for one in lists if len(one) == most]
+        sweeps += [Design(device, one, _COST_OF_MORE_POINTS**rank) for one in lists if len(one) == most]
     return sweeps
 
 
-def best_for_budget(sweeps: list[Sweep], budget: int, *, in_cycles: bool = False) -> tuple[Sweep, int] | None:
+def best_for_budget(
+    sweeps: list[Design], budget: int, *, in_cycles: bool = False
+) -> tuple[Design, int] | None:
     """Return the best sweep and its shots at each point, for a budget of shots or of QEC cycles."""
     costs = [int(sweep.cycles.sum()) if in_cycles else len(sweep.cycles) for sweep in sweeps]
     affordable = [
@@ -109,8 +111,8 @@ def best_for_budget(sweeps: list[Sweep], budget: int, *, in_cycles: bool = False
 
 
 def cheapest_for_precision(
-    sweeps: list[Sweep], wanted: float, options: Options
-) -> tuple[Sweep, int, float | None]:
+    sweeps: list[Design], wanted: float, options: Options
+) -> tuple[Design, int, float | None]:
     """Find the fewest shots that reach a precision, correcting the linear model by simulation.
 
     Returns the sweep, its shots at each point, and the precision reached.
@@ -118,7 +120,7 @@ def cheapest_for_precision(
     budgets = np.geomspace(1e3, 1e13, 201).astype(np.int64).tolist()
 
     @functools.cache
-    def spend(at: int) -> tuple[Sweep, int, float]:
+    def spend(at: int) -> tuple[Design, int, float]:
         sweep, shots = best_for_budget(sweeps, budgets[at]) or (sweeps[0], 1)
         return sweep, shots, sweep.relative_error(shots)
 
