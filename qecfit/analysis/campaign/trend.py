@@ -153,7 +153,7 @@ def _fit_trend(labels: dict[str, Label], pauli: str, fit: DecayFit, options: Opt
     axis, position = _positions(values)
     rate = np.array([batch.error_per_cycle.value or 0 for batch in batches])
     # Shot noise alone: the fit's scatter of runs is inflated by the very outliers that are sought.
-    error = np.array([getattr(batch, "shot_error", batch.relative_error) or math.inf for batch in batches])
+    error = np.array([batch.shot_error or math.inf for batch in batches])
     resolved = (rate > 0) & (error < _LARGEST_ERROR)
     # Within a single sweep, a change over time looks like a transient. The model checks deal with that.
     repeats = sum(batch.points for batch in batches) >= _LEAST_REPEATS * len(fit.series)
