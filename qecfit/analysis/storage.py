@@ -27,7 +27,8 @@ from qecfit.inference.decay.series import Floats
 from qecfit.io.write.atomic import PathLike, atomic_write, check_output, hdf5_write
 from qecfit.io.write.spreadsheet import write_table
 
-FORMAT_VERSION = 1
+# Format 2 has more classes and fields than format 1, which opens as it is: the missing fields have defaults.
+FORMAT_VERSION = 2
 VERSION_ATTRIBUTE = "qecfit_results_version"
 _SUFFIXES = (".json", ".csv", ".h5", ".hdf5")
 _MAX_INFLATION = 1000

@@ -112,6 +112,9 @@ def simulate(
         "max_cycles": Annotated[
             int | None, option("--max-cycles", "K", "The longest possible run (default 1000).")
         ],
+        "distance": Annotated[
+            int | None, option("--distance", "D", "Allow for the decoder's time boundary at this distance.")
+        ],
         "points": Annotated[int | None, option("--points", "N", "How many cycle counts to use.")],
         "confidence": Confidence,
         "seed": Seed,

@@ -42,3 +42,10 @@ def test_version_1_results_open_whole(tmp_path):
             assert median == pytest.approx(fit.error_per_cycle.value, rel=1e-4)
             assert experiment.other_fits[pauli].by_assumption["transient"] == fit.error_per_cycle
     assert "Simulated data" in qecfit.write_report(analysis, tmp_path / "page.html").read_text("utf-8")
+
+
+def test_version_2_results_open_whole():
+    """Simulated: raw syndromes against their circuits, and a sweep of repeated runs."""
+    for name in ("results-version-2-circuits", "results-version-2-campaign"):
+        stored = json.loads((FOLDER / f"{name}.json").read_text("utf-8"))
+        assert_holds(qecfit.load_results(FOLDER / f"{name}.h5").to_dict(), stored)

@@ -113,6 +113,8 @@ def _read(path: Path) -> str:
     try:
         if not path.is_file():
             raise ModelError(f"{path}: there is no such file. Check the path.")
+        if not path.stat().st_size:
+            raise ModelError(f"{path} is empty. Check that it was saved or copied completely.")
         # A guess at a legacy code page can change only names and comments, never a number.
         text = read_text(path, [], limit=MAX_FILE_BYTES)
     except OSError as error:

@@ -151,7 +151,7 @@ def test_a_basis_that_is_random_throughout_leaves_f1_open():
 
 def test_a_poor_fit_is_not_called_consistent():
     data = Memory(ODD, errors=(0.003,)).dataset(1)
-    [result] = qecfit.analyze(data, amplitude=0.8).experiments
+    [result] = qecfit.analyze(data, amplitude=1).experiments
     assert "poor-fit" in codes(result)
     assert result.markovian.verdict == "untested"
     assert_no_bound(result)
