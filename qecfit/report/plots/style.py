@@ -45,7 +45,9 @@ def legend(ax: Axes, entries: Sequence[Entry]) -> None:
     entries = [(handle, label) for label, handle in (handles | {b: a for a, b in entries if b}).items()]
     if not entries:
         return
-    longest = max(len(label) for _, label in entries)
+    # One long label need not put every entry on a line of its own.
+    lengths = sorted(len(label) for _, label in entries)
+    longest = lengths[-1] if len(lengths) < 6 else (lengths[-1] + 2 * lengths[-2]) // 3
     columns = (
         len(entries) if sum(len(label) + 7 for _, label in entries) <= 64 else max(60 // (longest + 6), 1)
     )

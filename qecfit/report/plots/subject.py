@@ -52,7 +52,8 @@ def experiment_looks(experiments: Sequence[ExperimentResult]) -> dict[Experiment
     The result is empty where there is one experiment, or too many to tell apart.
     """
     varying = varying_labels(experiments)
-    if "distance" in varying and (len(varying) == 1 or len(experiments) > _MOST_COLOURS):
+    one_each = len({e.labels.get("distance") for e in experiments}) == len(experiments)
+    if "distance" in varying and (one_each or len(experiments) > _MOST_COLOURS):
         looks = distance_looks(
             list(dict.fromkeys(e.labels.get("distance") for e in _by_distance(experiments)))
         )

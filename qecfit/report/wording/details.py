@@ -47,7 +47,8 @@ def fidelity_sentences(channel: SingleCycle | None) -> list[str]:
 def channel_sentences(channel: SingleCycle) -> list[str]:
     """Say what else is known of Lambda_1, and what it rests on."""
     sentences = [f"f1 is {format_estimate(channel.f1, at_most_one=True)}."] if channel.f1.low else []
-    sentences += fidelity_sentences(channel)
+    # The caveats of a first-order channel say where it comes from.
+    sentences += fidelity_sentences(channel)[1 if channel.first_order else 0 :]
     if channel.raw:
         raw = format_estimate(channel.raw.f1, at_most_one=True)
         sentences.append(f"Raw, with preparation and readout errors left in, it is {raw}.")

@@ -208,7 +208,7 @@ def _bound(experiments: Experiments) -> Finding:
         f"{'is undecided' if verdict == 'undecided' else verdict} for {share(number, len(experiments))}"
         for verdict, number in verdicts.most_common()
     ]
-    sentences = [f"Its condition f1 >= 63/64 {', '.join(tally)}."]
+    sentences = [f"The bound on transients needs f1 >= 63/64, which {', '.join(tally)}."]
     if blocked := sum(number for _, number in obstacles):
         sentences.append(f"Something else rules out the bound for {share(blocked, len(experiments))}.")
     return Finding("Theorem 1", (), sentences, gloss=gloss)

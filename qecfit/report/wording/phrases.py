@@ -38,6 +38,8 @@ def share(number: int, total: int, noun: str = "") -> str:
     whole = count(total, noun) if noun else f"{total:,}"
     if number != total:
         return f"{number:,} of {whole}"
+    if total == 2:
+        return f"both {noun}s" if noun else "both"
     return f"all {whole}" if total > 1 else f"the {noun or 'one'}"
 
 
