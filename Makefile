@@ -16,7 +16,8 @@ lint: .venv/installed-dev
 
 # The demo on the oldest libraries that pyproject.toml allows.
 lowest: .venv-lowest/installed
-	.venv-lowest/bin/qecfit demo --output .venv-lowest/demo.html
+	.venv-lowest/bin/qecfit demo --output .venv-lowest/demo.html > .venv-lowest/demo.txt
+	grep -E '^Suppression +2\.0[0-9]* \[' .venv-lowest/demo.txt
 
 # The peers get an environment apart, so that nothing else comes to depend on them.
 bench: .venv-bench/installed

@@ -122,7 +122,7 @@ class ExperimentResult(Displayed, Serialized, Tabular):
     @property
     def fits(self) -> dict[str, DecayFit]:
         """`decays`, and randomized benchmarking under the key ``"rb"``."""
-        return self.decays | ({"rb": self.rb} if self.rb else {})
+        return self.decays | ({RB: self.rb} if self.rb else {})
 
     @property
     def f1(self) -> Estimate:

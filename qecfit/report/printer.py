@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from itertools import groupby, takewhile
 
-from rich.cells import cell_len, chop_cells
+from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
@@ -32,7 +32,7 @@ def wrap(text: str, width: int) -> list[str]:
         if lines[-1] and cell_len(lines[-1] + space + word) <= width:
             lines[-1] += space + word
         else:
-            lines += chop_cells(word, width)
+            lines += _chopped(word, width)
     return lines[1:] or [""]
 
 
@@ -115,6 +115,16 @@ class Printer:
         if not self.console.encoding.startswith("utf"):
             text.plain = text.plain.replace("µ", "u")
         self.console.print(text, soft_wrap=True)
+
+
+def _chopped(word: str, width: int) -> list[str]:
+    # Rich's chop_cells would serve, but some of its releases return the characters in reverse.
+    pieces = [word[:1]]
+    for character in word[1:]:
+        if cell_len(pieces[-1] + character) > width:
+            pieces.append("")
+        pieces[-1] += character
+    return pieces
 
 
 def _padded(text: str, width: int) -> str:

@@ -8,6 +8,7 @@ from rich.console import Console
 
 import qecfit
 from qecfit.core.digits import format_estimate
+from qecfit.report.printer import wrap
 from qecfit.report.terminal import print_theory
 from tests.simulated import AWKWARD, experiments
 
@@ -82,3 +83,7 @@ def test_theory_without_independence_has_no_f1():
     assert "Syndrome marginal independence: no" in text
     assert "f1 =" not in text
     assert "Residual bound" not in text
+
+
+def test_a_word_wider_than_the_terminal_keeps_its_order():
+    assert wrap("a 量子ビットbcdef", 6) == ["a", "量子ビ", "ットbc", "def"]

@@ -63,7 +63,7 @@ class CircuitFinder:
         if path not in self.files:
             check_exists(path)
             try:
-                text = read_text(path, [], limit=_MAX_CIRCUIT_BYTES)
+                text = read_text(path, [], limit=_MAX_CIRCUIT_BYTES).replace("\r\n", "\n").replace("\r", "\n")
             except DataError:
                 raise DataError(
                     f"{path} is not a stim circuit: it is not text, or has over {_MAX_CIRCUIT_BYTES:,} "

@@ -42,6 +42,8 @@ def _agreement(experiments: Experiments) -> Finding:
             sentences.append(f"They are {some([short_names(experiments)[e] for e in against], 3)}.")
     if len(experiments) == 1 and not ratios and not against:
         sentences += [comparison.summary for comparison in compared.values()]
+    elif len(against) == 1 and compared[against[0]].cause != "rate":
+        sentences.append("The counts disagree, though the rate alone may not.")
     gloss = "the data against the noise model"
     return Finding("Theory", [("", verdict), *ratios], sentences, gloss, trouble=bool(against))
 

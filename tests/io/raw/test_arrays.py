@@ -152,6 +152,16 @@ def test_workers_change_nothing(monkeypatch):
     assert int(one().errors[0]) == lab.failures()[1]
 
 
+@pytest.mark.parametrize("ending", ["\r", "\r\n"])
+def test_a_circuit_may_have_any_line_ending(tmp_path, ending):
+    text = "# One qubit\nX_ERROR(0.1) 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]\n"
+    (tmp_path / "one.stim").write_bytes(text.replace("\n", ending).encode())
+    counts = {"cycles": [1], "pauli": ["Z"], "shots": [10], "errors": [1]}
+    (packed,) = qecfit.load(counts, circuit=str(tmp_path / "one.stim")).packed_circuit.values
+    (tmp_path / "one.stim").write_text(text)
+    assert packed == qecfit.load(counts, circuit=str(tmp_path / "one.stim")).packed_circuit.values[0]
+
+
 def test_a_circuit_is_never_overwritten(tmp_path):
     path, _ = lab.write(tmp_path)
     (tmp_path / "Z_r05.stim").rename(tmp_path / "5.csv")
