@@ -59,6 +59,7 @@ class ErrorModel:
         flips = sparse.csr_array(
             (np.ones(len(rows)), (rows, columns)), shape=(len(errors), model.num_detectors)
         )
+        flips.sum_duplicates()
         flips.data %= 2  # two parts of a decomposed error may share a detector
         flips.eliminate_zeros()
         return cls(np.array([error[1] for error in errors], dtype=float), flips, tuple(e[0] for e in errors))

@@ -33,7 +33,7 @@ class OpenFiles:
     def open(self, path: str | Path) -> Any:
         """Open a file, once however often it is asked for."""
         if (key := os.path.realpath(path)) not in self.handles:
-            self.handles[key] = self.stack.enter_context(_open(Path(path)))
+            self.handles[key] = self.stack.enter_context(_open(Path(path), locks_first=self.follow_links))
         return self.handles[key]
 
     def locate(self, name: str, node: Any, variable: str) -> str | None:
@@ -75,13 +75,15 @@ def is_being_written(path: Path) -> bool:
     return len(block) == 12 and block[8] >= 3 and bool(block[11] & 4)
 
 
-def _open(path: Path) -> Any:
+def _open(path: Path, *, locks_first: bool) -> Any:
     # SWMR mode skips the check for a file that is cut short, so it is kept for the files that need it.
     modes = [True, False] if is_being_written(path) else [False]
     errors = []
     for swmr in modes:
         # HDF5 insists on the same settings as any handle that this process already has on the file.
-        for locking in (False, None):
+        # It opens virtual sources itself, in some releases with its default settings, and where that fails
+        # it gives fill values without a word. So files that may be sources get those settings too.
+        for locking in (None, False) if locks_first else (False, None):
             try:
                 return h5py.File(path, "r", locking=locking, swmr=swmr)
             except OSError as error:

@@ -203,3 +203,9 @@ def test_a_virtual_dataset_that_is_its_own_source(tmp_path):
     with sweep(tmp_path / "v.h5") as file:
         file.create_virtual_dataset("errors", layout)
     assert "circle" in inspect(tmp_path / "v.h5", follow_links=True).problem
+
+
+def test_a_virtual_source_that_the_caller_has_open_is_read(tmp_path):
+    path = virtual(tmp_path)
+    with h5py.File(tmp_path / "part1.h5"):
+        assert counts(load(path, follow_links=True)) == PLAIN
