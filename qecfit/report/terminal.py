@@ -58,7 +58,9 @@ def print_analysis(
     14 experiments...
     """
     out = Printer(console)
-    _print_answers(out, analysis, verbose, ratio)
+    found = concerns(analysis, ratio)
+    _print_findings(out, analysis, findings(analysis, ratio=ratio))
+    _print_concerns(out, analysis, found, verbose)
     if verbose:
         for name, table in analysis_tables(analysis).items():
             if name not in ("warnings", "markovian", "assumptions"):
@@ -66,7 +68,7 @@ def print_analysis(
         out.line()
         out.lines(details.explanations(analysis.experiments))
     else:
-        _print_rates(out, analysis)
+        _print_rates(out, analysis, found)
     if not verbose and any(fit.determined for e in analysis.experiments for fit in e.fits.values()):
         out.heading(f"{spell('verbose', True)} shows every table and warning.", "dim")
     if analysis.provenance.credit:
@@ -101,9 +103,8 @@ def print_plan(plan: Plan, console: Console | None = None) -> None:
     out.lines(details.plan_sentences(plan))
 
 
-def _print_answers(out: Printer, analysis: Analysis, verbose: bool, ratio: RateRatio | None) -> None:
-    _print_findings(out, analysis, findings(analysis, ratio=ratio))
-    if found := concerns(analysis, ratio):
+def _print_concerns(out: Printer, analysis: Analysis, found: Sequence[Concern], verbose: bool) -> None:
+    if found:
         out.heading("Needs attention")
     for number, concern in enumerate(found, 1):
         _print_concern(out, analysis, concern, f"{number}. ", verbose)
@@ -164,8 +165,8 @@ def _messages(analysis: Analysis, concern: Concern, verbose: bool) -> list[str]:
     )
 
 
-def _print_rates(out: Printer, analysis: Analysis) -> None:
-    numbers = {concern.code: number for number, concern in enumerate(concerns(analysis), 1)}
+def _print_rates(out: Printer, analysis: Analysis, found: Sequence[Concern]) -> None:
+    numbers = {concern.code: number for number, concern in enumerate(found, 1)}
     layouts = rate_tables(analysis.experiments, numbers)
     table = next((one for one in layouts if out.fits(one)), layouts[-1])
     out.table(replace(table, rows=table.rows[:_MOST_ROWS]))

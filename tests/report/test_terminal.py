@@ -1,5 +1,6 @@
 import io
 import re
+from dataclasses import replace
 from functools import partial
 
 import pytest
@@ -87,3 +88,14 @@ def test_theory_without_independence_has_no_f1():
 
 def test_a_word_wider_than_the_terminal_keeps_its_order():
     assert wrap("a 量子ビットbcdef", 6) == ["a", "量子ビ", "ットbc", "def"]
+
+
+def test_marks_in_the_table_count_a_ratios_warnings_too():
+    analysis = qecfit.analyze(experiments({"chip": "a"}, {"chip": "b"}), method="ml")
+    first, second = analysis.experiments
+    first = replace(first, warnings=(qecfit.Notice("outlier", "One run."),))
+    analysis = replace(analysis, experiments=(first, replace(second, warnings=())), warnings=())
+    ratio = qecfit.RateRatio(qecfit.Estimate(1, 0.9, 1.1), ("Z",), (qecfit.Notice("drift", "Both."),))
+    text = printed(partial(qecfit.print_analysis, ratio=ratio), analysis, width=80)
+    assert "2. outlier" in text
+    assert re.search(r"^a .* 2$", text, re.MULTILINE)
