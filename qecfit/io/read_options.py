@@ -16,7 +16,7 @@ from qecfit.data.conditions import parse_conditions
 from qecfit.data.names import FAILURE_MEASURES, TARGETS, canonical
 from qecfit.errors import OptionError, did_you_mean
 from qecfit.io import limits
-from qecfit.io.text.encodings import read_text
+from qecfit.io.text.encodings import read_text, with_plain_line_ends
 
 RAW_NAMES = ("measurements", "detections", "syndromes", "sweep")
 
@@ -182,7 +182,7 @@ def _read_mapping(path: Path) -> dict[str, Any]:
         text = read_text(path, guesses, limit=limits.MAX_SETTINGS_BYTES)
         if guesses:
             raise OptionError(f"{path} is not UTF-8, which TOML requires. Save it as UTF-8.")
-        stored = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " "))
+        stored = tomllib.loads(with_plain_line_ends(text).replace("\u00a0", " "))
     except OSError as error:
         raise OptionError(f"Cannot read the mapping file {path}: {error.strerror}. Check the path.") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -13,13 +13,13 @@ import matplotlib as mpl
 import matplotlib.style
 from matplotlib.figure import Figure
 
+from qecfit.analysis.comparison.result import compared_decays
 from qecfit.analysis.dataset_result import Analysis
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.report import plots
 from qecfit.report.plots import style
 from qecfit.report.plots.campaign import overview_size
 from qecfit.report.plots.looks import GREY
-from qecfit.report.tables.experiment import predictions
 
 _PAULIS_IN_A_FIGURE = 6
 _MOST_PAULIS = 24
@@ -113,7 +113,7 @@ def campaign_sketches(analysis: Analysis) -> list[Sketch]:
         sketches.append(Sketch("decay", partial(plots.plot_decay, analysis)))
     if (
         len(experiments) > 1
-        and 0 < (rows := sum(len(predictions(e.comparison)) for e in experiments)) <= _MOST_OVERLAID
+        and 0 < (rows := sum(len(compared_decays(e.comparison)) for e in experiments)) <= _MOST_OVERLAID
     ):
         sketches.append(Sketch("comparison", partial(plots.plot_comparison, analysis), style.rows_size(rows)))
     for which in range(min(len(analysis.sweeps), _MOST_SWEEPS)):

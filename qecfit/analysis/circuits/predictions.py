@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from qecfit.analysis.budget import wording as budget_wording
 from qecfit.analysis.budget.result import ErrorBudget
 from qecfit.analysis.comparison.reference import Reference, prepare_reference
+from qecfit.analysis.comparison.result import compared_decays
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.core.estimate import Estimate
 from qecfit.core.options import Options
@@ -109,7 +110,7 @@ def _beside_data(budget: ErrorBudget, result: ExperimentResult) -> ErrorBudget:
         p for name in result.fits for p in (name, *(read_together(name, qubits) if len(name) == 1 else ()))
     }
     comparison = result.comparison
-    compared = comparison.paulis | ({RB: comparison.rb} if comparison.rb else {}) if comparison else {}
+    compared = compared_decays(comparison)
     totals = {}
     for pauli, total in budget.totals.items():
         if pauli in measured or (not measured and pauli != RB):

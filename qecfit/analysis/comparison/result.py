@@ -148,5 +148,10 @@ class Comparison(Displayed, Serialized, Tabular):
                     for side in ("predicted", "measured")
                 }
             )
-            for name, one in (self.paulis | ({RB: self.rb} if self.rb else {})).items()
+            for name, one in compared_decays(self).items()
         ]
+
+
+def compared_decays(comparison: Comparison | None) -> dict[str, PauliComparison]:
+    """Return the comparison of each decay, under the keys of `ExperimentResult.fits`."""
+    return comparison.paulis | ({RB: comparison.rb} if comparison.rb else {}) if comparison else {}

@@ -81,11 +81,6 @@ class Curve:
         return self.by_offset * self.cycles
 
     @property
-    def by_transient(self) -> Floats:
-        """The derivative of the failure probability by the transient at the same point."""
-        return self.by_offset
-
-    @property
     def response(self) -> Floats:
         """The change of the failure probability per relative change of the rate."""
         return self.by_offset * self.decayed

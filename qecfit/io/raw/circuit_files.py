@@ -19,7 +19,7 @@ from qecfit.io.raw.shots import RAW_COLUMN
 from qecfit.io.records.columns import find, names_of
 from qecfit.io.records.source_table import SourceTable
 from qecfit.io.sniffing import Source, check_exists
-from qecfit.io.text.encodings import read_text
+from qecfit.io.text.encodings import read_text, with_plain_line_ends
 from qecfit.io.text.numerals import typed_value
 from qecfit.syndromes.circuit import Circuit
 
@@ -63,7 +63,7 @@ class CircuitFinder:
         if path not in self.files:
             check_exists(path)
             try:
-                text = read_text(path, [], limit=_MAX_CIRCUIT_BYTES).replace("\r\n", "\n").replace("\r", "\n")
+                text = with_plain_line_ends(read_text(path, [], limit=_MAX_CIRCUIT_BYTES))
             except DataError:
                 raise DataError(
                     f"{path} is not a stim circuit: it is not text, or has over {_MAX_CIRCUIT_BYTES:,} "

@@ -100,3 +100,8 @@ def _legacy(path: Path, raw: bytes, notices: list[str]) -> str:
         )
     )
     return text
+
+
+def with_plain_line_ends(text: str) -> str:
+    """Turn the line ends of Windows and of old Macs into line feeds."""
+    return text.replace("\r\n", "\n").replace("\r", "\n")

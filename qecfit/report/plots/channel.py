@@ -5,11 +5,11 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from qecfit.analysis.comparison.result import compared_decays
 from qecfit.inference.channel.result import SingleCycle
 from qecfit.report.plots import style
 from qecfit.report.plots.looks import GREY, INK, Look, Pen, pauli_looks
 from qecfit.report.plots.subject import Subject, experiment_looks, experiments_of
-from qecfit.report.tables.experiment import predictions
 from qecfit.report.wording.phrases import short_names
 
 
@@ -102,7 +102,7 @@ def plot_comparison(
     rows = [
         (", ".join(filter(None, (name, pauli))), pauli, one)
         for experiment, name in short_names(experiments).items()
-        for pauli, one in predictions(experiment.comparison).items()
+        for pauli, one in compared_decays(experiment.comparison).items()
     ]
     if not rows:
         return style.say_empty(style.axes(ax), "No model was compared with.")

@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from qecfit.analysis.comparison.result import PauliComparison
+from qecfit.analysis.comparison.result import PauliComparison, compared_decays
 from qecfit.analysis.dataset_result import Analysis
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.errors import OptionError
 from qecfit.inference.decay.result import DecayFit
 from qecfit.report.plots.looks import Look, Pen, distance_looks, pauli_looks
-from qecfit.report.tables.experiment import predictions
 from qecfit.report.wording.phrases import short_names, varying_labels
 
 Subject = Analysis | ExperimentResult | Sequence[ExperimentResult]
@@ -33,7 +32,7 @@ class Shown:
     def predicted(self) -> PauliComparison | None:
         """The model's prediction, where the decay was compared with one."""
         comparison = self.experiment.comparison if self.experiment else None
-        return predictions(comparison).get(self.pauli)
+        return compared_decays(comparison).get(self.pauli)
 
 
 def experiments_of(result: Subject) -> Sequence[ExperimentResult]:

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Iterator, Mapping
 
-from qecfit.analysis.comparison.result import Comparison, PauliComparison
+from qecfit.analysis.comparison.result import Comparison, compared_decays
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.core.estimate import Estimate
 from qecfit.inference.channel.result import SingleCycle
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.markovian.theorem import TheoremCheck
-from qecfit.paulis import RB
 from qecfit.report.tables.budget import budget_table, unexplained_table
 from qecfit.report.tables.detection import detection_table, memory_table, outlier_table
 from qecfit.report.tables.table import Cell, Column, Table
@@ -242,14 +241,9 @@ def check_table(experiment: ExperimentResult) -> Table:
     )
 
 
-def predictions(comparison: Comparison | None) -> dict[str, PauliComparison]:
-    """Return the comparison of each decay, under the keys of `ExperimentResult.fits`."""
-    return comparison.paulis | ({RB: comparison.rb} if comparison.rb else {}) if comparison else {}
-
-
 def comparison_table(comparison: Comparison | None) -> Table:
     """Return predicted beside measured decays."""
-    paulis = predictions(comparison)
+    paulis = compared_decays(comparison)
     return Table.of(
         "Decays against the model",
         [

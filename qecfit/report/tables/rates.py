@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 
+from qecfit.analysis.comparison.result import compared_decays
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.core.codes import Gravity, about_code
-from qecfit.report.tables.experiment import PAULI, RATE, known, predictions
+from qecfit.report.tables.experiment import PAULI, RATE, known
 from qecfit.report.tables.table import Column, Table, stack
 from qecfit.report.wording.phrases import varying_labels
 
@@ -31,7 +32,7 @@ def rate_tables(experiments: Sequence[ExperimentResult], numbers: Mapping[str, i
         return ",".join(map(str, sorted(numbers[code] for code in codes))) or None
 
     def by_decay(experiment: ExperimentResult) -> Table:
-        predicted = predictions(experiment.comparison)
+        predicted = compared_decays(experiment.comparison)
         return Table.of(
             _TITLE,
             [PAULI, RATE, _RATIO, _LIFETIME, _AMPLITUDE, _MARKS],

@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 
-from qecfit.analysis.comparison.result import Comparison
+from qecfit.analysis.comparison.result import Comparison, compared_decays
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.core.digits import format_estimate, format_share
 from qecfit.core.estimate import Estimate
-from qecfit.report.tables.experiment import predictions
 from qecfit.report.wording.phrases import decay_names, share, short_names, some
 from qecfit.report.wording.topic import MOST_FIGURES, Finding
 
@@ -32,7 +31,7 @@ def _agreement(experiments: Experiments) -> Finding:
     ratios = [
         (names.get((e, pauli), pauli), f"{format_estimate(one.rate_ratio)} times the predicted rate")
         for e in against or compared
-        for pauli, one in predictions(compared[e]).items()
+        for pauli, one in compared_decays(compared[e]).items()
         if one.rate_ratio.low
     ]
     sentences = []
@@ -112,7 +111,7 @@ def _after_refit(refitted: dict[ExperimentResult, Comparison], experiments: Expe
     ratios = [
         f"{format_estimate(one.rate_ratio)} for {names.get((e, pauli), pauli)}"
         for e, comparison in against.items()
-        for pauli, one in predictions(comparison).items()
+        for pauli, one in compared_decays(comparison).items()
         if one.rate_ratio.low
     ]
     where = f" in {share(len(against), len(refitted))}" if len(refitted) > 1 else ""

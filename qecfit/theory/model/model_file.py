@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from qecfit.errors import DataError, ModelError, QecfitError, did_you_mean
-from qecfit.io.text.encodings import read_text
+from qecfit.io.text.encodings import read_text, with_plain_line_ends
 from qecfit.theory.model.code import StabilizerCode
 from qecfit.theory.model.ends import Noise
 from qecfit.theory.model.noise_model import NoiseModel, pauli_probabilities
@@ -124,7 +124,7 @@ def _read(path: Path) -> str:
             f"{path} is not plain text of at most {MAX_FILE_BYTES:,} bytes. Save the model, and any "
             "circuit, as plain UTF-8 text."
         ) from error
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    return with_plain_line_ends(text).replace("\xa0", " ")
 
 
 def _parse(text: str) -> _File:
