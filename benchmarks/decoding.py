@@ -26,8 +26,16 @@ BLOCK = 10_000
 
 
 def surface_code(distance: int, rounds: int, p: float) -> stim.Circuit:
+    return generated("surface_code:rotated_memory_z", distance, rounds, p)
+
+
+def repetition_code(distance: int, rounds: int, p: float) -> stim.Circuit:
+    return generated("repetition_code:memory", distance, rounds, p)
+
+
+def generated(code: str, distance: int, rounds: int, p: float) -> stim.Circuit:
     return stim.Circuit.generated(
-        "surface_code:rotated_memory_z",
+        code,
         distance=distance,
         rounds=rounds,
         after_clifford_depolarization=p,
@@ -98,30 +106,32 @@ def speed(folder: Path) -> None:
     for name in ("measurements.h5", "measurements.b8"):  # imports are not timed
         write(folder / name, surface_code(3, 2, 0.01), 100, 100)
         with_qecfit(folder / name, surface_code(3, 2, 0.01), 2)
-    print("d, rounds, p, file, shots: bare and qecfit CPU seconds, relative speed")
-    for distance, rounds, p, name, shots in (
-        (5, 50, 0.001, "measurements.h5", 200_000),
-        (5, 50, 0.005, "measurements.h5", 50_000),
-        (3, 10, 0.001, "measurements.b8", 2_000_000),
-        (5, 50, 0.001, "detection_events.b8", 400_000),
-        (5, 20, 0.005, "detection_events.b8", 100_000),
-        (3, 10, 0.001, "detection_events.b8", 4_000_000),
+    print("code, d, rounds, p, file, shots: bare and qecfit CPU seconds, relative speed")
+    for code, distance, rounds, p, name, shots in (
+        (surface_code, 5, 50, 0.001, "measurements.h5", 200_000),
+        (surface_code, 5, 50, 0.005, "measurements.h5", 50_000),
+        (surface_code, 3, 10, 0.001, "measurements.b8", 2_000_000),
+        (surface_code, 5, 50, 0.001, "detection_events.b8", 400_000),
+        (surface_code, 5, 20, 0.005, "detection_events.b8", 100_000),
+        (surface_code, 3, 10, 0.001, "detection_events.b8", 4_000_000),
+        (surface_code, 7, 20, 0.0005, "detection_events.b8", 400_000),
+        (repetition_code, 11, 30, 0.005, "detection_events.b8", 500_000),
+        (repetition_code, 15, 50, 0.001, "detection_events.b8", 1_000_000),
+        (repetition_code, 5, 10, 0.001, "detection_events.b8", 10_000_000),
     ):
-        circuit, path = surface_code(distance, rounds, p), folder / name
-        write(path, circuit, shots, 50_000)
-        # Other work on the machine only ever adds time, so the better of two turns counts. Each has its own
+        circuit, path = code(distance, rounds, p), folder / name
+        write(path, circuit, shots, 50_000)  # more than a block, so no block holds a shot twice
+        # Other work on the machine only ever adds time, so the best of three turns counts. Each has its own
         # copy of the circuit, so that nothing is cached.
         turns = []
-        for turn in range(2):
+        for turn in range(3):
             circuit.to_file(copy := folder / f"{name}-{turn}.stim")
             turns.append((timed(bare_loop, path, circuit), timed(with_qecfit, path, copy, rounds)))
         (expected, bare), (found, own) = (min(runs) for runs in zip(*turns, strict=True))
         if found != expected:
             raise SystemExit(f"qecfit counts {found} failures, and the bare loop {expected}")
-        print(
-            f"{distance}, {rounds}, {p}, {name}, {shots:,}: {bare:.2f}, {own:.2f}, {bare / own:.2f}",
-            flush=True,
-        )
+        case = f"{code.__name__}, {distance}, {rounds}, {p}, {name}, {shots:,}"
+        print(f"{case}: {bare:.2f}, {own:.2f}, {bare / own:.2f}", flush=True)
 
 
 def memory(folder: Path) -> None:

@@ -11,8 +11,8 @@ from qecfit.syndromes.bit_slices import to_words
 from qecfit.syndromes.lags import GROUP_SHOTS, Floats, Integers, LagSums
 from qecfit.syndromes.packing import pack, unpack
 
-# Bits that are counted in one step: few enough to stay in the processor's cache.
-_STEP_BITS = 1 << 22
+# Bits, and pairs of them, that are counted in one step: few enough to stay in the processor's cache.
+_STEP_BITS, _STEP_PAIRS = 1 << 22, 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +120,11 @@ def count_detections(events: NDArray[np.uint8], grid: Integers, pairs: Integers)
     for start in range(0, max(len(events), 1), step):
         part = events[start : start + step]
         words = to_words(part)  # its last row is zero, which serves the index -1
-        together += np.bitwise_count(words[pairs[:, 0]] & words[pairs[:, 1]]).sum(axis=1, dtype=np.uint32)
+        for at in range(0, len(pairs), _STEP_PAIRS):
+            first, second = pairs[at : at + _STEP_PAIRS].T
+            both = words.take(first, axis=0)
+            both &= words.take(second, axis=0)
+            together[at : at + _STEP_PAIRS] += np.bitwise_count(both).sum(axis=1, dtype=np.uint32)
         sums.append(LagSums.count(words[grid], len(part)))
     return SyndromeCounts(grid, pairs, together, sum(sums[1:], sums[0]))
 

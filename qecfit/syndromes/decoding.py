@@ -14,11 +14,10 @@ import stim
 from qecfit.core.spelling import spell
 from qecfit.errors import ModelError, OptionError, QecfitError, did_you_mean
 from qecfit.syndromes.circuit import Circuit
+from qecfit.syndromes.matching import Predict, compile_matching
 from qecfit.syndromes.packing import Packed
 
 DECODERS = ("pymatching", "pymatching-correlated")
-
-Predict = Callable[[Packed], Packed]
 
 # Blocks of one circuit follow one another, so each thread keeps the decoder that it compiled last.
 _compiled = threading.local()
@@ -121,13 +120,7 @@ class Decoder:
         return predict
 
     def _matching(self, model: stim.DetectorErrorModel) -> Predict:
-        import pymatching
-
-        correlated = self.name == "pymatching-correlated"
-        matching = pymatching.Matching.from_detector_error_model(model, enable_correlations=correlated)
-        return lambda events: matching.decode_batch(
-            events, bit_packed_shots=True, bit_packed_predictions=True, enable_correlations=correlated
-        )
+        return compile_matching(model, correlated=self.name == "pymatching-correlated")
 
     def _sinter(self, model: stim.DetectorErrorModel) -> Predict:
         if hasattr(self.custom, "compile_decoder_for_dem"):

@@ -55,11 +55,13 @@ class LagSums:
         rows = words.reshape(cycles * checks, width)  # a lag is then a shift by a multiple of `checks`
         ones = np.bitwise_count(rows)
         fired = (ones[:, 0::2] + ones[:, 1::2]).T.astype(float, order="C")  # (groups, cycles * checks)
-        together, expected = np.zeros((2, len(lags), groups))
+        by_word, expected = np.zeros((len(lags), width)), np.zeros((len(lags), groups))
+        # A product of floats is the quickest sum of rows, and single precision is exact up to 2^24.
+        each = np.ones(len(rows), dtype=np.float32 if 64 * len(rows) <= 2**24 else np.float64)
         for at, shift in enumerate(lags * checks):
-            both = np.bitwise_count(rows[shift:] & rows[:-shift])
-            together[at] = both.sum(axis=0, dtype=np.uint32).reshape(groups, 2).sum(axis=1)
-            expected[at] = np.vecdot(fired[:, shift:], fired[:, :-shift]) / sizes
+            by_word[at] = each[shift:] @ np.bitwise_count(rows[shift:] & rows[:-shift]).astype(each.dtype)
+            expected[at] = np.vecdot(fired[:, shift:], fired[:, :-shift])
+        together, expected = by_word[:, 0::2] + by_word[:, 1::2], expected / sizes
         usable = sizes > 1
         excess, freedom = (together - expected)[:, usable], sizes[usable] - 1
         return cls(

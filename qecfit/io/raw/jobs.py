@@ -28,6 +28,8 @@ _BLOCK_BITS = 1 << 24
 _BLOCK_SHOTS = 1 << 14
 # Compressed chunks of up to this many bits are read whole, so that none is unpacked twice.
 _CHUNK_BITS = 1 << 26
+# Once enough shots are sampled, a block's last shot with an event is sought among this many first.
+_END_SHOTS = 256
 
 
 @dataclass
@@ -40,8 +42,8 @@ class BlankShots:
 
     def add(self, rows: Packed) -> None:
         """Take in the next shots."""
-        if self.sampled >= _BLOCK_SHOTS and rows[-1:].any():
-            self.tail = 0
+        if self.sampled >= _BLOCK_SHOTS and len(last := np.flatnonzero(rows[-_END_SHOTS:])):
+            self.tail = min(len(rows), _END_SHOTS) - 1 - int(last[-1]) // rows.shape[1]
         elif len(marked := np.flatnonzero(rows.any(axis=1))):
             before = self.tail + int(marked[-1]) + 1
             self.sampled, self.blank = self.sampled + before, self.blank + before - len(marked)
