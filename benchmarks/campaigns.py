@@ -1,17 +1,19 @@
 """Coverage and width of the figures made of many decays, on simulated data and with default options.
 
 python benchmarks/campaigns.py means --trials 200 [--only shared]
-python benchmarks/campaigns.py line | threshold | nights | willow
+python benchmarks/campaigns.py offsets | line | threshold | nights | willow
 """
 
 import argparse
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 import qecfit
 from qecfit.analysis.campaign.line import fit_line
+from qecfit.inference.joint.tangent import Tangent
 
 Z95 = 1.96
 
@@ -28,8 +30,13 @@ class Device:
     factor: float = 2.0
     amplitude: float = 0.99
     shared: float = 0.0
+    by_basis: float = 0.0  # scatter that only the decays of one Pauli share
     own: float = 0.0
+    skewed: bool = False  # the shared changes are exponential, and not normal: a few runs are much worse
+    fading: float = 0.0  # the scatter falls with this power of the cycle count, about the middle one
     nights: int = 1  # batches, whose rates differ by 15% for the whole device
+    own_nights: float = 0.0  # and by this much more for each decay
+    off_line: float = 0.0  # each distance's true mean lies off the line by this share, anew in each trial
     growing: bool = False  # the scatter is in proportion to (d + 1)/2
     boundary: float = 0.0  # the share of the settled error that is missing at first; it lasts d/4 cycles
     leakage: float = 0.0  # the same over five cycles, and at d = 5 only
@@ -50,18 +57,30 @@ class Device:
             ]
         return rows
 
+    def runs(self, rng, distance, pauli):
+        """Return each run's factor on the rate, as (decay, cycle count)."""
+        count = len(self.cycles)
+        scale = (distance + 1) / 6 if self.growing else 1
+        scale = scale * (self.cycles / np.median(self.cycles)) ** -self.fading
+        basis = np.unique(pauli[:, 0], return_inverse=True)[1]
+        shared = rng.exponential(size=count) - 1 if self.skewed else rng.standard_normal(count)
+        change = self.shared * shared + self.own * rng.standard_normal((len(distance), count))
+        change = change + self.by_basis * rng.standard_normal((len(self.paulis), count))[basis]
+        return np.exp(scale * change - scale**2 * (self.shared**2 + self.by_basis**2 + self.own**2) / 2)
+
     def simulate(self, rng):
         distance, patch, pauli, error = (
             np.array(column)[:, None] for column in zip(*self.rates(), strict=True)
         )
         cycles = np.array(self.cycles)
-        scale = (distance + 1) / 6 if self.growing else 1
-        change = self.shared * rng.standard_normal(len(cycles))
-        change = change + self.own * rng.standard_normal((len(error), len(cycles)))
-        run = np.exp(scale * change - scale**2 * (self.shared**2 + self.own**2) / 2)
+        if self.off_line:
+            error = error * rng.lognormal(0, self.off_line, distance.max() + 1)[distance]
+        run = self.runs(rng, distance, pauli)
         batches = {}
         if self.nights > 1:
             run = run * rng.lognormal(-(0.15**2) / 2, 0.15, (self.nights, 1, 1))
+            own = self.own_nights
+            run = run * rng.lognormal(-(own**2) / 2, own, (self.nights, len(error), 1))
             batches["batch"] = np.arange(self.nights)[:, None, None]
         exposure = cycles + self.boundary * distance / 4 * np.expm1(-4 * cycles / distance)
         exposure = exposure + (distance == 5) * self.leakage * 5 * np.expm1(-cycles / 5)
@@ -78,6 +97,23 @@ class Device:
         )
 
 
+class WillowLike(Device):
+    """Each run is one of Willow's, picked at random: it has the relative residuals of all its 28 decays."""
+
+    def runs(self, rng, distance, pauli):
+        return 1 + rng.choice(willow_residuals(), len(self.cycles), axis=1)
+
+
+@cache
+def willow_residuals():
+    """Leave out the first cycle count, whose residual the amplitude takes up, and the noisy last three."""
+    analysis = qecfit.analyze(qecfit.load_example("willow"))
+    ordered = sorted(analysis.experiments, key=lambda experiment: experiment.labels["distance"])
+    tangents = [Tangent.of(one.decays[pauli], analysis.options) for one in ordered for pauli in "XZ"]
+    relative = np.array([one.residual / one.response for one in tangents])[:, 1:-3]
+    return relative - relative.mean(axis=1, keepdims=True)
+
+
 SMALL = Device(paulis="Z", cycles=(1, 5, 10, 20, 40, 60, 90, 120), shots=20_000)
 SHORT = replace(SMALL, cycles=(1, 3, 5, 9, 13, 19, 25), shots=50_000, rate=0.01)
 DEVICES = {
@@ -91,6 +127,16 @@ DEVICES = {
     "nights": replace(SMALL, cycles=(2, 10, 30, 60), shots=10_000, nights=12),
     "time boundary": replace(SHORT, shared=0.04, boundary=0.5),
     "leakage at d = 5": replace(SHORT, patches=((3, 2), (5, 1)), leakage=0.3),
+    "within a basis": Device(by_basis=0.06, shared=0.04, own=0.02),
+    "skewed": Device(paulis="Z", shots=20_000, shared=0.08, own=0.03, skewed=True),
+    "fading": Device(paulis="Z", shots=20_000, shared=0.05, own=0.02, fading=0.5),
+    "Willow's runs": WillowLike(
+        patches=((3, 9), (5, 4), (7, 1)), cycles=tuple(range(10, 251, 20)), rate=0.007
+    ),
+    "one basis at a time": Device(cycles=(1, 4, 8, 16, 24, 32, 48, 64, 80, 100), shots=30_000, by_basis=0.1),
+    "five nights": replace(SMALL, nights=5, own_nights=0.04, shared=0.03, own=0.02),
+    "long sweeps on ten nights": Device(paulis="Z", shots=5000, nights=10),
+    "five cycle counts": replace(SMALL, cycles=(3, 12, 30, 60, 100), shared=0.1, own=0.05),
 }
 
 
@@ -134,6 +180,18 @@ def means(arguments):
 
 def has(result, code):
     return any(notice.code == code for notice in result.warnings)
+
+
+def offsets(arguments):
+    """Run the whole analysis on three distances whose true means lie 5% off the line."""
+    print("| shots | coverage, width |")
+    for shots in (10_000, 50_000, 1_000_000):
+        device = Device(patches=((3, 1), (5, 1), (7, 1)), paulis="Z", shots=shots, off_line=0.05)
+        rng = np.random.default_rng([arguments.seed, shots])
+        fits = (
+            qecfit.analyze(device.simulate(rng), method=arguments.method) for _ in range(arguments.trials)
+        )
+        print(f"| {shots:,} | {summary([one.suppression[0].factor for one in fits], 2)} |", flush=True)
 
 
 def line(arguments):
@@ -214,7 +272,7 @@ def willow(arguments):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (means, line, threshold, nights, willow)}
+    parts = {part.__name__: part for part in (means, offsets, line, threshold, nights, willow)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--trials", type=int, default=200)

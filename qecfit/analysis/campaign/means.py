@@ -15,6 +15,7 @@ from qecfit.inference.decay.fitting import fit_series
 from qecfit.inference.decay.result import DecayFit, error_from_rate, rate_from_error
 from qecfit.inference.decay.series import Floats
 from qecfit.inference.joint.batches import repeated
+from qecfit.inference.joint.draws import draw_rates
 from qecfit.inference.joint.mean_curve import mean_series
 from qecfit.inference.joint.shared_scatter import SharedScatter, estimate_shared_scatter
 
@@ -104,26 +105,24 @@ def joint_means(groups: Sequence[Decays], options: Options) -> tuple[list[Mean |
         options,
         averaged=[len(part.members) for part in every],
         families=[number for number, group in enumerate(parts) for _ in group],
+        bases=[frozenset(pauli.replace("I", "") for pauli in part.paulis) for part in every],
     )
-    means = _draw_means(groups, parts, scatter, options, for_ratios=False)
-    if len(groups) > 1 and options.method == "bayes" and scatter.shared.value:
-        others = _draw_means(groups, parts, scatter, options, for_ratios=True)
-        means = [a and b and replace(b, estimate=a.estimate) for a, b in zip(means, others, strict=True)]
-    return means, scatter
+    rng = options.random_generator(np.array([part.fit.error_per_cycle.value for part in every]), "means")
+    plain, linear = (
+        _means_of(groups, parts, dict(zip(every, -np.expm1(-rates) / 2, strict=True)), scatter, options)
+        for rates in draw_rates(scatter, rng, _DRAWS)
+    )
+    # A mean's own interval comes from the first set of draws, and its ratios to others from the second.
+    return [a and b and replace(b, estimate=a.estimate) for a, b in zip(plain, linear, strict=True)], scatter
 
 
-def _draw_means(
+def _means_of(
     groups: Sequence[Decays],
     parts: Sequence[list[_Part]],
+    draws: dict[_Part, Floats],
     scatter: SharedScatter,
     options: Options,
-    *,
-    for_ratios: bool,
 ) -> list[Mean | None]:
-    every = [part for group in parts for part in group]
-    rng = options.random_generator(np.array([part.fit.error_per_cycle.value for part in every]), "means")
-    samples = scatter.sample(rng, _DRAWS, for_ratios=for_ratios)
-    draws = {part: -np.expm1(-rate) / 2 for part, (rate, _) in zip(every, samples, strict=True)}
     widened = options.method != "bayes" and scatter.evident
     means: list[Mean | None] = []
     for decays, group in zip(groups, parts, strict=True):
@@ -151,7 +150,8 @@ def _average(
     weights = np.array([len(part.members) for part in parts]) / sum(len(part.members) for part in parts)
     offset = float(weights @ [part.offset for part in parts])
     total = weights @ np.array([draws[part] for part in parts]) + offset
-    if len(parts) == 1 and not widened:
+    # One decay keeps its own interval. So does a barely resolved mean curve, whose draws are its own.
+    if len(parts) == 1 and not widened and (len(parts[0].members) == 1 or not _resolved(parts[0].fit)):
         interval = parts[0].fit.error_per_cycle.map(lambda error: error + offset)
     else:
         interval = Estimate.from_draws(total, confidence)

@@ -112,7 +112,7 @@ class Suppression(Displayed, Serialized, Tabular):
     p_value
         Of the hypothesis that the means lie on the line; None if they are too few to test it.
     shared_scatter
-        The relative scatter of the rate from run to run that all the decays have in common.
+        The relative scatter of the rate from run to run that the decays, or those of one basis, share.
     target_error_per_cycle, distance_needed
         A rate, and the distance at which the line reaches it. This is an extrapolation, and is not
         made with the warning ``not-a-line``.

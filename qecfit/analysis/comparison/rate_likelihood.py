@@ -86,7 +86,7 @@ class RateProfile:
         reach: float = 0.0,
     ) -> None:
         self.series, self.offset, self._starts = series, offset, series.starts
-        self.drift = series.spread.drift / math.sqrt(series.spread.count)
+        self.drift = series.spread.error_of_mean
         self.has_rate = len(series) > len(series.settings)
         # Where later points fix the decay, the point at 0 cycles must not keep its amplitude below 1.
         later = np.add.reduceat(series.cycles > 0, self._starts, dtype=int)[series.setting]

@@ -66,7 +66,7 @@ class NoiseLikelihood:
         self._run = np.unique(cycles, return_inverse=True)[1]
         self._response = np.zeros(len(cycles))
         self.own = self.shared = 0.0
-        self.drift = max((one.spread.drift / one.spread.count**0.5 for one in self.series), default=0.0)
+        self.drift = max((one.spread.error_of_mean for one in self.series), default=0.0)
 
     def probabilities(self, factors: Floats) -> Floats:
         """Return each point's failure probability."""

@@ -181,7 +181,7 @@ def with_batch_rates(fit: DecayFit, options: Options) -> DecayFit:
         return fit
     rng = options.random_generator(series.errors, "batches")
     scores = rng.standard_normal(fit.posterior.rate.shape)
-    rate = fit.posterior.rate * np.exp(series.spread.drift / np.sqrt(series.spread.count) * scores)
+    rate = fit.posterior.rate * np.exp(series.spread.error_of_mean * scores)
     old, new = fit.error_per_cycle, Estimate.from_draws(rate, fit.confidence).map(error_from_rate)
     # The median does not move, so it keeps the smaller sampling error that it has.
     error = Estimate(old.value, old.low and new.low, new.high)

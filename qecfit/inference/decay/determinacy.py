@@ -63,7 +63,7 @@ def why_wide(fit: DecayFit) -> str | None:
     if width < _WIDE * error.value or width < _WIDER * plain_width:
         return None
     rate = draws.rate.ravel()
-    shares = {"batches": (series.spread.drift * rate.mean()) ** 2 / series.spread.count / rate.var()}
+    shares = {"batches": (series.spread.error_of_mean * rate.mean()) ** 2 / rate.var()}
     if draws.transient is not None and draws.transient_ratio is not None:
         # The share of the rate's variance that a regression on the transient explains.
         steps = np.unique(np.quantile(series.steps, np.linspace(0, 1, 5), method="nearest"))

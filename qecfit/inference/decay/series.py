@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import special
 
 from qecfit.core.serialization import stored_as
 
@@ -103,6 +104,15 @@ class BatchSpread:
     drift: float = 0.0
     scatter: float = 0.0
     amplitude: float = 0.0
+
+    @property
+    def error_of_mean(self) -> float:
+        """The relative error of the batches' mean rate, widened so that its 95% interval is Student's.
+
+        Two or three batches count as four, since a drift far beyond that which was seen is implausible.
+        """
+        widening = special.stdtrit(max(self.count - 1, 3), 0.975) / NormalDist().inv_cdf(0.975)
+        return float(widening * self.drift / self.count**0.5)
 
 
 @stored_as("Series")

@@ -1,1 +1,1 @@
-"""Several decays at once: the scatter that they share, and their mean curve."""
+"""Several decays at once: the scatter that they share, joint draws of their rates, and their mean curve."""

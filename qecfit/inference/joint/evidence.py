@@ -36,21 +36,30 @@ class Evidence:
 
 
 def weigh_scatters(
-    tangents: Sequence[Tangent], sizes: Floats, own_scales: Floats, *, without: Collection[float] = ()
+    tangents: Sequence[Tangent],
+    sizes: Floats,
+    own_scales: Floats,
+    *,
+    without: Collection[float] = (),
+    loadings: Floats | None = None,
 ) -> Evidence:
     """Return the evidence for every pair of `sizes`.
 
-    Decay i has `own_scales[i]` times the own scatter. The cycle counts in `without` are left out.
+    Decay i has `own_scales[i]` times the own scatter. The cycle counts in `without` are left out. With
+    `loadings` as (decay, cause), z is a sum of independent causes, each of which has its own cycle counts in
+    the result's last axis.
     """
-    cycles = _commonest_cycles(tangents, without)
-    log_likelihood = np.zeros(len(sizes))
-    score, precision = np.zeros((len(sizes), len(cycles))), np.zeros((len(sizes), len(cycles), len(cycles)))
-    for whole, scale in zip(tangents, own_scales, strict=True):
+    loadings = np.ones((len(tangents), 1)) if loadings is None else loadings
+    cycles, causes = _commonest_cycles(tangents, without), loadings.shape[1]
+    log_likelihood, length = np.zeros(len(sizes)), causes * len(cycles)
+    score, precision = np.zeros((len(sizes), length)), np.zeros((len(sizes), length, length))
+    for whole, scale, loading in zip(tangents, own_scales, loadings, strict=True):
         tangent = whole.select(np.isin(whole.cycles, cycles))
         if len(tangent.cycles) <= tangent.free.shape[1]:
             continue
         gain, vectors, values, scores = _integrate(*_information(tangent), scale * sizes)
-        at = np.searchsorted(cycles, tangent.cycles)
+        at = (len(cycles) * np.arange(causes)[:, None] + np.searchsorted(cycles, tangent.cycles)).ravel()
+        vectors = np.kron(loading[:, None], vectors)
         log_likelihood += gain
         score[:, at] += scores @ vectors.T
         precision[:, at[:, None], at] += (vectors * values[:, None, :]) @ vectors.T

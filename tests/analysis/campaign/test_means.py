@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 import qecfit
 from qecfit.inference.joint.mean_curve import mean_series
@@ -29,6 +30,22 @@ def test_shared_scatter_stays_in_a_mean_and_cancels_in_a_ratio(method):
     ratios = [analysis.ratio({"patch": 0}, {"patch": 1}).ratio for analysis in (shared, own)]
     assert width(ratios[0]) < width(ratios[1]) / 2
     assert ratios[0].holds(1)
+
+
+def test_nights_that_patches_share_stay_in_a_mean_and_cancel_in_a_ratio():
+    rng, night = np.random.default_rng(0), np.arange(6)[:, None, None]
+    factors = np.array([0.8, 1.1, 0.9, 1.25, 1, 0.95])
+    errors = rng.binomial(10_000, probability(CYCLES, factors[night] * np.array([[0.002], [0.004]])))
+    data = qecfit.from_arrays(
+        cycles=CYCLES, shots=10_000, errors=errors, pauli="Z", patch=[[0], [1]], batch=night
+    )
+    analysis = qecfit.analyze(data)
+    student = 2 * stats.t.ppf(0.975, 5) * stats.sem(factors)
+    assert width(analysis.experiments[0].decays["Z"].error_per_cycle) == pytest.approx(student, rel=0.12)
+    assert width(analysis.mean().error_per_cycle) == pytest.approx(student, rel=0.12)
+    ratio = analysis.ratio({"patch": 1}, {"patch": 0}).ratio
+    assert ratio.holds(2)
+    assert width(ratio) < student / 6
 
 
 def test_the_mean_of_unequal_patches_is_their_plain_mean():
