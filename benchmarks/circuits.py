@@ -23,15 +23,23 @@ WORSE = {"device": functools.partial(surface_code, readout=1.6)}
 
 
 def verdicts(trials):
+    larger = SWEEP | {"cycles": (5, 10, 15, 20), "build": functools.partial(surface_code, distance=5)}
+    worse = {"device": functools.partial(surface_code, distance=5, readout=1.6)}
+    # The plain method is given the logical counts alone.
     cases = {
-        "true, 5 cycle counts": (SWEEP, 1),
-        "readout 1.6": (SWEEP | WORSE, 1 / 4),
+        "true, ml": (SWEEP, 1, "ml"),
+        "readout 1.6, ml": (SWEEP | WORSE, 1 / 4, "ml"),
+        "true, short, X and Z": (SHORT, 1 / 2, "bayes"),
+        "true, d = 5": (larger, 1 / 4, "bayes"),
+        "readout 1.6": (SWEEP | WORSE, 1 / 4, "bayes"),
+        "readout 1.6, d = 5": (larger | worse, 1 / 8, "bayes"),
     }
-    for number, (name, (lab, part)) in enumerate(cases.items()):
+    for number, (name, (lab, part, method)) in enumerate(cases.items()):
         found = Counter()
         for seed in range(count := round(trials * part)):
-            data = run_lab([number, seed], **lab).drop_vars("packed_syndromes")
-            analysis = qecfit.analyze(data, model="circuits", method="ml", seed=seed)
+            data = run_lab([number, seed], **lab)
+            data = data.drop_vars("packed_syndromes") if method == "ml" else data
+            analysis = qecfit.analyze(data, model="circuits", method=method, seed=seed)
             found[analysis.experiments[0].comparison.cause] += 1
         print(f"{name}: rejected in {count - found.pop(None, 0)} of {count}", dict(found), flush=True)
 

@@ -2,14 +2,19 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import stim
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from qecfit.syndromes.lags import Integers
 from qecfit.syndromes.packing import Packed
+
+if TYPE_CHECKING:
+    import pymatching
 
 Predict = Callable[[Packed], Packed]
 
@@ -28,9 +33,7 @@ def compile_matching(model: stim.DetectorErrorModel, *, correlated: bool) -> Pre
     import pymatching
 
     matching = pymatching.Matching.from_detector_error_model(model, enable_correlations=correlated)
-    shown = np.ones(model.num_detectors, dtype=bool)
-    if not correlated:
-        shown[_idle_detectors(matching.edges(), model.num_detectors)] = False
+    shown = np.ones(model.num_detectors, dtype=bool) if correlated else _matched(matching)
     mask = np.packbits(shown, bitorder="little")
     decode = partial(
         matching.decode_batch,
@@ -50,21 +53,23 @@ def compile_matching(model: stim.DetectorErrorModel, *, correlated: bool) -> Pre
     return predict
 
 
-def _idle_detectors(edges: list[tuple[int, int | None, dict[str, set[int]]]], detectors: int) -> Integers:
-    """Return the detectors in those parts of the graph that flip no observable.
+def matched_detectors(model: stim.DetectorErrorModel) -> NDArray[np.bool_]:
+    """Mark the detectors that plain matching needs.
 
-    A part without a boundary does not count: it cannot match an odd number of events, which must be reported.
+    It matches each connected part of its graph alone, so a part without an observable does not matter. But a
+    part without a boundary cannot match an odd number of events, and is kept so that this is reported.
     """
-    first, second, flips = (
-        np.array(
-            [(a, a if b is None else b, bool(edge["fault_ids"])) for a, b, edge in edges], dtype=np.int64
-        )
-        .reshape(-1, 3)
-        .T
-    )
-    graph = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(detectors, detectors))
+    import pymatching
+
+    return _matched(pymatching.Matching.from_detector_error_model(model))
+
+
+def _matched(matching: "pymatching.Matching") -> NDArray[np.bool_]:
+    rows = [(a, a if b is None else b, bool(edge["fault_ids"])) for a, b, edge in matching.edges()]
+    first, second, flips = np.array(rows, dtype=np.int64).reshape(-1, 3).T
+    graph = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(matching.num_detectors,) * 2)
     part = connected_components(graph, directed=False)[1]
-    return np.flatnonzero(np.isin(part, np.setdiff1d(part[first[first == second]], part[first[flips > 0]])))
+    return np.isin(part, part[first[flips > 0]]) | ~np.isin(part, part[first[first == second]])
 
 
 def _distinct(rows: Packed) -> tuple[Integers, Integers]:

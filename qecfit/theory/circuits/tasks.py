@@ -7,13 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import stim
 from numpy.typing import NDArray
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from qecfit.core.options import Options
 from qecfit.errors import ModelError
 from qecfit.syndromes.circuit import Circuit
 from qecfit.syndromes.decoding import Decoder
+from qecfit.syndromes.matching import matched_detectors
 from qecfit.theory.circuits.mechanisms import SourcedMechanisms, mechanisms_of
 from qecfit.theory.circuits.sampling import GROUPS, FailureResponse, Packed, block_sizes, sample_response
 from qecfit.theory.circuits.sources import SourcedCircuit
@@ -133,24 +132,7 @@ def _mechanisms(
         mechanisms = SourcedMechanisms.from_circuit(SourcedCircuit(_scaled(circuit, factors)))
     else:
         mechanisms = mechanisms_of(circuit)
-    return (
-        mechanisms.seen_by(_matched_detectors(circuit, decoder))
-        if decoder == Decoder.of("pymatching")
-        else mechanisms
-    )
-
-
-def _matched_detectors(circuit: Circuit, decoder: Decoder) -> NDArray[np.bool_]:
-    """Mark the detectors that can change what plain matching predicts.
-
-    It matches each connected part of its graph alone, so a part without an observable does not matter.
-    Leaving that out halves the work on a surface code, and takes its faults' noise out of the scores.
-    """
-    import pymatching
-
-    edges = pymatching.Matching.from_detector_error_model(decoder.error_model(circuit)).edges()
-    rows = [(one, one if other is None else other, bool(data["fault_ids"])) for one, other, data in edges]
-    first, second, flips = np.array(rows, dtype=int).reshape(-1, 3).T
-    size = circuit.parsed.num_detectors
-    parts = connected_components(sparse.coo_array((np.ones(len(first)), (first, second)), (size, size)))[1]
-    return np.isin(parts, parts[first[flips > 0]])
+    if decoder != Decoder.of("pymatching"):
+        return mechanisms
+    # Leaving out what plain matching does not need takes those faults' noise out of the scores.
+    return mechanisms.seen_by(matched_detectors(decoder.error_model(circuit)))
