@@ -36,16 +36,22 @@ def draw_rates(scatter: SharedScatter, rng: np.random.Generator, size: int) -> t
     ordered = np.empty_like(apart)
     np.put_along_axis(ordered, np.argsort(errors), np.sort(apart), axis=1)
 
-    middle, width = np.median(ordered, axis=1), _width(ordered)
-    # A rate that is barely resolved has a skewed posterior, of which the linear model knows nothing.
-    resolved = np.flatnonzero(width < middle)
-    shift = _towards_jackknife(scatter, (shared + own).var(axis=1) / runs.var(axis=1), runs, rng)
+    middle, width, linear_width = np.median(ordered, axis=1), _width(ordered), _width(errors)
+    # The jackknife's share of each variance goes by the degrees of freedom. Shot noise is known without it.
+    scattered = np.minimum((shared + own).var(axis=1) / runs.var(axis=1), 1)
+    share = scattered * parts.freedom / (parts.freedom + _MODEL_FREEDOM)
+    freedom = parts.freedom.mean() + _MODEL_FREEDOM
+    left_out = _normal(parts.jackknife, rng, size) * np.sqrt(freedom / rng.chisquare(freedom, size))
     cancels = (shared + batches).var(axis=1) > errors.var(axis=1) / 2
-    for_sums, for_ratios = ordered, ordered.copy()
-    for at in resolved:
-        for_ratios[at] = for_sums[at] = ordered[at] * np.exp(shift[at] / middle[at])
-        if cancels[at] and abs(np.log(width[at] / _width(errors[at]))) < _SAME_WIDTH:
-            for_ratios[at] = middle[at] * np.exp((errors[at] + shift[at]) / middle[at])
+    for_sums, for_ratios = ordered.copy(), ordered.copy()
+    # A rate that is barely resolved has a skewed posterior, of which the linear model knows nothing.
+    for at in np.flatnonzero(width < middle):
+        added, taken = share[at] ** 0.5 * left_out[at], (1 - (1 - share[at]) ** 0.5) * runs[at]
+        # Beside noisier decays the linear model is wider than the posterior, which has less to give up.
+        shift = added - taken * min(width[at] / linear_width[at], 1)
+        for_ratios[at] = for_sums[at] = ordered[at] * np.exp(shift / middle[at])
+        if cancels[at] and abs(np.log(width[at] / linear_width[at])) < _SAME_WIDTH:
+            for_ratios[at] = middle[at] * np.exp((errors[at] + added - taken) / middle[at])
     return for_sums, for_ratios
 
 
@@ -62,20 +68,6 @@ def _draw_scatter(scatter: SharedScatter, rng: np.random.Generator, size: int) -
         gains[:, which == at] = pattern.gains[:, None]
     own = (scatter.own_scales * np.linalg.norm(response, axis=1))[:, None] * rng.standard_normal(gains.shape)
     return shared * gains * scatter.sizes[shared_size], own * gains * scatter.sizes[own_size]
-
-
-def _towards_jackknife(
-    scatter: SharedScatter, scattered: Floats, runs: Floats, rng: np.random.Generator
-) -> Floats:
-    """Return what to add to the errors of the `runs`, so that a share of their covariance is the jackknife's.
-
-    That share goes by the degrees of freedom. It concerns only the share of each variance that is
-    `scattered`, since shot noise is known.
-    """
-    size, freedom = runs.shape[1], scatter.errors.freedom + _MODEL_FREEDOM
-    share = (scatter.errors.freedom / freedom * scattered.clip(max=1))[:, None]
-    left_out = _normal(scatter.errors.jackknife, rng, size) * np.sqrt(freedom / rng.chisquare(freedom, size))
-    return np.asarray((np.sqrt(1 - share) - 1) * runs + np.sqrt(share) * left_out)
 
 
 def _normal(columns: Floats, rng: np.random.Generator, size: int) -> Floats:

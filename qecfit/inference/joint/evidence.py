@@ -6,12 +6,14 @@ What a decay then says about relative changes x of its runs' rates is exp(score 
 normal x of any size is integrated out of that in the eigenvectors of the precision.
 """
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
 
 from qecfit.inference.decay.series import Floats
+from qecfit.inference.joint.patterns import Pattern
 from qecfit.inference.joint.tangent import Tangent
 
 _MOST_CYCLE_COUNTS = 128
@@ -36,44 +38,67 @@ class Evidence:
 
 
 def weigh_scatters(
-    tangents: Sequence[Tangent],
-    sizes: Floats,
-    own_scales: Floats,
-    *,
-    without: Collection[float] = (),
-    loadings: Floats | None = None,
+    tangents: Sequence[Tangent], sizes: Floats, own_scales: Floats, *, without: Collection[float] = ()
 ) -> Evidence:
     """Return the evidence for every pair of `sizes`.
 
-    Decay i has `own_scales[i]` times the own scatter. The cycle counts in `without` are left out. With
-    `loadings` as (decay, cause), z is a sum of independent causes, each of which has its own cycle counts in
-    the result's last axis.
+    Decay i has `own_scales[i]` times the own scatter. The cycle counts in `without` are left out.
     """
-    loadings = np.ones((len(tangents), 1)) if loadings is None else loadings
-    cycles, causes = _commonest_cycles(tangents, without), loadings.shape[1]
-    log_likelihood, length = np.zeros(len(sizes)), causes * len(cycles)
-    score, precision = np.zeros((len(sizes), length)), np.zeros((len(sizes), length, length))
-    for whole, scale, loading in zip(tangents, own_scales, loadings, strict=True):
-        tangent = whole.select(np.isin(whole.cycles, cycles))
-        if len(tangent.cycles) <= tangent.free.shape[1]:
-            continue
-        gain, vectors, values, scores = _integrate(*_information(tangent), scale * sizes)
-        at = (len(cycles) * np.arange(causes)[:, None] + np.searchsorted(cycles, tangent.cycles)).ravel()
-        vectors = np.kron(loading[:, None], vectors)
-        log_likelihood += gain
-        score[:, at] += scores @ vectors.T
-        precision[:, at[:, None], at] += (vectors * values[:, None, :]) @ vectors.T
+    cycles = _commonest_cycles(tangents, _MOST_CYCLE_COUNTS)
+    cycles = cycles[~np.isin(cycles, list(without))]
+    log_likelihood, score, precision = _pool(tangents, cycles, sizes, own_scales)
     gain, vectors, values, scores = _integrate(score, precision, sizes)
     backwards = vectors.swapaxes(-1, -2)
     return Evidence(cycles, log_likelihood[:, None] + gain, scores @ backwards, values @ backwards**2)
 
 
-def _commonest_cycles(tangents: Sequence[Tangent], without: Collection[float]) -> Floats:
+def weigh_patterns(
+    tangents: Sequence[Tangent], sizes: Floats, own_scales: Floats, patterns: Sequence[Pattern]
+) -> Iterator[Floats]:
+    """Yield the log likelihood as (own, shared) for each pattern, in which z is a sum of several causes."""
+    finest = max((pattern.loadings for pattern in patterns), key=lambda loadings: loadings.shape[1])
+    cycles = _commonest_cycles(tangents, _MOST_CYCLE_COUNTS // finest.shape[1])
+    _, firsts, kind = np.unique(finest, axis=0, return_index=True, return_inverse=True)
+    kinds = [np.flatnonzero(kind.ravel() == at) for at in range(len(firsts))]
+    for _, alike in groupby(patterns, lambda pattern: pattern.gains.tobytes()):
+        sharings = list(alike)
+        felt = [
+            replace(one, response=one.response * x)
+            for one, x in zip(tangents, sharings[0].gains, strict=True)
+        ]
+        pools = [_pool([felt[at] for at in own], cycles, sizes, own_scales[own]) for own in kinds]
+        log_likelihood, scores, precisions = map(np.array, zip(*pools, strict=True))
+        for pattern in sharings:
+            loadings = pattern.loadings[firsts]
+            score = np.einsum("bc,bok->ock", loadings, scores).reshape(len(sizes), -1)
+            precision = np.einsum("bc,bd,bokl->ockdl", loadings, loadings, precisions)
+            gain = _integrate(score, precision.reshape(*score.shape, score.shape[1]), sizes)[0]
+            yield log_likelihood.sum(axis=0)[:, None] + gain
+
+
+def _pool(
+    tangents: Sequence[Tangent], cycles: Floats, sizes: Floats, own_scales: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Integrate out own scatter of each size. Return its gain, and the shared part's score and precision."""
+    log_likelihood = np.zeros(len(sizes))
+    score, precision = np.zeros((len(sizes), len(cycles))), np.zeros((len(sizes), len(cycles), len(cycles)))
+    for whole, scale in zip(tangents, own_scales, strict=True):
+        tangent = whole.select(np.isin(whole.cycles, cycles))
+        if len(tangent.cycles) <= tangent.free.shape[1]:
+            continue
+        gain, vectors, values, scores = _integrate(*_information(tangent), scale * sizes)
+        at = np.searchsorted(cycles, tangent.cycles)
+        log_likelihood += gain
+        score[:, at] += scores @ vectors.T
+        precision[:, at[:, None], at] += (vectors * values[:, None, :]) @ vectors.T
+    return log_likelihood, score, precision
+
+
+def _commonest_cycles(tangents: Sequence[Tangent], most: int) -> Floats:
     """Choose the cycle counts that most decays have, spread evenly where there are too many."""
     cycles, holders = np.unique(np.concatenate([one.cycles for one in tangents]), return_counts=True)
-    stride = len(cycles) // _MOST_CYCLE_COUNTS + 1
-    chosen = np.sort(cycles[np.lexsort((np.arange(len(cycles)) % stride, -holders))[:_MOST_CYCLE_COUNTS]])
-    return chosen[~np.isin(chosen, list(without))]
+    stride = len(cycles) // most + 1
+    return np.sort(cycles[np.lexsort((np.arange(len(cycles)) % stride, -holders))[:most]])
 
 
 def _information(tangent: Tangent) -> tuple[Floats, Floats]:

@@ -18,6 +18,8 @@ from qecfit.inference.joint.tangent import Tangent, bare_series
 # So many shots that no floor on the count of failures acts.
 _MANY = 1e30
 _SIGNIFICANT = 0.01
+# The relative shot noise of lambda up to which its logarithm is taken.
+_CLEAR = 0.2
 
 
 def mean_series(fits: Sequence[DecayFit], options: Options) -> Series:
@@ -28,9 +30,9 @@ def mean_series(fits: Sequence[DecayFit], options: Options) -> Series:
     is the sum of the counts.
     """
     first, tangents = fits[0].series, [Tangent.of(fit, options) for fit in fits]
-    cycles, shots, fitted, residual = (
+    cycles, shots, fitted, residual, variance = (
         np.concatenate([getattr(tangent, name) for tangent in tangents])
-        for name in ("cycles", "shots", "fitted", "residual")
+        for name in ("cycles", "shots", "fitted", "residual", "variance")
     )
     fitted = fitted - _level_differences(tangents)
     cycles, level, count = np.unique(cycles, return_inverse=True, return_counts=True)
@@ -38,8 +40,13 @@ def mean_series(fits: Sequence[DecayFit], options: Options) -> Series:
     def average(values: Floats) -> Floats:
         return np.asarray(np.bincount(level, values) / count)
 
-    # Noise enters through the residuals, linearly, so a point near saturation brings no bias.
-    deficit = 1 - np.exp(-average(fitted)) * (1 - average(residual))
+    # Near saturation, noise enters linearly through the residuals, and so brings no bias. Elsewhere the
+    # logarithm is taken, since scatter acts on it: a mean of lambda would decay too slowly.
+    clear = (variance < _CLEAR**2) & (residual < 1 - _CLEAR)
+    departure = np.where(clear, -np.log1p(-np.where(clear, residual, 0)), 0)
+    # Shot noise raises each logarithm by half its variance, of which the mean's own share must stay.
+    departure -= clear * variance / 2 * (1 - 1 / count[level])
+    deficit = 1 - np.exp(-average(fitted + departure)) * (1 - average(residual * ~clear))
     failed = np.isin(cycles, np.concatenate([fit.series.cycles[fit.series.errors > 0] for fit in fits]))
     fraction = np.where(failed, first.outcome.probability(deficit).clip(0, 1), 0)
 

@@ -33,7 +33,7 @@ class RateErrors:
         Columns that, times standard normal numbers, give the errors from the spread of the batches, and from
         transients and all else.
     jackknife, freedom
-        `Jackknife.changes` at each cycle count, and the mean of `Jackknife.freedom`.
+        `Jackknife.changes` at each cycle count, and `Jackknife.freedom`.
     """
 
     response: Floats
@@ -41,7 +41,7 @@ class RateErrors:
     batches: Floats
     others: Floats
     jackknife: Floats
-    freedom: float
+    freedom: Floats
 
     @classmethod
     def of(
@@ -70,7 +70,7 @@ class RateErrors:
             batches=batch_errors(fits),
             others=np.column_stack([transients * transient[:, None], kin * rest[:, None]]),
             jackknife=changes,
-            freedom=float(freedom.mean()),
+            freedom=freedom,
         )
 
 

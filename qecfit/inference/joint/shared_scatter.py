@@ -6,7 +6,7 @@ weights carry it to its rate (`rate_errors`), as in a sandwich estimate.
 """
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import softmax
@@ -16,7 +16,7 @@ from qecfit.core.options import Options
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.decay.series import Floats
 from qecfit.inference.joint.batches import scatter_left
-from qecfit.inference.joint.evidence import weigh_scatters
+from qecfit.inference.joint.evidence import weigh_patterns
 from qecfit.inference.joint.patterns import Pattern, patterns_for
 from qecfit.inference.joint.rate_errors import RateErrors
 from qecfit.inference.joint.tangent import Tangent
@@ -118,18 +118,12 @@ def estimate_shared_scatter(
     sizes, log_prior = scatter_prior(options)
     left = np.array([scatter_left(fit) for fit in fits])
     patterns = patterns_for(left, [fit.series.distance for fit in fits], bases or alike)
-
-    def log_weights(pattern: Pattern) -> Floats:
-        felt = [
-            replace(one, response=one.response * x) for one, x in zip(tangents, pattern.gains, strict=True)
-        ]
-        evidence = weigh_scatters(felt, sizes, own_scales, loadings=pattern.loadings)
-        return np.asarray(evidence.log_likelihood + log_prior + np.log(pattern.weight))
-
-    first = log_weights(patterns[0])
+    evidence = weigh_patterns(tangents, sizes, own_scales, patterns)
+    first = next(evidence) + log_prior
     # Scatter that hardly shows cannot show its pattern.
-    patterns = patterns if softmax(first)[0, 0] < EVIDENT else patterns[:1]
-    weights = softmax(np.array([first, *map(log_weights, patterns[1:])]))
+    others = [one + log_prior for one in evidence] if softmax(first)[0, 0] < EVIDENT else []
+    patterns = patterns[: 1 + len(others)]
+    weights = softmax(np.array([first, *others]) + np.log([[[pattern.weight]] for pattern in patterns]))
     return SharedScatter(
         fits=tuple(fits),
         patterns=tuple(patterns),

@@ -4,7 +4,7 @@ from scipy import stats
 
 import qecfit
 from qecfit.inference.joint.draws import draw_rates
-from qecfit.inference.joint.evidence import weigh_scatters
+from qecfit.inference.joint.evidence import weigh_patterns, weigh_scatters
 from qecfit.inference.joint.patterns import patterns_for
 from qecfit.inference.joint.shared_scatter import estimate_shared_scatter
 from qecfit.inference.joint.tangent import Tangent
@@ -41,9 +41,9 @@ def test_the_evidence_is_that_of_the_full_normal_distribution(pattern, across):
         return stats.multivariate_normal(cov=factor).logpdf(residual)
 
     expected = np.array([[brute_force(own, shared) for shared in sizes] for own in sizes])
-    loadings = patterns_for(np.ones(3), [None] * 3, "XZX")[pattern].loadings
-    found = weigh_scatters(tangents, sizes, scales, loadings=loadings).log_likelihood
-    assert found == pytest.approx(expected - expected[0, 0], abs=0.02)
+    found = list(weigh_patterns(tangents, sizes, scales, patterns_for(np.ones(3), [None] * 3, "XZX")))
+    assert found[pattern] == pytest.approx(expected - expected[0, 0], abs=0.02)
+    assert weigh_scatters(tangents, sizes, scales).log_likelihood == pytest.approx(found[0], abs=1e-6)
 
 
 @pytest.mark.parametrize(("shared", "own"), [(0.08, 0), (0, 0.08), (0.05, 0.05)])
