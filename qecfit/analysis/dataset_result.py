@@ -19,6 +19,7 @@ from qecfit.core.options import Options
 from qecfit.core.parallel import map_chunks
 from qecfit.core.serialization import JsonForm, Serialized, stored_as
 from qecfit.data.experiments import Label, describe_labels
+from qecfit.data.names import canonical
 from qecfit.errors import OptionError, did_you_mean
 
 if TYPE_CHECKING:
@@ -122,8 +123,12 @@ class Analysis(Displayed, Serialized, Tabular):
         >>> len(analysis.select(distance=5))
         4
         """
-        wanted = {**(labels or {}), **more}
         known = self.experiments[0].labels
+        # A label may be asked for by the name that it had in the file, such as d for distance.
+        wanted = {
+            usual if name not in known and (usual := canonical(name)) and usual in known else name: value
+            for name, value in {**(labels or {}), **more}.items()
+        }
         for name in wanted:
             if name not in known:
                 hint = did_you_mean(name, known) or f" The labels are: {', '.join(known) or 'none'}."

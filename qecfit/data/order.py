@@ -2,11 +2,14 @@
 
 import re
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
+from qecfit.data.dates import moments_of
 
 _NUMBERED = re.compile(r"(\D*)(\d{1,18})(\D*)")
 
@@ -14,7 +17,8 @@ _NUMBERED = re.compile(r"(\D*)(\d{1,18})(\D*)")
 def rank_values(values: NDArray[Any]) -> tuple[NDArray[np.int64], NDArray[Any]]:
     """Return each value's rank, -1 where it is missing, and the distinct values in order.
 
-    Text is read as numbers, as numbered names or as dates. Other text keeps the order of the records.
+    Text is read as numbers, as numbered names, as dates or as names with a date. Other text keeps the
+    order of the records.
 
     >>> rank_values(np.array(["run10", "run2", "", "run10"]))[0].tolist()
     [1, 0, -1, 1]
@@ -49,4 +53,23 @@ def _sort_keys(distinct: NDArray[Any]) -> NDArray[Any]:
                     return np.asarray(pd.to_datetime(text, utc=True, **reading).asi8)
             except (ValueError, OverflowError):
                 continue
+    if moments := moments_of(text):
+        return np.array([moment.timestamp() for moment in moments])
     return np.arange(len(text))
+
+
+def place_values(values: Sequence[object]) -> tuple[str, NDArray[np.float64]]:
+    """Say how far apart some runs were taken, given their names in order.
+
+    The result is ``"date"`` with days since 1970, ``"number"`` with the values, or ``"order"`` with 0, 1, ...
+
+    >>> axis, days = place_values([20251231, 20260101, 20260104])
+    >>> axis, (days - days[0]).tolist()
+    ('date', [0.0, 1.0, 4.0])
+    """
+    if len(set(values)) == len(values):
+        if (moments := moments_of(values)) and len(set(moments)) == len(values):
+            return "date", np.array([moment.timestamp() / 86400 for moment in moments])
+        if all(isinstance(value, int | float) for value in values):
+            return "number", np.array(values, dtype=float)
+    return "order", np.arange(len(values), dtype=float)

@@ -51,7 +51,14 @@ def _of_trend(trend: Trend, already_said: set[str]) -> list[Notice]:
     notices, last = [], trend.runs[-1]
     if trend.drifts:
         notices.append(
-            wording.drift(trend.pauli, trend.variable, trend.runs[0].name, last.name, trend.change)
+            wording.drift(
+                trend.pauli,
+                trend.variable,
+                trend.runs[0].name,
+                last.name,
+                trend.change,
+                placed=trend.axis != "order",
+            )
         )
     if runs := {run.name: _excess(trend, run) for run in trend.outliers if run.name not in already_said}:
         notices.append(wording.outlying_runs(trend.pauli, trend.variable, runs))

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import time
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtr, softmax
 
@@ -15,7 +15,9 @@ from qecfit.core.estimate import Estimate
 from qecfit.core.frames import Tabular, flat_row
 from qecfit.core.options import Options
 from qecfit.core.serialization import Serialized, stored_as
+from qecfit.data.dates import span_of
 from qecfit.data.experiments import Label
+from qecfit.data.order import place_values
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.decay.series import Floats
 from qecfit.paulis import RB
@@ -150,7 +152,7 @@ def _fit_trend(labels: dict[str, Label], pauli: str, fit: DecayFit, options: Opt
     batches = fit.batches
     variable = "time" if len({batch.time for batch in batches} - {None}) == len(batches) else "batch"
     values = [getattr(batch, variable) for batch in batches]
-    axis, position = _positions(values)
+    axis, position = place_values(values)
     rate = np.array([batch.error_per_cycle.value or 0 for batch in batches])
     # Shot noise alone: the fit's scatter of runs is inflated by the very outliers that are sought.
     error = np.array([batch.shot_error or math.inf for batch in batches])
@@ -179,25 +181,9 @@ def _fit_trend(labels: dict[str, Label], pauli: str, fit: DecayFit, options: Opt
 
 def run_name(value: Label) -> str:
     """Write a time or a batch. A date has no time of day if that is midnight."""
-    if (date := _date(value)) is not None:
-        return str(date.date() if date == date.normalize() else date)
+    if isinstance(value, str) and value[4:5] == "-" and (span := span_of(value)):
+        return str(span[0] if span[0].time() != time() else span[0].date())
     return f"{value:.15g}" if isinstance(value, float) else str(value)
-
-
-def _date(value: Label) -> pd.Timestamp | None:
-    if not isinstance(value, str) or value[4:5] != "-":
-        return None
-    date = pd.to_datetime(value, format="ISO8601", errors="coerce")
-    return None if pd.isna(date) else date
-
-
-def _positions(values: Sequence[Label]) -> tuple[str, Floats]:
-    if len(set(values)) == len(values):
-        if len(dates := [date for date in map(_date, values) if date is not None]) == len(values):
-            return "date", np.array([date.timestamp() / 86400 for date in dates])
-        if all(isinstance(value, int | float) for value in values):
-            return "number", np.array(values, dtype=float)
-    return "order", np.arange(len(values), dtype=float)
 
 
 class _Regression:

@@ -133,7 +133,8 @@ def no_crossing(label: str, sweeps: Sequence[Mapping[str, Label]], total: int) -
     return Notice(
         "no-crossing",
         f"The suppression factor is not surely above 1 at one {label} and below 1 at another{which}, so no "
-        f"threshold is given. Widen the range of {label}, or take more shots.",
+        f"threshold is given. Widen the range of {label} or take more shots. Where the failures saturate, "
+        "take fewer cycles.",
     )
 
 
@@ -158,15 +159,16 @@ def bad_night(name: str, excess: float, shown: int, total: int, device: Mapping[
     return Notice("outlier", f"{_bad_for_device(name, excess, shown, total, device)} {_LOOK_AT_RUN}")
 
 
-def drift(pauli: str, variable: str, first: str, last: str, change: Estimate) -> Notice:
-    """Report a significant trend."""
+def drift(pauli: str, variable: str, first: str, last: str, change: Estimate, *, placed: bool) -> Notice:
+    """Report a significant trend. `placed` says whether the runs have dates or numbers."""
     rose = (change.value or 0) > 0
     size = change.map(lambda share: share if rose else -share, decreasing=not rose)
     span = f"{'batch ' * (variable == 'batch')}{first} to {last}"
     return Notice(
         "drift",
         f"{pauli}: The error per cycle {'rose' if rose else 'fell'} by {format_share(size)} from {span}. "
-        "The fitted rate is a mean over that time.",
+        "The fitted rate is a mean over that time."
+        + ("" if placed else " The runs count as evenly spaced; if they are not, give dates as 2026-01-31."),
     )
 
 

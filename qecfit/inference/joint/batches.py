@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
+from qecfit.data.order import place_values
 from qecfit.inference.decay.result import DecayFit, rate_from_error
-from qecfit.inference.decay.series import Floats
+from qecfit.inference.decay.series import BatchName, Floats
 
 # The share by which the variance of the batches' rates may differ from that which their fit found.
 _MISMATCH = 0.4
@@ -42,17 +44,17 @@ def batch_error(fit: DecayFit) -> float:
 def batch_errors(fits: Sequence[DecayFit]) -> Floats:
     """Return columns that, times standard normal numbers, give those errors jointly: (fit, column).
 
-    Two decays covary as the rates of their batches of the same name do.
+    Two decays covary as the rates of their batches of the same name, or the nearest time, do.
     """
     errors = np.array([batch_error(fit) for fit in fits])
     drifting = np.flatnonzero(errors)
     columns: dict[object, Floats] = {}
     noise, unit = np.zeros((2, len(drifting)))
-    for row, fit in enumerate(fits[at] for at in drifting.tolist()):
+    chosen = [fits[at] for at in drifting.tolist()]
+    for row, (fit, names) in enumerate(zip(chosen, _common_names(chosen), strict=True)):
         rates = {
-            # The times of one batch differ from decay to decay.
-            batch.time if batch.batch is None else batch.batch: (rate_from_error(value), batch.relative_error)
-            for batch in fit.batches
+            name: (rate_from_error(value), batch.relative_error)
+            for name, batch in zip(names, fit.batches, strict=True)
             if (value := batch.error_per_cycle.value) is not None
         }
         mean = sum(rate for rate, _ in rates.values()) / max(len(rates), 1)
@@ -78,3 +80,22 @@ def batch_errors(fits: Sequence[DecayFit]) -> Floats:
     result = np.zeros((len(fits), len(drifting)))
     result[drifting] = root * (size * errors[drifting] / np.linalg.norm(root, axis=1))[:, None]
     return result
+
+
+def _common_names(fits: Sequence[DecayFit]) -> list[list[BatchName]]:
+    """Name each fit's batches. One that has only a time takes that of the fullest fit's batch beside it."""
+    names = [[batch.time if batch.batch is None else batch.batch for batch in fit.batches] for fit in fits]
+    timed = [own for own, fit in zip(names, fits, strict=True) if all(b.batch is None for b in fit.batches)]
+    fullest = max(timed, key=len, default=[])
+    axis, anchors = place_values(fullest)
+    for own in timed if axis != "order" and len(fullest) > 1 else ():
+        own_axis, times = place_values(own)
+        if own_axis == axis and len(own) > 1:
+            nearest = _nearest(anchors, times)
+            for at in np.flatnonzero(_nearest(times, anchors)[nearest] == np.arange(len(own))).tolist():
+                own[at] = fullest[nearest[at]]
+    return names
+
+
+def _nearest(rising: Floats, values: Floats) -> NDArray[np.intp]:
+    return np.searchsorted((rising[1:] + rising[:-1]) / 2, values)

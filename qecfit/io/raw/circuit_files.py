@@ -16,6 +16,7 @@ from qecfit.data.names import canonical
 from qecfit.data.values import as_text, combine_codes, first_rows, objects
 from qecfit.errors import DataError, OptionError, did_you_mean
 from qecfit.io.raw.shots import RAW_COLUMN
+from qecfit.io.raw.wording import common_pattern
 from qecfit.io.records.columns import find, names_of
 from qecfit.io.records.source_table import SourceTable
 from qecfit.io.sniffing import Source, check_exists
@@ -107,9 +108,13 @@ class CircuitFinder:
             if os.path.isfile(path):
                 return self.read(path)
         others = os.listdir(paths[0].parent)[:1000] if os.path.isdir(paths[0].parent) else []
+        fitting = common_pattern([name for name in others if name.endswith(".stim")])
+        hint = did_you_mean(paths[0].name, others)
+        if fitting and "{" in fitting and fitting != Path(pattern).name and not callable(self.given):
+            hint = f" The files there are named as {fitting}."
         raise DataError(
             f"The circuit {paths[0]} does not exist. {table.place(row)} needs it."
-            + did_you_mean(paths[0].name, others)
+            + hint
             + f" Add the file, correct {spell('circuit')}, or leave the record out with {spell('where')}."
         )
 

@@ -11,6 +11,7 @@ from qecfit.data.notices import Doubt
 from qecfit.data.values import Column, as_text, each, objects
 from qecfit.errors import DataError, OptionError, QecfitError
 from qecfit.io.raw import wording
+from qecfit.io.raw.circuit_checks import check_circuits
 from qecfit.io.raw.circuit_files import CircuitFinder
 from qecfit.io.raw.doubts import find_doubts
 from qecfit.io.raw.jobs import Job, run_jobs
@@ -43,6 +44,9 @@ def decode_records(tables: Sequence[SourceTable], options: ReadOptions) -> list[
             if job := _job(table, row, notes[row], circuits[row], decoder, options):
                 rows[row] = known.setdefault((job.raw, job.circuit.text if job.circuit else ""), job)
         planned.append((table, circuits, rows))
+    if options.circuit is not None or any(not job.raw.optional for job in known.values()):
+        used = [(table, circuits) for table, circuits, _ in planned]
+        notices += check_circuits(used, by_option=options.circuit is not None)
     wanted = [job for job in known.values() if not job.raw.optional]
     for job in wanted:
         job.check()
@@ -93,7 +97,6 @@ def _circuits(table: SourceTable, notes: Column, finder: CircuitFinder, decoder:
     stored = each(table.columns.get("packed_circuit", blank), lambda text: text and Circuit.from_text(text))
     if finder.given is not None:
         circuits = finder.for_rows(table)
-        _check_one_length_each(table, circuits)
         _check_stored_counts(table, circuits)
     else:
         circuits = objects(
@@ -136,16 +139,6 @@ def _own_circuit(note: object, finder: CircuitFinder, table: SourceTable) -> Cir
             raise
         table.notices.append(f"Left out a circuit: {error}")
         return None
-
-
-def _check_one_length_each(table: SourceTable, circuits: Column) -> None:
-    lengths: dict[Circuit, float] = {}
-    for circuit, cycles in dict.fromkeys(zip(circuits, table.columns["cycles"], strict=True)):
-        if as_text(lengths.setdefault(circuit, cycles)) != as_text(cycles):
-            raise OptionError(
-                f"{circuit.name} would serve both {as_text(lengths[circuit])} and {as_text(cycles)} cycles. "
-                f"Give each cycle count its own circuit, as in {wording.CIRCUIT_HINT}."
-            )
 
 
 def _check_stored_counts(table: SourceTable, circuits: Column) -> None:

@@ -48,14 +48,18 @@ def _circuits_beside(source: Path) -> Hint | None:
         return None
     files = [*source.parent.glob("*.stim")] or [*source.parent.glob("*/*.stim")]
     names = [file.relative_to(source.parent).as_posix() for file in files]
-    if len(names) == 1:
-        return Hint("circuit", names[0])
+    pattern = names[0] if len(names) == 1 else common_pattern(names)
+    return Hint("circuit", pattern) if pattern else None
+
+
+def common_pattern(names: Sequence[str]) -> str | None:
+    """Return the one pattern that gives all these names of circuit files, if there is one."""
     padded = [len(match[2]) for name in names for match in _CYCLES.finditer(name) if match[2][0] == "0"]
     cycles = f"{{cycles:0{padded[0]}}}" if padded and padded[0] > 1 else "{cycles}"
     patterns = {_PAULI.sub("{pauli}", _CYCLES.sub(rf"\1{cycles}", name)) for name in names}
     if len(patterns) > 1:
         patterns = {re.sub(r"(?<![A-Za-z])d\d+", "d{distance}", pattern) for pattern in patterns}
-    return Hint("circuit", patterns.pop()) if len(patterns) == 1 else None
+    return patterns.pop() if len(patterns) == 1 else None
 
 
 def needs_outcome(source: str, contents: Sequence[str] = (), *, in_file: bool = False) -> NeedsOptions:

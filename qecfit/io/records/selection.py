@@ -3,12 +3,13 @@
 import operator
 import re
 from collections.abc import Callable
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
 from qecfit.core.spelling import spell
+from qecfit.data.dates import moments_of, span_of
 from qecfit.data.names import fold
 from qecfit.data.notices import Doubt
 from qecfit.data.validate import CHOICES, TEXT
@@ -26,7 +27,6 @@ _ORDER: dict[str, Callable[[Any, Any], Any]] = {
     "<": operator.lt,
 }
 _COMPARISON = re.compile(r"\s*(>=|<=|!=|>|<)\s*(.*)", re.DOTALL)
-_DATE = re.compile(r"(\d{4})([-/.])(\d\d?)(?:\2(\d\d?)([T ].+)?)?")
 
 
 def select(tables: list[SourceTable], options: ReadOptions, source: str) -> list[SourceTable]:
@@ -92,8 +92,10 @@ def _equals(table: SourceTable, name: str, value: Any, options: ReadOptions) -> 
         default = CHOICES.get(name, ("",))[0]
         return each(column, lambda cell: fold(as_text(cell) or default) == fold(text), bool)
     same = each(column, lambda cell: as_text(cell) == text, bool)
-    if span := _span(text):
-        same |= _side(column, span) == 0
+    if span := span_of(text):
+        # A name that only holds the date is not equal to it.
+        whole = each(column, lambda cell: bool(span_of(as_text(cell))) or as_text(cell).isdigit(), bool)
+        same |= whole & (_side(column, span) == 0)
     if name not in TEXT and (name not in table.literal or as_label(column).dtype != object):
         typed, wanted = typed_label(column, options.decimal or table.decimal or ","), typed_value(value)
         if typed.dtype != object and not isinstance(wanted, str):
@@ -104,7 +106,7 @@ def _equals(table: SourceTable, name: str, value: Any, options: ReadOptions) -> 
 def _compare(table: SourceTable, name: str, sign: str, bound: str, options: ReadOptions) -> Column:
     if sign == "!=":
         return ~_equals(table, name, bound, options)
-    column, number, span = table.columns[name], parse_number(bound, "."), _span(bound)
+    column, number, span = table.columns[name], parse_number(bound, "."), span_of(bound)
     if number is None and span is None:
         raise OptionError(
             f"{spell('where')} compares {name} with {bound!r}. Give a number, or a date such as 2026-01-31."
@@ -130,22 +132,6 @@ def _compare(table: SourceTable, name: str, sign: str, bound: str, options: Read
     return np.asarray(_ORDER[sign](side, 0))
 
 
-def _span(text: str) -> tuple[datetime, datetime] | None:
-    """Return the first and last moment of a month, a day or an instant, written with the year first."""
-    match = _DATE.fullmatch(text.strip())
-    if not match or (match[2] == "." and not match[4]):
-        return None
-    year, month, tick = int(match[1]), int(match[3]), timedelta(microseconds=1)
-    try:
-        day = date(year, month, int(match[4] or 1))
-        start = datetime.fromisoformat(f"{day}{(match[5] or '').replace(' UTC', 'Z')}")
-        if not match[4]:
-            return start, datetime(year + month // 12, month % 12 + 1, 1) - tick
-        return start, start if match[5] else start + timedelta(days=1) - tick
-    except (ValueError, OverflowError):
-        return None
-
-
 def _side(column: Column, span: tuple[datetime, datetime]) -> Column:
     """Return -1, 0 or 1 for times before, within or after a span, and NaN for what is no time.
 
@@ -154,8 +140,8 @@ def _side(column: Column, span: tuple[datetime, datetime]) -> Column:
     first, last = span
 
     def side(cell: Any) -> float:
-        if own := _span(as_text(cell)):
-            moment = own[0] if own[0].tzinfo else own[0].replace(tzinfo=UTC)
+        if own := moments_of([cell]):
+            moment = own[0]
         elif 5e8 < (seconds := parse_number(as_text(cell), ".") or 0) < 5e9:
             moment = datetime.fromtimestamp(seconds, UTC)
         else:

@@ -1,4 +1,4 @@
-"""Findings on how the data stands to a model: the verdict, the top of the budget, and the fitted noise."""
+"""Findings on how the data stands to a model: the verdict, odd detectors, the budget and the fitted noise."""
 
 from collections.abc import Sequence
 
@@ -8,14 +8,15 @@ from qecfit.core.digits import format_estimate, format_share
 from qecfit.core.estimate import Estimate
 from qecfit.report.wording.phrases import decay_names, share, short_names, some
 from qecfit.report.wording.topic import MOST_FIGURES, Finding
+from qecfit.syndromes.wording import name_outlier
 
 Experiments = Sequence[ExperimentResult]
 _TOP_SOURCES = 3
 
 
 def model_findings(experiments: Experiments) -> list[Finding]:
-    """Give those that were asked for."""
-    return [_agreement(experiments), _budget(experiments), _noise(experiments)]
+    """Give those that were asked for, or that the data brings."""
+    return [_agreement(experiments), _detectors(experiments), _budget(experiments), _noise(experiments)]
 
 
 def _agreement(experiments: Experiments) -> Finding:
@@ -45,6 +46,27 @@ def _agreement(experiments: Experiments) -> Finding:
         sentences.append("The counts disagree, though the rate alone may not.")
     gloss = "the data against the noise model"
     return Finding("Theory", [("", verdict), *ratios], sentences, gloss, trouble=bool(against))
+
+
+def _detectors(experiments: Experiments) -> Finding:
+    """Name the worst of the checks and detectors that fire too often."""
+    names = decay_names(experiments)
+    found = [
+        (names.get((e, basis), basis), odd)
+        for e in experiments
+        for basis, statistics in e.detection.items()
+        for odd in statistics.outliers
+        if odd.factor > 1
+    ]
+    if not found:
+        return Finding("Detectors")
+    name, odd = max(found, key=lambda pair: pair[1].factor)
+    lead = "One is too high" if len(found) == 1 else f"{len(found):,} are too high, the worst"
+    sentence = (
+        f"{lead} in {name}: {name_outlier(odd)} fires in {odd.measured:.1%} of shots, and in "
+        f"{odd.predicted:.1%} by its circuit."
+    )
+    return Finding("Detectors", (), [sentence], "the detection events against the circuit")
 
 
 def _budget(experiments: Experiments) -> Finding:

@@ -32,13 +32,15 @@ def test_shared_scatter_stays_in_a_mean_and_cancels_in_a_ratio(method):
     assert ratios[0].holds(1)
 
 
-def test_nights_that_patches_share_stay_in_a_mean_and_cancel_in_a_ratio():
+@pytest.mark.parametrize("stamped", [False, True])
+def test_nights_that_patches_share_stay_in_a_mean_and_cancel_in_a_ratio(stamped):
     rng, night = np.random.default_rng(0), np.arange(6)[:, None, None]
     factors = np.array([0.8, 1.1, 0.9, 1.25, 1, 0.95])
     errors = rng.binomial(10_000, probability(CYCLES, factors[night] * np.array([[0.002], [0.004]])))
-    data = qecfit.from_arrays(
-        cycles=CYCLES, shots=10_000, errors=errors, pauli="Z", patch=[[0], [1]], batch=night
-    )
+    # The second patch is measured seven minutes after the first.
+    minutes = np.datetime64("2026-01-01T02:00") + 1440 * night + np.array([[0], [7]])
+    when = {"time": minutes} if stamped else {"batch": night}
+    data = qecfit.from_arrays(cycles=CYCLES, shots=10_000, errors=errors, pauli="Z", patch=[[0], [1]], **when)
     analysis = qecfit.analyze(data)
     student = 2 * stats.t.ppf(0.975, 5) * stats.sem(factors)
     assert width(analysis.experiments[0].decays["Z"].error_per_cycle) == pytest.approx(student, rel=0.12)
@@ -46,6 +48,39 @@ def test_nights_that_patches_share_stay_in_a_mean_and_cancel_in_a_ratio():
     ratio = analysis.ratio({"patch": 1}, {"patch": 0}).ratio
     assert ratio.holds(2)
     assert width(ratio) < student / 6
+
+
+def test_the_scatter_of_single_patches_does_not_bias_their_mean():
+    # Every run has patches that are 25% better and worse, so the mean rate is exactly that without scatter.
+    change = 0.25 * (-1.0) ** np.add.outer(np.arange(8), np.arange(len(CYCLES)))
+    mean = qecfit.analyze(patches([0.008] * 8, shots=10**6, change=change)).mean()
+    assert mean.error_per_cycle.value == pytest.approx(0.008, rel=0.012)
+
+
+def distances(*rows):
+    """Simulate one decay for each (distance, cycle counts, scatter)."""
+    rng, columns = np.random.default_rng(0), []
+    for distance, cycles, scatter in rows:
+        rates = 0.004 / 2 ** ((distance - 3) / 2) * rng.lognormal(0, scatter, len(cycles))
+        columns.append(np.broadcast_arrays(distance, cycles, rng.binomial(10**6, probability(cycles, rates))))
+    distance, cycles, errors = np.hstack(columns)
+    data = qecfit.from_arrays(cycles=cycles, shots=10**6, errors=errors, pauli="Z", distance=distance)
+    return qecfit.analyze(data).suppression[0]
+
+
+def test_a_decay_of_two_points_keeps_its_width_beside_a_long_one():
+    found = distances((3, np.arange(5, 205, 5), 0.1), (5, np.array([10, 100]), 0.1))
+    assert width(found.steps[0].factor) > 0.85 * width(found.means[1].error_per_cycle)
+
+
+def test_a_noisy_distance_does_not_widen_the_step_between_clean_ones():
+    found = distances((3, CYCLES, 0.2), (5, CYCLES, 0), (7, CYCLES, 0))
+    assert width(found.steps[1].factor) < 1.5 * np.hypot(*(width(m.error_per_cycle) for m in found.means[1:]))
+
+
+def test_a_ratio_takes_a_label_by_its_name_in_the_file():
+    analysis = qecfit.analyze(experiments({"distance": 3, "error": 0.006}, {"distance": 5}), method="ml")
+    assert analysis.ratio({"d": 3}, {"d": 5}) == analysis.ratio({"distance": 3}, {"distance": 5})
 
 
 def test_the_mean_of_unequal_patches_is_their_plain_mean():

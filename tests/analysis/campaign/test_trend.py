@@ -1,3 +1,5 @@
+from datetime import date, timedelta
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -96,3 +98,21 @@ def test_nights_of_one_cycle_count_raise_the_alarm():
     errors = [404, 411, 390, 391, 396, 410, 993]
     data = qecfit.from_arrays(cycles=20, shots=5000, errors=errors, pauli="Z", batch=range(7))
     assert "latest-run-bad" in codes(qecfit.analyze(data, method="ml", amplitude=0.99).experiments[0])
+
+
+@pytest.mark.parametrize("form", ["nights/%Y-%m-%d.csv", "%Y%m%d", "%m/%d/%Y"])
+def test_runs_named_by_their_dates_keep_their_gaps(form):
+    days = np.array([*range(11), 60])
+    names = [(date(2025, 12, 25) + timedelta(days=int(day))).strftime(form) for day in days]
+    batch = np.array(names, dtype=int if form == "%Y%m%d" else str)[:, None]
+    analysis = qecfit.analyze(nights(0.003 * 1.5 ** (days / 60), batch=batch), method="ml")
+    (trend,) = analysis.trends
+    assert trend.change.holds(0.5)
+    assert not trend.outliers
+    assert not any("evenly" in notice.message for notice in analysis.experiments[0].warnings)
+
+
+def test_a_drift_over_runs_without_dates_says_that_they_count_as_evenly_spaced():
+    batch = np.array(list("abcdef"))[:, None]
+    (result,) = qecfit.analyze(nights(np.linspace(0.003, 0.004, 6), batch=batch), method="ml").experiments
+    assert any("evenly spaced" in notice.message for notice in result.warnings)

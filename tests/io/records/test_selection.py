@@ -68,3 +68,12 @@ def test_dates_in_other_forms(kind):
 def test_conditions_that_cannot_be_met(where, message):
     with pytest.raises(QecfitError, match=message):
         load(TABLE, where=where)
+
+
+def test_dates_in_other_forms_can_be_compared_and_a_name_is_not_equal_to_its_date():
+    compact = TABLE.assign(time=[20261031, 20261101, 20261101, 20261102, 20261201])
+    assert load(compact, where="time>=2026-11-02").cycles.values.tolist() == [3, 10]
+    assert load(compact, where="time=2026-11-01").cycles.values.tolist() == [1, 2]
+    named = TABLE.assign(bin=["2026-11-01", "2026-11-01_bad", "2026-11-02_a", "2026-11-02", "2026-11-03"])
+    assert load(named, where="bin=2026-11-01").cycles.values.tolist() == [0]
+    assert load(named, where="bin<=2026-11-01").cycles.values.tolist() == [0, 1]
