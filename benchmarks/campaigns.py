@@ -137,6 +137,7 @@ DEVICES = {
     "five nights": replace(SMALL, nights=5, own_nights=0.04, shared=0.03, own=0.02),
     "long sweeps on ten nights": Device(paulis="Z", shots=5000, nights=10),
     "five cycle counts": replace(SMALL, cycles=(3, 12, 30, 60, 100), shared=0.1, own=0.05),
+    "many patches": Device(patches=((3, 12), (5, 6), (7, 2)), paulis="Z", shots=20_000, own=0.15),
 }
 
 
