@@ -27,6 +27,8 @@ SIGNIFICANT = 0.01
 _LEAST_RUNS = 3
 _LEAST_REPEATS = 1.5
 _MOST_OUTLIERS = 10
+# Among more runs than this, so few outliers cannot hide one another.
+_TOO_MANY_TO_MASK = 1000
 # The logarithm of a rate with a larger relative error is far from normal.
 _LARGEST_ERROR = 0.5
 # Relative scatters of the runs about the line. The prior is flat in the scatter up to about this scale.
@@ -255,4 +257,6 @@ def _outliers(points: Floats) -> list[int]:
         suspects.append(left.pop(int(tails.argmin())))
         if tails.min() * len(tails) < SIGNIFICANT:
             found = len(suspects)
+        elif len(left) > _TOO_MANY_TO_MASK:
+            break
     return suspects[:found]
