@@ -9,6 +9,8 @@ from qecfit.data.values import as_text
 _DATE = re.compile(r"(\d{4})([-/.])(\d\d?)(?:\2(\d\d?)([T ].+)?)?")
 _CLOCK = r"(?:[-_T ]?(?P<hour>\d\d)[-_:.h]?(?P<minute>\d\d)(?:[-_:.m]?(?P<second>\d\d))?)?(?!\d)"
 _YEAR, _MONTH, _DAY = r"(?P<year>(?:19|20)\d\d)", r"(?P<month>\d\d?)", r"(?P<day>\d\d?)"
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_NAMED = rf"(?i:(?<![a-z])(?P<month>{'|'.join(_MONTHS)})[a-z]*)\.?"
 # Each inner list holds the readings that one way of writing allows.
 _FORMS = [
     [re.compile(rf"(?<!\d){form}{_CLOCK}") for form in readings]
@@ -17,6 +19,10 @@ _FORMS = [
         [rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)"],
         [rf"{_DAY}\.{_MONTH}\.{_YEAR}"],
         [rf"{_DAY}[-_/]{_MONTH}[-_/]{_YEAR}", rf"{_MONTH}[-_/]{_DAY}[-_/]{_YEAR}"],
+        [rf"{_YEAR}[-_ ]?{_NAMED}[-_ ]?{_DAY}"],
+        [rf"{_DAY}[-_ ]?{_NAMED}[-_ ]?{_YEAR}"],
+        [rf"{_NAMED}[-_ ]?{_DAY},?[-_ ]{_YEAR}"],
+        [rf"{_DAY}-{_NAMED}-(?P<year>[23]\d)"],
         [r"(?P<year>[23]\d)(?P<month>\d\d)(?P<day>\d\d)"],
     )
 ]
@@ -71,9 +77,11 @@ def _read_all(form: re.Pattern[str], texts: Sequence[str]) -> list[datetime] | N
     for text in texts:
         if not (matches := list(form.finditer(text))) or _MISLEADING.search(text):
             return None
-        year, month, day, hour, minute, second = (
-            int(matches[-1][name] or 0) for name in ("year", "month", "day", "hour", "minute", "second")
+        year, day, hour, minute, second = (
+            int(matches[-1][name] or 0) for name in ("year", "day", "hour", "minute", "second")
         )
+        written = matches[-1]["month"].casefold()
+        month = _MONTHS.index(written) + 1 if written in _MONTHS else int(written)
         try:
             moment = datetime(year + 2000 * (year < 100), month, day, tzinfo=UTC)
         except ValueError:
