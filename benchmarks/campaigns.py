@@ -185,14 +185,21 @@ def has(result, code):
 
 def offsets(arguments):
     """Run the whole analysis on three distances whose true means lie 5% off the line."""
-    print("| shots | coverage, width |")
+    print("| shots | `factor` | `general_factor` | `not-a-line` |")
     for shots in (10_000, 50_000, 1_000_000):
         device = Device(patches=((3, 1), (5, 1), (7, 1)), paulis="Z", shots=shots, off_line=0.05)
         rng = np.random.default_rng([arguments.seed, shots])
-        fits = (
-            qecfit.analyze(device.simulate(rng), method=arguments.method) for _ in range(arguments.trials)
+        fits = [
+            qecfit.analyze(device.simulate(rng), method=arguments.method).suppression[0]
+            for _ in range(arguments.trials)
+        ]
+        general = [fit.general_factor for fit in fits if fit.on_a_line]
+        cells = (
+            summary([fit.factor for fit in fits], 2),
+            summary(general, 2),
+            f"{1 - len(general) / len(fits):.0%}",
         )
-        print(f"| {shots:,} | {summary([one.suppression[0].factor for one in fits], 2)} |", flush=True)
+        print(f"| {shots:,} |", " | ".join(cells), "|", flush=True)
 
 
 def line(arguments):

@@ -21,6 +21,8 @@ class Line:
     ----------
     best, draws
         The slope and then the levels: shapes (terms,) and (terms, draw).
+    general_draws
+        The same with offsets from the line in every draw, whether or not the means show any.
     measured_slopes
         Draws of the slope from the means' own errors alone.
     p_value
@@ -31,6 +33,7 @@ class Line:
 
     best: Floats
     draws: Floats
+    general_draws: Floats
     measured_slopes: Floats
     p_value: float | None
     misfit: float
@@ -48,7 +51,7 @@ def fit_line(
     design = np.column_stack([-distances / 2, parities[:, None] == np.unique(parities)])
     covariance = np.cov(draws) + 1e-24 * np.eye(len(best))
     freedom, p_value, extra = len(best) - design.shape[1], None, 0.0
-    offsets = np.zeros_like(draws)
+    offsets, shown = np.zeros_like(draws), np.zeros(draws.shape[1], dtype=bool)
     if freedom:
         # Combinations of the means that are 0 on any line, turned so that their errors are independent.
         contrasts = np.linalg.svd(design)[0][:, -freedom:]
@@ -61,16 +64,16 @@ def fit_line(
             # A floor bends the line one way, which a parabola's term sees sooner than the sum of squares.
             score = np.sum(gaps * bend / variances) ** 2 / np.sum(bend**2 / variances)
             p_value = min(2 * min(p_value, float(chdtrc(1, score))), 1)
-        if chi_square > freedom:
-            # DerSimonian and Laird's moment estimate, which only sets the weights.
-            extra = (chi_square - freedom) / float(np.sum(1 / variances))
-            sizes = rng.choice(_OFFSETS, draws.shape[1], p=_offset_posterior(gaps, variances))
-            sizes *= rng.random(len(sizes)) > freedom / chi_square
-            offsets = sizes * rng.standard_normal(draws.shape)
+        # DerSimonian and Laird's moment estimate, which only sets the weights.
+        extra = max(chi_square - freedom, 0) / float(np.sum(1 / variances))
+        sizes = rng.choice(_OFFSETS, draws.shape[1], p=_offset_posterior(gaps, variances))
+        shown = rng.random(len(sizes)) * chi_square > freedom
+        offsets = sizes * rng.standard_normal(draws.shape)
     error = np.sqrt(covariance.diagonal() + extra)
     solve = np.linalg.pinv(design / error[:, None]) / error
     misfit = float(np.abs(best - design @ solve @ best).max())
-    return Line(solve @ best, solve @ (draws + offsets), solve[0] @ draws, p_value, misfit)
+    usual, general = solve @ (draws + shown * offsets), solve @ (draws + offsets)
+    return Line(solve @ best, usual, general, solve[0] @ draws, p_value, misfit)
 
 
 def _offset_posterior(gaps: Floats, variances: Floats) -> Floats:

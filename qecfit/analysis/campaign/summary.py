@@ -126,9 +126,8 @@ def _heed_left_out(
             against.append(distance)
     if not against:
         return fit
-    return replace(
-        fit, distance_needed=Estimate(), warnings=(*fit.warnings, wording.line_contradicted(against))
-    )
+    warnings = (*fit.warnings, wording.line_contradicted(against))
+    return replace(fit, general_factor=Estimate(), distance_needed=Estimate(), warnings=warnings)
 
 
 def _why_no_suppression(settings: Sequence[Setting]) -> list[Notice]:

@@ -103,6 +103,9 @@ class Suppression(Displayed, Serialized, Tabular):
     factor
         The error per cycle at distance d over that at d + 2, from a line through the means' logarithms. With
         the warning ``not-a-line`` it is only an average of the steps.
+    general_factor
+        The same factor, with an interval for other patches of such a device. It always allows for means that
+        lie off the line, which a few distances cannot rule out. Empty without a line that passed its test.
     by_pauli
         The factor of each Pauli alone, where there are several.
     intercept
@@ -114,8 +117,8 @@ class Suppression(Displayed, Serialized, Tabular):
     shared_scatter
         The relative scatter of the rate from run to run that the decays, or those of one basis, share.
     target_error_per_cycle, distance_needed
-        A rate, and the distance at which the line reaches it. This is an extrapolation, and is not
-        made with the warning ``not-a-line``.
+        A rate, and the distance at which the line reaches it. This is an extrapolation with the doubt of
+        `general_factor`, and is not made with the warning ``not-a-line``.
     warnings
         What makes the factor doubtful.
 
@@ -140,6 +143,7 @@ class Suppression(Displayed, Serialized, Tabular):
     even_intercept: float | None = None
     p_value: float | None = None
     shared_scatter: Estimate = Estimate()
+    general_factor: Estimate = Estimate()
 
     _json = JsonForm(omit=("target_error_per_cycle", "distance_needed"), add=("_extrapolation",))
 
@@ -214,16 +218,18 @@ def with_factor(result: Suppression, means: Mapping[float, Mean], options: Optio
         warnings.append(wording.paulis_trend_apart({pauli: factors[pauli].value or 0 for pauli in apart}))
     elif line.p_value is not None and line.p_value < _SIGNIFICANT and line.misfit > _LARGEST_GAP:
         warnings.append(_not_a_line(steps, line.best[0]))
+    general, tested = replace(line, draws=line.general_draws), line.p_value is not None
     straight = all(notice.code != "not-a-line" for notice in warnings)
     levels = [math.exp(min(level, 700)) for level in line.best[1:]]
     return replace(
         result,
         factor=_factor(line, options.confidence),
+        general_factor=_factor(general, options.confidence) if straight and tested else Estimate(),
         by_pauli=factors,
         intercept=levels[-1],
         even_intercept=levels[0] if len(levels) > 1 else None,
         p_value=line.p_value,
-        distance_needed=_distance_needed(line, options) if straight else Estimate(),
+        distance_needed=_distance_needed(general, options) if straight else Estimate(),
         warnings=tuple(warnings),
     )
 

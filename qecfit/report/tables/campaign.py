@@ -76,8 +76,15 @@ def _factor(fit: Suppression) -> Table:
     target = f"distance for {fit.target_error_per_cycle:g} per cycle (extrapolation)"
     return Table.of(
         "Suppression per two steps of distance",
-        [Column("factor"), Column(target), Column("note", "text")],
-        [(fit.factor, _said(fit.distance_needed), None if fit.on_a_line else "not a line")],
+        [Column("factor"), Column("for other patches"), Column(target), Column("note", "text")],
+        [
+            (
+                fit.factor,
+                _said(fit.general_factor),
+                _said(fit.distance_needed),
+                None if fit.on_a_line else "not a line",
+            )
+        ],
     )
 
 

@@ -91,6 +91,8 @@ def _suppression(analysis: Analysis) -> Finding:
         (_name(analysis, fit.labels), format_estimate(fit.factor) + ("" if fit.on_a_line else ", not a line"))
         for fit in fits
     ]
+    if len(fits) == 1 and _width(fits[0].general_factor) > 2 * _width(fits[0].factor):
+        sentences.append(f"Other patches could give {format_estimate(fits[0].general_factor)}.")
     if len(fits) == 1 and fits[0].distance_needed.value is not None:
         sentences.append(
             f"By extrapolation, {fits[0].target_error_per_cycle:g} needs distance "
@@ -98,6 +100,10 @@ def _suppression(analysis: Analysis) -> Finding:
         )
     gloss = "the factor by which the rate falls from d to d + 2"
     return Finding("Suppression", figures, sentences, gloss, trouble=not any(fit.on_a_line for fit in fits))
+
+
+def _width(estimate: Estimate) -> float:
+    return (estimate.high or 0) - (estimate.low or 0)
 
 
 def _trends(analysis: Analysis) -> Finding:

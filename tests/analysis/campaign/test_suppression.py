@@ -131,6 +131,26 @@ def test_three_precise_means_off_the_line_still_cover():
     assert 0.92 <= np.mean(held) < 1
 
 
+def test_the_general_factor_covers_where_offsets_hide_in_the_errors():
+    rng, distances, held = np.random.default_rng(0), np.array([3.0, 5, 7]), []
+    for _ in range(300):
+        best = -np.log(2) * distances / 2 + rng.normal(0, np.hypot(0.05, 0.02), 3)
+        line = fit_line(distances, np.ones(3), best, best[:, None] + rng.normal(0, 0.02, (3, 1000)), rng)
+        held.append(qecfit.Estimate.from_draws(line.general_draws[0], 0.95).holds(np.log(2)))
+    assert np.mean(held) >= 0.95
+
+
+def test_the_extrapolation_allows_for_other_patches():
+    rows = [{"distance": d, "error": 0.008 / 2 ** ((d - 3) / 2)} for d in (3, 5, 7)]
+    (three,), (two,) = (qecfit.analyze(experiments(*rows[:n]), method="ml").suppression for n in (3, 2))
+    general = three.general_factor
+    assert general.value == three.factor.value
+    assert general.low < three.factor.low < three.factor.high < general.high
+    ends = [5 + 2 * np.log(0.004 / 1e-6) / np.log(factor) for factor in (general.high, general.low)]
+    assert [three.distance_needed.low, three.distance_needed.high] == pytest.approx(ends, rel=0.05)
+    assert two.general_factor == qecfit.Estimate()
+
+
 def test_ibms_repetition_codes_are_not_a_line(shared):
     data = qecfit.load(shared / "data/ibm-repetition/totals.csv", where={"basis": "Z"})
     for found in qecfit.analyze(data, method="ml").suppression:
