@@ -94,7 +94,10 @@ class Linearised:
             if (rest := model.freed(freedom).last_effect()) is not None:
                 whole = rest._replace(value=rest.value + getattr(model.parameters, freedom))
                 # One linear step misses a part of a gross effect, and that part would pass for scatter.
-                return whole if whole.p_value() < min(p_value, _GROSS) else linear, whole, model
+                # Short of saturation the data measures the bend, 1/(1 + offset). In that, a low asymptote
+                # lies fewer errors from the model's than it does in the offset.
+                cautious = whole._replace(error=whole.error / min(1 + model.parameters.offset, 1))
+                return cautious if cautious.p_value() < min(p_value, _GROSS) else linear, whole, model
         return linear, linear, self
 
     def with_trend(self, shape: Floats) -> "Linearised":
