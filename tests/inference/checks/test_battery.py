@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+import qecfit
 from benchmarks.checks import Scenario, check_all
 from benchmarks.regimes import REGIMES, Regime
 from qecfit.core.options import Options
@@ -142,6 +143,14 @@ def test_a_prior_without_scatter_sharpens_the_checks():
     experiment = simulate(growth=0.6)
     strict = checks_of(experiment, replace(ML, priors=Priors(scatter=((0, 1),))))
     assert strict["growing-rate"].p_value < checks_of(experiment)["growing-rate"].p_value / 100
+
+
+def test_a_chance_bend_far_from_saturation_is_no_low_asymptote():
+    # Simulated from one exponential with 2e-4 per cycle and 8% scatter.
+    errors = [10, 23, 36, 33, 63, 67, 63, 69, 83, 94, 90, 97, 99]
+    data = qecfit.from_arrays(cycles=np.arange(10, 251, 20), shots=2000, errors=errors, pauli="Z")
+    checks = {check.code: check for check in qecfit.analyze(data, method="ml").experiments[0].checks}
+    assert not checks["asymptote"].flagged
 
 
 def test_benchmarking_is_checked_against_its_own_asymptote():
