@@ -135,6 +135,15 @@ class Estimate(Serialized):
         return (self.low is None or self.low <= truth) and (self.high is None or truth <= self.high)
 
 
+def width_of(estimate: Estimate) -> float:
+    """Return the distance between an interval's ends. A missing end counts as 0.
+
+    >>> width_of(Estimate(2, 1, 4)), width_of(Estimate())
+    (3.0, 0)
+    """
+    return (estimate.high or 0) - (estimate.low or 0)
+
+
 @stored_as("Notice")
 @dataclass(frozen=True)
 class Notice:

@@ -105,15 +105,27 @@ def joint_means(groups: Sequence[Decays], options: Options) -> tuple[list[Mean |
         options,
         averaged=[len(part.members) for part in every],
         families=[number for number, group in enumerate(parts) for _ in group],
-        bases=[frozenset(pauli.replace("I", "") for pauli in part.paulis) for part in every],
+        bases=[bases_of(part.paulis) for part in every],
     )
     rng = options.random_generator(np.array([part.fit.error_per_cycle.value for part in every]), "means")
-    plain, linear = (
-        _means_of(groups, parts, dict(zip(every, -np.expm1(-rates) / 2, strict=True)), scatter, options)
-        for rates in draw_rates(scatter, rng, _DRAWS)
-    )
-    # A mean's own interval comes from the first set of draws, and its ratios to others from the second.
-    return [a and b and replace(b, estimate=a.estimate) for a, b in zip(plain, linear, strict=True)], scatter
+
+    def means_from(rates: Floats) -> list[Mean | None]:
+        return _means_of(
+            groups, parts, dict(zip(every, -np.expm1(-rates) / 2, strict=True)), scatter, options
+        )
+
+    for_sums, for_ratios = draw_rates(scatter, rng, _DRAWS)
+    means = means_from(for_sums)
+    if for_ratios is not for_sums:
+        # A mean's own interval comes from the first set of draws, and its ratios to others from the second.
+        pairs = zip(means, means_from(for_ratios), strict=True)
+        means = [a and b and replace(b, estimate=a.estimate) for a, b in pairs]
+    return means, scatter
+
+
+def bases_of(paulis: frozenset[str]) -> frozenset[str]:
+    """Return the bases in which some one-qubit Paulis are read, whichever qubit they act on."""
+    return frozenset(pauli.replace("I", "") for pauli in paulis)
 
 
 def _means_of(

@@ -11,7 +11,7 @@ import numpy as np
 
 from qecfit.analysis.campaign import wording
 from qecfit.analysis.campaign.line import Line, fit_line
-from qecfit.analysis.campaign.means import Mean
+from qecfit.analysis.campaign.means import Mean, bases_of
 from qecfit.core.displayed import Displayed
 from qecfit.core.estimate import Estimate, Notice
 from qecfit.core.frames import Tabular, flat_row
@@ -200,7 +200,7 @@ def with_factor(result: Suppression, means: Mapping[float, Mean], options: Optio
     """Add the steps, the line, its tests and, if it passes them, the extrapolation."""
     steps, warnings = _steps(means, options.confidence), list(result.warnings)
     fitted = _on_line(means)
-    if len({frozenset(pauli.replace("I", "") for pauli in mean.paulis) for mean in fitted.values()}) > 1:
+    if len({bases_of(mean.paulis) for mean in fitted.values()}) > 1:
         warnings.append(wording.BASES_DIFFER)
     if len(means) > 1 and not steps:
         warnings.append(wording.PARITIES_DIFFER)

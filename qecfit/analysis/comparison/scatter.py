@@ -16,10 +16,7 @@ from qecfit.analysis.comparison.rate_curve import mixed_score
 from qecfit.analysis.comparison.residuals import Residuals, scatter_evidence
 from qecfit.core.options import Options
 from qecfit.inference.decay.series import Floats
-from qecfit.inference.joint.shared_scatter import scatter_prior
-
-# Scatter is reported once less than this posterior weight is left on none.
-_EVIDENT = 0.01
+from qecfit.inference.joint.shared_scatter import EVIDENT, scatter_prior
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +77,7 @@ class ScatterPosterior:
     @property
     def evident(self) -> bool:
         """Whether the data rules out that there is no scatter."""
-        return bool(self.chances[self.row == 0].sum() < _EVIDENT)
+        return bool(self.chances[self.row == 0].sum() < EVIDENT)
 
     @property
     def typical(self) -> tuple[float, float]:

@@ -8,6 +8,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from qecfit.core.estimate import width_of
 from qecfit.core.options import Options
 from qecfit.inference.decay.curve import Curve
 from qecfit.inference.decay.fitting import fit_series
@@ -79,7 +80,7 @@ class Design:
         estimates = [
             fit.error_per_cycle for fit in fit_series(trials, replace(options, effective_samples=400))
         ]
-        widths = [math.inf if one.value is None else (one.high or 0) - (one.low or 0) for one in estimates]
+        widths = [math.inf if one.value is None else width_of(one) for one in estimates]
         median = float(np.median(widths)) / 2 / device.error_per_cycle
         return median if math.isfinite(median) else None
 

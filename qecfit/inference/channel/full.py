@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from qecfit.core.estimate import Estimate
+from qecfit.core.estimate import Estimate, width_of
 from qecfit.inference.channel.result import complement
 from qecfit.inference.channel.sums import ProbabilityEstimates, ratio
 from qecfit.inference.decay.series import Floats
@@ -53,7 +53,7 @@ def full_channel(flips: ProbabilityEstimates, qubits: int, tail: float) -> Solve
         highest = max(x.high or 0 for x in (infidelity, *measured))
         infidelity = Estimate(infidelity.value, infidelity.low, highest)
 
-    widths = np.array([(x.high or 0) - (x.low or 0) for x in measured])
+    widths = np.array([width_of(x) for x in measured])
     values = nearest_probabilities(flips.value[columns], widths, qubits)
     # An error is no likelier than any flip that it causes, which is what pins rare errors under biased noise.
     ceilings = np.where(flip_matrix(qubits) > 0, np.maximum(strict[size + 1 :], widths), 1).min(axis=1)

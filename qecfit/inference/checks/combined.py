@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from qecfit.core.estimate import Estimate
+from qecfit.core.estimate import Estimate, width_of
 from qecfit.core.options import Options
 from qecfit.inference.checks import wording
 from qecfit.inference.checks.check import UnadjustedCheck
@@ -210,4 +210,4 @@ def _tests(
 def _detectable(effect: Effect) -> float:
     """Return the distance from zero to the test's threshold, and on to where it is passed with `_POWER`."""
     intervals = effect.estimate(1 - _LEVEL), effect.estimate(2 * _POWER - 1)
-    return sum(((interval.high or 0) - (interval.low or 0)) / 2 for interval in intervals)
+    return sum(width_of(interval) / 2 for interval in intervals)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qecfit.core.estimate import Notice
+from qecfit.core.estimate import Notice, width_of
 from qecfit.core.options import Options
 from qecfit.inference.decay import wording
 from qecfit.inference.decay.curve import whole_power
@@ -59,7 +59,7 @@ def why_wide(fit: DecayFit) -> str | None:
     error, plain, draws, series = fit.error_per_cycle, fit.plain_error_per_cycle, fit.posterior, fit.series
     if draws is None or error.value is None or plain.value is None:
         return None
-    width, plain_width = ((one.high or 0) - (one.low or 0) for one in (error, plain))
+    width, plain_width = width_of(error), width_of(plain)
     if width < _WIDE * error.value or width < _WIDER * plain_width:
         return None
     rate = draws.rate.ravel()

@@ -6,6 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from qecfit.core.estimate import width_of
 from qecfit.inference.decay.result import DecayFit, rate_from_error
 from qecfit.inference.decay.series import Floats
 from qecfit.inference.joint.batches import batch_error, batch_errors, repeated
@@ -87,5 +88,5 @@ def _assumed_variance(fit: DecayFit, tangent: Tangent) -> Floats:
 def _unexplained(fit: DecayFit, variance: float) -> float:
     """Return the width that the linear model cannot account for. It must not cancel in a ratio."""
     rate = fit.error_per_cycle.map(rate_from_error)
-    error = ((rate.high or 0) - (rate.low or 0)) / 2 / NormalDist().inv_cdf((1 + fit.confidence) / 2)
+    error = width_of(rate) / 2 / NormalDist().inv_cdf((1 + fit.confidence) / 2)
     return float(np.sqrt(max(error**2 - _HEAVY_TAILS * (variance + batch_error(fit) ** 2), 0)))

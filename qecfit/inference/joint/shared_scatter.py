@@ -23,7 +23,7 @@ from qecfit.inference.joint.tangent import Tangent
 
 # The prior weight of no shared scatter at all. The rest follows the prior of a single decay's scatter.
 _NONE_SHARED = 0.4
-# The plain methods take up scatter only if less than this posterior weight is left on none.
+# Scatter is reported, and the plain methods take it up, once less than this posterior weight is left on none.
 EVIDENT = 0.01
 
 

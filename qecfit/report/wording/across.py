@@ -6,7 +6,7 @@ from qecfit.analysis.campaign.ratio import RateRatio
 from qecfit.analysis.campaign.trend import Trend
 from qecfit.analysis.dataset_result import Analysis
 from qecfit.core.digits import format_estimate, format_share
-from qecfit.core.estimate import Estimate
+from qecfit.core.estimate import Estimate, width_of
 from qecfit.data.experiments import Label, describe_labels
 from qecfit.report.wording.phrases import count, share, some, varying_labels
 from qecfit.report.wording.topic import MOST_FIGURES, Finding
@@ -91,7 +91,7 @@ def _suppression(analysis: Analysis) -> Finding:
         (_name(analysis, fit.labels), format_estimate(fit.factor) + ("" if fit.on_a_line else ", not a line"))
         for fit in fits
     ]
-    if len(fits) == 1 and _width(fits[0].general_factor) > 2 * _width(fits[0].factor):
+    if len(fits) == 1 and width_of(fits[0].general_factor) > 2 * width_of(fits[0].factor):
         sentences.append(f"Other patches could give {format_estimate(fits[0].general_factor)}.")
     if len(fits) == 1 and fits[0].distance_needed.value is not None:
         sentences.append(
@@ -100,10 +100,6 @@ def _suppression(analysis: Analysis) -> Finding:
         )
     gloss = "the factor by which the rate falls from d to d + 2"
     return Finding("Suppression", figures, sentences, gloss, trouble=not any(fit.on_a_line for fit in fits))
-
-
-def _width(estimate: Estimate) -> float:
-    return (estimate.high or 0) - (estimate.low or 0)
 
 
 def _trends(analysis: Analysis) -> Finding:
