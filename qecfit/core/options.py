@@ -121,7 +121,7 @@ class Options(Serialized):
         ----------
         *keys
             Arrays of numbers, or plain values with a stable ``repr``. With the seed, they fix its
-            stream.
+            stream. Give counts and labels, never a computed number: its last bit varies with the processor.
 
         Returns
         -------

@@ -107,7 +107,7 @@ def joint_means(groups: Sequence[Decays], options: Options) -> tuple[list[Mean |
         families=[number for number, group in enumerate(parts) for _ in group],
         bases=[bases_of(part.paulis) for part in every],
     )
-    rng = options.random_generator(np.array([part.fit.error_per_cycle.value for part in every]), "means")
+    rng = options.random_generator(*(fit.series.errors for part in every for fit in part.members), "means")
 
     def means_from(rates: Floats) -> list[Mean | None]:
         return _means_of(

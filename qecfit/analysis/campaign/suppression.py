@@ -261,7 +261,7 @@ def _line(means: Mapping[float, Mean], options: Options) -> Line:
     best = np.log([mean.value for mean in means.values()])
     draws = np.log([np.maximum(mean.draws, mean.value / 1000) for mean in means.values()])
     distances, parities = np.array([(distance, is_odd(distance)) for distance in means], dtype=float).T
-    return fit_line(distances, parities, best, draws, options.random_generator(best, "suppression"))
+    return fit_line(distances, parities, best, draws, options.random_generator(distances, "suppression"))
 
 
 def _lines_by_pauli(means: Mapping[float, Mean], options: Options) -> dict[str, Line]:

@@ -228,7 +228,7 @@ def _root(place: Floats, height: Floats, error: Floats, first: int, last: int, o
     """
     x = (place - place[first]) / (place[last] - place[first])
     inner, outer = slice(first, last + 1), slice(max(first - 1, 0), last + 2)
-    rng = options.random_generator(height, "crossing")
+    rng = options.random_generator(len(x), first, last, "crossing")
     # The first column has no noise, and gives the best value.
     noise = rng.standard_normal((len(x), _DRAWS)) * (np.arange(_DRAWS) > 0)
     heights = height[:, None] + error[:, None] * noise

@@ -171,7 +171,7 @@ def _fit_trend(labels: dict[str, Label], pauli: str, fit: DecayFit, options: Opt
         outlying += usable[_outliers(points)].tolist()
         line = _Regression(points[:, ~np.isin(usable, outlying)])
         expected = np.exp(line.weights @ (line.level + line.slope * (x - line.centre)))
-        found = line.summary(options)
+        found = line.summary(options, options.random_generator(fit.series.errors, "trend"))
     runs = tuple(
         TrendRun(
             run_name(values[at]), float(position[at]), batch.error_per_cycle, expected[at], at in outlying
@@ -217,9 +217,8 @@ class _Regression:
         variance = variance + self.error**2 * np.expm1(gap.clip(0, 30) / 3)
         return np.asarray(2 * (weights * ndtr(-np.abs(gap) / np.sqrt(variance))).sum(axis=0))
 
-    def summary(self, options: Options) -> dict[str, Any]:
+    def summary(self, options: Options, rng: np.random.Generator) -> dict[str, Any]:
         """Return the fields of `Trend` that describe the line."""
-        rng = options.random_generator(self.error, "trend")
         picks = rng.choice(len(_SCATTERS), _DRAWS, p=self.weights)
         slope, error = self.slope[:, 0], self.slope_error[:, 0]
         slopes = Estimate.from_draws(rng.normal(slope[picks], error[picks]), options.confidence)

@@ -66,7 +66,8 @@ def test_named_batches_stand_in_their_order():
     names = np.array([f"night-{number}" for number in range(1, 21)])
     (trend,) = qecfit.analyze(nights(rates(1.5), batch=names[:, None]), method="ml").trends
     assert [run.name for run in trend.runs] == names.tolist()
-    assert trend.change.holds(0.5)
+    dated = qecfit.analyze(nights(rates(1.5)), method="ml").trends[0]
+    assert trend.change.value == pytest.approx(dated.change.value)
 
 
 def test_thirty_nights(shared):
@@ -107,7 +108,8 @@ def test_runs_named_by_their_dates_keep_their_gaps(form):
     batch = np.array(names, dtype=int if form == "%Y%m%d" else str)[:, None]
     analysis = qecfit.analyze(nights(0.003 * 1.5 ** (days / 60), batch=batch), method="ml")
     (trend,) = analysis.trends
-    assert trend.change.holds(0.5)
+    assert [run.position - trend.runs[0].position for run in trend.runs] == days.tolist()
+    assert trend.change.value == pytest.approx(0.5, abs=0.1)
     assert not trend.outliers
     assert not any("evenly" in notice.message for notice in analysis.experiments[0].warnings)
 
