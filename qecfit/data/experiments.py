@@ -15,8 +15,9 @@ if TYPE_CHECKING:
 Label = str | int | float | bool | None
 
 _TEXT_DEFAULTS = {"protocol": "memory", "prep": "", "meas": "", "run": "", "flip_counts": ""}
-# Text that `qecfit.syndromes` writes and reads: a record's stim circuit, and the statistics of its syndromes.
-PACKED = ("packed_circuit", "packed_syndromes")
+# Text that decoding leaves in a record: its stim circuit, the statistics of its syndromes, its readings of
+# leaked states, and its failures jointly with other decoders'.
+PACKED = ("packed_circuit", "packed_syndromes", "packed_leakage", "packed_decoders")
 _TEXT_DEFAULTS |= dict.fromkeys(PACKED, "")
 
 
@@ -46,6 +47,8 @@ class Records:
     packed_syndromes: NDArray[Any] = field(default_factory=lambda: np.empty(0, dtype=object))
     batch: NDArray[Any] | None = None
     time: NDArray[Any] | None = None
+    packed_leakage: NDArray[Any] = field(default_factory=lambda: np.empty(0, dtype=object))
+    packed_decoders: NDArray[Any] = field(default_factory=lambda: np.empty(0, dtype=object))
 
     def __post_init__(self) -> None:
         for name in PACKED:
