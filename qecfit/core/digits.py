@@ -3,6 +3,7 @@
 import math
 import re
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+from statistics import NormalDist
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -10,6 +11,8 @@ if TYPE_CHECKING:
 
 UNDETERMINED = "not determined"
 _MOST_DECIMALS = 15
+# The paper's notation gives both ends where one side of the interval is this many times the other.
+_LOPSIDED = 1.5
 _TIME_UNITS = (
     (1e-9, "ns"),
     (1e-6, "µs"),
@@ -75,8 +78,46 @@ def format_estimate(estimate: "Estimate", *, spec: str = "", at_most_one: bool =
     return f"{_write(value, place, size)} [{_write(low, place, size)}, {_write(high, place, size)}]"
 
 
-def format_duration(seconds: "Estimate") -> str:
-    """Write a time in the largest unit that leaves it at 1 or more.
+def format_paper(estimate: "Estimate", *, at_most_one: bool = False) -> str:
+    """Write a value with one standard deviation in its last digits, or with both where they differ much.
+
+    A limit or a range has no standard deviation, and is written as by `format_estimate`.
+
+    >>> from qecfit import Estimate
+    >>> format_paper(Estimate(0.0267, 0.0257, 0.0277)), format_paper(Estimate(119, 93.5, 144.5))
+    ('2.67(5)e-2', '119(13)')
+    >>> format_paper(Estimate(2.7, 2.0, 4.9)), format_paper(Estimate(0, 0, 3.12e-7))
+    ('2.7(+8/-5)', '< 3.2e-7')
+    """
+    value, low, high = estimate.value, estimate.low, estimate.high
+    if value is None or not low or high is None or not low < value < high or (at_most_one and high == 1):
+        return format_estimate(estimate, at_most_one=at_most_one)
+    sigmas = NormalDist().inv_cdf((1 + estimate.confidence) / 2)
+    skew = math.log((high - value) / (value - low))
+    if abs(skew) < math.log(_LOPSIDED):
+        sides = [(high - low) / 2 / sigmas]
+    else:
+        # The ends at one standard deviation of the shifted log-normal that has this value and interval.
+        scale = (high - value) / math.expm1(skew)
+        sides = [scale * math.expm1(skew / sigmas), -scale * math.expm1(-skew / sigmas)]
+    # One digit, but two where it would be a 1.
+    place = max(math.floor(math.log10(min(sides) / 1.95)), math.floor(math.log10(high - low)) - 3)
+    digits = list(dict.fromkeys(max(round(side / 10**place), 1) for side in sides))
+    rounded = Decimal(f"{value:.15e}").scaleb(-place).quantize(1).scaleb(place)
+    leading = rounded.adjusted()
+    power = 0 if -2 < leading < 4 else leading
+    digits = [digit * 10 ** max(place - power, 0) for digit in digits]
+    error = f"+{digits[0]}/-{digits[1]}" if len(digits) > 1 else digits[0]
+    return f"{rounded.scaleb(-power) + 0:f}({error})" + (f"e{power}" if power else "")
+
+
+def time_unit(seconds: float) -> tuple[float, str]:
+    """Return the largest unit that leaves a time at 1 or more: its length in seconds, and its name."""
+    return max((pair for pair in _TIME_UNITS if pair[0] <= seconds), default=_TIME_UNITS[0])
+
+
+def format_duration(seconds: "Estimate", *, paper: bool = False) -> str:
+    """Write a time in the unit that suits it, and with `paper` in the notation of `format_paper`.
 
     >>> from qecfit import Estimate
     >>> format_duration(Estimate(3.21e-4, 3.02e-4, 3.43e-4)), format_duration(Estimate(None, 9000, None))
@@ -85,8 +126,8 @@ def format_duration(seconds: "Estimate") -> str:
     size = (seconds.value if seconds.high else None) or seconds.low or seconds.high
     if not size:
         return UNDETERMINED
-    unit, name = max((pair for pair in _TIME_UNITS if pair[0] <= size), default=_TIME_UNITS[0])
-    return f"{format_estimate(seconds.map(lambda time: time / unit))} {name}"
+    unit, name = time_unit(size)
+    return f"{(format_paper if paper else format_estimate)(seconds.map(lambda time: time / unit))} {name}"
 
 
 def format_share(share: "Estimate") -> str:

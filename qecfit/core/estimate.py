@@ -3,15 +3,18 @@
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, is_dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qecfit.core.digits import format_estimate
+from qecfit.core.digits import format_estimate, format_paper
 from qecfit.core.serialization import Serialized, stored_as
 from qecfit.errors import QecfitError
+
+Result = TypeVar("Result")
+_USUAL_CONFIDENCE = 0.95
 
 
 def finite_or_none(value: float | None) -> float | None:
@@ -25,7 +28,8 @@ class Estimate(Serialized):
     """A value and its interval at the analysis's confidence.
 
     It prints rounded to its uncertainty: ``value [low, high]``, a range ``low to high``, or a limit.
-    ``float()`` gives the value, and a format applies to each number.
+    ``float()`` gives the value, and a format applies to each number. The format ``"paper"`` gives one
+    standard deviation in the last digits.
 
     Parameters
     ----------
@@ -39,6 +43,8 @@ class Estimate(Serialized):
     0.00712 [0.00705, 0.00720]
     >>> f"{rate:.2%}", float(rate)
     ('0.71% [0.70%, 0.72%]', 0.0071234)
+    >>> format(rate, "paper")
+    '7.12(4)e-3'
     """
 
     value: float | None = None
@@ -49,10 +55,22 @@ class Estimate(Serialized):
         for name in ("value", "low", "high"):
             object.__setattr__(self, name, finite_or_none(getattr(self, name)))
 
+    @property
+    def confidence(self) -> float:
+        """The probability that the interval is meant to hold: that of its analysis, or else 0.95."""
+        # It is no field, so that an estimate stays three numbers when compared, unpacked or stored.
+        return float(vars(self).get("_confidence", _USUAL_CONFIDENCE))
+
+    @property
+    def _near_one(self) -> bool:
+        return 0.9 < (self.low or 0) <= (self.high or 2) <= 1
+
     def __str__(self) -> str:
-        return format_estimate(self, at_most_one=0.9 < (self.low or 0) <= (self.high or 2) <= 1)
+        return format_estimate(self, at_most_one=self._near_one)
 
     def __format__(self, spec: str) -> str:
+        if spec == "paper":
+            return format_paper(self, at_most_one=self._near_one)
         if re.fullmatch(r"(.?[<>^])?\d*s?", spec):
             return format(str(self), spec)
         return format_estimate(self, spec=spec)
@@ -91,7 +109,7 @@ class Estimate(Serialized):
         if np.isnan(ordered[-1]):
             return cls()
         places = np.array([0.5, tail, 1 - tail]) * (len(ordered) - 1)
-        return cls(*np.interp(places, np.arange(len(ordered)), ordered))
+        return at_confidence(cls(*np.interp(places, np.arange(len(ordered)), ordered)), confidence)
 
     def map(self, function: Callable[[float], float], *, decreasing: bool = False) -> "Estimate":
         """Pass the estimate through a monotonic function.
@@ -113,7 +131,8 @@ class Estimate(Serialized):
         Estimate(value=0.5, low=None, high=0.75)
         """
         value, low, high = (None if x is None else function(x) for x in (self.value, self.low, self.high))
-        return Estimate(value, high, low) if decreasing else Estimate(value, low, high)
+        mapped = Estimate(value, high, low) if decreasing else Estimate(value, low, high)
+        return at_confidence(mapped, self.confidence)
 
     def holds(self, truth: float) -> bool:
         """Say whether a number lies in the interval. A missing end sets no limit.
@@ -133,6 +152,28 @@ class Estimate(Serialized):
         True
         """
         return (self.low is None or self.low <= truth) and (self.high is None or truth <= self.high)
+
+
+def at_confidence(result: Result, confidence: float) -> Result:
+    """Tell every estimate in a new result its confidence, which the format ``"paper"`` needs, and return it.
+
+    >>> format(at_confidence(Estimate(2.4, 2.1, 2.7), 0.6827), "paper")
+    '2.4(3)'
+    """
+    waiting: list[Any] = [] if confidence == _USUAL_CONFIDENCE else [result]
+    while waiting:
+        part = waiting.pop()
+        if isinstance(part, Estimate):
+            # Empty estimates are shared defaults.
+            if part != Estimate():
+                object.__setattr__(part, "_confidence", confidence)
+        elif isinstance(part, tuple | list):
+            waiting += part
+        elif isinstance(part, dict):
+            waiting += part.values()
+        elif is_dataclass(part):
+            waiting += vars(part).values()
+    return result
 
 
 def width_of(estimate: Estimate) -> float:

@@ -10,7 +10,7 @@ from qecfit.io.write.atomic import PathLike, atomic_write, check_output
 from qecfit.io.write.spreadsheet import write_table
 from qecfit.report.figures import FORMATS, campaign_sketches, experiment_sketches
 from qecfit.report.tables.latex import tabular
-from qecfit.report.tables.summary import analysis_tables
+from qecfit.report.tables.summary import analysis_tables, named_tables
 from qecfit.report.wording.findings import SIMULATED
 from qecfit.report.wording.phrases import short_names
 
@@ -56,8 +56,10 @@ def export_figures(
     return list(paths.values())
 
 
-def export_tables(analysis: Analysis, folder: PathLike) -> list[Path]:
-    """Write every table into a folder: as CSV with all digits, and as rounded LaTeX.
+def export_tables(
+    analysis: Analysis, folder: PathLike, *, names: str | Sequence[str] | None = None
+) -> list[Path]:
+    """Write tables into a folder: as CSV with all digits, and as LaTeX in a paper's notation.
 
     Parameters
     ----------
@@ -65,6 +67,8 @@ def export_tables(analysis: Analysis, folder: PathLike) -> list[Path]:
         What `analyze` returned.
     folder
         It is made if it does not exist.
+    names
+        The tables to write, such as ``["decays", "ratios"]``. By default, all.
 
     Returns
     -------
@@ -74,11 +78,14 @@ def export_tables(analysis: Analysis, folder: PathLike) -> list[Path]:
     --------
     >>> import qecfit
     >>> analysis = qecfit.analyze(qecfit.load_example("five-qubit"), method="ml")
-    >>> [path.name for path in export_tables(analysis, "tables")[:2]]
+    >>> [path.name for path in export_tables(analysis, "tables", names="decays")]
     ['decays.csv', 'decays.tex']
     """
-    whole = analysis_tables(analysis, every_label=True)
-    short = whole if len(analysis.experiments) == 1 else analysis_tables(analysis)
+    if names is None:
+        whole = analysis_tables(analysis, every_label=True)
+    else:
+        whole = named_tables(analysis, table_names(names), every_label=True)
+    short = whole if len(analysis.experiments) == 1 else analysis_tables(analysis, list(whole))
     paths = _paths(analysis, folder, list(whole), ("csv", "tex"))
     options, simulated = analysis.options, analysis.provenance.simulated
     for name, table in whole.items():
@@ -87,6 +94,16 @@ def export_tables(analysis: Analysis, folder: PathLike) -> list[Path]:
         with atomic_write(paths[name, "tex"]) as temporary:
             temporary.write_text(tabular(short[name], analysis), encoding="utf-8")
     return list(paths.values())
+
+
+def table_names(names: str | Sequence[str]) -> list[str]:
+    """Return the names in a list, or in text with commas."""
+    found = [
+        name.strip() for item in ([names] if isinstance(names, str) else names) for name in item.split(",")
+    ]
+    if not any(found):
+        raise OptionError("No table is named. Name one, such as decays, or leave the option out for all.")
+    return list(filter(None, found))
 
 
 def check_formats(formats: str | Sequence[str]) -> list[str]:

@@ -1,3 +1,4 @@
+import math
 import re
 
 import pytest
@@ -58,3 +59,32 @@ def test_an_estimate_prints_rounded_and_takes_a_format():
 def test_a_range_is_no_float():
     with pytest.raises(ValueError, match="no one value"):
         float(Estimate(None, 0.992, 0.995))
+
+
+@pytest.mark.parametrize(
+    ("value", "deviation", "text"),
+    [
+        (0.0267, 0.0005, "2.67(5)e-2"),
+        (2.4, 0.3, "2.4(3)"),
+        (119, 13, "119(13)"),
+        (1832, 40, "1830(40)"),
+        (18320, 400, "1.83(4)e4"),
+        (0.99451, 0.0003, "0.9945(3)"),
+        (0.009996, 0.00004, "1.000(4)e-2"),
+        (5.0, 0.097, "5.00(10)"),
+        (-0.31, 0.04, "-0.31(4)"),
+        (0.02, 0.4, "0.0(4)"),
+    ],
+)
+def test_the_papers_notation_has_one_standard_deviation(value, deviation, text):
+    assert format(Estimate(value, value - 1.96 * deviation, value + 1.96 * deviation), "paper") == text
+
+
+def test_the_papers_notation_of_a_skewed_interval_gives_its_ends_at_one_standard_deviation():
+    # Log-normal with sigma = 0.5: e^0.5 = 1.65 and e^-0.5 = 0.61.
+    assert format(Estimate(1, math.exp(-0.98), math.exp(0.98)), "paper") == "1.0(+6/-4)"
+
+
+@pytest.mark.parametrize("estimate", [Estimate(), Estimate(0, 0, 1e-6), Estimate(None, 2, 4), Estimate(3, 2)])
+def test_the_papers_notation_leaves_limits_and_ranges_as_they_are(estimate):
+    assert format(estimate, "paper") == str(estimate)

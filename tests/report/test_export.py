@@ -57,8 +57,18 @@ def test_latex(awkward):
         r"\textless{}script\textgreater{}",
         "{[}bold]chi{[}/bold]",
         AWKWARD[3],
-        r"{\times}10^{-10}",
     ):
         assert cell in text
+    assert re.search(r"\$\d\.\d+\(\d+\)\{\\times\}10\^\{-1[01]\}\$", text)
     with pytest.raises(qecfit.OptionError, match=r"no table 'comparison'\. It has decays"):
         qecfit.to_latex(awkward, "comparison")
+
+
+def test_only_the_named_tables_are_written(tmp_path):
+    analysis = qecfit.analyze(experiments({}), method="ml", cycle_time=1e-6)
+    with pytest.raises(qecfit.OptionError, match="Did you mean 'details'"):
+        qecfit.export_tables(analysis, tmp_path, names="decays,detials")
+    assert not list(tmp_path.iterdir())
+    qecfit.export_tables(analysis, tmp_path, names=["details"])
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["details.csv", "details.tex"]
+    assert re.search(r"\$1\d\d\(\d\)\$~\$\\mu\$s", (tmp_path / "details.tex").read_text("utf-8"))

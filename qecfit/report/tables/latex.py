@@ -3,12 +3,12 @@
 import re
 
 from qecfit.analysis.dataset_result import Analysis
-from qecfit.errors import OptionError
-from qecfit.report.tables.summary import analysis_tables
+from qecfit.report.tables.summary import named_tables
 from qecfit.report.tables.table import Column, Table
 from qecfit.report.wording.findings import SIMULATED, overview
 from qecfit.report.wording.phrases import visible
 
+_NOTATION = "Parentheses hold one standard deviation. Limits and ranges are at the confidence above."
 _ESCAPES = {
     **{character: f"\\{character}" for character in "#$%&_{}"},
     "\\": r"\textbackslash{}",
@@ -41,6 +41,7 @@ _SYMBOL = re.compile(rf"(?<!\w)({'|'.join(map(re.escape, _SYMBOLS))})(?!\w)")
 def to_latex(analysis: Analysis, table: str = "decays") -> str:
     """Return a table as a LaTeX ``tabular`` that needs no package.
 
+    Estimates are written as by ``format(estimate, "paper")``, with one standard deviation in parentheses.
     Text in other scripts stays UTF-8, which needs LuaLaTeX or XeLaTeX and a font that has it.
 
     Parameters
@@ -61,19 +62,15 @@ def to_latex(analysis: Analysis, table: str = "decays") -> str:
     >>> to_latex(analysis, "fidelity").splitlines()[0]
     '% Single-cycle fidelity'
     """
-    found = analysis_tables(analysis, [table], every_label=len(analysis.experiments) == 1)
-    if table not in found:
-        raise OptionError(
-            f"This analysis has no table {table!r}. It has {', '.join(analysis_tables(analysis))}."
-        )
+    found = named_tables(analysis, [table], every_label=len(analysis.experiments) == 1)
     return tabular(found[table], analysis)
 
 
 def tabular(table: Table, analysis: Analysis) -> str:
     """Write a table, under comments that say what it holds."""
     provenance = analysis.provenance
-    notes = [table.title, overview(analysis), SIMULATED * provenance.simulated, provenance.credit]
-    rows = table.texts()
+    notes = [table.title, overview(analysis), _NOTATION, SIMULATED * provenance.simulated, provenance.credit]
+    rows = table.texts(paper=True)
     long = [not c.numeric and any(len(row[at]) > 60 for row in rows) for at, c in enumerate(table.columns)]
     headings = [
         escape(heading) if column.style == "label" else _SYMBOL.sub(lambda m: _SYMBOLS[m[0]], escape(heading))
@@ -106,8 +103,13 @@ def escape(text: str) -> str:
 def _cell(column: Column, text: str) -> str:
     if not column.numeric or not re.search(r"\d", text):
         return escape(text)
+    unit = ""
+    if column.style == "duration":
+        text, _, name = text.rpartition(" ")
+        unit = rf"~{name}".replace("µ", r"$\mu$")
+    text = re.sub(r"\((\+\d+)/(-\d+)\)", r"({}^{\1}_{\2})", text)
     text = re.sub(r"e(-?\d+)", r"{\\times}10^{\1}", text)
     text = re.sub(r"(?<=\d),(?=\d)", "{,}", text)
     for plain, typeset in ((" to ", r"\mbox{ to }"), (" [", r"\ ["), (" (", r"\ (")):
         text = text.replace(plain, typeset)
-    return f"${text}$"
+    return f"${text}${unit}"

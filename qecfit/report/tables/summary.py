@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from qecfit.analysis.dataset_result import Analysis
 from qecfit.analysis.planning import Plan
+from qecfit.errors import OptionError, did_you_mean
 from qecfit.report.tables.campaign import campaign_tables
 from qecfit.report.tables.experiment import TABLES
 from qecfit.report.tables.table import Column, Table, stack
@@ -21,6 +22,18 @@ def analysis_tables(
     }
     tables |= campaign_tables(analysis, labels)
     return {name: tables[name] for name in names or tables if tables.get(name)}
+
+
+def named_tables(analysis: Analysis, names: Sequence[str], *, every_label: bool = False) -> dict[str, Table]:
+    """Return the tables that a user named, or refuse a name that this analysis has no table for."""
+    found = analysis_tables(analysis, names, every_label=every_label)
+    for name in names:
+        if name not in found:
+            held = list(analysis_tables(analysis))
+            raise OptionError(
+                f"This analysis has no table {name!r}.{did_you_mean(name, held)} It has {', '.join(held)}."
+            )
+    return found
 
 
 def plan_table(plan: Plan) -> Table:

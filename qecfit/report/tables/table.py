@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from qecfit.analysis.experiment_result import ExperimentResult
-from qecfit.core.digits import format_duration, format_estimate, format_number, format_p_value
+from qecfit.core.digits import format_duration, format_estimate, format_number, format_p_value, format_paper
 from qecfit.core.estimate import Estimate
 from qecfit.report.wording.phrases import visible
 
@@ -32,16 +32,16 @@ class Column:
         """Whether the cells are numbers."""
         return self.style not in ("text", "label")
 
-    def write(self, cell: Cell) -> str:
-        """Return a cell's text."""
+    def write(self, cell: Cell, *, paper: bool = False) -> str:
+        """Return a cell's text. With `paper`, an estimate has one standard deviation in its last digits."""
         if cell is None:
             return ""
         if isinstance(cell, str) or not self.numeric:
             return visible(cell)
         if isinstance(cell, Estimate) and self.style == "duration":
-            return format_duration(cell)
+            return format_duration(cell, paper=paper)
         if isinstance(cell, Estimate):
-            return format_estimate(cell, at_most_one=self.style == "fidelity")
+            return (format_paper if paper else format_estimate)(cell, at_most_one=self.style == "fidelity")
         if isinstance(cell, int):
             return f"{cell:,}"
         if self.style == "p-value":
@@ -100,9 +100,12 @@ class Table:
         """Return the columns' headings as they are shown."""
         return [visible(column.heading) for column in self.columns]
 
-    def texts(self) -> list[list[str]]:
-        """Return the cells as they are shown."""
-        return [[c.write(cell) for c, cell in zip(self.columns, row, strict=True)] for row in self.rows]
+    def texts(self, *, paper: bool = False) -> list[list[str]]:
+        """Return the cells as they are shown, or as a paper has them."""
+        return [
+            [c.write(cell, paper=paper) for c, cell in zip(self.columns, row, strict=True)]
+            for row in self.rows
+        ]
 
     def records(self, **extra: Cell) -> list[dict[str, Any]]:
         """Return the rows with every digit, and with an estimate as its value and its two ends."""
