@@ -40,6 +40,12 @@ TARGETS = frozenset(_SPELLINGS) | RESERVED
 _BRACKET = re.compile(r"(?<=\w)\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 _PLAIN_UNITS = ("", "#", "-", "1", "n", "k", "d", "count", "counts", "total", "per shot", "shots", "x/z")
 _COUNTED = ("cycles", "shots", "errors", "discards", "successes", "logical_qubits")
+_SETTING_IN_NAME = re.compile(
+    r"(?<![^\W_])(?:(?P<name>[^\W\d_]+(?:_[^\W\d_]+)?)=(?P<value>[^\s,;_]+)"
+    r"|(?P<counted>(?i:rounds?|cycles?)|distance|[rdK])[_ -]?(?P<number>\d+)"
+    r"|(?P<leading>\d+)[_ -]?(?i:rounds?|cycles?)"
+    r"|(?:basis[_ -]?|b)?(?P<pauli>[XYZ]+))(?![^\W_])"
+)
 
 
 @lru_cache(maxsize=4096)
@@ -81,3 +87,23 @@ def canonical(name: str) -> str | None:
     if unit in ("%", "percent") and target in FAILURE_MEASURES:
         return {"errors": "percent", "successes": "survival"}.get(target, target)
     return target if unit in _PLAIN_UNITS else None
+
+
+def settings_in(name: str) -> dict[str, str]:
+    """Read settings from the name of a group, an array or a key.
+
+    >>> settings_in("d3_X_r10"), settings_in("patch=north"), settings_in("run12")
+    ({'distance': '3', 'pauli': 'X', 'cycles': '10'}, {'patch': 'north'}, {})
+    """
+    if whole := re.fullmatch(r"(\w+)=([^=]+)", name):
+        return {whole[1]: whole[2]}
+    settings = {}
+    for match in _SETTING_IN_NAME.finditer(name):
+        if match["name"]:
+            settings[match["name"]] = match["value"]
+        elif match["pauli"]:
+            settings["pauli"] = match["pauli"]
+        else:
+            target = canonical(match["counted"] or "cycles")
+            settings[str(target)] = str(int(match["number"] or match["leading"]))
+    return settings

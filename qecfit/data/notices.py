@@ -1,51 +1,47 @@
 """What reading said about a dataset: plain notices, and the doubts among them."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 _MARK = "Warning: "
 
 
-class Remark(str):
-    """A notice that knows its `kind`, so that one which many files or groups repeat is shown once.
+@dataclass(frozen=True)
+class Remark:
+    """A notice with its `kind`, so that one which many files or groups repeat is shown once."""
 
-    It stands in a list of notices as the line that is shown. A plain string is a notice too.
-    """
-
-    _mark = ""
     message: str
-    kind: str | None
+    kind: str | None = None
 
-    def __new__(cls, message: str, kind: str | None = None) -> Self:
-        """Make the line of a message."""
-        remark = super().__new__(cls, cls._mark + message)
-        remark.message, remark.kind = message, kind
-        return remark
-
-    def __getnewargs__(self) -> tuple[str]:
-        return (self.message,)
+    def __str__(self) -> str:
+        return self.message
 
 
 class Doubt(Remark):
     """A notice that valid records may not mean what they were read as.
 
-    >>> doubt = Doubt("the file may be cut short.")
-    >>> doubt, doubt.message
-    ('Warning: the file may be cut short.', 'the file may be cut short.')
+    >>> str(Doubt("the file may be cut short."))
+    'Warning: the file may be cut short.'
     """
 
-    _mark = _MARK
+    def __str__(self) -> str:
+        return _MARK + self.message
 
 
-def fold_notices(notices: Iterable[tuple[str, str]]) -> list[str]:
+# Plain text is a remark of no kind.
+Said = Remark | str
+
+
+def fold_notices(notices: Iterable[tuple[Said, str]]) -> list[Said]:
     """Keep the first notice of each kind, and let it name the sources of the others.
 
-    >>> fold_notices([(Remark(f"Skipped a row of {name}.", "skipped"), name) for name in "abc"])
-    ['Skipped a row of a. The same goes for b, c.']
+    >>> str(*fold_notices([(Remark(f"Skipped a row of {name}.", "skipped"), name) for name in "abc"]))
+    'Skipped a row of a. The same goes for b, c.'
     """
-    alike: dict[object, dict[str, str]] = {}
+    alike: dict[object, dict[Said, str]] = {}
     for notice, source in notices:
         key = (type(notice), notice.kind) if isinstance(notice, Remark) and notice.kind else notice
         alike.setdefault(key, {}).setdefault(notice, source)
@@ -57,28 +53,24 @@ def fold_notices(notices: Iterable[tuple[str, str]]) -> list[str]:
             listed = ", ".join(others[:3]) + (f" and {len(others) - 3:,} more" if len(others) > 3 else "")
             if others == [sources[first]]:
                 listed = f"{len(rest):,} more"
-            first = type(first)(f"{first.message} The same goes for {listed}.")
+            first = replace(first, message=f"{first.message} The same goes for {listed}.")
         folded.append(first)
     return folded
 
 
-def notice_attrs(notices: Iterable[str]) -> dict[str, list[str]]:
+def notice_attrs(notices: Iterable[Said]) -> dict[str, list[str]]:
     """Return the attributes in which a dataset carries notices: every line, and each doubt's message."""
-    once = list(dict.fromkeys(notices))
-    return {
-        "notices": [str(notice) for notice in once],
-        "doubts": [notice.message for notice in once if isinstance(notice, Doubt)],
-    }
+    lines = {str(notice): notice for notice in notices}
+    return {"notices": list(lines), "doubts": [n.message for n in lines.values() if isinstance(n, Doubt)]}
 
 
-def notices_of(attrs: Mapping[Any, Any]) -> list[str]:
+def notices_of(attrs: Mapping[Any, Any]) -> list[Said]:
     """Return the notices in a dataset's attributes, each doubt as a `Doubt`."""
     # netCDF gives back a list of one item as that item.
     lines, messages = (np.ravel(attrs.get(key, [])).astype(str).tolist() for key in ("notices", "doubts"))
-    doubts: dict[str, str] = {doubt: doubt for doubt in map(Doubt, messages)}
-    if "doubts" not in attrs:
-        doubts = {doubt: doubt for doubt in stored_doubts("\n".join(lines))}
-    return [doubts.get(line, line) for line in lines]
+    doubts = map(Doubt, messages) if "doubts" in attrs else stored_doubts("\n".join(lines))
+    by_line = {str(doubt): doubt for doubt in doubts}
+    return [by_line.get(line, line) for line in lines]
 
 
 def doubts_of(attrs: Mapping[Any, Any]) -> list[Doubt]:

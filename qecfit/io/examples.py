@@ -6,7 +6,7 @@ import xarray as xr
 
 from qecfit.errors import DataError, did_you_mean
 from qecfit.io.reading import load
-from qecfit.io.sniffing import Source
+from qecfit.io.sniffing import INPUT_FILES, Source, sources_of
 
 _RAW = "raw-surface-code"
 
@@ -65,9 +65,8 @@ def load_example(name: str = "willow") -> xr.Dataset:
     else:
         dataset = load(example_path(f"{name}.h5"))
     # Where the package is installed has no place in a report.
-    dataset.attrs["sources"] = [
-        Source.of(Path(s.name).name, s.digest, s.files) for s in dataset.attrs["sources"]
-    ]
+    dataset.attrs["sources"] = [str(Source(Path(s.name).name, s.digest)) for s in sources_of(dataset.attrs)]
+    dataset.encoding["source"] = dataset.attrs.pop(INPUT_FILES)[0]
     return dataset
 
 

@@ -9,7 +9,8 @@ from qecfit.data.experiments import PACKED, RESERVED, label_names
 from qecfit.data.values import combine_codes
 from qecfit.errors import DataError
 from qecfit.io.read_options import ReadArguments, ReadOptions
-from qecfit.io.reading import finish, read_all
+from qecfit.io.reading import read_all
+from qecfit.io.records.assemble import assemble
 from qecfit.io.records.hints import NeedsOptions
 from qecfit.io.records.source_table import Reading, preview
 
@@ -121,7 +122,7 @@ def inspect(path: Any, **options: Unpack[ReadArguments]) -> Inspection:
     readings: list[Reading] = []
     try:
         read_all(path, checked, readings)
-        dataset = finish(readings, checked)
+        dataset = assemble(readings, checked)
     except DataError as error:
         found = _found(readings)
         if not found.contents:

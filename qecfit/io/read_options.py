@@ -14,6 +14,7 @@ import numpy as np
 from qecfit.core.spelling import spell
 from qecfit.data.conditions import parse_conditions
 from qecfit.data.names import FAILURE_MEASURES, TARGETS, canonical
+from qecfit.data.notices import Said
 from qecfit.errors import OptionError, did_you_mean
 from qecfit.io import limits
 from qecfit.io.text.encodings import read_text, with_plain_line_ends
@@ -177,7 +178,7 @@ def _target(name: str) -> str:
 
 
 def _read_mapping(path: Path) -> dict[str, Any]:
-    guesses: list[str] = []
+    guesses: list[Said] = []
     try:
         text = read_text(path, guesses, limit=limits.MAX_SETTINGS_BYTES)
         if guesses:

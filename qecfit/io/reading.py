@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Unpack, cast
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ import xarray as xr
 from qecfit.data.experiments import PACKED
 from qecfit.errors import DataError
 from qecfit.io.formats import Format, find_format, sinter_stats
-from qecfit.io.formats.in_memory import read_object, with_sources
+from qecfit.io.formats.in_memory import read_object
 from qecfit.io.read_options import ReadArguments, ReadOptions
 from qecfit.io.records.assemble import assemble
 from qecfit.io.records.source_table import Reading
@@ -91,7 +91,7 @@ def load(path_or_paths: Any, **options: Unpack[ReadArguments]) -> xr.Dataset:
     checked = ReadOptions.from_arguments(options)
     readings: list[Reading] = []
     read_all(path_or_paths, checked, readings)
-    return finish(readings, checked)
+    return assemble(readings, checked)
 
 
 def convert(path_or_paths: Any, output: PathLike, **options: Unpack[ReadArguments]) -> xr.Dataset:
@@ -130,12 +130,6 @@ def convert(path_or_paths: Any, output: PathLike, **options: Unpack[ReadArgument
     return dataset
 
 
-def finish(readings: list[Reading], options: ReadOptions) -> xr.Dataset:
-    """Make one dataset of all that was read."""
-    tables = [table for reading in readings for table in reading.tables]
-    return with_sources(assemble(tables, options), readings, options)
-
-
 def read_all(given: Any, options: ReadOptions, readings: list[Reading]) -> None:
     """Append a reading for each distinct input. After a failure, the last one holds what was found."""
     together: dict[Format, list[Path]] = {}
@@ -154,7 +148,7 @@ def read_all(given: Any, options: ReadOptions, readings: list[Reading]) -> None:
             readings.append(reading := Reading(str(item)))
             if kind.takes == "folder":
                 kind.read(item, reading, options, folders)
-                sha = cast(Source, reading.sources[0]).digest
+                sha = reading.sources[0].digest
                 repeated = sha in seen or not reading.tables
             else:
                 sha = digest(item)
@@ -164,7 +158,7 @@ def read_all(given: Any, options: ReadOptions, readings: list[Reading]) -> None:
                 repeated = first is not None and (item.samefile(first) or filecmp.cmp(item, first, False))
                 if not repeated:
                     _read_file(item, kind, reading, options)
-                reading.sources.insert(0, Source.of(item, sha, reading.files))
+                reading.sources.insert(0, Source.of(item, sha))
             # Copies of a file that refers to others may refer to different ones.
             seen.setdefault(
                 sha if kind.takes == "folder" or len(reading.files) == 1 else str(item.resolve()), item

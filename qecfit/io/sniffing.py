@@ -2,45 +2,49 @@
 
 import hashlib
 import os
+import re
 import zipfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from qecfit.errors import DataError, did_you_mean
 
 Test = Callable[[Path], bool]
 
 SHOT_SUFFIXES = (".01", ".b8", ".hits", ".dets", ".r8", ".ptb64")
+# The attribute with the absolute path of every file that a dataset was read from.
+INPUT_FILES = "input_files"
+# What a dataset says of how it was read, which does not pass to one that is made from it.
+PROVENANCE = ("sources", INPUT_FILES, "notices", "doubts")
 # Hashing is several times slower than counting outcomes, so larger files are only sampled.
 MAX_HASHED_BYTES = 100_000_000
+_SOURCE_LINE = re.compile(r"((?:partial:)?[0-9a-f]{64})  (.*)", re.DOTALL)
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
-class Source(str):
-    """A line of ``attrs["sources"]``, as ``sha256sum`` prints it, with its parts as attributes.
+@dataclass(frozen=True)
+class Source:
+    """An input and its digest. ``str()`` gives its line of ``attrs["sources"]``, as ``sha256sum`` would."""
 
-    Attributes
-    ----------
-    digest, name
-        The two parts of the line.
-    files
-        The absolute path of every file that was read for it, none of which may be overwritten.
-    """
-
-    digest: str
     name: str
-    files: tuple[str, ...]
+    digest: str
+
+    def __str__(self) -> str:
+        return f"{self.digest}  {self.name}"
 
     @classmethod
-    def of(
-        cls, name: Path | str, sha: str | None = None, files: Iterable[Path | str] | None = None
-    ) -> "Source":
-        """Describe a file or, given its digest and its files, a folder."""
-        sha = sha or digest(Path(name))
-        source = cls(f"{sha}  {name}")
-        source.digest, source.name = sha, str(name)
-        source.files = tuple(map(os.path.abspath, [name] if files is None else files))
-        return source
+    def of(cls, name: Path | str, sha: str | None = None) -> "Source":
+        """Describe a file or, given its digest, a folder."""
+        return cls(str(name), sha or digest(Path(name)))
+
+
+def sources_of(attrs: Mapping[Any, Any]) -> list[Source]:
+    """Return the inputs that a dataset's attributes list."""
+    lines = attrs.get("sources", [])
+    found = (_SOURCE_LINE.fullmatch(str(line)) for line in ([lines] if isinstance(lines, str) else lines))
+    return [Source(match[2], match[1]) for match in found if match]
 
 
 def check_exists(path: Path) -> None:

@@ -19,7 +19,7 @@ def counts(dataset):
 
 
 def doubts(dataset):
-    return "\n".join(doubts_of(dataset.attrs))
+    return "\n".join(map(str, doubts_of(dataset.attrs)))
 
 
 def outcomes(shots=2000):

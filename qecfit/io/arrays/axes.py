@@ -11,13 +11,12 @@ from qecfit.core.spelling import spell
 from qecfit.data.names import canonical, fold
 from qecfit.data.values import Column, as_text
 from qecfit.errors import DataError
+from qecfit.io.arrays.bits import QUBIT, SHOT, is_shot_axis
 from qecfit.io.arrays.lazy import Array
-from qecfit.io.arrays.tally import QUBIT, SHOT
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.hints import Hint, NeedsOptions, set_hint
 
 RECORD = "record"
-_SHOT_AXIS = re.compile(r"(shot|repetition|rep|sample|trial)s?(index|id|number)?")
 _QUBIT_AXIS = re.compile(r"(logical)?(qubit|observable|obs|logical)s?(index|id)?")
 
 
@@ -81,7 +80,7 @@ def shot_axes(source: str, value: Array, dims: tuple[str, ...], coordinates: set
     renaming = {dim: QUBIT for dim in dims if _QUBIT_AXIS.fullmatch(fold(dim))}
     free = [dim for dim in dims if dim not in renaming]
     shots = [dim for dim in free if fold(dim).startswith(SHOT)]
-    shots = shots or [dim for dim in free if dim == RECORD or _SHOT_AXIS.fullmatch(fold(dim))]
+    shots = shots or [dim for dim in free if dim == RECORD or is_shot_axis(dim)]
     shots = shots or [dim for dim in free if len(free) == 1 or not (dim in coordinates or canonical(dim))]
     if len(shots) != 1 or len(renaming) > 1:
         raise NeedsOptions(

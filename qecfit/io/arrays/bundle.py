@@ -11,15 +11,13 @@ from qecfit.data.values import objects
 from qecfit.errors import DataError
 from qecfit.io import limits
 from qecfit.io.arrays.axes import RECORD, name_axes, place_on, same_name
+from qecfit.io.arrays.bits import QUBIT, SHOT
 from qecfit.io.arrays.layout import MEASURES, Layout, flatten
 from qecfit.io.arrays.lazy import Array
-from qecfit.io.arrays.outcomes import count_outcomes, notice_per_shot_errors, take_parts
+from qecfit.io.arrays.outcomes import notice_per_shot_errors, table_of_outcomes, take_parts
 from qecfit.io.arrays.probabilities import ask_about_qubits, supply_shots
-from qecfit.io.arrays.tally import (
-    QUBIT,
-    SHOT,
-    find_signs,
-)
+from qecfit.io.arrays.tally import find_signs
+from qecfit.io.raw.shots import is_undecoded
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.columns import resolve
 from qecfit.io.records.hints import NeedsOptions, map_hint, set_hint
@@ -36,6 +34,8 @@ class Bundle:
         The name in `arrays` of each of qecfit's names, as `choose` found it.
     inherited
         Arrays from other groups, which need not fit.
+    raw
+        The `RawShots` of each setting.
     """
 
     source: str
@@ -43,6 +43,7 @@ class Bundle:
     roles: dict[str, Role] = field(default_factory=dict)
     inherited: set[str] = field(default_factory=set)
     chosen: dict[str, str] = field(default_factory=dict)
+    raw: Array | None = None
 
     def choose(self, options: ReadOptions) -> None:
         """Find out which array is which."""
@@ -51,7 +52,9 @@ class Bundle:
 
     @property
     def measure(self) -> str | None:
-        """qecfit's name for the array that holds the failures."""
+        """qecfit's name for the array that holds the failures, or ``raw`` if they are still to be decoded."""
+        if is_undecoded(self.raw):
+            return "raw"
         found = [name for name in MEASURES if name in self.chosen]
         return next((name for name in found if name != "count" or "pattern" in self.chosen), None)
 
@@ -67,16 +70,16 @@ def tabulate(source: str, bundles: Sequence[Bundle], options: ReadOptions) -> li
             raise DataError(
                 f"{source} has more than the limit of {limits.MAX_OUTCOMES:.0e} outcomes. Split it."
             )
-        if not layout.parts:
+        if layout.parts:
+            table = table_of_outcomes(layout, signs, options)
+        elif layout.bundle.measure == "raw":
+            table = flatten(layout, layout.value.sizes, options.batches)
+        else:
             check_size(source, rows + layout.value.size, len(layout.placed))
-        table = (
-            count_outcomes(layout, signs, options) if layout.parts else flatten(layout, layout.value.sizes)
-        )
-        if not layout.parts:
+            table = flatten(layout, layout.value.sizes)
             supply_shots(table, layout, options)
             ask_about_qubits(table, layout, options)
-        arrays = (*layout.placed.values(), *layout.parts.values())
-        table.notices += dict.fromkeys(doubt for array in arrays for doubt in array.doubts)
+        table.notices += dict.fromkeys(doubt for array in layout.placed.values() for doubt in array.doubts)
         rows += len(table)
         alike.setdefault(tuple(sorted(table.columns)), []).append(table)
     return [stack(tables) for tables in alike.values()]
@@ -85,12 +88,16 @@ def tabulate(source: str, bundles: Sequence[Bundle], options: ReadOptions) -> li
 def _lay_out(bundle: Bundle, options: ReadOptions) -> Layout:
     source, arrays = bundle.source, bundle.arrays
     notice_per_shot_errors(bundle, options)
-    value = arrays[bundle.chosen[str(bundle.measure)]]
+    value = (
+        bundle.raw if bundle.raw and bundle.measure == "raw" else arrays[bundle.chosen[str(bundle.measure)]]
+    )
     chosen = {target: arrays[name] for target, name in bundle.chosen.items()}
     dims = name_axes(source, value, chosen, {n: a for n, a in arrays.items() if a is not value}, options)
     layout = Layout(bundle, replace(value, dims=dims), {}, {}, [], set())
     if bundle.measure == "outcome":
         take_parts(layout, options)
+    elif bundle.measure == "raw" and "shots" in bundle.chosen:
+        layout.consumed.add(bundle.chosen["shots"])  # the bits themselves say how many there are
     sizes = layout.value.sizes | {d: n for part in layout.parts.values() for d, n in part.sizes.items()}
     grid = replace(layout.value, dims=tuple(sizes), shape=tuple(sizes.values()))
     asked = {fold(name) for name in (*options.label, *options.note, *options.pool, *options.where)}
@@ -113,6 +120,9 @@ def _lay_out(bundle: Bundle, options: ReadOptions) -> Layout:
             )
         elif name not in bundle.inherited and array.dims != (name,):
             unused.append(name)
+    if bundle.raw:
+        unused += [] if (raw := place_on(bundle.raw, grid, options, by_length=False)) else [bundle.raw.name]
+        bundle.raw = raw
     if unused:
         layout.notices.append(f"Not used, having other axes than the counts: {', '.join(unused[:20])}.")
     for dim, length in sizes.items():

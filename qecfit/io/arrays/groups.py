@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -13,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from qecfit.core.spelling import spell
-from qecfit.data.names import canonical, fold
-from qecfit.data.notices import Doubt
+from qecfit.data.names import canonical, fold, settings_in
+from qecfit.data.notices import Doubt, Said
 from qecfit.data.values import Column, as_text
 from qecfit.errors import DataError, OptionError, did_you_mean
 from qecfit.io.arrays.bundle import Bundle, tabulate
@@ -22,7 +21,7 @@ from qecfit.io.arrays.conventions import expand_compressed_index
 from qecfit.io.arrays.layout import MEASURES
 from qecfit.io.arrays.lazy import Array
 from qecfit.io.raw.discovery import set_raw_aside, unmapped_raw
-from qecfit.io.raw.shots import Reopen
+from qecfit.io.raw.shots import Reopen, is_undecoded
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.columns import check_map, resolve
 from qecfit.io.records.hints import Hint, NeedsOptions
@@ -32,22 +31,17 @@ from qecfit.io.records.source_table import Reading, Role, printable
 _LISTED = 2000
 _FEW_ATTRIBUTES = 12
 _DESCRIPTIVE = ("title", "credit", "simulated")
-_SETTING_IN_NAME = re.compile(
-    r"(?<![^\W_])(?:(?P<name>[^\W\d_]+(?:_[^\W\d_]+)?)=(?P<value>[^\s,;_]+)"
-    r"|(?P<counted>rounds?|cycles?|distance|[rdK])[_ -]?(?P<number>\d+)"
-    r"|(?P<leading>\d+)[_ -]?(?:rounds?|cycles?)"
-    r"|(?:basis[_ -]?|b)?(?P<pauli>[XYZ]+))(?![^\W_])"
-)
 
 
 @dataclass
 class ArrayGroup:
-    """A group's attributes of one value each, and its arrays."""
+    """A group's attributes of one value each, its arrays, and the `RawShots` set aside from those."""
 
     path: str
     parent: "ArrayGroup | None"
     attrs: dict[str, Any]
     arrays: dict[str, Array] = field(default_factory=dict)
+    raw: Array | None = None
 
     def lineage(self) -> list["ArrayGroup"]:
         """List this group and those above it, nearest first."""
@@ -88,7 +82,7 @@ def read_groups(
     found = [(part, bundle) for part, bundle in zip(parts, bundles, strict=True) if bundle.measure]
     if not found:
         raise _nothing_found(selected, reading, options, unread)
-    notices: list[str] = [Doubt(f"not read: {source}, {part}.") for part in unread[:10]]
+    notices: list[Said] = [Doubt(f"not read: {source}, {part}.") for part in unread[:10]]
     complete = [(part, bundle) for part, bundle in found if _has_cycles(bundle, options)]
     if complete and len(complete) < len(found):
         skipped = [part.path for part, bundle in found if not _has_cycles(bundle, options)]
@@ -111,6 +105,13 @@ def read_groups(
         table.consumed |= {name for target, name in given.map.items() if target not in options.map}
         table.notices = notices + table.notices
         table.attrs = {key: np.asarray(root.attrs[key]).item() for key in _DESCRIPTIVE if key in root.attrs}
+
+
+def read_arrays(source: str, settings: Sequence[dict[str, Array]], options: ReadOptions) -> Reading:
+    """Read dicts of arrays in memory as the groups of a file are read."""
+    reading = Reading(source, "arrays in memory")
+    read_groups([ArrayGroup("/", None, {}, arrays) for arrays in settings], reading, options)
+    return reading
 
 
 def _select(groups: list[ArrayGroup], source: str, wanted: str | None) -> list[ArrayGroup]:
@@ -180,17 +181,18 @@ def _parts(group: ArrayGroup, options: ReadOptions) -> Iterator[ArrayGroup]:
         if _measures({key: item.other_names for key, item in fields.items()}, options):
             own.discard(name)
             yield ArrayGroup(array.path, group, _settings(array.attrs), fields)
-    if own:
+    if own or is_undecoded(group.raw):
         yield group
 
 
 def _bare_outcomes(group: ArrayGroup, options: ReadOptions) -> Iterator[ArrayGroup]:
     """Yield the arrays of per-shot outcomes that carry their cycle count as an attribute or in their name."""
     for name, array in group.arrays.items():
-        if array.size > 1 and array.dtype.kind in "biu" and "@" not in array.path:
-            settings = [*array.attrs, *_from_name(name)]
-            if any(canonical(key) == "cycles" or key == options.map.get("cycles") for key in settings):
-                yield ArrayGroup(array.path, group, _settings(array.attrs), {"outcome": array})
+        is_bits = array.size > 1 and array.dtype.kind in "biu" and "@" not in array.path
+        if is_bits and (
+            array.states_cycles or options.map.get("cycles") in {*array.attrs, *settings_in(name)}
+        ):
+            yield ArrayGroup(array.path, group, _settings(array.attrs), {"outcome": array})
 
 
 def _fields(array: Array, group: ArrayGroup, options: ReadOptions) -> dict[str, Array]:
@@ -242,27 +244,6 @@ def _text_decoded(values: Any) -> Any:
     return values.astype(values.dtype.newbyteorder("="))
 
 
-def _from_name(name: str) -> dict[str, str]:
-    """Read settings from a name.
-
-    >>> _from_name("d3_X_r10"), _from_name("patch=north"), _from_name("run12")
-    ({'distance': '3', 'pauli': 'X', 'cycles': '10'}, {'patch': 'north'}, {})
-    """
-    settings = {}
-    if whole := re.fullmatch(r"(\w+)=([^=]+)", name):
-        return {whole[1]: whole[2]}
-    for match in _SETTING_IN_NAME.finditer(name):
-        if match["name"]:
-            settings[match["name"]] = match["value"]
-        elif match["pauli"]:
-            settings["pauli"] = match["pauli"]
-        else:
-            settings[canonical(match["counted"] or "cycles") or ""] = str(
-                int(match["number"] or match["leading"])
-            )
-    return settings
-
-
 def _shared_arrays(groups: list[ArrayGroup], used: set[str], options: ReadOptions) -> dict[str, Array]:
     """Find what any part may borrow: a mapped array, or the file's only cycles, shots or Pauli."""
     candidates: dict[str, list[Array]] = {}
@@ -289,7 +270,7 @@ def _bundle(
     part: ArrayGroup, used: set[str], elsewhere: dict[str, Array], source: str, options: ReadOptions
 ) -> Bundle:
     """Collect a part's own arrays, and then whatever it still lacks from further and further away."""
-    bundle = Bundle(source, dict(part.arrays))
+    bundle = Bundle(source, dict(part.arrays), raw=part.raw)
     asked = {fold(name) for name in (*options.map.values(), *options.label, *options.where, *options.pool)}
 
     def add(layer: dict[str, Array], role: Role | None = None, *, measures: bool = False) -> None:
@@ -305,13 +286,11 @@ def _bundle(
     def scalars(values: dict[str, Any], path: str, **details: Any) -> dict[str, Array]:
         return {key: Array.of(key, value, path=f"{path}@{key}", **details) for key, value in values.items()}
 
-    for name in _measures({name: array.other_names for name, array in part.arrays.items()}, options):
-        attrs = _settings(part.arrays[name].attrs)
-        add(
-            scalars(
-                {k: v for k, v in attrs.items() if canonical(k) or fold(k) in asked}, part.arrays[name].path
-            )
-        )
+    names = _measures({name: array.other_names for name, array in part.arrays.items()}, options)
+    for array in (*(part.arrays[name] for name in names), *([part.raw] if part.raw else [])):
+        attrs = _settings(array.attrs)
+        add(scalars({k: v for k, v in attrs.items() if canonical(k) or fold(k) in asked}, array.path))
+    has_measure = is_undecoded(part.raw) or bool(_measures(dict.fromkeys(part.arrays, ()), options))
     for group in part.lineage():
         # The arrays of a group with counts of its own belong to those, not to an analysis stored below it.
         add(group.arrays if group.path not in used else {})
@@ -319,15 +298,11 @@ def _bundle(
         if len(attrs) > 10 * _FEW_ATTRIBUTES:  # a snapshot of instruments
             attrs = {key: value for key, value in attrs.items() if canonical(key) or fold(key) in asked}
         role = Role.CONTEXT if group.parent is None or len(attrs) > _FEW_ATTRIBUTES else None
-        add(
-            scalars(attrs, group.path),
-            role,
-            measures=group is part and not _measures(dict.fromkeys(part.arrays, ()), options),
-        )
+        add(scalars(attrs, group.path), role, measures=group is part and not has_measure)
     steps = part.path.strip("/").split("/") if part.parent else []
     for step in reversed(steps):
         given = {*options.set, *options.map}
-        settings = {k: v for k, v in _from_name(step).items() if (canonical(k) or k) not in given}
+        settings = {k: v for k, v in settings_in(step).items() if (canonical(k) or k) not in given}
         add(scalars(settings, part.path, attrs={"from_name": True}))
     add(
         scalars({"group" + f"_{at + 1}" * (at > 0): step for at, step in enumerate(steps)}, part.path),

@@ -6,7 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from qecfit.core.spelling import spell
 from qecfit.data.names import FAILURE_MEASURES, canonical
+from qecfit.data.notices import Said
+from qecfit.errors import DataError
 from qecfit.io.arrays.axes import spread
 from qecfit.io.arrays.lazy import Array
 from qecfit.io.records.source_table import Role, SourceTable, check_size
@@ -35,12 +38,13 @@ class Layout:
     value: Array
     placed: dict[str, Array]
     parts: dict[str, Array]
-    notices: list[str]
+    notices: list[Said]
     consumed: set[str]
 
 
-def flatten(layout: Layout, sizes: dict[str, int]) -> SourceTable:
-    """Make a table with a row for each point of the grid `sizes`."""
+def flatten(layout: Layout, sizes: dict[str, int], batches: int | None = None) -> SourceTable:
+    """Make a table with a row for each point of the grid `sizes`, and for each of any `batches`."""
+    sizes = sizes | ({" batch": batches} if batches else {})
     bundle, shape = layout.bundle, tuple(sizes.values())
     check_size(bundle.source, math.prod(shape), len(layout.placed))
     label = f"{bundle.source}, {layout.value.path}"
@@ -63,4 +67,13 @@ def flatten(layout: Layout, sizes: dict[str, int]) -> SourceTable:
             table.roles[name] = bundle.roles[name]
         elif len(array.shape) > 1 and array.dtype.kind == "f" and not canonical(name):
             table.roles[name] = Role.CONTEXT
+    if bundle.raw:
+        table.raw = spread(bundle.raw, sizes)
+    if batches:
+        if "batch" in bundle.chosen:
+            raise DataError(
+                f"{bundle.source} has batches of its own, in {bundle.chosen['batch']}. "
+                f"Leave out {spell('batches')}."
+            )
+        table.columns["batch"] = np.tile(np.arange(batches), math.prod(shape) // batches)
     return table

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from qecfit.data.names import canonical, settings_in
+from qecfit.data.notices import Said
 from qecfit.data.values import Column
 from qecfit.errors import DataError
 from qecfit.io.records.source_table import preview, printable
@@ -45,7 +47,7 @@ class Array:
     attrs: dict[str, Any] = field(default_factory=dict)
     is_written: Callable[[], bool] = lambda: True
     reversed: bool = False
-    doubts: list[str] = field(default_factory=list)
+    doubts: list[Said] = field(default_factory=list)
 
     @classmethod
     def of(cls, name: str, values: Any, **details: Any) -> "Array":
@@ -89,6 +91,11 @@ class Array:
         """The long names, as quantify and netCDF store them, and the path."""
         names = [self.attrs.get(key) for key in ("name", "long_name", "standard_name")]
         return (*(name for name in names if isinstance(name, str) and name), self.path, self.path.lstrip("/"))
+
+    @property
+    def states_cycles(self) -> bool:
+        """Whether it is a dataset that carries its cycle count, as an attribute or in its name."""
+        return "@" not in self.path and "cycles" in map(canonical, (*self.attrs, *settings_in(self.name)))
 
     def describe(self) -> str:
         """Give the path, the shape, and the values if they are few."""

@@ -1,9 +1,9 @@
-"""Finding where a run stopped in an array of outcomes that was filled with zeros beforehand.
+"""Finding where a run stopped in per-shot data that was filled with zeros beforehand.
 
-Such zeros would pass for shots without an error. If n ones lie at random among N shots, the chance that all
-are among the first m is (m/N)^n. Shots need not be independent, so n is taken low: four times the least
-number of steps from 0 to 1 in any quarter of those m shots. A burst of errors, or sorted data, then
-proves nothing.
+Such zeros would pass for shots without an error. If n shots that are not zero lie at random among N, the
+chance that all are among the first m is C(m, n) / C(N, n), about (m/N)^n. Shots need not be independent, so
+before any are left out n is taken low: four times the least number of steps from 0 to 1 in any quarter of
+those m shots. A burst of errors, or sorted data, then proves nothing.
 """
 
 import math
@@ -14,9 +14,10 @@ import numpy as np
 
 from qecfit.data.notices import Doubt
 from qecfit.data.values import Column
+from qecfit.io.arrays.bits import QUBIT, SHOT
 from qecfit.io.arrays.conventions import blanked
 from qecfit.io.arrays.lazy import Array
-from qecfit.io.arrays.tally import BLOCK_BYTES, QUBIT, SHOT, blocks
+from qecfit.io.arrays.tally import BLOCK_BYTES, blocks
 from qecfit.io.records.hints import set_hint
 
 # Minus the logarithm of the chance below which zeros are left out (1e-9), and below which they are
@@ -24,6 +25,25 @@ from qecfit.io.records.hints import set_hint
 _IMPOSSIBLE, _IMPROBABLE, _LARGE_SHARE = 20.7, 8.0, 0.05
 # A row with no ones at all is held against another setting, whose rate may be somewhat higher.
 _ONES_EXPECTED = 30
+
+
+def tail_surprise(marked: int, end: int, shots: int) -> float:
+    """Return minus the log of the chance that the `marked` ones of `shots` are all among the first `end`."""
+    marked = min(marked, end)
+    return sum(
+        sign * (math.lgamma(n + 1) - math.lgamma(n + 1 - marked)) for sign, n in ((1, shots), (-1, end))
+    )
+
+
+def doubt_tail(name: str, surprise: float, end: int, shots: int) -> list[Doubt]:
+    """Doubt the zeros after shot `end`, if they are that improbable."""
+    if surprise <= (_IMPROBABLE if end < (1 - _LARGE_SHARE) * shots else _IMPOSSIBLE):
+        return []
+    message = (
+        f"{name}: the last {shots - end:,} shots of {shots:,} are all zero, which is improbable. If the run "
+        f"stopped early, cut the data to its first {end:,} shots."
+    )
+    return [Doubt(message, kind="improbable-zeros")]
 
 
 def without_zero_tails(source: str, array: Array, ordered: Mapping[str, Column]) -> Array:
@@ -48,24 +68,23 @@ def without_zero_tails(source: str, array: Array, ordered: Mapping[str, Column])
     stops, held = np.full(ones.shape, total), taken
     # If all rows end together, the one with most ones shows it for those with too few to tell.
     best, end = tuple(map(int, np.unravel_index(ones.argmax(), ones.shape))), int(ends.max())
-    room = math.log(max(taken[best], 1) / max(end, 1))
-    if ones[best] * room > _IMPOSSIBLE and _spread_ones(array, rows, best, end) * room > _IMPOSSIBLE:
+
+    def evidence(row: tuple[int, ...], end: int) -> float:
+        return tail_surprise(_spread_ones(array, rows, row, end), end, int(taken[row]))
+
+    if (
+        ones[best] * math.log(max(taken[best], 1) / max(end, 1)) > _IMPROBABLE
+        and evidence(best, end) > _IMPOSSIBLE
+    ):
         stops[...], taken = end, np.minimum(taken, end)
     surprise = ones * np.log(np.maximum(taken, 1) / np.maximum(ends, 1))
     doubts = []
     for row in map(tuple, np.argwhere(surprise > _IMPROBABLE)):
-        evidence = _spread_ones(array, rows, row, ends[row]) * math.log(taken[row] / ends[row])
-        if evidence > _IMPOSSIBLE:
+        if (found := evidence(row, int(ends[row]))) > _IMPOSSIBLE:
             stops[row] = ends[row]
-        elif evidence > _IMPROBABLE and ends[row] < (1 - _LARGE_SHARE) * taken[row]:
-            doubts.append(
-                Doubt(
-                    f"{source}, {array.path}{list(map(int, row)) or ''}: the last "
-                    f"{taken[row] - ends[row]:,} of {taken[row]:,} shots are all zero, which is improbable. "
-                    "If the run stopped early, cut them off.",
-                    kind="improbable-zeros",
-                )
-            )
+        else:
+            name = f"{source}, {array.path}{list(map(int, row)) or ''}"
+            doubts += doubt_tail(name, found, ends[row], taken[row])
     array = replace(array, doubts=[*array.doubts, *doubts[:1]])
     for axis, dim in enumerate(rows):
         for row in map(tuple, np.argwhere((ones == 0) & (taken > 0)) if dim in ordered else ()):

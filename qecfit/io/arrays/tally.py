@@ -10,15 +10,14 @@ from typing import Any
 import numpy as np
 
 from qecfit.data.validate import MAX_LOGICAL_QUBITS
-from qecfit.data.values import Column, as_text, shown
+from qecfit.data.values import Column, objects
 from qecfit.errors import DataError
 from qecfit.io import limits
+from qecfit.io.arrays.bits import FLIPS, MASKS, QUBIT, SHOT, as_bits, check_numeric
 from qecfit.io.arrays.lazy import Array
 from qecfit.io.records.hints import Hint, NeedsOptions
-from qecfit.io.records.source_table import check_size
+from qecfit.io.records.source_table import SourceTable, check_size, constant
 
-SHOT, QUBIT = "shot", "qubit"
-FLIPS = ("outcome", "prediction", "prepared")
 # Small enough to stay in the processor's cache while it is checked and counted.
 BLOCK_BYTES = 1 << 21
 
@@ -27,20 +26,39 @@ Index = dict[str, slice]
 
 @dataclass(frozen=True)
 class Tally:
-    """Counts with one axis for each of `dims` and a last one for the batch.
+    """What counting or decoding found in the shots of some records, with one entry for each record.
 
     Attributes
     ----------
+    shots, discards
+        The shots that were taken, and those of them that a mask removed, or None where there is no mask.
+    errors
+        The kept shots in which any logical qubit failed.
     patterns
-        For several logical qubits, the kept shots by flip pattern, at each index of the counts.
+        For several logical qubits, a dict of the kept shots by flip pattern.
     """
 
-    dims: tuple[str, ...]
-    qubits: int
     shots: Column
     errors: Column
-    discards: Column
-    patterns: dict[tuple[int, ...], Counter[str]]
+    discards: Column | None = None
+    patterns: Column | None = None
+
+    def write(self, table: SourceTable, rows: Column | slice = slice(None)) -> None:
+        """Make these the counts of a table's rows."""
+        for name in ("shots", "errors", "discards"):
+            if (counts := getattr(self, name)) is not None:
+                column = table.columns.get(name, np.zeros(len(table) or len(counts), dtype=np.int64))
+                table.columns[name] = column.astype(np.result_type(column, counts))
+                table.columns[name][rows] = counts
+        if self.patterns is not None:
+            table.patterns = constant(None, len(table)) if table.patterns is None else table.patterns
+            table.patterns[rows] = self.patterns
+
+
+def batch_edges(shots: int, batches: int | None) -> list[int]:
+    """Return the first shot of each batch of consecutive shots, and the end of the last."""
+    batches = max(min(batches or 1, shots), 1)
+    return [-(-shots * batch // batches) for batch in range(batches + 1)]
 
 
 def find_signs(source: str, sets: Iterable[Mapping[str, Array]], outcomes: str | None) -> set[str]:
@@ -67,29 +85,10 @@ def find_signs(source: str, sets: Iterable[Mapping[str, Array]], outcomes: str |
     return signs
 
 
-def prepared_from_text(source: str, array: Array) -> Array:
-    """Turn prepared values such as ``0``, ``-1``, ``+`` or ``011`` into numbers or bits."""
-    if array.dtype.kind not in "SUO":
-        return array
-    texts = [as_text(value).strip(" |>⟩") for value in array.read().flat]
-    named = {"+1": "0", "-1": "1", "true": "1", "false": "0"}
-    bits = [named.get(text.lower(), text).replace("+", "0").replace("-", "1") for text in texts]
-    if wrong := [
-        t for t, b in zip(texts, bits, strict=True) if not b or b.strip("01") or len(b) != len(bits[0])
-    ]:
-        raise DataError(
-            f"{source}: {array.name} is {shown(wrong[0])}. Write 0 or 1 (or + or -) for each logical qubit."
-        )
-    values = np.array([[int(bit) for bit in text] for text in bits]).reshape(*array.shape, -1)
-    # A bare 1 keeps its two possible meanings, for `find_signs` to settle.
-    values = values if set(texts) == {"1"} else values.astype(bool)
-    if values.shape[-1] == 1:
-        return Array.of(array.name, values[..., 0], path=array.path, dims=array.dims)
-    return Array.of(array.name, values, path=array.path, dims=(*(array.dims or ()), QUBIT))
-
-
-def count_shots(source: str, parts: Mapping[str, Array], signs: set[str], batches: int) -> Tally:
+def count_shots(source: str, parts: Mapping[str, Array], signs: set[str], batches: int | None) -> Tally:
     """Count failures, which are outcome XOR prediction XOR prepared, among the kept shots.
+
+    The records run over the axes of settings, as `shot_sizes` orders them, and last over the batches.
 
     Parameters
     ----------
@@ -100,10 +99,9 @@ def count_shots(source: str, parts: Mapping[str, Array], signs: set[str], batche
     sizes = shot_sizes(source, parts)
     dims = tuple(dim for dim in sizes if dim not in (SHOT, QUBIT))
     qubits, total = sizes.get(QUBIT, 1), sizes[SHOT]
-    batches = max(min(batches, total), 1)
-    shape = (*(sizes[dim] for dim in dims), batches)
+    edges = np.array(batch_edges(total, batches))
+    shape = (*(sizes[dim] for dim in dims), len(edges) - 1)
     check_size(source, math.prod(shape), 4)
-    edges = np.array([-(-total * batch // batches) for batch in range(batches + 1)])
     shots, errors, discards = (np.zeros(shape, dtype=np.int64) for _ in range(3))
     patterns: dict[tuple[int, ...], Counter[str]] = defaultdict(Counter)
     order, stored = (*dims, SHOT, QUBIT), 0
@@ -133,7 +131,11 @@ def count_shots(source: str, parts: Mapping[str, Array], signs: set[str], batche
                         f"{source}: more than the limit of {limits.MAX_PATTERNS:,} different flip patterns. "
                         "Check that these are logical outcomes, and not detection events."
                     )
-    return Tally(dims, qubits, shots, errors, discards, dict(patterns))
+    seen = None
+    if qubits > 1:
+        seen = objects([patterns[at] for at in np.ndindex(shape)])
+        errors = np.array([counts.total() - counts["0" * qubits] for counts in seen], dtype=np.int64)
+    return Tally(shots.ravel(), errors.ravel(), discards.ravel() if parts.keys() & set(MASKS) else None, seen)
 
 
 def shot_sizes(source: str, parts: Mapping[str, Array]) -> dict[str, int]:
@@ -161,15 +163,8 @@ def shot_sizes(source: str, parts: Mapping[str, Array]) -> dict[str, int]:
         )
     check_size(source, math.prod(n for dim, n in sizes.items() if dim not in (SHOT, QUBIT)), 4)
     for array in parts.values():
-        _check_readable(source, array)
+        check_numeric(source, array)
     return sizes
-
-
-def _check_readable(source: str, array: Array) -> None:
-    if array.dtype.kind not in "biuf":
-        raise DataError(
-            f"{source}: {array.path} holds {array.dtype}. Store outcomes as 0/1, booleans or +1/-1."
-        )
 
 
 def blocks(array: Array, sizes: Mapping[str, int]) -> Iterator[Index]:
@@ -232,31 +227,10 @@ def _combine(
 
 
 def _bits(source: str, array: Array, index: tuple[slice, ...], signs: bool) -> tuple[Column, Column | None]:
-    values = np.asarray(array.block(index))
-    if values.dtype.kind == "b":
-        # `_count_row` relies on true being stored as 1, which NumPy does not promise.
-        stored = values.view(np.uint8)
-        return values if stored.max() <= 1 else np.asarray(stored != 0), None
-    if values.dtype.kind != "f":
-        unsigned = values.view(values.dtype.str.replace("i", "u"))
-        if signs and values.min() >= -1 and values.max() <= 1 and unsigned.min() > 0:
-            return np.asarray(values < 0), None
-        if not signs and unsigned.max() <= 1:
-            return values.view(bool) if values.itemsize == 1 else np.asarray(values != 0), None
-    bits = np.asarray(values == (-1 if signs else 1))
-    present = np.asarray(bits | (values == (1 if signs else 0)))
-    if present.all():
-        return bits, None
-    if (bad := ~present & ~np.isnan(values)).any():
-        inner = np.unravel_index(bad.argmax(), bad.shape)
-        at = ", ".join(str(part.start + offset) for part, offset in zip(index, inner, strict=True))
-        mixed = " Both 0 and -1 occur, as when a run leaves one of them where it took no shot."
-        raise DataError(
-            f"{source}, {array.path}[{at}]: the value is {shown(values[inner])}, where "
-            f"{'+1 or -1' if signs else '0 or 1'} is expected.{mixed if values[inner] in (0, -1) else ''} "
-            "Store one decoded value for each shot, with NaN for a shot not taken."
-        )
-    return bits, present
+    def place(at: tuple[int, ...]) -> str:
+        return f"{source}, {array.path}{[part.start + i for part, i in zip(index, at, strict=True)]}"
+
+    return as_bits(np.asarray(array.block(index)), place, signs=signs)
 
 
 def _count(bits: Column) -> Any:

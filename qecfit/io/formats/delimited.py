@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from qecfit.data.names import canonical
-from qecfit.data.notices import Doubt
+from qecfit.data.notices import Doubt, Said
 from qecfit.data.values import as_text
 from qecfit.errors import DataError
 from qecfit.io import limits
@@ -22,7 +22,7 @@ from qecfit.io.text.grid import HEADER_ROWS, Row, find_header, read_grid
 
 def read_table_file(path: Path, reading: Reading, options: ReadOptions) -> None:
     """Read a CSV file, or other delimited text."""
-    notices: list[str] = []
+    notices: list[Said] = []
     text = read_text(path, notices, encoding=options.encoding)
     reading.format = "text table"
     reading.tables = [read_delimited(reading.name, text, options)]

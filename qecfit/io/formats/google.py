@@ -9,12 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import yaml
 
 from qecfit.core.spelling import spell
 from qecfit.data.names import canonical, fold
-from qecfit.data.notices import Doubt
+from qecfit.data.notices import Doubt, Said
 from qecfit.errors import DataError
 from qecfit.io import limits
 from qecfit.io.arrays.axes import stated_qubits
@@ -23,7 +22,7 @@ from qecfit.io.arrays.lazy import Array
 from qecfit.io.formats.json_records import parse_json
 from qecfit.io.formats.stim_shots import decoder_name
 from qecfit.io.raw.shot_files import open_bits, open_shots
-from qecfit.io.raw.shots import RAW_COLUMN, RawShots, stand_ins
+from qecfit.io.raw.shots import RawShots, decoder_labels
 from qecfit.io.raw.wording import DECODER_HINT, needs_circuit
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.hints import NeedsOptions, set_hint
@@ -116,9 +115,9 @@ def read_release(top: Path, reading: Reading, options: ReadOptions, done: set[Pa
     # The folder's own name may be all that says which patch it is.
     labels = sorted({str(bundle.arrays["patch"].read()) for bundle in bundles if "patch" in bundle.arrays})
     sha = hashlib.sha256(os.fsencode(listing + " ".join(labels))).hexdigest()
-    reading.files, reading.sources = [str(path) for path in files], [Source.of(top, sha, files)]
+    reading.files, reading.sources = [str(path) for path in files], [Source.of(top, sha)]
     reading.tables = tabulate(reading.name, bundles, options) if bundles else []
-    notices: list[str] = []
+    notices: list[Said] = []
     if options.decoder is None and any("decoding" in table.columns for table in reading.tables):
         overrule = set_hint("decoding", "VALUE")
         notices.append(f"Took decoding as history, as in Google's releases. {overrule} overrules this.")
@@ -158,9 +157,10 @@ def _note(folder: _Folder, settings: dict[str, Any], *, with_bits: bool, optiona
     return RawShots(str(folder.path), bits, True, optional, circuit=folder.circuit, stated_shots=stated)
 
 
-def _bundle(folder: _Folder, arrays: dict[str, Array]) -> Bundle:
+def _bundle(folder: _Folder, arrays: dict[str, Array], note: RawShots | None) -> Bundle:
     roles = {"decoder": Role.LABEL, "patch": Role.LABEL, "type": Role.CONTEXT, "folder": Role.POSITION}
-    return Bundle(str(folder.actual or folder.path), arrays, roles, chosen={name: name for name in arrays})
+    source, chosen = str(folder.actual or folder.path), {name: name for name in arrays}
+    return Bundle(source, arrays, roles, chosen=chosen, raw=note.as_array() if note else None)
 
 
 def _to_decode(folder: _Folder, settings: dict[str, Any], options: ReadOptions) -> Bundle:
@@ -176,8 +176,8 @@ def _to_decode(folder: _Folder, settings: dict[str, Any], options: ReadOptions) 
         circuit=folder.circuit,
         stated_shots=settings.pop("shots", options.set.get("shots")),
     )
-    arrays = stand_ins(np.array(note, dtype=object), (), options)
-    return _bundle(folder, arrays | {name: Array.of(name, value) for name, value in settings.items()})
+    arrays = {name: Array.of(name, value) for name, value in settings.items()}
+    return _bundle(folder, decoder_labels(options) | arrays, note)
 
 
 def _decoded(
@@ -197,11 +197,12 @@ def _decoded(
             "folder."
         )
     arrays["outcome"] = open_shots(folder.actual, qubits)
-    if note and (note.circuit or options.circuit is not None):
-        arrays[RAW_COLUMN] = Array.of(RAW_COLUMN, np.array(note, dtype=object), attrs={"role": "annotation"})
+    note = note if note and (note.circuit or options.circuit is not None) else None
     return [
         _bundle(
-            folder, {"decoder": Array.of("decoder", name), **arrays, "prediction": open_shots(path, qubits)}
+            folder,
+            {"decoder": Array.of("decoder", name), **arrays, "prediction": open_shots(path, qubits)},
+            note,
         )
         for name, path in folder.predictions.items()
     ]

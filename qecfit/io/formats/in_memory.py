@@ -1,6 +1,5 @@
 """Data that is already in memory: arrays, pandas frames and xarray objects."""
 
-import os
 from collections.abc import Mapping, Sized
 from dataclasses import replace
 from typing import Any, Unpack
@@ -10,21 +9,21 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from qecfit.data.experiments import RESERVED
 from qecfit.data.names import TARGETS, canonical
 from qecfit.data.notices import notices_of
 from qecfit.data.values import Column, as_text, objects
 from qecfit.errors import DataError
+from qecfit.io.arrays.bits import QUBIT, SHOT
 from qecfit.io.arrays.bundle import Bundle, tabulate
 from qecfit.io.arrays.conventions import decoded, default_fill
-from qecfit.io.arrays.groups import ArrayGroup, read_groups
+from qecfit.io.arrays.given import by_setting, named_arrays
+from qecfit.io.arrays.groups import ArrayGroup, read_arrays, read_groups
 from qecfit.io.arrays.lazy import Array
-from qecfit.io.arrays.tally import QUBIT, SHOT
 from qecfit.io.formats import sinter_stats
-from qecfit.io.raw.from_raw import read_arrays
 from qecfit.io.read_options import ReadArguments, ReadOptions
 from qecfit.io.records.assemble import assemble
 from qecfit.io.records.source_table import Reading, Role, SourceTable, check_size
+from qecfit.io.sniffing import PROVENANCE, sources_of
 from qecfit.io.write.atomic import input_paths
 
 
@@ -61,7 +60,7 @@ def from_arrays(
     given = {"cycles": cycles, "pauli": pauli, "shots": shots, "errors": errors} | other_columns
     table = columns_table("from_arrays", {name: value for name, value in given.items() if value is not None})
     table.roles = {name: Role.LABEL for name in table.columns if name not in TARGETS and _is_free(name)}
-    return assemble([table], ReadOptions())
+    return assemble([Reading("from_arrays", tables=[table])], ReadOptions())
 
 
 def from_shots(
@@ -108,27 +107,8 @@ def from_shots(
     style = None if signs is None else "signs" if signs else "bits"
     options = ReadOptions.from_arguments({"batches": batches, "outcomes": style})
     given = {"outcome": outcomes, "prediction": prediction, "prepared": prepared, "keep": keep}
-    given = {
-        name: v for name, v in (given | {"cycles": cycles, "pauli": pauli} | labels).items() if v is not None
-    }
-    settings = [given]
-    if np.ndim(cycles):
-        size = np.size(cycles)
-        listed = [name for name, value in given.items() if np.iterable(value) and not isinstance(value, str)]
-        if wrong := [name for name in listed if len(given[name]) != size]:
-            raise DataError(
-                f"from_shots: cycles has {size} entries and {wrong[0]} has {len(given[wrong[0]])}. "
-                "Give one for each cycle count."
-            )
-        settings = [given | {name: given[name][at] for name in listed} for at in range(size)]
     bundles = []
-    for setting in settings:
-        try:
-            arrays = {name: Array.of(name, value) for name, value in setting.items()}
-        except ValueError:
-            raise DataError(
-                "from_shots: the rows of an array differ in length. Give one for each shot."
-            ) from None
+    for arrays in by_setting("from_shots", given | {"cycles": cycles, "pauli": pauli} | labels):
         if len(shape := arrays["outcome"].shape) not in (1, 2) or not all(shape):
             raise DataError(
                 f"from_shots: outcomes has shape {shape}. Give (shots,) or (shots, logical qubits)."
@@ -139,7 +119,7 @@ def from_shots(
     tables = tabulate("from_shots", bundles, options)
     for table in tables:
         table.literal |= set(labels)
-    return assemble(tables, options)
+    return assemble([Reading("from_shots", tables=tables)], options)
 
 
 def from_dataframe(frame: Any, **options: Unpack[ReadArguments]) -> xr.Dataset:
@@ -234,9 +214,9 @@ def read_object(data: Any, options: ReadOptions) -> Reading:
             "the sinter stats", "sinter TaskStats", tables=[sinter_stats.from_task_stats(data, options)]
         )
     if isinstance(data, Mapping) and (
-        options.raw or (data.keys() & {"measurements", "detections"} and options.decoder)
+        options.raw or options.axes or (data.keys() & {"measurements", "detections"} and options.decoder)
     ):
-        return read_arrays("the arrays", [data], options)
+        return read_arrays("the arrays", [named_arrays("the arrays", data)], options)
     if isinstance(data, np.ndarray) and data.dtype.names:
         data = {name: data[name] for name in data.dtype.names}
     if isinstance(data, list) and data and all(isinstance(item, Mapping) for item in data):
@@ -289,19 +269,7 @@ def _array(value: Any) -> Column:
 
 def _from_object(data: Any, arguments: ReadArguments) -> xr.Dataset:
     options = ReadOptions.from_arguments(arguments)
-    reading = read_object(data, options)
-    return with_sources(assemble(reading.tables, options), [reading], options)
-
-
-def with_sources(dataset: xr.Dataset, readings: list[Reading], options: ReadOptions) -> xr.Dataset:
-    """Record which files a dataset came from, for provenance and so that they are never overwritten."""
-    circuits = dataset.attrs.get("sources", [])
-    dataset.attrs["sources"] = [line for reading in readings for line in reading.sources] + circuits
-    files = [file for reading in readings for file in reading.files]
-    if options.mapping:
-        files.append(options.mapping)
-    dataset.encoding["inputs"] = [os.path.abspath(os.path.expanduser(str(file))) for file in files]
-    return dataset
+    return assemble([read_object(data, options)], options)
 
 
 def _frame_table(frame: Any) -> SourceTable:
@@ -322,28 +290,23 @@ def _frame_table(frame: Any) -> SourceTable:
 def _read_xarray(data: xr.Dataset, options: ReadOptions) -> Reading:
     source = "the xarray data"
     reading = Reading(source, "xarray", files=[str(path) for path in input_paths(data)])
-    sources = data.attrs.get("sources", [])
-    reading.sources = [sources] if isinstance(sources, str) else list(sources)
+    reading.sources = sources_of(data.attrs)
     variables = {str(name): v for name, v in data.variables.items() if name != "record"}
-    own = ("sources", "notices", "doubts", "qecfit_format_version")
+    own = (*PROVENANCE, "qecfit_format_version")
     attrs = {key: value for key, value in data.attrs.items() if key not in own}
     flat = all(variable.dims == ("record",) for variable in variables.values())
     # Only a dataset that qecfit made has had its labels told from its annotations.
     ours = bool(data.attrs.keys() & set(own))
     if ours and flat and variables.keys() >= {"cycles", "pauli", "shots", "errors"}:
-        columns = {str(v.attrs.get("qecfit_name", name)): v.values for name, v in variables.items()}
-        table = SourceTable(
-            source, columns, "record {}".format, notices_of(data.attrs), literal=set(columns), exact=True
-        )
-        table.roles = {
-            name: Role.ANNOTATION if variable.attrs.get("role") == "annotation" else Role.LABEL
-            for name, variable in zip(columns, variables.values(), strict=True)
-            if name not in RESERVED
-        }
-        table.attrs = attrs
-        reading.tables = [table]
-        return reading
-    read_variables(data.drop_attrs(deep=False).assign_attrs(attrs), reading, options)
+        stored = {str(v.attrs.get("qecfit_name", name)): v for name, v in variables.items()}
+        columns = {name: variable.values for name, variable in stored.items()}
+        notes = [name for name, variable in stored.items() if variable.attrs.get("role") == "annotation"]
+        said = notices_of(data.attrs)
+        reading.tables = [
+            SourceTable.stored(source, columns, "record {}".format, notes, notices=said, attrs=attrs)
+        ]
+    else:
+        read_variables(data.drop_attrs(deep=False).assign_attrs(attrs), reading, options)
     return reading
 
 

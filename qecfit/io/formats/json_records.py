@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from qecfit.data.names import canonical
-from qecfit.data.notices import Doubt, Remark
+from qecfit.data.notices import Doubt, Remark, Said
 from qecfit.data.values import Column, as_text, shown
 from qecfit.errors import DataError
 from qecfit.io import limits
@@ -54,7 +54,7 @@ def parse_json(source: str, text: str) -> Any:
 
 def read_json_file(path: Path, reading: Reading, options: ReadOptions) -> None:
     """Read the records of a JSON file."""
-    notices: list[str] = []
+    notices: list[Said] = []
     text = read_text(path, notices, encoding=options.encoding, limit=limits.MAX_JSON_BYTES)
     read_json(text, reading, options)
     reading.tables[0].notices[:0] = notices

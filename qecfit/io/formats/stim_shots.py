@@ -3,19 +3,18 @@
 import re
 from pathlib import Path
 
-import numpy as np
-
 from qecfit.core.spelling import in_terminal
 from qecfit.data.flips import MAX_FULL_QUBITS
 from qecfit.data.names import words
 from qecfit.data.notices import Doubt
 from qecfit.errors import DataError, OptionError
 from qecfit.io.arrays.axes import stated_qubits
+from qecfit.io.arrays.bits import MASKS
 from qecfit.io.arrays.bundle import Bundle, tabulate
 from qecfit.io.arrays.lazy import Array
 from qecfit.io.raw import wording
 from qecfit.io.raw.shot_files import open_bits, open_shots
-from qecfit.io.raw.shots import MASKS, RAW_COLUMN, RawShots, stand_ins
+from qecfit.io.raw.shots import RawShots, decoder_labels
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.hints import NeedsOptions, either, map_hint, set_hint
 from qecfit.io.records.source_table import Reading, Role
@@ -71,7 +70,7 @@ def read_shot_files(paths: list[Path], reading: Reading, options: ReadOptions) -
             + f"Give the files of one setting at a time; {command} saves each for a joint fit.",
             hints,
         )
-    doubts: list[str] = []
+    doubts: list[Doubt] = []
     decoded = bool(actual) and (bool(predictions) or "prediction" in options.set)
     if is_raw and (options.decoder is not None or not decoded):
         bundles = [_to_decode(named, actual, predictions, options)]
@@ -92,7 +91,7 @@ def read_shot_files(paths: list[Path], reading: Reading, options: ReadOptions) -
         table.notices += doubts
 
 
-def _doubts(path: Path, outcome: Array, options: ReadOptions) -> list[str]:
+def _doubts(path: Path, outcome: Array, options: ReadOptions) -> list[Doubt]:
     """Doubt a file that was read as outcomes, if nothing in it could have shown that it holds raw bits."""
     qubits = outcome.shape[1] if len(outcome.shape) > 1 else 1
     suffix = path.suffix.lower()
@@ -160,7 +159,7 @@ def _to_decode(
     files |= {"prepared": named["prepared"]} if "prepared" in named else {}
     bits = {role: open_bits(path, role) for role, path in files.items()}
     note = RawShots(str(main), bits, appended=appended, stated_shots=options.set.get("shots"))
-    return Bundle(str(main), stand_ins(np.array(note, dtype=object), (), options), {"decoder": Role.LABEL})
+    return Bundle(str(main), decoder_labels(options), {"decoder": Role.LABEL}, raw=note.as_array())
 
 
 def _names_an_observable(path: Path) -> bool:
@@ -185,16 +184,17 @@ def _decoded(
     for role in _ROLES[2:]:
         if role in named:
             shared[role] = open_shots(named[role], qubits if role == "prepared" else 1)
+    raw = None
     if named.keys() & {"measurements", "detections"}:
         bits = {role: open_bits(path, role) for role, path in _raw_files(named).items()}
         note = RawShots(next(iter(bits.values())).name, bits, True, stated_shots=shared["outcome"].shape[0])
-        shared[RAW_COLUMN] = Array.of(RAW_COLUMN, np.array(note, dtype=object), attrs={"role": "annotation"})
-    bundles = [] if predictions else [Bundle(str(actual), shared)]
+        raw = note.as_array()
+    bundles = [] if predictions else [Bundle(str(actual), shared, raw=raw)]
     for path in predictions:
         arrays = shared | {"prediction": open_shots(path, qubits)}
         if "decoder" not in options.set and (len(predictions) > 1 or "predicted_by_" in path.name):
             arrays["decoder"] = Array.of("decoder", decoder_name(path))
-        bundles.append(Bundle(str(actual), arrays, {"decoder": Role.LABEL}))
+        bundles.append(Bundle(str(actual), arrays, {"decoder": Role.LABEL}, raw=raw))
     return bundles
 
 

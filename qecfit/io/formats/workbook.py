@@ -1,10 +1,12 @@
 """Excel workbooks (xlsx)."""
 
 import itertools
+import operator
 import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -15,7 +17,7 @@ from openpyxl.utils import column_index_from_string
 from qecfit.core.spelling import spell
 from qecfit.data.names import FAILURE_MEASURES, canonical, fold
 from qecfit.data.notices import Remark
-from qecfit.data.values import distinct, each
+from qecfit.data.values import distinct, objects
 from qecfit.errors import DataError, OptionError, QecfitError
 from qecfit.io import limits
 from qecfit.io.read_options import ReadOptions
@@ -28,8 +30,14 @@ _UNSAVED = re.compile(rb"<(?:\w+:)?f(?:\s[^>]*)?(?:/>|>[^<]*</(?:\w+:)?f>)(?!\s*
 _NO_RESULT = "a formula with no saved result: open the workbook and save it"
 
 
-class _ShownPercent(str):
+@dataclass(frozen=True)
+class _ShownPercent:
     """A number beside which its cell's format shows a percent sign."""
+
+    value: float
+
+    def __str__(self) -> str:
+        return f"{self.value:.15g}%"
 
 
 class _Workbook:
@@ -157,7 +165,7 @@ def _value(cell: Any) -> Any:
         return ""
     if cell.data_type == "n" and (sign := _percent_sign(cell.number_format)):
         # A cell shown as 5% holds 0.05, which a heading such as "probability (%)" must not divide again.
-        return f"{cell.value * 100:.15g}%" if sign == "scales" else _ShownPercent(f"{cell.value:.15g}%")
+        return f"{cell.value * 100:.15g}%" if sign == "scales" else _ShownPercent(float(cell.value))
     return cell.value
 
 
@@ -180,7 +188,9 @@ def _undo_shown_percent(table: SourceTable, options: ReadOptions) -> None:
     mapped = {fold(name): target for target, name in options.map.items()}
     for name, column in table.columns.items():
         target = mapped.get(fold(name)) or canonical(name)
-        if target in (*FAILURE_MEASURES, "stderr") or may_be_failures(name) or looks_like("stderr", name):
-            continue
         if column.dtype == object and any(isinstance(cell, _ShownPercent) for cell in distinct(column)[1]):
-            table.columns[name] = each(column, lambda c: float(c[:-1]) if isinstance(c, _ShownPercent) else c)
+            is_rate = (
+                target in (*FAILURE_MEASURES, "stderr") or may_be_failures(name) or looks_like("stderr", name)
+            )
+            read = str if is_rate else operator.attrgetter("value")
+            table.columns[name] = objects([read(c) if isinstance(c, _ShownPercent) else c for c in column])

@@ -7,8 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qecfit.core.spelling import spell
-from qecfit.data.values import Column, shown
+from qecfit.data.notices import Said
+from qecfit.data.values import Column
 from qecfit.errors import DataError
+from qecfit.io.arrays.bits import as_bits, check_numeric
 from qecfit.io.arrays.lazy import Array
 from qecfit.io.raw.shots import Bits
 from qecfit.syndromes.packing import Packed
@@ -66,11 +68,7 @@ class ArrayBits(Bits):
         self.chunk = max(1 if part.axis is None else part.array.chunks[part.axis] for part in self.parts)
         self._width = sum(math.prod(part.row_shape) for part in self.parts)
         for part in self.parts:
-            array = part.array
-            if array.dtype.kind not in "biuf":
-                raise DataError(
-                    f"{self.source}: {array.path} holds {array.dtype}. Store bits as 0/1, booleans or +1/-1."
-                )
+            check_numeric(self.source, part.array)
 
     def count_shots(self, width: int, expected: str) -> int | None:
         """Return the length of the shot axis."""
@@ -102,7 +100,7 @@ class ArrayBits(Bits):
         taken = [mask for mask in masks if mask is not None]
         return np.packbits(bits, axis=1, bitorder="little"), np.all(taken, axis=0) if taken else None
 
-    def doubts(self) -> list[str]:
+    def doubts(self) -> list[Said]:
         """Return those of the arrays."""
         return [doubt for part in self.parts for doubt in part.array.doubts]
 
@@ -120,20 +118,9 @@ class ArrayBits(Bits):
 
     def _bits(self, part: Part, start: int, stop: int) -> tuple[Column, Column | None]:
         values = part.rows(start, stop)
-        if values.dtype.kind == "b" or not values.size:
-            return values.astype(bool, copy=False), None
-        lowest, highest = values.min(), values.max()
-        if values.dtype.kind in "iu" and lowest == 0 and highest <= 1:
-            return values, None
-        missing = np.isnan(values)
-        minus, zero = values == -1, values == 0
-        signs = not zero.any() and (self.signs or bool(minus.any()))
-        bits = minus if signs else values == 1
-        if (bad := ~(bits | missing | (values == 1 if signs else zero))).any():
-            shot, bit = np.unravel_index(bad.argmax(), bad.shape)
-            raise DataError(
-                f"{self.source}, {part.array.path}, shot {start + shot}: the value is "
-                f"{shown(values[shot, bit])}, where {'+1 or -1' if signs else '0 or 1'} is expected. Store "
-                "classified bits, with a leaked state as 0 or 1, and NaN for a shot not taken."
-            )
-        return bits, ~np.asarray(missing.any(axis=1)) if missing.any() else None
+        has_minus = values.dtype.kind in "if" and bool((values == -1).any())
+        signs = values.dtype.kind != "b" and (self.signs or has_minus) and bool(values.all())
+        bits, present = as_bits(
+            values, lambda at: f"{self.source}, {part.array.path}, shot {start + at[0]}", signs=signs
+        )
+        return bits, None if present is None else np.asarray(present.all(axis=1))

@@ -15,17 +15,16 @@ from qecfit.data.experiments import PACKED
 from qecfit.data.names import canonical
 from qecfit.data.values import as_text, combine_codes, first_rows, objects
 from qecfit.errors import DataError, OptionError, did_you_mean
-from qecfit.io.raw.shots import RAW_COLUMN
 from qecfit.io.raw.wording import common_pattern
 from qecfit.io.records.columns import find, names_of
-from qecfit.io.records.source_table import SourceTable
+from qecfit.io.records.source_table import Reading, SourceTable
 from qecfit.io.sniffing import Source, check_exists
 from qecfit.io.text.encodings import read_text, with_plain_line_ends
 from qecfit.io.text.numerals import typed_value
 from qecfit.syndromes.circuit import Circuit
 
 _MAX_CIRCUIT_BYTES = 1 << 27
-_NOT_SETTINGS = (RAW_COLUMN, *PACKED, "shots", "errors", "discards", "flip_counts", "run")
+_NOT_SETTINGS = (*PACKED, "shots", "errors", "discards", "flip_counts", "run")
 
 
 @dataclass
@@ -80,12 +79,14 @@ class CircuitFinder:
             self.files[path] = Circuit(name, text)
         return self.files[path]
 
-    def sources(self) -> list[Source]:
-        """Return one line for all the circuits that the option named."""
-        if not self.files or self.given is None:
-            return []
-        digest = hashlib.sha256("\0".join(sorted(c.text for c in self.files.values())).encode()).hexdigest()
-        return [Source.of("circuits" if callable(self.given) else os.fspath(self.given), digest, self.files)]
+    def reading(self) -> Reading:
+        """Return the files that were read, with one source for all that the option named."""
+        reading = Reading("circuits", files=list(map(str, self.files)))
+        if self.files and self.given is not None:
+            texts = "\0".join(sorted(circuit.text for circuit in self.files.values()))
+            name = "circuits" if callable(self.given) else os.fspath(self.given)
+            reading.sources = [Source(name, hashlib.sha256(texts.encode()).hexdigest())]
+        return reading
 
     def _for_row(self, table: SourceTable, row: int, names: list[str]) -> Circuit:
         settings = {name: _setting(table, name, row) for name in names}

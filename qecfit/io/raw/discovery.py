@@ -33,9 +33,6 @@ _SPELLINGS = {
 }
 _MOST_OUTCOMES = 12
 _NOT_MEASURED = re.compile("obs|logical|predict|mask|postsel")
-_CYCLES_IN_NAME = re.compile(
-    r"(?i)(.*[_ -])?((r|k|rounds?|cycles?)[_ =-]?\d+|\d+[_ -]?(rounds?|cycles?))([_ -].*)?"
-)
 
 
 def set_raw_aside(
@@ -95,9 +92,7 @@ def _arrays_as_groups(
     """Give its own group to each array of measurements that has its cycle count as an attribute or a name."""
     made = []
     for group in groups:
-        arrays = [
-            a for a in group.arrays.values() if _states_cycles(a) and len(a.shape) > 1 and "@" not in a.path
-        ]
+        arrays = [array for array in group.arrays.values() if array.states_cycles and len(array.shape) > 1]
         if options.raw:
             arrays = [array for array in arrays if array.name == options.raw.get("measurements")]
             arrays = arrays if len(options.raw) == 1 and not _stated(group, "cycles") else []
@@ -118,12 +113,6 @@ def _grow_with_cycles(arrays: list[Array]) -> bool:
     widths = {math.prod(array.shape[1:]) for array in arrays}
     unnamed = all(array.dims is None or not re.search("(?i)qubit|obs", array.dims[-1]) for array in arrays)
     return len(widths) > 1 and max(widths) > _MOST_OUTCOMES and unnamed and all(map(_looks_like_bits, arrays))
-
-
-def _states_cycles(array: Array) -> bool:
-    return bool(_CYCLES_IN_NAME.fullmatch(array.name)) or any(
-        canonical(key) == "cycles" for key in array.attrs
-    )
 
 
 def _mapped(

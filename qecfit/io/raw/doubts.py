@@ -1,21 +1,20 @@
 """Warnings about raw bits that fit their circuit in number, but perhaps not in meaning."""
 
-import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from qecfit.data.notices import Doubt
+from qecfit.data.notices import Doubt, Said
+from qecfit.io.arrays.stopped import doubt_tail, tail_surprise
 from qecfit.io.raw.jobs import Job
 from qecfit.io.records.hints import map_hint
 from qecfit.syndromes.error_model import error_model_of
 
 # Real devices lie within this factor of a calibrated model, in the rate of errors that a detector sees.
 _FAR_ABOVE = 2.0
-_LOG_IMPROBABLE = math.log(1e-9)
 
 
-def find_doubts(jobs: Sequence[Job]) -> list[str]:
+def find_doubts(jobs: Sequence[Job]) -> list[Said]:
     """Return one warning for each kind of doubt, with the first setting that raises it."""
     doubts = [doubt for job in jobs for doubt in job.doubts]
     if missing := sum(job.shots - sum(job.taken.values()) for job in jobs if job.taken):
@@ -76,16 +75,9 @@ def _no_sweep_bits(job: Job) -> str | None:
 
 def _blank_tail(job: Job) -> str | None:
     """Find the zeros that are left in a preallocated array when a run stops early."""
-    tail, before = job.blanks.tail, sum(job.taken.values()) - job.blanks.tail
-    if tail < 3 or not (before or job.circuit):
-        return None
-    if before:
-        log_chance = tail * math.log((job.blanks.blank + 1) / (job.blanks.sampled + 2))
+    blanks, shots = job.blanks, sum(job.taken.values())
+    if end := shots - blanks.tail:
+        surprise = tail_surprise(end - end * blanks.blank // max(blanks.sampled, 1), end, shots)
     else:
-        log_chance = -tail * float(error_model_of(job.circuit).fractions().max()) if job.circuit else 0
-    if log_chance > _LOG_IMPROBABLE:
-        return None
-    return (
-        f"{_name(job)}: every bit of the last {tail:,} shots is 0. If the run stopped early, cut the data to "
-        f"its first {before:,} shots."
-    )
+        surprise = shots * float(error_model_of(job.circuit).fractions().max()) if job.circuit else 0.0
+    return next((doubt.message for doubt in doubt_tail(_name(job), surprise, end, shots)), None)

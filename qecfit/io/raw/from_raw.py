@@ -1,21 +1,19 @@
 """Raw bits that are already in memory."""
 
-from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from qecfit.data.names import canonical
 from qecfit.errors import DataError
-from qecfit.io.arrays.groups import ArrayGroup, read_groups
-from qecfit.io.arrays.lazy import Array
+from qecfit.io.arrays.given import by_setting
+from qecfit.io.arrays.groups import read_arrays
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.assemble import assemble
-from qecfit.io.records.source_table import Reading, Role
+from qecfit.io.records.source_table import Role
 
 
 def from_raw(
@@ -97,43 +95,15 @@ def from_raw(
         "cycles": cycles,
         "pauli": pauli,
     }
-    given = {name: value for name, value in (given | labels).items() if value is not None}
+    given |= labels
     if isinstance(circuit, list | tuple):
         given["circuit"], circuit = [str(one) for one in circuit], None
     arguments = {"circuit": circuit, "decoder": decoder, "batches": batches, "executor": executor}
     options = ReadOptions.from_arguments(arguments | {"jobs": 0 if jobs is None else jobs})
-    reading = read_arrays("from_raw", _settings(given), replace(options, raw={role: role for role in raw}))
+    reading = read_arrays(
+        "from_raw", by_setting("from_raw", given), replace(options, raw={role: role for role in raw})
+    )
     for table in reading.tables:
         table.literal |= set(labels)
         table.roles |= {name: Role.LABEL for name in labels if not canonical(name)}
-    return assemble(reading.tables, options)
-
-
-def read_arrays(source: str, settings: list[Mapping[Any, Any]], options: ReadOptions) -> Reading:
-    """Read dicts of arrays and single values as the groups of a file are read."""
-    groups = []
-    for setting in settings:
-        try:
-            arrays = {str(name): Array.of(str(name), value) for name, value in setting.items()}
-        except ValueError:
-            raise DataError(
-                f"{source}: the rows of an array differ in length. Give one for each shot."
-            ) from None
-        groups.append(ArrayGroup("/", None, {}, arrays))
-    reading = Reading(source, "arrays in memory")
-    read_groups(groups, reading, options)
-    return reading
-
-
-def _settings(given: dict[str, Any]) -> list[Mapping[Any, Any]]:
-    """Split arguments that list several cycle counts into a dict for each."""
-    if not np.ndim(given["cycles"]):
-        return [given]
-    size = np.size(given["cycles"])
-    listed = [name for name, value in given.items() if np.iterable(value) and not isinstance(value, str)]
-    if wrong := [name for name in listed if len(given[name]) != size]:
-        raise DataError(
-            f"from_raw: cycles has {size} entries and {wrong[0]} has {len(given[wrong[0]])}. "
-            "Give one for each cycle count."
-        )
-    return [given | {name: given[name][at] for name in listed} for at in range(size)]
+    return assemble([reading], options)

@@ -11,10 +11,11 @@ from qecfit.core.spelling import spell
 from qecfit.data.names import FAILURE_MEASURES, canonical, fold
 from qecfit.data.values import as_text
 from qecfit.errors import DataError
+from qecfit.io.arrays.bits import MASKS, ask_about_unused, is_shot_axis
 from qecfit.io.arrays.lazy import Array
 from qecfit.io.raw import wording
 from qecfit.io.raw.array_bits import ArrayBits, Part
-from qecfit.io.raw.shots import MASKS, RAW_COLUMN, Bits, RawShots, Reopen, stand_ins
+from qecfit.io.raw.shots import Bits, RawShots, Reopen, decoder_labels
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.columns import resolve
 from qecfit.io.records.source_table import Reading, check_size
@@ -23,10 +24,8 @@ if TYPE_CHECKING:
     from qecfit.io.arrays.groups import ArrayGroup
 
 KINDS = ("measurements", "detections", "syndromes")
-_SHOT_AXIS = re.compile(r"shot.*|(repetition|rep|sample|trial)s?(index|id|number)?")
 _CIRCUIT = re.compile("(noisy)?(stim)?circuit(noisy|text)?")
 OBSERVABLES = re.compile("(logical)?(obs|observables?)(flips?)?")
-_LIKE_A_MASK = re.compile("mask|postsel|select|valid|herald")
 # What decoding replaces, or uses up.
 COUNTS = (*FAILURE_MEASURES, "shots", "discards", "flip_counts", "outcome", "prediction", "keep")
 
@@ -77,10 +76,11 @@ def leave_note(
         options,
         RawShots(source, {}, counted, circuit=circuit, reopen=reopen),
     )
+    attrs = {key: value for key, value in main.attrs.items() if canonical(key) and not counted}
+    group.raw = Array.of(main.name, notes, dims=dims, attrs=attrs, path=main.path)
     if counted:
         if "outcome" in chosen and not canonical(chosen["outcome"]) and "outcome" not in options.map:
             group.arrays["outcome"] = group.arrays.pop(chosen["outcome"])
-        group.arrays[RAW_COLUMN] = Array.of(RAW_COLUMN, notes, dims=dims, attrs={"role": "annotation"})
         if (
             kind == "syndromes"
             and not stated_setting(group, "decoding", options)
@@ -95,10 +95,10 @@ def leave_note(
         if name not in used and main.shape[axis] in array.shape and main.shape[axis] not in (1, *notes.shape)
     ]
     for name in along_shots:
-        if _LIKE_A_MASK.search(fold(name)) and not found.keys() & set(MASKS) and name not in options.note:
-            raise wording.needs_mask_meaning(source, name)
+        if name not in options.note:
+            ask_about_unused(source, name, {*found, "prediction"})
     group.arrays = {name: array for name, array in group.arrays.items() if name not in (*used, *along_shots)}
-    group.arrays |= stand_ins(notes, dims, options, main)
+    group.arrays |= decoder_labels(options)
     return False
 
 
@@ -123,7 +123,7 @@ def _axes(source: str, array: Array, options: ReadOptions) -> tuple[tuple[str, .
     if not array.shape:
         raise DataError(f"{source}: {array.path} is a single value. Raw bits need a row for each shot.")
     names = options.axes or array.dims or ()
-    axis = next((at for at, name in enumerate(names) if _SHOT_AXIS.fullmatch(fold(name))), 0)
+    axis = next((at for at, name in enumerate(names) if is_shot_axis(name)), 0)
     if axis >= len(array.shape):
         raise DataError(f"{source}: {array.path} has shape {array.shape}. Correct {spell('axes', names)}.")
     # With the shots last, the axes before them can only be those of the bits.
@@ -153,7 +153,7 @@ def _notes(
         shares = array.shape[: len(dims)] == sizes and (array.dims or dims)[: len(dims)] == dims
         own = index if shares or options.axes else ()
         rest = range(len(own), len(array.shape))
-        named = [at for at in rest if array.dims and _SHOT_AXIS.fullmatch(fold(array.dims[at]))]
+        named = [at for at in rest if array.dims and is_shot_axis(array.dims[at])]
         if len(rest) <= 1 and not named and shots not in array.shape[len(own) :] and array.size < shots:
             return Part(array, own[: len(array.shape)], None)
         return Part(array, own, named[0] if named else rest[-1] if main_axis > len(dims) else len(own))

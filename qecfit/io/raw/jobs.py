@@ -10,9 +10,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qecfit.core.parallel import map_in_order
-from qecfit.data.values import as_text
+from qecfit.data.notices import Said
+from qecfit.data.values import as_text, objects
 from qecfit.errors import DataError, ModelError
-from qecfit.io.raw.shots import MASKS, Bits, RawShots
+from qecfit.io.arrays.bits import MASKS
+from qecfit.io.arrays.tally import Tally, batch_edges
+from qecfit.io.raw.shots import Bits, RawShots
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.text.numerals import typed_value
 from qecfit.syndromes.blocks import Block, BlockResult, Task, process_block
@@ -75,7 +78,7 @@ class Job:
     results: dict[int, BlockResult] = field(default_factory=dict)
     taken: dict[int, int] = field(default_factory=dict)
     blanks: BlankShots = field(default_factory=BlankShots)
-    doubts: list[str] = field(default_factory=list)
+    doubts: list[Said] = field(default_factory=list)
 
     def check(self) -> None:
         """Refuse bits that do not fit the circuit or one another, before any time is spent on them."""
@@ -151,15 +154,27 @@ def run_jobs(jobs: Sequence[Job], options: ReadOptions) -> list[str]:
     return failures
 
 
+def tally_of(records: Sequence[tuple[Job, int]]) -> Tally:
+    """Return the counts of decoded records, each of which is a job and one of its batches."""
+    shots, kept, errors = np.zeros((3, len(records)), dtype=np.int64)
+    patterns = objects([None] * len(records))
+    for at, (job, batch) in enumerate(records):
+        shots[at] = job.taken.get(batch, 0)
+        if job.circuit and (result := job.results.get(batch)):
+            qubits, kept[at] = job.circuit.parsed.num_observables, result.counts.shots
+            errors[at] = kept[at] - result.failures.get("0" * qubits, 0)
+            patterns[at] = result.failures if qubits > 1 else None
+    masked = any(role in job.raw.bits for job, _ in records for role in MASKS)
+    return Tally(shots, errors, shots - kept if masked else None, patterns if any(patterns) else None)
+
+
 def _blocks(job: Job, bits: dict[str, Bits], batches: int) -> Iterator[tuple[int, Block]]:
     """Yield the kept shots of each batch, in blocks."""
     task, width = job.task(), max(*job.widths.values(), 1)
     step = max(min(_BLOCK_BITS // width, _BLOCK_SHOTS) // GROUP_SHOTS, 1) * GROUP_SHOTS
     chunk = max(one.chunk for one in bits.values())
     slab = step * -(-min(chunk, _CHUNK_BITS // width + 1) // step)
-    batches = max(min(batches, job.shots), 1)
-    edges = [-(-job.shots * batch // batches) for batch in range(batches + 1)]
-    for batch, (first, last) in enumerate(itertools.pairwise(edges)):
+    for batch, (first, last) in enumerate(itertools.pairwise(batch_edges(job.shots, batches))):
         for start in range(first, last, slab):
             rows, taken = _read(job, bits, start, min(start + slab, last))
             job.taken[batch] = job.taken.get(batch, 0) + taken

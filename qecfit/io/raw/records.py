@@ -6,38 +6,37 @@ from dataclasses import replace
 import numpy as np
 
 from qecfit.core.spelling import spell
-from qecfit.data.flips import FlipCounts
 from qecfit.data.notices import Doubt
-from qecfit.data.values import Column, as_text, each, objects
+from qecfit.data.values import Column, as_text, each, objects, shown
 from qecfit.errors import DataError, OptionError, QecfitError
+from qecfit.io.arrays.bits import prepared_digits
 from qecfit.io.raw import wording
 from qecfit.io.raw.circuit_checks import check_circuits
 from qecfit.io.raw.circuit_files import CircuitFinder
 from qecfit.io.raw.doubts import find_doubts
-from qecfit.io.raw.jobs import Job, run_jobs
-from qecfit.io.raw.shots import MASKS, RAW_COLUMN, RawShots
+from qecfit.io.raw.jobs import Job, run_jobs, tally_of
+from qecfit.io.raw.shots import RawShots
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.patterns import basis_for
-from qecfit.io.records.source_table import SourceTable, constant
-from qecfit.io.sniffing import Source
+from qecfit.io.records.source_table import Reading, SourceTable, constant
 from qecfit.syndromes.circuit import Circuit
 from qecfit.syndromes.counts import SyndromeCounts
 from qecfit.syndromes.decoding import DECODERS, Decoder
 from qecfit.syndromes.error_model import error_model_of
 
 
-def decode_records(tables: Sequence[SourceTable], options: ReadOptions) -> list[Source]:
-    """Complete tables whose columns have qecfit's names. Return the circuit files that were read."""
+def decode_records(tables: Sequence[SourceTable], options: ReadOptions) -> Reading:
+    """Complete tables whose columns have qecfit's names. Return the reading of the circuits."""
     decoder = None if options.decoder is None else Decoder.of(options.decoder)
     tables = [table for table in tables if len(table)]
     if not tables:
-        return []
+        return Reading("circuits")
     _check_options(tables, options)
     finder, notices = CircuitFinder(options.circuit), tables[0].notices
     known: dict[tuple[RawShots, str], Job] = {}
     planned = []
     for table in tables:
-        notes = table.columns.pop(RAW_COLUMN, constant(None, len(table)))
+        notes = constant(None, len(table)) if table.raw is None else table.raw
         circuits = _circuits(table, notes, finder, decoder)
         rows = {}
         for row in np.flatnonzero(each(notes, lambda note: isinstance(note, RawShots), bool)).tolist():
@@ -67,12 +66,12 @@ def decode_records(tables: Sequence[SourceTable], options: ReadOptions) -> list[
             f"There are no raw bits to decode, so the counts stay as they are, and {decoder.name} serves "
             "only to simulate the circuits."
         )
-    return finder.sources()
+    return finder.reading()
 
 
 def _check_options(tables: Sequence[SourceTable], options: ReadOptions) -> None:
     source = tables[0].source
-    if any(RAW_COLUMN in table.columns for table in tables):
+    if any(table.raw is not None for table in tables):
         return
     if options.raw:
         role, name = next(iter(options.raw.items()))
@@ -174,10 +173,10 @@ def _job(
         raise wording.needs_circuit(raw.source, [], decoder=decoder is None and not raw.counted)
     prepared = ""
     if not raw.counted and "prepared" in table.columns and "prepared" in {*options.set, *options.map}:
-        prepared = as_text(table.columns["prepared"][row]).strip().replace("+", "0").replace("-", "1")
-        if prepared.strip("01") or len(prepared) != circuit.parsed.num_observables:
+        prepared = prepared_digits(value := table.columns["prepared"][row])
+        if len(prepared) != circuit.parsed.num_observables:
             raise DataError(
-                f"{table.place(row)}: prepared is {prepared!r}. Write 0 or 1 for each observable."
+                f"{table.place(row)}: prepared is {shown(value)}. Write 0 or 1 for each observable."
             )
     return Job(raw, Circuit(circuit.name, circuit.text), None if raw.counted else decoder, prepared)
 
@@ -199,31 +198,18 @@ def _run_optional(jobs: Sequence[Job], options: ReadOptions) -> list[Doubt]:
 
 def _fill(table: SourceTable, rows: dict[int, Job], options: ReadOptions) -> None:
     """Write the results of each row's job into the table."""
-    columns, size = table.columns, len(table)
-
-    def put(name: str, row: int, value: object, default: object) -> None:
-        if name not in writable:
-            writable.add(name)
-            columns[name] = columns.get(name, constant(default, size)).astype(object)
-        columns[name][row] = value
-
-    writable: set[str] = set()
+    columns, table.raw = table.columns, None
+    batches = columns["batch"] if options.batches and "batch" in columns else np.zeros(len(table))
+    decoded = {}
+    packed = columns.get("packed_syndromes", constant("", len(table))).astype(object)
     for row, job in rows.items():
-        batch = int(columns["batch"][row]) if options.batches and "batch" in columns else 0
-        result = job.results.get(batch)
-        if result:
-            put("packed_syndromes", row, result.counts.to_text(), "")
-        if job.raw.counted or job.circuit is None:
-            continue
-        qubits, kept = job.circuit.parsed.num_observables, result.counts.shots if result else 0
-        failures = result.failures if result else {}
-        put("shots", row, job.taken.get(batch, 0), 0)
-        put("errors", row, kept - failures.get("0" * qubits, 0), 0)
-        if job.raw.bits.keys() & set(MASKS):
-            put("discards", row, job.taken.get(batch, 0) - kept, 0)
-        if qubits > 1:
-            basis = basis_for(as_text(columns["pauli"][row]), qubits, table.place(row))
-            put("flip_counts", row, FlipCounts(basis, failures).to_text(), "")
-            table.joint = True
-        elif len(as_text(columns["pauli"][row]).strip()) > 1:
-            basis_for(as_text(columns["pauli"][row]), qubits, table.place(row))  # refuses it
+        if result := job.results.get(batch := int(batches[row])):
+            packed[row] = result.counts.to_text()
+        if job.circuit and not job.raw.counted:
+            if len(pauli := as_text(columns["pauli"][row]).strip()) > 1:
+                basis_for(pauli, job.circuit.parsed.num_observables, table.place(row))
+            decoded[row] = (job, batch)
+    if any(packed):
+        columns["packed_syndromes"] = packed
+    if decoded:
+        tally_of(list(decoded.values())).write(table, np.array(list(decoded)))

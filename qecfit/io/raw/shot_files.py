@@ -8,8 +8,8 @@ import numpy as np
 
 from qecfit.data.values import Column, shown
 from qecfit.errors import DataError
+from qecfit.io.arrays.bits import QUBIT, SHOT
 from qecfit.io.arrays.lazy import Array
-from qecfit.io.arrays.tally import QUBIT, SHOT
 from qecfit.io.raw.array_bits import ArrayBits, Part
 from qecfit.io.raw.shots import Bits
 from qecfit.io.records.hints import map_hint, set_hint

@@ -1,4 +1,4 @@
-"""The note that a reader leaves in a record: where its raw bits are, until they are decoded."""
+"""Where a record's raw bits are, from the time that its reader finds them until they are decoded."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -9,21 +9,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qecfit.data.names import canonical
+from qecfit.data.notices import Said
 from qecfit.data.values import Column
 from qecfit.errors import DataError
 from qecfit.io.arrays.lazy import Array
 from qecfit.io.read_options import ReadOptions
-from qecfit.io.records.source_table import SourceTable
-from qecfit.io.sniffing import Source
+from qecfit.io.records.source_table import Reading, SourceTable
 from qecfit.syndromes.packing import Packed
 
 if TYPE_CHECKING:
     from qecfit.io.arrays.groups import ArrayGroup
-
-# The column that holds each record's `RawShots`.
-RAW_COLUMN = "qecfit_raw_shots"
-MASKS = ("keep", "discards")
 
 Reopen = Callable[[], AbstractContextManager[Sequence["ArrayGroup"]]]
 
@@ -53,7 +48,7 @@ class Bits(ABC):
     def read(self, start: int, stop: int, width: int) -> tuple[Packed, Column | None]:
         """Return rows packed as stim packs them, and a mask of the shots taken, which is None if all were."""
 
-    def doubts(self) -> list[str]:
+    def doubts(self) -> list[Said]:
         """Return the warnings that reading has raised so far."""
         return []
 
@@ -97,43 +92,31 @@ class RawShots:
     stated_shots: object = None
     reopen: Reopen | None = None
 
-
-def stand_ins(
-    notes: Column, dims: tuple[str, ...], options: ReadOptions, bits: Array | None = None
-) -> dict[str, Array]:
-    """Return arrays with which settings that are not yet decoded pass through a reader as counts would.
-
-    Parameters
-    ----------
-    notes, dims
-        The `RawShots` of each setting, and the names of their axes.
-    bits
-        The array that is replaced, whose attributes may hold settings, and whose path messages give.
-    """
-    arrays = {}
-    if options.batches:
-        notes, dims = np.repeat(notes[..., None], options.batches, axis=-1), (*dims, "batch")
-        arrays["batch"] = Array.of("batch", np.arange(options.batches), dims=("batch",))
-    arrays[RAW_COLUMN] = Array.of(RAW_COLUMN, notes, dims=dims, attrs={"role": "annotation"})
-    attrs = {key: value for key, value in bits.attrs.items() if canonical(key)} if bits else {}
-    path = f"{bits.path} (decoded)" if bits else next(iter(notes.flat)).source
-    arrays["errors"] = Array.of("errors", np.zeros(notes.shape, dtype=int), dims=dims, attrs=attrs, path=path)
-    if "shots" not in options.set:
-        arrays["shots"] = Array.of("shots", np.ones(notes.shape, dtype=int), dims=dims)
-    if options.decoder is not None:
-        from qecfit.syndromes.decoding import Decoder
-
-        for name, text in (("decoder", Decoder.of(options.decoder).name), ("decoding", "history")):
-            if name not in options.set:
-                arrays[name] = Array.of(name, text)
-    return arrays
+    def as_array(self) -> Array:
+        """Return this one setting as the `raw` of a bundle."""
+        return Array.of("raw bits", np.array(self, dtype=object), dims=(), path=self.source)
 
 
-def decode_if_raw(tables: Sequence[SourceTable], options: ReadOptions) -> list[Source]:
-    """Decode what the readers set aside and attach the circuits, in place. Return the circuits' files."""
+def is_undecoded(raw: Array | None) -> bool:
+    """Say whether an array of `RawShots` is all that there is to tell the failures."""
+    return raw is not None and not any(shots.counted for shots in raw.read().flat[:1])
+
+
+def decoder_labels(options: ReadOptions) -> dict[str, Array]:
+    """Return the settings that the option ``decoder`` gives to the records that it decodes."""
+    if options.decoder is None:
+        return {}
+    from qecfit.syndromes.decoding import Decoder
+
+    labels = {"decoder": Decoder.of(options.decoder).name, "decoding": "history"}
+    return {name: Array.of(name, text) for name, text in labels.items() if name not in options.set}
+
+
+def decode_if_raw(tables: Sequence[SourceTable], options: ReadOptions) -> Reading:
+    """Decode what the readers set aside and attach the circuits, in place. Return the reading of those."""
     asked = options.raw or options.circuit is not None or options.decoder is not None
-    if not asked and not any(RAW_COLUMN in table.columns for table in tables):
-        return []
+    if not asked and all(table.raw is None for table in tables):
+        return Reading("circuits")
     from qecfit.io.raw.records import decode_records  # plain counts need neither stim nor SciPy
 
     try:

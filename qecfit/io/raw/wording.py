@@ -71,13 +71,3 @@ def needs_outcome(source: str, contents: Sequence[str] = (), *, in_file: bool = 
         [map_hint("outcome")],
         contents,
     )
-
-
-def needs_mask_meaning(source: str, name: str) -> NeedsOptions:
-    """Ask which way a mask points."""
-    keep, discards, ignore = map_hint("keep", name), map_hint("discards", name), Hint("note", name)
-    return NeedsOptions(
-        f"{source}: {name} has a value for each shot. Pass {keep} if 1 marks the shots to keep, {discards} "
-        f"if it marks those to discard, or {ignore} to ignore it.",
-        [keep, discards, ignore],
-    )

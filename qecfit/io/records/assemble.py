@@ -1,5 +1,6 @@
 """The path that every source takes: from a reader's tables to one validated dataset."""
 
+import os
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,7 +12,7 @@ import xarray as xr
 from qecfit.core.spelling import spell
 from qecfit.data.experiments import RESERVED
 from qecfit.data.names import FAILURE_MEASURES, PER_SHOT, fold
-from qecfit.data.notices import fold_notices, notice_attrs
+from qecfit.data.notices import Said, fold_notices, notice_attrs
 from qecfit.data.validate import TEXT, validate_columns, validate_records
 from qecfit.data.values import Column, as_label, as_text, combine_codes, distinct, each, first_rows, objects
 from qecfit.errors import DataError, OptionError
@@ -30,16 +31,18 @@ from qecfit.io.records.hints import map_hint
 from qecfit.io.records.labels import find_annotations
 from qecfit.io.records.measures.counts import count_from_successes, derive_discards, read_numbers
 from qecfit.io.records.measures.fractions import count_from_fraction
-from qecfit.io.records.patterns import expand_flip_counts, gather_patterns, name_runs
+from qecfit.io.records.patterns import expand_flip_counts, gather_patterns, name_runs, write_patterns
 from qecfit.io.records.selection import select
-from qecfit.io.records.source_table import SOURCE_FILE, Role, SourceTable, constant, preview, stack
+from qecfit.io.records.source_table import SOURCE_FILE, Reading, Role, SourceTable, constant, preview, stack
+from qecfit.io.sniffing import INPUT_FILES
 from qecfit.io.text.numerals import typed_label
 
 _DEFAULTS = {"discards": 0, "protocol": "memory", "decoding": "unknown"}
 
 
-def assemble(tables: Sequence[SourceTable], options: ReadOptions) -> xr.Dataset:
-    """Name, select, check and join tables, and decide which columns are labels."""
+def assemble(readings: Sequence[Reading], options: ReadOptions) -> xr.Dataset:
+    """Name, select, decode, check and join what was read, and decide which columns are labels."""
+    tables = [table for reading in readings for table in reading.tables]
     source = ", ".join(dict.fromkeys(table.source for table in tables))
     if SOURCE_FILE in (*options.map.values(), *options.where):
         tables = [_with_source(table) for table in tables]
@@ -54,7 +57,7 @@ def assemble(tables: Sequence[SourceTable], options: ReadOptions) -> xr.Dataset:
         )
     _unify_spellings(named)
     selected = select(named, options, source)
-    circuit_files = decode_if_raw(selected, options)
+    readings = [*readings, decode_if_raw(selected, options)]
     parts = [_records(table, options) for table in selected]
     notices = fold_notices((notice, part.source) for part in parts for notice in part.notices)
     parts = [part for part in parts if len(part)]
@@ -74,7 +77,10 @@ def assemble(tables: Sequence[SourceTable], options: ReadOptions) -> xr.Dataset:
         for name, column in table.columns.items()
     }
     attrs = _merge_attrs([part.attrs for part in parts]) | notice_attrs(notices)
-    attrs |= {"sources": circuit_files} if circuit_files else {}
+    attrs["sources"] = [str(line) for reading in readings for line in reading.sources]
+    files = [file for reading in readings for file in reading.files]
+    if files := [*files, options.mapping] if options.mapping else files:
+        attrs[INPUT_FILES] = [os.path.abspath(os.path.expanduser(file)) for file in dict.fromkeys(files)]
     return validate_records(xr.Dataset(variables, attrs=attrs), table.place)
 
 
@@ -96,7 +102,7 @@ def _unify_spellings(tables: list[SourceTable]) -> None:
                 table.columns[first] = table.columns.pop(name)
 
 
-def _unify_accents(table: SourceTable, notices: list[str]) -> None:
+def _unify_accents(table: SourceTable, notices: list[Said]) -> None:
     """Let text that differs only in how its accents are encoded be one value."""
     for name, column in table.columns.items():
         if column.dtype == object and not table.exact and not all(map(str.isascii, column)):
@@ -130,6 +136,7 @@ def _records(table: SourceTable, options: ReadOptions) -> SourceTable:
         derive_discards(table, options)
         count_from_successes(table)
         count_from_fraction(table)
+    write_patterns(table)
     if "flip_counts" in table.columns:
         table = (
             expand_flip_counts(table) if table.joint or "errors" not in table.columns else name_runs(table)
@@ -187,7 +194,7 @@ def _join(parts: list[SourceTable], options: ReadOptions) -> SourceTable:
     return replace(table, columns=validate_columns(table.columns, table.place), roles=table.roles | labels)
 
 
-def _apply_roles(table: SourceTable, options: ReadOptions, notices: list[str]) -> None:
+def _apply_roles(table: SourceTable, options: ReadOptions, notices: list[Said]) -> None:
     poolable = ("prep", "meas", "batch", "time", "decoding")
     for option in ("label", "note", "pool"):
         for wanted in getattr(options, option):

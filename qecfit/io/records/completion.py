@@ -24,9 +24,17 @@ def name_columns(raw: SourceTable, options: ReadOptions) -> SourceTable:
         declare_roles(table, options)
         table = count_rows(table, options)
     columns = table.columns
-    if not columns.keys() & {*FAILURE_MEASURES, "flip_counts", "count"} and "shots" in columns:
+    if (
+        not columns.keys() & {*FAILURE_MEASURES, "flip_counts", "count"}
+        and "shots" in columns
+        and not table.undecoded
+    ):
         adopt_rate(table, options)
-    if "shots" not in columns and (name := find_column(table, "stderr")) and name not in options.note:
+    if (
+        "shots" not in _supplied(table)
+        and (name := find_column(table, "stderr"))
+        and name not in options.note
+    ):
         columns["stderr"] = columns.pop(name)
     if "stderr" in options.map and "shots" in columns:
         table.notices.append(f"Did not use {options.map['stderr']}, since the shots are given.")
@@ -62,7 +70,7 @@ def declare_roles(table: SourceTable, options: ReadOptions) -> None:
 def _supplied(table: SourceTable) -> set[str]:
     """Return the names that a table has, or from which they follow."""
     has = set(table.columns)
-    if {"pattern", "count"} <= has:
+    if {"pattern", "count"} <= has or table.undecoded:
         has |= {"shots", "errors"}
     elif "flip_counts" in has:
         has |= {"shots", "errors", "pauli"}

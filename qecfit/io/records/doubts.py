@@ -7,7 +7,7 @@ import numpy as np
 from qecfit.core.spelling import spell
 from qecfit.data.cycle_time import SAME_WITHIN, find_cycle_time, in_seconds, stated_unit
 from qecfit.data.experiments import PACKED, RESERVED
-from qecfit.data.notices import Doubt
+from qecfit.data.notices import Doubt, Said
 from qecfit.data.values import Column, as_text, combine_codes, distinct, each, first_rows, shown
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.hints import map_hint, set_hint
@@ -19,7 +19,7 @@ _MEASURED = ("shots", "errors", "discards", "run", "flip_counts", *PACKED)
 _LOCAL_DATE = re.compile(r"(\d\d?)[/.-](\d\d?)[/.-](\d\d+)")
 
 
-def find_doubts(table: SourceTable, annotations: list[str], options: ReadOptions) -> list[str]:
+def find_doubts(table: SourceTable, annotations: list[str], options: ReadOptions) -> list[Said]:
     """Return the doubts and suggestions that the joined records call for."""
     columns = table.columns
 
@@ -50,7 +50,7 @@ def find_doubts(table: SourceTable, annotations: list[str], options: ReadOptions
     )
     labels = sorted(columns.keys() - {*RESERVED, *annotations, *options.label, *options.pool})
     advice = _split_sequences(columns, labels) + _split_dates(columns, labels)
-    return [Doubt(doubt) for doubt in found if doubt] + advice
+    return [*(Doubt(doubt) for doubt in found if doubt), *advice]
 
 
 def _disagreement(table: SourceTable, setting: Column) -> str | None:

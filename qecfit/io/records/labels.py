@@ -10,7 +10,7 @@ from qecfit.core.spelling import spell
 from qecfit.data.cycle_time import common_time, in_seconds, stated_unit
 from qecfit.data.experiments import RESERVED
 from qecfit.data.names import words
-from qecfit.data.notices import Doubt
+from qecfit.data.notices import Doubt, Said
 from qecfit.data.values import Column, combine_codes, each, first_rows, is_blank
 from qecfit.io.records.hints import Hint, NeedsOptions
 from qecfit.io.records.source_table import Role, SourceTable
@@ -77,7 +77,7 @@ class _Judge:
         return _Effect(True, bool(settings[1] > settings[0]), gained, stranded)
 
 
-def find_annotations(table: SourceTable) -> tuple[list[str], list[str]]:
+def find_annotations(table: SourceTable) -> tuple[list[str], list[Said]]:
     """Return the columns that only annotate rows, and notices of what was decided.
 
     A known name or a declared role decides first. Any other column is a label if it divides the records
@@ -104,7 +104,7 @@ def find_annotations(table: SourceTable) -> tuple[list[str], list[str]]:
         effect = judge.effect(name, labels)
         if effect.splits and not effect.separates_repeats:
             labels.remove(name)
-    notices = []
+    notices: list[Said] = []
     for name in undecided:
         if name not in labels:
             is_label, notice = _settle(name, roles[name], judge.effect(name, labels), table)
@@ -140,7 +140,7 @@ def find_annotations(table: SourceTable) -> tuple[list[str], list[str]]:
     return annotations, notices
 
 
-def _settle(name: str, role: Role | None, effect: _Effect, table: SourceTable) -> tuple[bool, str]:
+def _settle(name: str, role: Role | None, effect: _Effect, table: SourceTable) -> tuple[bool, Said]:
     """Decide on a column that is not plainly a label."""
     column, cycles = table.columns[name], table.columns["cycles"]
     as_label, as_note = Hint("label", name), Hint("note", name)

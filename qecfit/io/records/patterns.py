@@ -24,6 +24,18 @@ def basis_for(pauli: str, qubits: int, place: str) -> str:
     return basis
 
 
+def write_patterns(table: SourceTable) -> None:
+    """Write the flip patterns that counting found as ``flip_counts``, now that each row has its basis."""
+    if table.patterns is None:
+        return
+    texts = table.columns.get("flip_counts", constant("", len(table))).astype(object)
+    for row, counts in enumerate(table.patterns):
+        if counts:
+            basis = basis_for(as_text(table.columns["pauli"][row]), len(next(iter(counts))), table.place(row))
+            texts[row] = FlipCounts(basis, counts).to_text()
+    table.columns["flip_counts"], table.joint, table.patterns = texts, True, None
+
+
 def gather_patterns(table: SourceTable) -> SourceTable:
     """Turn rows of basis, pattern and count into one row of ``flip_counts`` for each setting."""
     columns, place = table.columns, table.place

@@ -1,17 +1,20 @@
 """What every reader hands over: named columns, and where each row came from."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Any
 
 import numpy as np
 
+from qecfit.data.experiments import RESERVED
+from qecfit.data.notices import Said
 from qecfit.data.values import Column, Place, as_text, distinct
 from qecfit.errors import DataError
 from qecfit.io import limits
 from qecfit.io.records.hints import Hint
+from qecfit.io.sniffing import Source
 
 SOURCE_FILE = "source_file"
 
@@ -48,12 +51,16 @@ class SourceTable:
         The names are qecfit's own and need no interpretation.
     advice
         For a name that may be missing, the line and the hints that the reader would offer.
+    raw
+        Each row's `RawShots` or None. They are decoded once the rows are named and selected.
+    patterns
+        Each row's kept shots by flip pattern, or None. They become ``flip_counts`` once it has a basis.
     """
 
     source: str
     columns: dict[str, Column]
     place: Place
-    notices: list[str] = field(default_factory=list)
+    notices: list[Said] = field(default_factory=list)
     roles: dict[str, Role] = field(default_factory=dict)
     literal: set[str] = field(default_factory=set)
     other_names: dict[str, tuple[str, ...]] = field(default_factory=dict)
@@ -64,15 +71,35 @@ class SourceTable:
     joint: bool = False
     exact: bool = False
     advice: dict[str, tuple[str, list[Hint]]] = field(default_factory=dict)
+    raw: Column | None = None
+    patterns: Column | None = None
+
+    @classmethod
+    def stored(
+        cls, source: str, columns: dict[str, Column], place: Place, notes: Container[str], **details: Any
+    ) -> "SourceTable":
+        """Take back a dataset that qecfit made, in which all but the `notes` are labels."""
+        roles = {n: Role.ANNOTATION if n in notes else Role.LABEL for n in columns if n not in RESERVED}
+        return cls(source, columns, place, roles=roles, literal=set(columns), exact=True, **details)
 
     def __len__(self) -> int:
-        return len(next(iter(self.columns.values()), ()))
+        return len(next(iter(self.columns.values()), ()) if self.raw is None else self.raw)
+
+    @property
+    def undecoded(self) -> bool:
+        """Whether the shots and errors are still to come from raw bits."""
+        return self.raw is not None and not all(shots is None or shots.counted for shots in self.raw)
 
     def take(self, which: Column) -> "SourceTable":
         """Return the rows picked by a mask or by indices, which keep their places."""
         rows, place = np.flatnonzero(which) if which.dtype == bool else which, self.place
-        columns = {name: column[rows] for name, column in self.columns.items()}
-        return replace(self, columns=columns, place=lambda row: place(int(rows[row])))
+        return replace(
+            self,
+            columns={name: column[rows] for name, column in self.columns.items()},
+            place=lambda row: place(int(rows[row])),
+            raw=None if self.raw is None else self.raw[rows],
+            patterns=None if self.patterns is None else self.patterns[rows],
+        )
 
     def describe(self) -> list[str]:
         """List what the source holds, a line for each column or array."""
@@ -81,14 +108,20 @@ class SourceTable:
 
 @dataclass
 class Reading:
-    """One input as its reader saw it. Readers fill it as they go, so `inspect` has it after a failure too."""
+    """One input as its reader saw it. Readers fill it as they go, so `inspect` has it after a failure too.
+
+    Attributes
+    ----------
+    files
+        Every file that it refers to, none of which may be overwritten.
+    """
 
     name: str
     format: str = ""
     contents: list[str] = field(default_factory=list)
     tables: list[SourceTable] = field(default_factory=list)
     files: list[str] = field(default_factory=list)
-    sources: list[str] = field(default_factory=list)
+    sources: list[Source] = field(default_factory=list)
 
 
 def printable(text: str) -> str:
@@ -140,9 +173,17 @@ def stack(tables: Sequence[SourceTable], defaults: dict[str, Any] | None = None)
         which = int(np.searchsorted(starts, row, side="right")) - 1
         return places[which](row - int(starts[which]))
 
+    def joined(parts: list[Column | None]) -> Column | None:
+        if all(part is None for part in parts):
+            return None
+        sized = zip(parts, map(len, tables), strict=True)
+        return np.concatenate([constant(None, size) if part is None else part for part, size in sized])
+
     return replace(
         tables[0],
         columns=columns,
+        raw=joined([table.raw for table in tables]),
+        patterns=joined([table.patterns for table in tables]),
         place=place,
         notices=list(dict.fromkeys(notice for table in tables for notice in table.notices)),
         roles={name: role for table in tables for name, role in table.roles.items()},

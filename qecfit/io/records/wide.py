@@ -15,7 +15,7 @@ _PATTERN = re.compile(r"(?:n|counts?)?[ _]?([01]{2,})", re.IGNORECASE)
 def melt(table: SourceTable, options: ReadOptions) -> SourceTable:
     """Give each basis or pattern a row of its own. Any other table is returned as it is."""
     known = {*map(canonical, table.columns), *options.map, *options.set}
-    if table.exact or known & {*FAILURE_MEASURES, "pattern", "outcome", "flip_counts"}:
+    if table.exact or table.undecoded or known & {*FAILURE_MEASURES, "pattern", "outcome", "flip_counts"}:
         return table
     key = "pattern"
     wide = {match[1]: {"count": name} for name in table.columns if (match := _PATTERN.fullmatch(name))}

@@ -5,7 +5,7 @@ import unicodedata
 from pathlib import Path
 
 from qecfit.core.spelling import spell
-from qecfit.data.notices import Doubt
+from qecfit.data.notices import Doubt, Said
 from qecfit.errors import DataError
 from qecfit.io import limits
 
@@ -19,7 +19,7 @@ _MARKS = (
 
 
 def read_text(
-    path: Path, notices: list[str], *, encoding: str | None = None, limit: int = limits.MAX_TEXT_BYTES
+    path: Path, notices: list[Said], *, encoding: str | None = None, limit: int = limits.MAX_TEXT_BYTES
 ) -> str:
     """Read a text file in whatever encoding it has. A guess at a legacy code page adds a warning."""
     if path.stat().st_size > limit:
@@ -58,7 +58,7 @@ def _wide_encoding(raw: bytes) -> str | None:
     return None
 
 
-def _mostly_utf8(path: Path, raw: bytes, notices: list[str]) -> str | None:
+def _mostly_utf8(path: Path, raw: bytes, notices: list[Said]) -> str | None:
     """Keep a stray byte from garbling every accented letter of a file that is otherwise UTF-8."""
     text = raw.decode(errors="replace")
     stray = text.count("\ufffd")
@@ -75,7 +75,7 @@ def _mostly_utf8(path: Path, raw: bytes, notices: list[str]) -> str | None:
     return text
 
 
-def _legacy(path: Path, raw: bytes, notices: list[str]) -> str:
+def _legacy(path: Path, raw: bytes, notices: list[Said]) -> str:
     # Detection is unreliable on the few accented letters of a table, so the commonest code page goes first.
     encoding, text = "cp1252", raw.decode("cp1252", errors="replace")
     unusual = b"\n".join([line for line in raw.splitlines() if not line.isascii()][:200])

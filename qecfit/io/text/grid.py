@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qecfit.data.names import canonical, fold
-from qecfit.data.notices import Doubt, Remark
+from qecfit.data.notices import Doubt, Remark, Said
 from qecfit.data.values import Column, as_text, distinct, each, objects, shown
 from qecfit.errors import DataError
 from qecfit.io.read_options import ReadOptions
@@ -87,7 +87,7 @@ def read_grid(
         )
     header = list(start[at][1])
     check_size(source, 0, len(header))
-    notices: list[str] = []
+    notices: list[Said] = []
     if any(as_text(cell).strip() for _, cells in start[:at] for cell in cells):
         skipped = f"Skipped what stands above the header, which is {unit} {start[at][0]} of {source}."
         notices.append(Remark(skipped, kind="title"))
@@ -182,7 +182,7 @@ def _data_rows(
     names: list[str],
     unit: str,
     ragged: bool,
-    notices: list[str],
+    notices: list[Said],
 ) -> Iterator[Row]:
     width, plain_header = len(header), [as_text(cell).strip().casefold() for cell in header]
     needed = max((at + 1 for at, name in enumerate(names) if canonical(name)), default=1)

@@ -9,8 +9,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from qecfit.errors import OutputError
-from qecfit.io.sniffing import Source
+from qecfit.io.sniffing import INPUT_FILES
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -20,11 +22,7 @@ PathLike = str | os.PathLike[str]
 
 def input_paths(dataset: "xr.Dataset") -> list[Path]:
     """List the files that a dataset was read from."""
-    # Some xarray operations drop the encoding and keep the attributes.
-    names = [*dataset.encoding.get("inputs", [dataset.encoding.get("source")])]
-    names += [
-        file for line in dataset.attrs.get("sources", []) if isinstance(line, Source) for file in line.files
-    ]
+    names = [dataset.encoding.get("source"), *np.ravel(dataset.attrs.get(INPUT_FILES, [])).tolist()]
     return [Path(name) for name in dict.fromkeys(names) if name]
 
 

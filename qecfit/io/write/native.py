@@ -16,7 +16,7 @@ from qecfit.data.values import each
 from qecfit.errors import DataError, OutputError
 from qecfit.io.records.labels import find_annotations
 from qecfit.io.records.source_table import SourceTable
-from qecfit.io.sniffing import Source
+from qecfit.io.sniffing import PROVENANCE, sources_of
 from qecfit.io.text.grid import ATTRIBUTE_PREFIX
 from qecfit.io.write.atomic import PathLike, hdf5_write, input_paths
 from qecfit.io.write.spreadsheet import cell_text, write_columns
@@ -84,10 +84,10 @@ def _save_hdf5(dataset: xr.Dataset, path: PathLike, inputs: Iterable[PathLike]) 
         if variable.dtype != object:
             # The checksum turns a damaged count into an error.
             encoding[name] = {"fletcher32": True, "zlib": True, "complevel": 1, "shuffle": True}
-    attrs = _storable({k: v for k, v in dataset.attrs.items() if k not in ("notices", "doubts", "sources")})
+    attrs = _storable({k: v for k, v in dataset.attrs.items() if k not in PROVENANCE})
     if warnings := doubts_of(dataset.attrs):
-        attrs["warnings"] = "\n".join(warnings)
-    if sources := [line for line in dataset.attrs.get("sources", []) if isinstance(line, Source)]:
+        attrs["warnings"] = "\n".join(map(str, warnings))
+    if sources := sources_of(dataset.attrs):
         lines = (f"{source.digest}  {PurePath(source.name).name}" for source in sources)
         attrs.setdefault("converted_from", "\n".join(lines))
     stored = xr.Dataset(variables, attrs=attrs | {VERSION_ATTRIBUTE: FORMAT_VERSION})

@@ -50,7 +50,7 @@ def test_weaker_evidence_is_doubted_and_nothing_is_left_out():
     bits[200:12_000:400] = True
     data = from_shots(bits, cycles=1, pauli="Z")
     assert counts(data) == [(1, 20_000, 30)]
-    assert "the last 8,199 of 20,000 shots are all zero" in doubts(data)
+    assert "the last 8,199 shots of 20,000 are all zero" in doubts(data)
 
 
 def test_several_logical_qubits():
@@ -73,3 +73,21 @@ def test_sorted_data_a_burst_and_rare_errors_are_kept(ones):
     bits = np.zeros(20_000, dtype=bool)
     bits[ones] = True
     assert counts(from_shots(bits, cycles=1, pauli="Z")) == [(1, 20_000, bits.sum())]
+
+
+def test_a_table_with_a_row_for_each_shot_has_the_same_guard():
+    bits = outcomes(20_000)[4]
+    bits[12_000:] = 0
+    data = load({"cycles": 9, "pauli": "Z", "outcome": bits})
+    assert counts(data) == [(9, np.flatnonzero(bits)[-1] + 1, bits.sum())]
+    assert "stopped early" in doubts(data)
+
+
+def test_masked_shots_were_not_taken():
+    bits = np.ma.masked_array([0, 1, 1, 0, 1], mask=[0, 0, 1, 0, 1])
+    assert counts(from_shots(bits, cycles=1, pauli="Z")) == [(1, 3, 1)]
+
+
+def test_a_dict_of_arrays_is_read_as_a_file_is():
+    data = load({"cycles": CYCLES, "pauli": "Z", "outcome": outcomes()}, axes="cycles,shot")
+    assert counts(data) == counted(outcomes())

@@ -131,9 +131,9 @@ def test_a_notice_that_every_file_repeats_is_given_once(tmp_path):
 def test_doubts_survive_storing(tmp_path):
     data = load(pd.concat([sweep(1e-3), sweep(4e-3)]))
     (doubt,) = doubts_of(data.attrs)
-    assert (f"Warning: {doubt.message}", pickle.loads(pickle.dumps(doubt)).message) == (doubt, doubt.message)
+    assert f"Warning: {doubt.message}" in pickle.loads(pickle.dumps(data)).attrs["notices"]
     save(data, tmp_path / "own.h5")
     data.to_netcdf(tmp_path / "plain.nc", engine="h5netcdf")
     for again in (load(tmp_path / "own.h5"), xr.load_dataset(tmp_path / "plain.nc", engine="h5netcdf")):
         assert doubts_of(again.attrs) == [doubt]
-    assert doubts_of({"notices": ["Read r as cycles.", Doubt("odd.")[:]]}) == ["Warning: odd."]
+    assert doubts_of({"notices": ["Read r as cycles.", "Warning: odd."]}) == [Doubt("odd.")]

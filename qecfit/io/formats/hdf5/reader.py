@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from qecfit.data.experiments import RESERVED
 from qecfit.data.notices import Doubt, stored_doubts
 from qecfit.data.validate import REQUIRED
 from qecfit.errors import DataError
@@ -17,7 +16,7 @@ from qecfit.io.formats.hdf5.opening import OpenFiles, is_being_written, open_fil
 from qecfit.io.formats.hdf5.pandas_layouts import replace_frames
 from qecfit.io.formats.hdf5.tree import walk
 from qecfit.io.read_options import ReadOptions
-from qecfit.io.records.source_table import Reading, Role, SourceTable, check_size
+from qecfit.io.records.source_table import Reading, SourceTable, check_size
 from qecfit.io.sniffing import Source
 from qecfit.io.write.native import FORMAT_VERSION, NAME_ATTRIBUTE, VERSION_ATTRIBUTE
 
@@ -81,15 +80,15 @@ def _read_native(root: ArrayGroup, source: str) -> SourceTable | None:
     if not arrays.keys() >= set(REQUIRED) or len(shapes) != 1 or len(shape := shapes.pop()) != 1:
         return None
     check_size(source, shape[0], len(arrays))
-    notices: list[str] = [*stored_doubts(str(attrs.pop("warnings", "")))]
-    table = SourceTable(source, {}, lambda row: f"{source}, record {row}", notices, attrs=attrs, exact=True)
-    for stored, array in arrays.items():
-        name = str(array.attrs.get(NAME_ATTRIBUTE, stored))
-        # A label's units are only a description here.
-        array.attrs.pop("units", None)
+    arrays = {str(array.attrs.get(NAME_ATTRIBUTE, name)): array for name, array in arrays.items()}
+    for array in arrays.values():
+        array.attrs.pop("units", None)  # a label's units are only a description here
         array.attrs["verbatim"] = True
-        table.columns[name] = array.read()
-        table.literal.add(name)
-        if name not in RESERVED:
-            table.roles[name] = Role.ANNOTATION if array.attrs.get("role") == "annotation" else Role.LABEL
-    return table
+    return SourceTable.stored(
+        source,
+        {name: array.read() for name, array in arrays.items()},
+        lambda row: f"{source}, record {row}",
+        [name for name, array in arrays.items() if array.attrs.get("role") == "annotation"],
+        notices=stored_doubts(str(attrs.pop("warnings", ""))),
+        attrs=attrs,
+    )

@@ -5,12 +5,15 @@ import numpy as np
 from qecfit.core.spelling import spell
 from qecfit.data.experiments import RESERVED
 from qecfit.data.names import PER_SHOT
-from qecfit.data.values import Column, as_text, combine_codes, each, first_rows, refuse, shown
+from qecfit.data.values import Column, as_text, combine_codes, each, refuse, shown
+from qecfit.io.arrays.axes import RECORD
+from qecfit.io.arrays.bits import SHOT, as_bits
+from qecfit.io.arrays.counting import count_outcomes, how_counted
 from qecfit.io.arrays.lazy import Array
-from qecfit.io.arrays.tally import FLIPS, SHOT, find_signs
+from qecfit.io.arrays.tally import batch_edges, find_signs
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.labels import find_annotations
-from qecfit.io.records.source_table import SourceTable
+from qecfit.io.records.source_table import SourceTable, stack
 from qecfit.io.text.numerals import as_numbers, typed_label
 
 _VALUES = {"0": 0.0, "1": 1.0, "+1": 1.0, "-1": -1.0, "0.0": 0.0, "1.0": 1.0, "-1.0": -1.0}
@@ -19,26 +22,15 @@ _VALUES |= {"true": 1.0, "false": 0.0, "": np.nan, "nan": np.nan}
 
 def count_rows(table: SourceTable, options: ReadOptions) -> SourceTable:
     """Sum the rows of each setting into one record, or into consecutive batches."""
-    if "cycles" not in table.columns:
+    if "cycles" not in table.columns or not len(table):
         table.columns |= dict.fromkeys(("shots", "errors"), np.zeros(len(table)))
         return table  # to be refused as incomplete
     table.columns.pop("shots", None)  # from --set; the rows themselves say how many there are
     values = {role: _values(table, role) for role in (*PER_SHOT, "discards") if role in table.columns}
     arrays = {role: Array.of(role, column, dims=(SHOT,)) for role, column in values.items()}
     signs = find_signs(table.source, [arrays], options.outcomes)
-    flips, taken = np.zeros(len(table), dtype=bool), np.ones(len(table), dtype=bool)
     for role, column in values.items():
-        refuse(
-            column == (0 if role in signs else -1),
-            table.place,
-            lambda row, role=role: (
-                f"{role} is {shown(values[role][row])}. Write either 0 and 1, or +1 and -1."
-            ),  # type: ignore[misc]
-        )
-        taken &= ~np.isnan(column)
-        if role in FLIPS:
-            flips ^= column == (-1 if role in signs else 1)
-    kept = taken & (values.get("keep", 1) == 1) & (values.get("discards", 0) == 0)
+        as_bits(column, lambda at, role=role: f"{table.place(*at)}, {role}", signs=role in signs)  # type: ignore[misc]
     rest = table.take(np.arange(len(table)))
     for name in (*values, "time"):
         rest.columns.pop(name, None)
@@ -49,22 +41,24 @@ def count_rows(table: SourceTable, options: ReadOptions) -> SourceTable:
     dropped += find_annotations(rest)[0]
     rest.columns = {name: column for name, column in rest.columns.items() if name not in dropped}
     group = combine_codes(list(rest.columns.values()), len(rest))
-    if options.batches:
-        sizes, rank = np.bincount(group), np.empty(len(group), dtype=np.int64)
-        rank[np.argsort(group, kind="stable")] = np.arange(len(group)) - np.repeat(
-            np.cumsum(sizes) - sizes, sizes
-        )
-        rest.columns["batch"] = rank * options.batches // sizes[group]
-        group = combine_codes([group, rest.columns["batch"]], len(rest))
-    result = rest.take(first_rows(group))
+    order, sizes = np.argsort(group, kind="stable"), np.bincount(group)
+    starts, counted = np.cumsum(sizes) - sizes, []
+    # The settings that have the same number of shots make one array, with a row for each.
+    for size in np.unique(sizes).tolist():
+        rows = order[starts[sizes == size, None] + np.arange(size)]
+        parts = {role: Array.of(role, values[role][rows], dims=(RECORD, SHOT)) for role in values}
+        firsts = rows[:, batch_edges(size, options.batches)[:-1]]
+        part = rest.take(firsts.ravel())
+        count_outcomes(part, parts, signs, options, {}).write(part)
+        if options.batches:
+            part.columns["batch"] = np.indices(firsts.shape)[1].ravel()
+        counted.append((part, firsts.ravel()))
+    result = stack([part for part, _ in counted]).take(
+        np.concatenate([rows for _, rows in counted]).argsort()
+    )
     result.consumed = result.consumed | set(dropped)
-    result.columns |= {"shots": np.bincount(group, taken), "errors": np.bincount(group, flips & kept)}
-    if values.keys() & {"keep", "discards"}:
-        result.columns["discards"] = np.bincount(group, taken & ~kept)
-    used = " XOR ".join(role for role in FLIPS if role in values)
     ignored = f" Not used: {', '.join(dict.fromkeys(dropped))}." if dropped else ""
-    flip = "-1" if "outcome" in signs else "1"
-    result.notices.append(f"Counted each row as one shot, failed where {used} is {flip}.{ignored}")
+    result.notices += [f"Counted each row as one shot.{ignored}", how_counted(arrays, signs)]
     return result
 
 
