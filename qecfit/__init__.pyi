@@ -2,6 +2,7 @@ from ._version import __version__ as __version__
 from .analysis.budget.exact import error_budget as error_budget
 from .analysis.budget.result import BudgetEntry as BudgetEntry
 from .analysis.budget.result import ErrorBudget as ErrorBudget
+from .analysis.campaign.footprint import Footprint as Footprint
 from .analysis.campaign.ratio import RateMean as RateMean
 from .analysis.campaign.ratio import RateRatio as RateRatio
 from .analysis.campaign.suppression import Suppression as Suppression
@@ -12,6 +13,7 @@ from .analysis.comparison.result import Comparison as Comparison
 from .analysis.dataset_result import Analysis as Analysis
 from .analysis.detection.result import DetectionStatistics as DetectionStatistics
 from .analysis.experiment_result import ExperimentResult as ExperimentResult
+from .analysis.lifetimes.result import Lifetime as Lifetime
 from .analysis.noise_fit.fit import fit_noise as fit_noise
 from .analysis.noise_fit.result import NoiseFit as NoiseFit
 from .analysis.planning import Plan as Plan
@@ -62,6 +64,7 @@ from .report.plots import plot_decay as plot_decay
 from .report.plots import plot_detection as plot_detection
 from .report.plots import plot_detectors as plot_detectors
 from .report.plots import plot_fit_window as plot_fit_window
+from .report.plots import plot_lifetime as plot_lifetime
 from .report.plots import plot_overview as plot_overview
 from .report.plots import plot_posterior as plot_posterior
 from .report.plots import plot_residuals as plot_residuals

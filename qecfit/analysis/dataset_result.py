@@ -5,22 +5,25 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+from qecfit.analysis.campaign.footprint import Footprint
 from qecfit.analysis.campaign.ratio import RateMean, RateRatio, mean_rate, rate_ratio
 from qecfit.analysis.campaign.suppression import DistanceMean, Suppression
 from qecfit.analysis.campaign.sweep import Crossing, Sweep
 from qecfit.analysis.campaign.trend import Trend
 from qecfit.analysis.experiment_result import ExperimentResult, flat_rows
+from qecfit.analysis.lifetimes.gain import with_lifetimes
+from qecfit.analysis.lifetimes.reference import GivenReference, ReferenceRequest
 from qecfit.analysis.noise_fit.result import NoiseFit
 from qecfit.analysis.other_fits import add_other_fits
+from qecfit.analysis.selection import select
 from qecfit.core.displayed import Displayed
-from qecfit.core.estimate import Notice
-from qecfit.core.frames import Tabular
+from qecfit.core.estimate import Notice, at_confidence
+from qecfit.core.frames import Tabular, flat_row
 from qecfit.core.options import Options
 from qecfit.core.parallel import map_chunks
 from qecfit.core.serialization import JsonForm, Serialized, stored_as
-from qecfit.data.experiments import Label, describe_labels
-from qecfit.data.names import canonical
-from qecfit.errors import OptionError, did_you_mean
+from qecfit.data.experiments import Label
+from qecfit.errors import OptionError
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -71,6 +74,10 @@ class Analysis(Displayed, Serialized, Tabular):
         The mean error per cycle at each distance, wherever there are several patches or distances.
     sweeps, crossings
         With the option `sweep`: rates and suppression against that label, and where the factor passes 1.
+    footprints
+        With `sweep`: the distance and the qubits that reach the target rate at each of its values.
+    ratios
+        Those that the option `ratios` asked for.
     trends
         For each decay that was repeated in several batches or at several times.
     warnings
@@ -96,9 +103,13 @@ class Analysis(Displayed, Serialized, Tabular):
     sweeps: tuple[Sweep, ...] = ()
     crossings: tuple[Crossing, ...] = ()
     trends: tuple[Trend, ...] = ()
+    footprints: tuple[Footprint, ...] = ()
+    ratios: tuple[RateRatio, ...] = ()
 
     _json = JsonForm(
-        omit=("inputs",), add=("_version", "_method", "_confidence", "_noise_fit"), optional=("noise_fit",)
+        omit=("inputs",),
+        add=("_version", "_method", "_confidence", "_noise_fit", "_ratio"),
+        optional=("noise_fit", "ratio"),
     )
 
     def __repr__(self) -> str:
@@ -123,22 +134,7 @@ class Analysis(Displayed, Serialized, Tabular):
         >>> len(analysis.select(distance=5))
         4
         """
-        known = self.experiments[0].labels
-        # A label may be asked for by the name that it had in the file, such as d for distance.
-        wanted = {
-            usual if name not in known and (usual := canonical(name)) and usual in known else name: value
-            for name, value in {**(labels or {}), **more}.items()
-        }
-        for name in wanted:
-            if name not in known:
-                hint = did_you_mean(name, known) or f" The labels are: {', '.join(known) or 'none'}."
-                raise OptionError(f"There is no label {name!r}.{hint}")
-        found = [e for e in self.experiments if all(_same(e.labels[k], v) for k, v in wanted.items())]
-        if not found:
-            values = {k: list(dict.fromkeys(str(e.labels[k]) for e in self.experiments)) for k in wanted}
-            held = "; ".join(f"{name} takes {', '.join(taken[:12])}" for name, taken in values.items())
-            raise OptionError(f"No experiment has {describe_labels(wanted)}. In this data, {held}.")
-        return found
+        return select(self.experiments, {**(labels or {}), **more})
 
     def experiment(self, labels: Mapping[str, Label] | None = None, /, **more: Label) -> ExperimentResult:
         """Return the one experiment with these label values.
@@ -213,7 +209,30 @@ class Analysis(Displayed, Serialized, Tabular):
         >>> round(analysis.ratio({"distance": 3}, {"distance": 5}).ratio.value, 1)
         2.0
         """
-        return rate_ratio(self.select(numerator), self.select(denominator), pauli, self.options)
+        return rate_ratio(self.experiments, (numerator, denominator), pauli, self.options)
+
+    def with_reference(self, reference: GivenReference) -> "Analysis":
+        """Hold the experiments against a physical reference, without fitting them again.
+
+        Parameters
+        ----------
+        reference
+            As for `analyze`. It replaces any earlier one.
+
+        Returns
+        -------
+        Analysis
+            The same, with each experiment's `gain`.
+
+        Examples
+        --------
+        >>> import qecfit
+        >>> analysis = qecfit.analyze(qecfit.load_example("five-qubit"), method="ml", cycle_time=1e-6)
+        >>> analysis.with_reference({"t1": 2e-3, "t2": 1e-3}).experiments[0].break_even
+        'below'
+        """
+        experiments = with_lifetimes(self.experiments, ReferenceRequest.parse(reference), self.options)
+        return replace(self, experiments=at_confidence(experiments, self.options.confidence))
 
     def with_other_fits(
         self,
@@ -258,6 +277,10 @@ class Analysis(Displayed, Serialized, Tabular):
         return self.experiments[0].noise_fit if len(self.experiments) == 1 else None
 
     @property
+    def _ratio(self) -> RateRatio | None:
+        return self.ratios[-1] if self.ratios else None
+
+    @property
     def _method(self) -> str:
         return self.options.method
 
@@ -296,14 +319,17 @@ class Analysis(Displayed, Serialized, Tabular):
         'X'
         """
         simulated = self.provenance.simulated
-        return [row for experiment in self.experiments for row in flat_rows(experiment, simulated=simulated)]
+        compared = any(experiment.break_even for experiment in self.experiments)
+        return [
+            row
+            | (flat_row({"average_lifetime_seconds": e.lifetime_seconds, "gain": e.gain}) if compared else {})
+            for e in self.experiments
+            for row in flat_rows(e, simulated=simulated)
+        ]
 
 
-def _same(label: Label, wanted: Label) -> bool:
-    """Compare a label with a value that may have been typed as text."""
-    if label == wanted or str(label) == str(wanted):
-        return True
-    try:
-        return isinstance(label, int | float) and label == float(str(wanted))
-    except ValueError:
-        return False
+def including(analysis: Analysis, *ratios: RateRatio | None) -> Analysis:
+    """Add ratios to those of an analysis, unless it has them already."""
+    held = [ratio.to_dict() for ratio in analysis.ratios]
+    new = [ratio for ratio in ratios if ratio and ratio.to_dict() not in held]
+    return replace(analysis, ratios=(*analysis.ratios, *new))

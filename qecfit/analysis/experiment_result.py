@@ -7,6 +7,7 @@ from qecfit.analysis.budget.result import BudgetEntry, BudgetTotal, ErrorBudget
 from qecfit.analysis.circuits.result import CircuitSimulation
 from qecfit.analysis.comparison.result import Comparison
 from qecfit.analysis.detection.result import DetectionStatistics
+from qecfit.analysis.lifetimes.result import Lifetime
 from qecfit.analysis.noise_fit.result import NoiseFit
 from qecfit.core.displayed import Displayed
 from qecfit.core.estimate import Estimate, Notice
@@ -67,6 +68,8 @@ class ExperimentResult(Displayed, Serialized, Tabular):
         The model's noise strengths, fitted to this experiment, if that was asked for.
     detection
         Where the records carry raw data: the detection statistics and the test of syndrome memory, by basis.
+    lifetime
+        Where the data has a time: the average fidelity's lifetime, and its gain over the physical reference.
 
     Examples
     --------
@@ -95,10 +98,11 @@ class ExperimentResult(Displayed, Serialized, Tabular):
     simulation: CircuitSimulation | None = None
     noise_fit: NoiseFit | None = None
     detection: dict[str, DetectionStatistics] = field(default_factory=dict)
+    lifetime: Lifetime | None = None
 
     _json = JsonForm(
         omit=("options", "other_fits"),
-        add=("_single_cycle", "_rb", "_budget", "_budget_totals"),
+        add=("_single_cycle", "_rb", "_budget", "_budget_totals", "lifetime_seconds", "gain", "break_even"),
         optional=(
             "rb",
             "comparison",
@@ -108,6 +112,7 @@ class ExperimentResult(Displayed, Serialized, Tabular):
             "simulation",
             "noise_fit",
             "detection",
+            "lifetime",
         ),
     )
 
@@ -133,6 +138,21 @@ class ExperimentResult(Displayed, Serialized, Tabular):
     def rb_fidelity(self) -> Estimate:
         """The entanglement fidelity per cycle from randomized benchmarking."""
         return rb_fidelity(self.rb) if self.rb else Estimate()
+
+    @property
+    def lifetime_seconds(self) -> Estimate:
+        """1/Gamma, with Gamma the mean of the three Paulis' decay rates. A range where a basis is missing."""
+        return self.lifetime.seconds if self.lifetime else Estimate()
+
+    @property
+    def gain(self) -> Estimate:
+        """The lifetime over the physical reference's. Above 1 is beyond break-even."""
+        return self.lifetime.gain if self.lifetime else Estimate()
+
+    @property
+    def break_even(self) -> str | None:
+        """With a physical reference: ``"beyond"``, ``"below"`` or ``"undecided"``."""
+        return self.lifetime.break_even if self.lifetime else None
 
     def markovian_model(self) -> MarkovianModel:
         """Return the fitted Markovian model, which predicts outcomes at any number of cycles.

@@ -3,7 +3,7 @@
 import functools
 import importlib.metadata
 import platform
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import fields, replace
 from typing import Any, TypedDict, Unpack
@@ -12,11 +12,15 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from qecfit._version import __version__
+from qecfit.analysis.campaign.footprint import extrapolation_warning, find_footprints
+from qecfit.analysis.campaign.ratio import Sides, check_ratios, rate_ratios
 from qecfit.analysis.campaign.summary import summarize_campaign
 from qecfit.analysis.campaign.sweep import check_sweep
 from qecfit.analysis.dataset_result import Analysis, Provenance
+from qecfit.analysis.lifetimes.gain import check_reference, with_lifetimes
+from qecfit.analysis.lifetimes.reference import GivenReference, ReferenceRequest
 from qecfit.analysis.pipeline import NOT_COMPARED, add_noise_fits, analyze_experiments
-from qecfit.core.estimate import Notice
+from qecfit.core.estimate import Notice, at_confidence
 from qecfit.core.options import Options
 from qecfit.core.parallel import map_chunks
 from qecfit.core.priors import Priors
@@ -64,6 +68,8 @@ def analyze(
     budget: bool = False,
     fit_noise: bool = False,
     decoder: Any = None,
+    ratios: Sequence[Sides] = (),
+    reference: GivenReference | None = None,
     **changes: Unpack[OptionArguments],
 ) -> Analysis:
     """Fit every experiment in a dataset, and test what the fits assume.
@@ -87,6 +93,13 @@ def analyze(
     decoder
         For ``model="circuits"``, a name or a sinter decoder. By default, the one that the data was
         read with.
+    ratios
+        Pairs of label values, a numerator's and a denominator's, as `Analysis.ratio` takes them. They are
+        checked before the fit, and saved with the results.
+    reference
+        The best physical qubit, for each experiment's `gain`. Either ``{"t1": 80e-6, "t2": 120e-6}`` or
+        ``{"lifetime": 100e-6}``, in seconds, where ``t1_error``, ``t2_error`` and ``lifetime_error`` may give
+        one standard deviation; or the labels of an experiment in the data. The flag's text works too.
     jobs
         The number of processes. None or 0 uses the machine's cores. The results do not depend on
         it.
@@ -140,9 +153,13 @@ def analyze(
     """
     options = resolve_options(options, changes)
     dataset = as_dataset(dataset)
-    inputs, sources, reference = input_paths(dataset), _lines(dataset.attrs.get("sources")), None
+    inputs, sources, theory = input_paths(dataset), _lines(dataset.attrs.get("sources")), None
     experiments, predictions = split_experiments(dataset), None
     check_sweep([experiment.labels for experiment in experiments], options.sweep)
+    check_ratios(experiments, ratios)
+    physical = None if reference is None else ReferenceRequest.parse(reference)
+    if physical:
+        check_reference(physical, {e: bool(e.cycle_time or options.cycle_time) for e in experiments})
     if fit_noise and model is None:
         raise OptionError(
             f"{spell('fit_noise', True)} needs the noise to fit. Add {spell('model', 'FILE.toml')}, or "
@@ -161,15 +178,13 @@ def analyze(
             executor=executor,
             progress=progress,
         )
-        reference = predictions.reference
-        inputs += reference.paths
-        sources += tuple(
-            str(Source.of(path.name, digest(path))) for path in reference.paths if path.is_file()
-        )
+        theory = predictions.reference
+        inputs += theory.paths
+        sources += tuple(str(Source.of(path.name, digest(path))) for path in theory.paths if path.is_file())
     if options.method == "bayes":
         import qecfit.inference.decay.bayes.fit  # noqa: F401  Once, here, and not in every forked worker.
     results, failure = map_chunks(
-        functools.partial(analyze_experiments, options=options, reference=reference),
+        functools.partial(analyze_experiments, options=options, reference=theory),
         experiments,
         slow=options.method == "bayes",
         jobs=jobs,
@@ -188,14 +203,17 @@ def analyze(
 
     doubts = tuple(Notice("doubtful-input", doubt.message) for doubt in doubts_of(dataset.attrs))
     campaign = summarize_campaign(results, options)
-    warnings = campaign.warnings + doubts
+    footprints = find_footprints(campaign.suppression, results, options.sweep)
+    warnings = campaign.warnings + extrapolation_warning(footprints) + doubts
     if failure:
         warnings += (
             Notice("workers-failed", f"Workers failed ({failure}), so their share was done in this process."),
         )
-    return Analysis(
+    analysis = Analysis(
         options=options,
-        experiments=campaign.experiments,
+        experiments=with_lifetimes(campaign.experiments, physical, options),
+        ratios=rate_ratios(campaign.experiments, ratios, options),
+        footprints=footprints,
         suppression=campaign.suppression,
         means=campaign.means,
         sweeps=campaign.sweeps,
@@ -205,7 +223,7 @@ def analyze(
             title=str(dataset.attrs.get("title", "")),
             credit=str(dataset.attrs.get("credit", "")),
             simulated=bool(dataset.attrs.get("simulated")),
-            model=reference.name if reference else None,
+            model=theory.name if theory else None,
             sources=sources,
             notices=_lines(dataset.attrs.get("notices")),
             versions=dict(_versions()),
@@ -213,6 +231,7 @@ def analyze(
         warnings=warnings,
         inputs=tuple(str(path.absolute()) for path in inputs),
     )
+    return at_confidence(analysis, options.confidence)
 
 
 def fit_decay(
@@ -243,7 +262,8 @@ def fit_decay(
     0.003
     """
     (experiment,) = split_experiments(from_arrays(cycles=cycles, shots=shots, errors=errors, pauli="Z"))
-    return fit_series([series_of(experiment)["Z"]], resolve_options(options, changes))[0]
+    options = resolve_options(options, changes)
+    return at_confidence(fit_series([series_of(experiment)["Z"]], options)[0], options.confidence)
 
 
 def resolve_options(options: Options | None, changes: OptionArguments) -> Options:

@@ -16,12 +16,14 @@ from typing import Any
 import h5py
 import numpy as np
 
-from qecfit.analysis.dataset_result import Analysis
+from qecfit.analysis.campaign.ratio import RateRatio
+from qecfit.analysis.dataset_result import Analysis, including
 from qecfit.analysis.experiment_result import with_verdict
 from qecfit.bound import ResidualBound
+from qecfit.core.estimate import at_confidence
 from qecfit.core.options import Options
 from qecfit.core.priors import inverse_square_root, log_normal_about_one
-from qecfit.core.serialization import STORED_CLASSES, Serialized, stored_as
+from qecfit.core.serialization import STORED_CLASSES, stored_as
 from qecfit.errors import DataError, OptionError, OutputError
 from qecfit.inference.decay.series import Floats
 from qecfit.io.write.atomic import PathLike, atomic_write, check_output, hdf5_write
@@ -55,7 +57,7 @@ def save_results(
     analysis: Analysis,
     path: PathLike,
     *,
-    ratio: Serialized | None = None,
+    ratio: RateRatio | None = None,
 ) -> None:
     """Write results as ``.json``, as a ``.csv`` table, or whole, draws included, as ``.h5``.
 
@@ -69,7 +71,7 @@ def save_results(
     path
         The file, whose ending chooses the format.
     ratio
-        What `Analysis.ratio` returned. Only a ``.json`` file holds it.
+        What `Analysis.ratio` returned. It joins the analysis's `ratios`, which a ``.csv`` file does not hold.
 
     Returns
     -------
@@ -82,13 +84,12 @@ def save_results(
     >>> save_results(analysis, "rates.csv")
     """
     check_results_path(path, analysis.inputs)
-    suffix = Path(path).suffix.lower()
+    analysis, suffix = including(analysis, ratio), Path(path).suffix.lower()
     if suffix == ".csv":
         write_table(analysis.to_rows(), path, inputs=analysis.inputs)
     elif suffix == ".json":
-        extras = {"ratio": ratio.to_dict()} if ratio else {}
         with atomic_write(path, inputs=analysis.inputs) as temporary:
-            temporary.write_text(json.dumps(analysis.to_dict() | extras, indent=1) + "\n", encoding="utf-8")
+            temporary.write_text(json.dumps(analysis.to_dict(), indent=1) + "\n", encoding="utf-8")
     else:
         encoder = _Encoder()
         structure = json.dumps(encoder.encode(replace(analysis.with_other_fits(), inputs=())))
@@ -148,6 +149,7 @@ def load_results(path: PathLike) -> Analysis:
         packed = arrays["structure"].tobytes()
         structure = json.loads(zlib.decompressobj().decompress(packed, _MAX_INFLATION * len(packed)))
         analysis: Analysis = _Decoder(arrays).decode(structure)
+        at_confidence(analysis, analysis.options.confidence)
         experiments = tuple(map(with_verdict, analysis.experiments))
         return replace(analysis, experiments=experiments, inputs=(str(path.absolute()),))
     except DataError:

@@ -7,35 +7,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import qecfit
-from qecfit.cli.flags import Data, Jobs, Json, option, pair, with_analysis_options, with_flags
+from qecfit.cli.flags import Data, Jobs, Json, option, with_analysis_options
 from qecfit.cli.output import console, print_json, progress, say, say_all
+from qecfit.cli.question_flags import comparisons, with_further_questions
 from qecfit.cli.read_flags import with_read_options
 from qecfit.core.codes import chosen_codes
 from qecfit.errors import OptionError, OutputError
 
 if TYPE_CHECKING:
-    from qecfit.analysis.campaign.ratio import RateRatio
     from qecfit.analysis.dataset_result import Analysis
 
 _Many = list[str] | None
-
-with_further_questions = with_flags(
-    "further",
-    {
-        "ratio": Annotated[
-            _Many, option("--ratio", "LABEL=VALUE", "Divide the rate of these experiments...")
-        ],
-        "over": Annotated[_Many, option("--over", "LABEL=VALUE", "...by the rate of these.")],
-        "fail_on": Annotated[
-            _Many,
-            option(
-                "--fail-on",
-                "CODE,...",
-                "Exit with status 1 if one of these warnings is raised; 'trouble' is all grave ones.",
-            ),
-        ],
-    },
-)
 
 
 @with_read_options
@@ -58,15 +40,15 @@ def fit(
     if output is not None:
         check_results_path(output, (*data, *_named_files(read, analysis)))
     whole = output is not None and output.lower().endswith((".h5", ".hdf5"))
-    result, ratio = _analyze(data, read, analysis, further, other_fits=whole)
+    result = _analyze(data, read, analysis, further, other_fits=whole)
     if output is not None:
-        qecfit.save_results(result, output, ratio=ratio)
+        qecfit.save_results(result, output)
         say(f"Wrote {output}")
     if as_json:
-        print_json(result.to_dict() | ({"ratio": ratio.to_dict()} if ratio else {}))
+        print_json(result.to_dict())
     else:
-        qecfit.print_analysis(result, console(), verbose=verbose, ratio=ratio)
-    _raise_alarm(result, ratio, further)
+        qecfit.print_analysis(result, console(), verbose=verbose)
+    _raise_alarm(result, further)
 
 
 @with_read_options
@@ -89,26 +71,34 @@ def report(
     tables: Annotated[
         str | None, option("--tables", "FOLDER", "Also export tables as CSV and LaTeX.")
     ] = None,
+    table: Annotated[
+        _Many, option("--table", "NAME,...", "For --tables: only these, such as decays or ratios.")
+    ] = None,
 ) -> None:
     """Write the analysis as one self-contained page. DATA may be saved results."""
     from qecfit.io.write.atomic import check_output
-    from qecfit.report.export import check_formats
+    from qecfit.report.export import check_formats, table_names
 
     _check_page_name(output)
     check_output(output, (*data, *_named_files(read, analysis)))
     if formats and figures is None:
         raise OptionError("--format is the format of exported figures. Add --figures FOLDER.")
     names = check_formats(",".join(formats or ["pdf"]))
-    everything = all_figures or figures is not None or tables is not None
-    result, ratio = _analyze(data, read, analysis, further, other_fits=everything)
+    if table and tables is None:
+        raise OptionError("--table chooses among the exported tables. Add --tables FOLDER.")
+    chosen = table_names(table) if table else None
+    everything = all_figures or figures is not None or (tables is not None and not chosen)
+    everything = everything or "other-fits" in (chosen or ())
+    result = _analyze(data, read, analysis, further, other_fits=everything)
     if figures is not None:
         say(f"Wrote {len(qecfit.export_figures(result, figures, formats=names))} figures to {figures}")
-    if tables is not None:
-        say(f"Wrote {len(qecfit.export_tables(result, tables))} tables to {tables}")
     drawing: dict[str, Any] = {"jobs": analysis.get("jobs"), "progress": progress("Drawing")}
-    qecfit.write_report(result, output, title=title, all_figures=all_figures, **drawing, ratio=ratio)
+    qecfit.write_report(result, output, title=title, all_figures=all_figures, **drawing)
     say(f"Wrote {output}")
-    _raise_alarm(result, ratio, further)
+    # After the page, so that a table which this data lacks does not cost the fit.
+    if tables is not None:
+        say(f"Wrote {len(qecfit.export_tables(result, tables, names=chosen))} files of tables to {tables}")
+    _raise_alarm(result, further)
 
 
 def demo(
@@ -145,23 +135,14 @@ def _analyze(
     further: dict[str, Any],
     *,
     other_fits: bool,
-) -> tuple["Analysis", "RateRatio | None"]:
-    """Return the analysis, and the ratio if one was asked for. Flags are checked before any work."""
-    chosen_codes(further.get("fail_on", ()))
-    if ("ratio" in further) != ("over" in further):
-        raise OptionError("--ratio and --over go together, such as --ratio distance=3 --over distance=5.")
-    sides = [dict(pair(flag, x) for x in further[flag]) for flag in ("ratio", "over") if flag in further]
-    result = _load_or_fit(data, read, analysis, other_fits=other_fits)
-    return result, result.ratio(*sides) if sides else None
-
-
-def _load_or_fit(
-    data: list[str], read: dict[str, Any], analysis: dict[str, Any], *, other_fits: bool
 ) -> "Analysis":
+    """Fit the data, or open saved results. Flags are checked before any work."""
+    from qecfit.analysis.dataset_result import including
     from qecfit.analysis.storage import holds_results
     from qecfit.core.parallel import dask_executor
 
-    changes = dict(analysis)
+    chosen_codes(further.get("fail_on", ()))
+    asked, changes = comparisons(further), dict(analysis)
     jobs, scheduler = changes.pop("jobs", None), changes.pop("scheduler", None)
     about_model = {name: changes.pop(name) for name in ("model", "budget", "fit_noise") if name in changes}
     options = qecfit.Options(**changes)
@@ -171,16 +152,20 @@ def _load_or_fit(
                 f"{saved[0]} holds finished results, which take no further data and no options of reading or "
                 "analysis. Give it alone, or start again from the data."
             )
-        return qecfit.load_results(saved[0])
+        result = qecfit.load_results(saved[0])
+        result = result if asked["reference"] is None else result.with_reference(asked["reference"])
+        return including(result, *(result.ratio(*sides) for sides in asked["ratios"]))
     with nullcontext() if scheduler is None else dask_executor(scheduler) as executor:
         spread: dict[str, Any] = {"jobs": jobs, "executor": executor}
         dataset = qecfit.load(data, **read, jobs=jobs or 0, executor=executor)
         say_all(dataset.attrs.get("notices", ()))
-        result = qecfit.analyze(dataset, options, **about_model, **spread, progress=progress("Analysing"))
+        result = qecfit.analyze(
+            dataset, options, **about_model, **asked, **spread, progress=progress("Analysing")
+        )
         return result.with_other_fits(**spread, progress=progress("Other fits")) if other_fits else result
 
 
-def _raise_alarm(result: "Analysis", ratio: "RateRatio | None", further: dict[str, Any]) -> None:
+def _raise_alarm(result: "Analysis", further: dict[str, Any]) -> None:
     from qecfit.report.wording.concerns import concerns
 
     wanted = chosen_codes(further.get("fail_on", ()))
@@ -189,6 +174,6 @@ def _raise_alarm(result: "Analysis", ratio: "RateRatio | None", further: dict[st
             "latest-run-bad cannot be raised, since no experiment has several runs. Add --map "
             "time=COLUMN or --map batch=COLUMN."
         )
-    if raised := [concern for concern in concerns(result, ratio) if concern.code in wanted]:
+    if raised := [concern for concern in concerns(result) if concern.code in wanted]:
         say_all(f"Failed on {concern.code}: {concern.gist}" for concern in raised)
         raise typer.Exit(1)

@@ -130,6 +130,18 @@ def format_duration(seconds: "Estimate", *, paper: bool = False) -> str:
     return f"{(format_paper if paper else format_estimate)(seconds.map(lambda time: time / unit))} {name}"
 
 
+def format_whole(count: "Estimate") -> str:
+    """Write an estimate of a whole number, such as a distance.
+
+    >>> from qecfit import Estimate
+    >>> format_whole(Estimate(1249, 1057, 1457)), format_whole(Estimate(None, 25, None))
+    ('1249 [1057, 1457]', '25 or more')
+    """
+    if count.high is None and count.low is not None:
+        return f"{count.low:.0f} or more"
+    return format_estimate(count, spec=".0f")
+
+
 def format_share(share: "Estimate") -> str:
     """Write a fraction in percent.
 

@@ -19,6 +19,7 @@ from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.report import plots
 from qecfit.report.plots import style
 from qecfit.report.plots.campaign import overview_size
+from qecfit.report.plots.lifetime import has_fidelity_curve
 from qecfit.report.plots.looks import GREY
 
 _PAULIS_IN_A_FIGURE = 6
@@ -43,6 +44,7 @@ _NO_DATE: dict[str, dict[str, Any]] = {
 FORMATS = tuple(_NO_DATE)
 CAPTIONS = {
     "overview": "Error per cycle of each experiment. An arrow is a limit.",
+    "lifetime": "Average fidelity, without preparation and readout. A band is what the data leaves open.",
     "suppression": "Mean error per cycle for each code distance, and the fitted suppression.",
     "sweep": "Error per cycle against the swept label, for each distance.",
     "sweep-factor": "The suppression factor against the swept label. The threshold is where it passes 1.",
@@ -116,6 +118,8 @@ def campaign_sketches(analysis: Analysis) -> list[Sketch]:
         and 0 < (rows := sum(len(compared_decays(e.comparison)) for e in experiments)) <= _MOST_OVERLAID
     ):
         sketches.append(Sketch("comparison", partial(plots.plot_comparison, analysis), style.rows_size(rows)))
+    if any(map(has_fidelity_curve, experiments)) and any(e.break_even for e in experiments):
+        sketches.append(Sketch("lifetime", partial(plots.plot_lifetime, analysis)))
     for which in range(min(len(analysis.sweeps), _MOST_SWEEPS)):
         part = f"-{which + 1}" if len(analysis.sweeps) > 1 else ""
         sketches.append(Sketch("sweep", partial(plots.plot_sweep, analysis, which=which), part=part))

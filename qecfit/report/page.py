@@ -5,7 +5,7 @@ from contextlib import closing
 from pathlib import Path
 
 from qecfit.analysis.campaign.ratio import RateRatio
-from qecfit.analysis.dataset_result import Analysis
+from qecfit.analysis.dataset_result import Analysis, including
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.core.codes import Gravity, about_code
 from qecfit.core.parallel import map_in_order
@@ -24,7 +24,7 @@ from qecfit.report.wording.phrases import short_names, some
 MOST_ILLUSTRATED = 3
 _MAIN_FIGURE = "decay"
 # The first screen shows the decay, and the first of these that the page has.
-_BESIDE_THE_DECAY = ("sweep", "sweep-factor", "trend", "budget", "suppression", "overview")
+_BESIDE_THE_DECAY = ("lifetime", "sweep", "sweep-factor", "trend", "budget", "suppression", "overview")
 
 
 def write_report(
@@ -70,6 +70,7 @@ def write_report(
     'willow.html'
     """
     check_output(path, analysis.inputs)
+    analysis = including(analysis, ratio)
     whole = all_figures or len(analysis.experiments) <= MOST_ILLUSTRATED
     if whole:
         analysis = analysis.with_other_fits(jobs=jobs)
@@ -85,8 +86,8 @@ def write_report(
         title=title or analysis.provenance.title or _title(analysis),
         analysis=analysis,
         overview=findings.overview(analysis),
-        findings=findings.findings(analysis, ratio=ratio),
-        concerns=concerns(analysis, ratio),
+        findings=findings.findings(analysis),
+        concerns=concerns(analysis),
         images=first,
         spanning=campaign_sections(analysis, [one for one in images[None] if one not in first]),
         sections={e: experiment_sections(e, images.get(e, [])) for e in experiments},

@@ -14,7 +14,9 @@ from qecfit.report.wording import details
 # By title: the kinds of figure, and the names of the tables.
 _Layout = Mapping[str, tuple[tuple[str, ...], tuple[str, ...]]]
 _OF_A_CAMPAIGN: _Layout = {
-    "Sweep": (("sweep", "sweep-factor"), ("crossings",)),
+    "Ratios": ((), ("ratios",)),
+    "Lifetimes": (("lifetime",), ("lifetimes",)),
+    "Sweep": (("sweep", "sweep-factor"), ("crossings", "footprint")),
     "Suppression": (("suppression",), ("suppression", "distances")),
     "Over time": (("trend",), ("trends", "runs")),
     "All rates": (("decay", "overview"), ("decays", "conventions")),

@@ -6,7 +6,7 @@ from dataclasses import replace
 from rich.console import Console
 
 from qecfit.analysis.campaign.ratio import RateRatio
-from qecfit.analysis.dataset_result import Analysis
+from qecfit.analysis.dataset_result import Analysis, including
 from qecfit.analysis.planning import Plan
 from qecfit.core.codes import Gravity
 from qecfit.core.spelling import spell
@@ -57,9 +57,9 @@ def print_analysis(
     Google Willow surface code memory
     14 experiments...
     """
-    out = Printer(console)
-    found = concerns(analysis, ratio)
-    _print_findings(out, analysis, findings(analysis, ratio=ratio))
+    out, analysis = Printer(console), including(analysis, ratio)
+    found = concerns(analysis)
+    _print_findings(out, analysis, findings(analysis))
     _print_concerns(out, analysis, found, verbose)
     if verbose:
         for name, table in analysis_tables(analysis).items():

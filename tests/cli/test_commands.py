@@ -56,6 +56,24 @@ def test_ratio(command):
     assert json.loads(printed.out)["ratio"]["ratio"]["value"] == pytest.approx(3, rel=0.05)
 
 
+def test_ratios_repeat_and_come_back_from_saved_results(command):
+    flags = ["--ratio", "d=3", "--over", "distance=5", "--ratio", "distance=5", "--over", "distance=3"]
+    printed = command("fit", "data.csv", "--method", "ml", *flags, "-o", "results.h5").out
+    assert printed.index(": higher, p < 0.001") < printed.index(": lower") < printed.index("Suppression")
+    assert command("fit", "results.h5").out == printed
+    assert "as many of each" in command("fit", "data.csv", *flags, "--over", "d=3", status=2).err
+
+
+def test_break_even_is_on_the_first_screen_and_in_the_named_table(command, tmp_path):
+    flags = ["data.csv", "--method", "ml", "--cycle-time", "1e-6", "--reference", "lifetime=150e-6"]
+    printed = " ".join(command("fit", *flags).out.split())
+    assert "distance=5 beyond break-even" in printed
+    assert "distance=3 below break-even" in printed
+    command("report", *flags, "--tables", "out", "--table", "lifetimes")
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["lifetimes.csv", "lifetimes.tex"]
+    assert "Average fidelity" in (tmp_path / "qecfit-report.html").read_text("utf-8").split("</section>")[0]
+
+
 def test_fail_on_sets_the_status_and_still_writes(command, tmp_path):
     (tmp_path / "none.csv").write_text(HEADER + "z,1,1000,0\nz,10,1000,0\nz,20,1000,0\n")
     command("fit", "none.csv", "--method", "ml", "--fail-on", "drift,outlier")
@@ -75,7 +93,7 @@ def test_verbose_adds_the_other_tables(command):
 def test_report_takes_a_ratio(command, tmp_path):
     command("report", "data.csv", "--method", "ml", "--ratio", "distance=3", "--over", "distance=5")
     ratio = qecfit.analyze("data.csv", method="ml").ratio({"distance": 3}, {"distance": 5}).ratio
-    assert f"<b>{ratio}</b>" in (tmp_path / "qecfit-report.html").read_text("utf-8").split("Ratio")[1]
+    assert f"<b>{ratio}: higher" in (tmp_path / "qecfit-report.html").read_text("utf-8").split("<dt>Ratio")[1]
 
 
 def test_saved_results_give_the_same_json_and_a_report(command, tmp_path):

@@ -59,7 +59,7 @@ def test_latex(awkward):
         AWKWARD[3],
     ):
         assert cell in text
-    assert re.search(r"\$\d\.\d+\(\d+\)\{\\times\}10\^\{-1[01]\}\$", text)
+    assert re.search(r"\$\d\.\d+\(\d+\)\{\\times\}10\^\{-3\}\$", text)
     with pytest.raises(qecfit.OptionError, match=r"no table 'comparison'\. It has decays"):
         qecfit.to_latex(awkward, "comparison")
 

@@ -1,23 +1,31 @@
 """The mean error per cycle of chosen experiments, and the ratio of two such means."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 from qecfit.analysis.campaign import wording
 from qecfit.analysis.campaign.doubts import inherited_warnings, shared_shots_warning
 from qecfit.analysis.campaign.grouping import labels_to_match
 from qecfit.analysis.campaign.means import Mean, counts_in_a_mean, joint_means
 from qecfit.analysis.experiment_result import ExperimentResult
-from qecfit.core.estimate import Estimate, Notice
+from qecfit.analysis.lifetimes.rates import DrawnRate
+from qecfit.analysis.lifetimes.result import side_of_one
+from qecfit.analysis.selection import One, select
+from qecfit.core.estimate import Estimate, Notice, at_confidence
 from qecfit.core.options import Options
-from qecfit.core.serialization import Serialized
+from qecfit.core.serialization import JsonForm, Serialized, stored_as
+from qecfit.data.experiments import Experiment, Label
 from qecfit.errors import OptionError
 from qecfit.inference.decay.result import DecayFit
 from qecfit.paulis import RB
 
 _Side = dict[ExperimentResult, dict[str, DecayFit]]
+# The labels of a ratio's numerator, and those of its denominator.
+Sides = tuple[Mapping[str, Label], Mapping[str, Label]]
 
 
+@stored_as("RateRatio")
 @dataclass(frozen=True)
 class RateRatio(Serialized):
     """One error per cycle over another. Scatter that the two sides share cancels.
@@ -32,20 +40,37 @@ class RateRatio(Serialized):
         What makes the ratio doubtful.
     averaged_over
         The labels that vary within a side. Where both sides vary in one, they keep only its common values.
+    numerator, denominator
+        The labels that chose each side.
+    p_value
+        Two-sided: twice the share of the draws that lie on the rarer side of 1. They resolve about 0.001.
+    paired
+        Whether the sides are decoders of the same shots, so that the shots on which both fail cancel.
 
     Examples
     --------
     >>> import qecfit
     >>> analysis = qecfit.analyze(qecfit.load_example("willow"), method="log-linear")
     >>> found = analysis.ratio({"distance": 3}, {"distance": 5})
-    >>> round(found.ratio.value, 2), found.paulis
-    (2.04, ('X', 'Z'))
+    >>> round(found.ratio.value, 2), found.paulis, found.verdict
+    (2.04, ('X', 'Z'), 'higher')
     """
 
     ratio: Estimate
     paulis: tuple[str, ...]
     warnings: tuple[Notice, ...] = ()
     averaged_over: tuple[str, ...] = ()
+    numerator: dict[str, Label] = field(default_factory=dict, compare=False)
+    denominator: dict[str, Label] = field(default_factory=dict, compare=False)
+    p_value: float | None = None
+    paired: bool = False
+
+    _json = JsonForm(add=("verdict",))
+
+    @property
+    def verdict(self) -> str:
+        """``"higher"`` or ``"lower"`` if the numerator's rate is, at the confidence; else ``"undecided"``."""
+        return {1: "higher", 0: "undecided", -1: "lower"}[side_of_one(self.ratio)]
 
 
 @dataclass(frozen=True)
@@ -79,17 +104,66 @@ class RateMean(Serialized):
 def mean_rate(results: Sequence[ExperimentResult], pauli: str | None, options: Options) -> RateMean:
     """Average the error per cycle of some experiments, for one Pauli or over all."""
     (mean,), paulis, warnings, _ = _means([results], pauli, options)
-    return RateMean(mean.estimate, paulis, len(mean.fits), warnings)
+    return at_confidence(RateMean(mean.estimate, paulis, len(mean.fits), warnings), options.confidence)
 
 
 def rate_ratio(
-    top: Sequence[ExperimentResult], bottom: Sequence[ExperimentResult], pauli: str | None, options: Options
+    results: Sequence[ExperimentResult], sides: Sides, pauli: str | None, options: Options
 ) -> RateRatio:
     """Divide the mean error per cycle of some experiments by that of others, over the Paulis they share."""
+    top, bottom = _chosen(results, sides)
+    (above, below), paulis, warnings, varying = _means([top, bottom], pauli, options)
+    found = RateRatio(
+        above.over(below, options.confidence),
+        paulis,
+        warnings,
+        varying,
+        dict(sides[0]),
+        dict(sides[1]),
+        p_value=DrawnRate.of(above).over(DrawnRate.of(below)).p_value(),
+    )
+    return at_confidence(found, options.confidence)
+
+
+def check_ratios(experiments: Sequence[Experiment], asked: Sequence[Sides]) -> None:
+    """Refuse a ratio that no fit could give."""
+    if isinstance(asked, str | Mapping) or not all(
+        isinstance(sides, Sequence) and len(sides) == 2 and all(isinstance(side, Mapping) for side in sides)
+        for sides in asked
+    ):
+        raise OptionError(
+            f"ratios is {asked!r}. Give pairs, such as [({{'distance': 3}}, {{'distance': 5}})]."
+        )
+    for sides in asked:
+        chosen: Any = _chosen(experiments, sides)
+        paulis = [{pauli for e in side for pauli in set(e.records.pauli)} for side in chosen]
+        benchmarked = all(any(RB in e.records.protocol for e in side) for side in chosen)
+        if not set.intersection(*paulis) and not benchmarked:
+            raise OptionError(wording.no_common_pauli(None, [], 2))
+        labels = labels_to_match(*chosen)
+        if not set.intersection(*({tuple(map(e.labels.get, labels)) for e in side} for side in chosen)):
+            raise OptionError(wording.nothing_matched(labels))
+
+
+def rate_ratios(
+    results: Sequence[ExperimentResult], asked: Sequence[Sides], options: Options
+) -> tuple[RateRatio, ...]:
+    """Return ratios that `check_ratios` has passed. One that the fits leave open does not cost the others."""
+    found = []
+    for top, bottom in asked:
+        try:
+            found.append(rate_ratio(results, (top, bottom), None, options))
+        except OptionError as error:
+            warnings = (Notice("ratio-undetermined", str(error)),)
+            found.append(RateRatio(Estimate(), (), warnings, (), dict(top), dict(bottom)))
+    return tuple(found)
+
+
+def _chosen(experiments: Sequence[One], sides: Sides) -> tuple[list[One], list[One]]:
+    top, bottom = (select(experiments, labels) for labels in sides)
     if set(top) & set(bottom):
         raise OptionError(wording.SAME_EXPERIMENT)
-    (above, below), paulis, warnings, varying = _means([top, bottom], pauli, options)
-    return RateRatio(above.over(below, options.confidence), paulis, warnings, varying)
+    return top, bottom
 
 
 def _means(

@@ -110,6 +110,11 @@ def _cell(column: Column, text: str) -> str:
     text = re.sub(r"\((\+\d+)/(-\d+)\)", r"({}^{\1}_{\2})", text)
     text = re.sub(r"e(-?\d+)", r"{\\times}10^{\1}", text)
     text = re.sub(r"(?<=\d),(?=\d)", "{,}", text)
-    for plain, typeset in ((" to ", r"\mbox{ to }"), (" [", r"\ ["), (" (", r"\ (")):
+    for plain, typeset in (
+        (" to ", r"\mbox{ to }"),
+        (" or more", r"\mbox{ or more}"),
+        (" [", r"\ ["),
+        (" (", r"\ ("),
+    ):
         text = text.replace(plain, typeset)
     return f"${text}${unit}"

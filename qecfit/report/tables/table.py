@@ -6,7 +6,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from qecfit.analysis.experiment_result import ExperimentResult
-from qecfit.core.digits import format_duration, format_estimate, format_number, format_p_value, format_paper
+from qecfit.core.digits import (
+    format_duration,
+    format_estimate,
+    format_number,
+    format_p_value,
+    format_paper,
+    format_whole,
+)
 from qecfit.core.estimate import Estimate
 from qecfit.report.wording.phrases import visible
 
@@ -21,7 +28,7 @@ class Column:
     ----------
     style
         ``"text"``; ``"label"``, for users' own text; ``"number"``; ``"fidelity"``, which is at most 1;
-        ``"duration"``, in seconds; or ``"p-value"``.
+        ``"duration"``, in seconds; ``"whole"``, for an estimate of a count; or ``"p-value"``.
     """
 
     heading: str
@@ -40,6 +47,8 @@ class Column:
             return visible(cell)
         if isinstance(cell, Estimate) and self.style == "duration":
             return format_duration(cell, paper=paper)
+        if isinstance(cell, Estimate) and self.style == "whole":
+            return format_whole(cell)
         if isinstance(cell, Estimate):
             return (format_paper if paper else format_estimate)(cell, at_most_one=self.style == "fidelity")
         if isinstance(cell, int):

@@ -1,15 +1,15 @@
-"""Findings that span experiments or runs: means, suppression, the threshold, trends and a ratio."""
+"""Findings that span experiments or runs: means, suppression, the threshold and trends."""
 
 from collections.abc import Mapping, Sequence
 
-from qecfit.analysis.campaign.ratio import RateRatio
 from qecfit.analysis.campaign.trend import Trend
 from qecfit.analysis.dataset_result import Analysis
 from qecfit.core.digits import format_estimate, format_share
 from qecfit.core.estimate import Estimate, width_of
 from qecfit.data.experiments import Label, describe_labels
+from qecfit.report.wording.comparisons import footprint_finding
 from qecfit.report.wording.phrases import count, share, some, varying_labels
-from qecfit.report.wording.topic import MOST_FIGURES, Finding
+from qecfit.report.wording.topic import MOST_FIGURES, Finding, evenly
 
 
 def mean_rates(analysis: Analysis) -> Finding | None:
@@ -18,9 +18,7 @@ def mean_rates(analysis: Analysis) -> Finding | None:
     settings = {tuple(mean.labels.values()) for mean in means}
     if not means or (len(settings) > 1 and len(means) > MOST_FIGURES):
         return None
-    # Of many distances, an even spread with both ends.
-    last, steps = len(means) - 1, min(len(means), MOST_FIGURES) - 1
-    shown = [means[round(at * last / max(steps, 1))] for at in range(steps + 1)]
+    shown = evenly(means)
     figures = [
         (
             _joined(_name(analysis, mean.labels), f"d = {mean.distance:g}"),
@@ -44,17 +42,9 @@ def mean_rates(analysis: Analysis) -> Finding | None:
     return Finding.of_rates(figures, sentences)
 
 
-def campaign_findings(analysis: Analysis, ratio: RateRatio | None) -> list[Finding]:
+def campaign_findings(analysis: Analysis) -> list[Finding]:
     """Give those that the data has."""
-    found = [_threshold(analysis), _suppression(analysis), _trends(analysis)]
-    if ratio:
-        gloss = "one error per cycle over the other"
-        over = f", of means over {' and '.join(ratio.averaged_over)}" if ratio.averaged_over else ""
-        found.append(
-            Finding(
-                "Ratio", [("", format_estimate(ratio.ratio))], [f"In {', '.join(ratio.paulis)}{over}."], gloss
-            )
-        )
+    found = [_threshold(analysis), footprint_finding(analysis), _suppression(analysis), _trends(analysis)]
     return [finding for finding in found if finding]
 
 

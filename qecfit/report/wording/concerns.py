@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from qecfit.analysis.campaign.ratio import RateRatio
 from qecfit.analysis.dataset_result import Analysis
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.core.codes import Gravity, about_code
 from qecfit.core.estimate import Notice
 from qecfit.data.experiments import describe_labels
+from qecfit.report.wording.comparisons import ratio_name
 from qecfit.report.wording.phrases import varying_labels
 
 
@@ -36,11 +36,10 @@ class Concern:
         return about_code(self.code).meaning if others else first
 
 
-def concerns(analysis: Analysis, ratio: RateRatio | None = None) -> list[Concern]:
-    """Group the warnings by their code, with those of a ratio."""
+def concerns(analysis: Analysis) -> list[Concern]:
+    """Group the warnings by their code."""
     grouped: dict[str, dict[str, list[ExperimentResult]]] = {}
-    others = [(None, notice) for notice in (ratio.warnings if ratio else ())]
-    for experiment, notice in (*_warnings(analysis), *others):
+    for experiment, notice in _warnings(analysis):
         found = grouped.setdefault(notice.code, {}).setdefault(notice.message, [])
         if experiment is not None and experiment not in found[-1:]:
             found.append(experiment)
@@ -52,7 +51,11 @@ def _warnings(analysis: Analysis) -> Iterator[tuple[ExperimentResult | None, Not
     for experiment in analysis.experiments:
         yield from ((experiment, notice) for notice in experiment.warnings)
     varying = varying_labels(analysis.experiments)
-    for fit in analysis.suppression:
-        name = describe_labels({key: value for key, value in fit.labels.items() if key in varying})
-        for notice in fit.warnings:
+    named = [
+        (describe_labels({key: value for key, value in fit.labels.items() if key in varying}), fit.warnings)
+        for fit in analysis.suppression
+    ]
+    named += [(ratio_name(one) if len(analysis.ratios) > 1 else "", one.warnings) for one in analysis.ratios]
+    for name, notices in named:
+        for notice in notices:
             yield None, Notice(notice.code, f"[{name}] {notice.message}" if name else notice.message)

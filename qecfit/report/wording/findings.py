@@ -3,13 +3,13 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
-from qecfit.analysis.campaign.ratio import RateRatio
 from qecfit.analysis.dataset_result import Analysis
 from qecfit.analysis.experiment_result import ExperimentResult
-from qecfit.core.digits import format_duration, format_estimate, format_percent
+from qecfit.core.digits import format_estimate, format_percent
 from qecfit.core.estimate import Estimate
 from qecfit.report.wording.across import campaign_findings, mean_rates
 from qecfit.report.wording.against_model import model_findings
+from qecfit.report.wording.comparisons import lifetime_findings, ratio_findings
 from qecfit.report.wording.phrases import common_labels, count, decay_names, share, short_names
 from qecfit.report.wording.topic import MOST_FIGURES, Finding
 
@@ -49,16 +49,18 @@ def overview(analysis: Analysis) -> str:
     return "; ".join(parts)
 
 
-def findings(analysis: Analysis, *, ratio: RateRatio | None = None) -> list[Finding]:
+def findings(analysis: Analysis) -> list[Finding]:
     """Answer the first questions about an analysis. One that the data says nothing of is left out."""
     experiments = analysis.experiments
-    rates = _rates(experiments, mean_rates(analysis))
-    return [*rates, *_conventions(experiments), *campaign_findings(analysis, ratio), *_verdicts(experiments)]
+    rates = [*_rates(experiments, mean_rates(analysis)), *_conventions(experiments)]
+    asked = [*ratio_findings(analysis.ratios), *lifetime_findings(experiments)]
+    return [*rates, *asked, *campaign_findings(analysis), *_verdicts(experiments)]
 
 
 def experiment_findings(experiment: ExperimentResult) -> list[Finding]:
     """Answer the first questions about one experiment."""
-    return [*_rates([experiment], None), *_conventions([experiment]), *_verdicts([experiment])]
+    alone = [experiment]
+    return [*_rates(alone, None), *_conventions(alone), *lifetime_findings(alone), *_verdicts(alone)]
 
 
 def _verdicts(experiments: Experiments) -> list[Finding]:
@@ -92,11 +94,7 @@ def _rates(experiments: Experiments, means: Finding | None) -> list[Finding]:
     first = sorted(fits, key=lambda pauli: -pauli.count("I"))[:MOST_FIGURES]
     figures = [(names[experiment, pauli], format_estimate(fits[pauli].error_per_cycle)) for pauli in first]
     more = [f"The table has all {len(fits)}."] if len(fits) > len(first) else []
-    lifetimes = [
-        (names[experiment, p], format_duration(t)) for p in first if (t := fits[p].lifetime_seconds).low
-    ]
-    found = [Finding.of_rates(figures, [*more, *lacking]), Finding("Lifetime", lifetimes, gloss="to 1/e")]
-    return [finding for finding in found if finding]
+    return [Finding.of_rates(figures, [*more, *lacking])]
 
 
 def _conventions(experiments: Experiments) -> list[Finding]:

@@ -77,6 +77,19 @@ def methods_paragraph(analysis: Analysis) -> str:
             bool(analysis.suppression),
         ),
         (
+            "A lifetime is 1/Γ, with Γ the mean of the decay rates of X, Y and Z, which is that of the "
+            "average fidelity. A basis that was not measured may decay at any rate between the difference "
+            "and the sum of the other two.",
+            any(experiment.lifetime for experiment in experiments),
+        ),
+        (
+            "Ratios were taken between joint draws of the rates, and their two-sided p-values are posterior "
+            "tail probabilities."
+            + " Decoders of the same shots were paired."
+            * any(ratio.paired for ratio in analysis.ratios),
+            bool(analysis.ratios),
+        ),
+        (
             "The counts were tested against the model's curves, with the false-alarm rate shared between "
             "tests of the rate, the level, the amplitude and the shape.",
             any(experiment.comparison for experiment in experiments),

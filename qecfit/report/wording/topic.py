@@ -2,9 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 MOST_FIGURES = 6
 _LONGEST_LEADING_NAME = 20
+Item = TypeVar("Item")
+
+
+def evenly(items: Sequence[Item]) -> list[Item]:
+    """Of more items than a finding shows, choose an even spread with both ends."""
+    last, steps = len(items) - 1, min(len(items), MOST_FIGURES) - 1
+    return [items[round(at * last / max(steps, 1))] for at in range(steps + 1)]
 
 
 @dataclass(frozen=True)

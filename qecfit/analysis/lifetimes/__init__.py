@@ -1,0 +1,1 @@
+"""Lifetimes, experiments in time, and the gain over the best physical qubit."""
