@@ -24,7 +24,8 @@ Result = TypeVar("Result")
 
 # Experiments in one task: a fraction of a second's work, whether they are sampled or not.
 _CHUNK = {True: 3, False: 250}
-# A user's executor may have no workers left. After this long with no answer, this process joins in.
+# A user's executor may be slow to start, or have no workers left. After this long with no answer, this
+# process joins in. That is no failure.
 PATIENCE_SECONDS = 20.0
 
 
@@ -85,13 +86,13 @@ def map_in_order(
         patience = None if executor is None else PATIENCE_SECONDS
         while pending:
             item, future = pending[0]
-            problem = _wait_for(future, patience)
-            if problem is not None:
+            answered = bool(wait([future], timeout=patience).done) or future.done()
+            if answered and (problem := _problem(future)):
                 failures.append(problem)
             if executor is not None:
                 # Wait again only once the executor has shown a sign of life.
                 patience = PATIENCE_SECONDS if future.done() else 0
-            result = future.result() if problem is None else work(item)
+            result = future.result() if answered and not problem else work(item)
             future.cancel()
             pending.popleft()
             pending.extend((later, _submit(pool, task, later)) for later in itertools.islice(items, 1))
@@ -150,10 +151,8 @@ def _submit(pool: Executor, task: Callable[[Item], Result], item: Item) -> Futur
         return refused
 
 
-def _wait_for(future: Future[Any], seconds: float | None) -> str | None:
-    """Wait for a result, and say what went wrong if there is none."""
-    if not wait([future], timeout=seconds).done and not future.done():
-        return f"none answered within {PATIENCE_SECONDS:g} s"
+def _problem(future: Future[Any]) -> str | None:
+    """Say why a finished task has no result."""
     if future.cancelled():
         return "a task was cancelled"
     error = future.exception()

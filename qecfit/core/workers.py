@@ -22,6 +22,8 @@ _MOST_ON_WINDOWS = 61
 
 def usable_workers(wanted: int) -> int:
     """Return how many processes to start. 0 stands for the machine's cores."""
+    if multiprocessing.current_process().daemon:
+        return 1  # it may have no children, as in a multiprocessing.Pool
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return min(wanted or cores, _MOST_ON_WINDOWS) if sys.platform == "win32" else wanted or cores
 

@@ -9,13 +9,16 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from qecfit.errors import ModelError
 from qecfit.syndromes.bit_slices import to_packed, to_words
-from qecfit.syndromes.circuit import Circuit
+from qecfit.syndromes.circuit import MAX_OPERATIONS, Circuit
 from qecfit.syndromes.lags import Integers
 from qecfit.syndromes.packing import Packed
 
 # Bytes that are converted in one step: few enough to stay in the processor's cache.
 _STEP_BYTES = 1 << 19
+# stim runs through the loops without holding them, but it holds a tableau of 4 n^2 bits for n qubits.
+_MAX_OPERATIONS, _MAX_QUBITS = 100 * MAX_OPERATIONS, 50_000
 
 
 def to_detection_events(
@@ -37,10 +40,32 @@ def to_detection_events(
     return np.ascontiguousarray(events), flips
 
 
+def require_convertible(circuit: Circuit) -> None:
+    """Refuse a circuit that cannot turn measurements into detection events and the observables' flips."""
+    instead = "Give the detection events and the observables' flips in their place"
+    if circuit.is_error_model:
+        raise ModelError(
+            f"{circuit.name} is a detector error model, which does not say which measurements make a "
+            f"detector. {instead}, or the stim circuit."
+        )
+    if circuit.has_pauli_observables:
+        raise ModelError(
+            f"{circuit.name} has an OBSERVABLE_INCLUDE with Pauli targets, which no measurement records. "
+            f"{instead}, or write the observable with rec targets alone."
+        )
+    circuit.require_size(_MAX_OPERATIONS)
+    if circuit.parsed.num_qubits > _MAX_QUBITS:
+        raise ModelError(
+            f"{circuit.name} numbers its qubits up to {circuit.parsed.num_qubits - 1:,}, which is beyond the "
+            f"limit of {_MAX_QUBITS:,} for raw measurements. Number them from 0."
+        )
+
+
 class _Converter:
     """Maps rows of packed measurements, then sweep bits, to rows of packed detection events, then flips."""
 
     def __init__(self, circuit: Circuit) -> None:
+        require_convertible(circuit)
         parsed = circuit.parsed
         self.measurements, self.sweep_bits = parsed.num_measurements, parsed.num_sweep_bits
         self._stim = parsed.compile_m2d_converter()

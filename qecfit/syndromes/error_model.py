@@ -6,8 +6,10 @@ sets of two the covariances.
 """
 
 import re
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import compress
 
 import numpy as np
 import stim
@@ -20,7 +22,7 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 _ERROR = re.compile(r"^error(?:\[([^\]]*)\])?\(([^)]*)\)(.*)$", re.MULTILINE)
-_NOT_A_DETECTOR = re.compile(r"L\d+|\^")
+_OTHER_TARGETS = {"D": re.compile(r"L\d+|\^"), "L": re.compile(r"D\d+|\^")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,8 @@ class ErrorModel:
         Sparse, of shape (mechanisms, detectors): 1 where the mechanism flips the detector.
     tags
         Each mechanism's stim tag, or empty.
+    observables
+        As `flips`, for the observables.
 
     Examples
     --------
@@ -46,23 +50,19 @@ class ErrorModel:
     probabilities: Floats
     flips: sparse.csr_array
     tags: tuple[str, ...]
+    observables: sparse.csr_array | None = None
 
     @classmethod
     def from_stim(cls, model: stim.DetectorErrorModel) -> "ErrorModel":
         """Read stim's model, decomposed or not. Its text is many times quicker to read than its objects."""
         errors = _ERROR.findall(str(model.flattened()))
         targets = [error[2] for error in errors]
-        rows = np.repeat(np.arange(len(errors)), [line.count("D") for line in targets])
-        columns = np.fromstring(
-            _NOT_A_DETECTOR.sub("", "".join(targets)).replace("D", "").strip(), int, sep=" "
+        return cls(
+            np.array([error[1] for error in errors], dtype=float),
+            _flipped(targets, "D", model.num_detectors),
+            tuple(error[0] for error in errors),
+            _flipped(targets, "L", model.num_observables),
         )
-        flips = sparse.csr_array(
-            (np.ones(len(rows)), (rows, columns)), shape=(len(errors), model.num_detectors)
-        )
-        flips.sum_duplicates()
-        flips.data %= 2  # two parts of a decomposed error may share a detector
-        flips.eliminate_zeros()
-        return cls(np.array([error[1] for error in errors], dtype=float), flips, tuple(e[0] for e in errors))
 
     def fractions(self) -> Floats:
         """Return the probability that each detector fires."""
@@ -93,6 +93,25 @@ class ErrorModel:
         codes = np.unique(pairs[:, 0].astype(np.int64) * detectors + pairs[:, 1])
         return np.stack(np.divmod(codes, detectors), axis=1)
 
+    def parallel_edges(self) -> list[tuple[tuple[int, ...], float, float]]:
+        """Find faults that flip the same one or two detectors, and differ in the observables.
+
+        Returns the detectors of each such edge, and the probabilities of its two likeliest faults.
+        """
+        if self.observables is None:
+            return []
+        rows = np.flatnonzero(np.isin(np.diff(self.flips.indptr), (1, 2)) & (self.probabilities > 0))
+        ends = self.flips.indices[[self.flips.indptr[rows], self.flips.indptr[rows + 1] - 1]].astype(np.int64)
+        codes = ends[0] * self.flips.shape[1] + ends[1]
+        starts = self.observables.indptr
+        shared = np.isin(codes, codes[starts[rows + 1] > starts[rows]])
+        edges: dict[tuple[int, ...], Counter[bytes]] = defaultdict(Counter)
+        for row, pair in zip(rows[shared], ends.T[shared].tolist(), strict=True):
+            flipped = self.observables.indices[starts[row] : starts[row + 1]].tobytes()
+            edges[tuple(dict.fromkeys(pair))][flipped] += self.probabilities[row]
+        likeliest = {edge: sorted(faults.values(), reverse=True) for edge, faults in edges.items()}
+        return [(edge, float(p[0]), float(p[1])) for edge, p in likeliest.items() if len(p) > 1]
+
     def _log_factors(self) -> Floats:
         """Return ln|1 - 2p| of each mechanism, kept finite at p = 1/2."""
         nearest = np.minimum(self.probabilities, 1 - self.probabilities)
@@ -102,6 +121,20 @@ class ErrorModel:
         """Return the logarithm of the size, and the sign, of the mean of (-1)^x for each detector."""
         negative = self.flips.T @ (self.probabilities > 0.5).astype(float)
         return self.flips.T @ self._log_factors(), 1 - 2 * (negative % 2)
+
+
+def _flipped(targets: list[str], letter: str, width: int) -> sparse.csr_array:
+    """Read, from each error's targets as text, its detectors (``D``) or its observables (``L``)."""
+    counts = [line.count(letter) for line in targets]
+    text = _OTHER_TARGETS[letter].sub("", "".join(compress(targets, counts))).replace(letter, "").strip()
+    rows = np.repeat(np.arange(len(targets)), counts)
+    flips = sparse.csr_array(
+        (np.ones(len(rows)), (rows, np.fromstring(text, int, sep=" "))), shape=(len(targets), width)
+    )
+    flips.sum_duplicates()
+    flips.data %= 2  # two parts of a decomposed error may share a detector
+    flips.eliminate_zeros()
+    return flips
 
 
 def error_model_of(circuit: Circuit) -> ErrorModel:

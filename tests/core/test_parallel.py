@@ -1,6 +1,7 @@
 import multiprocessing
 import os
 import struct
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
@@ -57,7 +58,30 @@ def test_a_cluster_without_workers_gets_an_answer(monkeypatch):
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         assert list(map_in_order(abs, [-1, -2, -3], executor=client, failures=failures)) == [1, 2, 3]
-    assert "none answered" in failures[0]
+    assert not failures
+
+
+def test_an_executor_that_is_slow_to_start_has_not_failed(monkeypatch):
+    monkeypatch.setattr(parallel, "PATIENCE_SECONDS", 0.01)
+    failures, started = [], threading.Event()
+
+    def where(item):
+        if item == 2:
+            started.set()
+        return item
+
+    with ThreadPoolExecutor(1, initializer=started.wait) as executor:
+        assert list(map_in_order(where, range(30), executor=executor, failures=failures)) == list(range(30))
+    assert not failures
+
+
+def in_two_processes(items):
+    return list(map_in_order(abs, items, jobs=2))
+
+
+def test_jobs_inside_a_daemon_process():
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        assert pool.apply(in_two_processes, ([-1, -2, -3],)) == [1, 2, 3]
 
 
 def test_only_a_few_items_are_under_way():

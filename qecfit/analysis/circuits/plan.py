@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,7 +14,7 @@ from qecfit.core.options import Options
 from qecfit.data.experiments import Experiment
 from qecfit.inference.decay.selection import in_window
 from qecfit.syndromes.circuit import Circuit
-from qecfit.syndromes.decoding import DECODERS, Decoder
+from qecfit.syndromes.decoding import Decoder, known_name, lacking_packages
 from qecfit.syndromes.records import circuits_of
 from qecfit.theory.circuits.sampling import GROUPS
 from qecfit.theory.circuits.tasks import work_per_shot
@@ -64,7 +65,7 @@ class SimulationPlan:
 
 
 def plan_simulation(
-    experiment: Experiment, options: Options, decoder: Decoder | None
+    experiment: Experiment, options: Options, decoders: Sequence[Decoder]
 ) -> SimulationPlan | None:
     """Plan the simulation of the records in the fit window, or return None if none has a circuit."""
     records, planned, warnings = experiment.records, {}, []
@@ -74,8 +75,9 @@ def plan_simulation(
             continue
         cycles, key = int(records.cycles[row]), (circuit, records.protocol[row])
         if key not in planned:
-            chosen, assumed = _choose_decoder(decoder, circuit, experiment.labels.get("decoder"))
-            warnings += [wording.decoder_assumed(chosen.name, circuit.decoder)] if assumed else []
+            circuit.require_size()
+            chosen, doubts = _choose_decoder(decoders, circuit, experiment.labels.get("decoder"))
+            warnings += doubts + ([wording.GENERIC_NOISE] if circuit.is_generic else [])
             planned[key] = PlannedCircuit(circuit, chosen, cycles)
             if experiment.logical_qubits not in (1, observables := circuit.parsed.num_observables):
                 raise wording.wrong_observables(circuit.name, observables, experiment.logical_qubits)
@@ -114,14 +116,22 @@ def _allot(circuits: list[PlannedCircuit], options: Options) -> tuple[list[int],
     return [whole_groups(shots * allowed) for shots in wanted], "limit" if allowed < 0.9 else "precision"
 
 
-def _choose_decoder(given: Decoder | None, circuit: Circuit, label: object) -> tuple[Decoder, bool]:
-    """Return the decoder, and whether it is a guess. A ``decoder`` label may name what the lab used."""
-    if given is not None:
-        return given, False
-    if circuit.custom_decoder:
+def _choose_decoder(
+    given: Sequence[Decoder], circuit: Circuit, label: object
+) -> tuple[Decoder, list[Notice]]:
+    """Return the decoder to simulate with, and a warning unless it is known to be that of the counts.
+
+    A ``decoder`` label names what the lab used. The circuit names what was asked for when reading.
+    """
+    used = str(label or circuit.decoder)
+    if given:
+        chosen = next((one for one in given if one.name == used), given[0])
+    elif circuit.custom_decoder:
         raise wording.unknown_decoder(circuit.decoder)
-    name = str(circuit.decoder or label).lower().replace("_", "-")
-    if name in DECODERS:
-        return Decoder.of(name), False
-    correlated = "correlated" in name and "uncorrelated" not in name
-    return Decoder.of("pymatching-correlated" if correlated else "pymatching"), True
+    elif (name := known_name(circuit.decoder or used)) and not lacking_packages(name):
+        chosen = Decoder.of(name)
+    else:
+        correlated = "correlated" in used.lower() and "uncorrelated" not in used.lower()
+        chosen = Decoder.of("pymatching-correlated" if correlated else "pymatching")
+    same = chosen.name in (used, known_name(used)) or (bool(given) and not used)
+    return chosen, [] if same else [wording.decoder_assumed(chosen.name, used)]

@@ -62,7 +62,7 @@ def simulate_circuits(
     An experiment's result follows from its circuits, its shots and the seed. `factors` scale the simulated
     noise by source, and leave the decoder as it is.
     """
-    given = None if decoder is None else Decoder.of(decoder)
+    given = Decoder.several(decoder)
     plans = [plan_simulation(experiment, options, given) for experiment in experiments]
     if not any(plans):
         raise wording.no_circuits()

@@ -9,6 +9,11 @@ from qecfit.errors import DataError, ModelError, OptionError, did_you_mean
 NOT_CONVERGED = Notice(
     "noise-not-converged", "The noise fit did not converge. Check that the circuits are those that were run."
 )
+GENERIC_NOISE = Notice(
+    "generic-noise",
+    "The circuits hold the SI1000 noise model, which is generic and not a calibration of this device. A "
+    "difference from it is no fault of the data.",
+)
 FIRST_ORDER = Notice(
     "noise-first-order",
     "The circuits have faults that exclude each other, which the fit treats as independent. A factor may be "
@@ -42,8 +47,8 @@ def decoder_assumed(name: str, stated: str) -> Notice:
     seen = f"The data was decoded by {stated}" if stated else "The data does not name its decoder"
     return Notice(
         "decoder-assumed",
-        f"{seen}, and the simulation is decoded by {name}. Rates depend on the decoder: name the one to use "
-        f"with {spell('decoder')}.",
+        f"{seen}, and the simulation is decoded by {name}. Rates depend on the decoder, so part of any "
+        f"difference may be theirs. {spell('decoder')} names the one to simulate with.",
     )
 
 

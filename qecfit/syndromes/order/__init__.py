@@ -1,0 +1,1 @@
+"""The order of raw bits: the ways in which it goes wrong, and the evidence that it has."""
