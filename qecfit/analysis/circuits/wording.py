@@ -10,7 +10,7 @@ NOT_CONVERGED = Notice(
     "noise-not-converged", "The noise fit did not converge. Check that the circuits are those that were run."
 )
 GENERIC_NOISE = Notice(
-    "generic-noise",
+    "model-generic",
     "The circuits hold the SI1000 noise model, which is generic and not a calibration of this device. A "
     "difference from it is no fault of the data.",
 )
