@@ -4,6 +4,7 @@ from qecfit.core.estimate import Notice
 from qecfit.core.spelling import spell
 from qecfit.theory.exact.result import TheoryResult
 from qecfit.theory.model.noise_model import NoiseModel
+from qecfit.theory.model.rounds import is_flag
 
 
 def theory_notices(result: TheoryResult, model: NoiseModel) -> tuple[Notice, ...]:
@@ -12,8 +13,12 @@ def theory_notices(result: TheoryResult, model: NoiseModel) -> tuple[Notice, ...
     if not result.syndrome_marginal_independent:
         notices["no-marginal-independence"] = (
             "The output syndrome depends on the input syndrome, so Lambda_1, f1 and Theorem 1's bound do not "
-            "exist; chi and the curves still hold. Set randomize_syndrome = true, or use a decoder "
-            "without ties, such as the majority of an odd number of rounds."
+            "exist; chi and the curves still hold. "
+        ) + (
+            'With stop = "trivial", the input decides how many rounds run. With "agree" it does not.'
+            if model.stop == "trivial" and model.rounds > 1
+            else "Set randomize_syndrome = true, or use a decoder without ties"
+            + ("." if model.stop else ", such as the majority of an odd number of rounds.")
         )
     if result.bound and result.sharper_bound and not result.bound.within_theorem:
         sharper = "still applies" if result.sharper_bound.within_theorem else "does not apply either"
@@ -31,9 +36,9 @@ def theory_notices(result: TheoryResult, model: NoiseModel) -> tuple[Notice, ...
             f"The model's circuits do not both prepare and read {', '.join(unserved[:8])}, so a perfect step "
             "stands in. The rates hold; for the amplitudes and curves, add circuits in those bases."
         )
-    flags = any(set(pauli) == {"I"} for pauli in model.measured)
-    if flags and model.lookup is None and model.syndrome_decoder is None:
-        notices["flags-unused"] = 'The decoder ignores the flags. To act on them, use kind = "lookup".'
+    if any(map(is_flag, model.measured)) and model.lookup is None and model.syndrome_decoder is None:
+        use = "The flags only decide when the cycle stops" if model.stop else "The decoder ignores the flags"
+        notices["flags-unused"] = f'{use}. To correct by them, use kind = "lookup".'
     if result.samples is not None:
         notices["sampled"] = (
             f"The figures come from {result.samples:,} sampled cycles and carry standard errors."

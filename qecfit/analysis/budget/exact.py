@@ -12,6 +12,7 @@ from qecfit.theory.exact.builder import TransferBuilder
 from qecfit.theory.exact.faults import FaultChannel
 from qecfit.theory.exact.spectrum import Chain, solve
 from qecfit.theory.model.model_file import ModelSource, as_model
+from qecfit.theory.model.noise_model import circuits_of
 
 # The errors per cycle keep their full relative precision, so a step this small gives six digits.
 _STEP = 1e-6
@@ -49,7 +50,8 @@ def error_budget(model: ModelSource, *, rb: bool = False) -> ErrorBudget:
     """
     model = as_model(model)
     if model.circuit is not None:
-        model = replace(model, circuit=SourcedCircuit(model.round_circuit()).to_text({}))
+        tagged = [SourcedCircuit(one).to_text({}) for one in circuits_of(model)]
+        model = replace(model, circuit=tagged)
     builder = TransferBuilder(model)
     if not builder.fits_exactly():
         raise wording.too_large(model.name)

@@ -2,24 +2,27 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from qecfit.errors import ModelError
+from qecfit.theory.exact.adaptive import adaptive_cost, exact_faults
 from qecfit.theory.exact.faults import (
     FaultChannel,
     Floats,
     combine,
     fault_channels,
     frame_simulator,
+    merge_rows,
     read_frames,
 )
 from qecfit.theory.exact.transfer import EndArray, Transfer
 from qecfit.theory.model.code import Bits, Integers, anticommutation, effects, pack, unpack
 from qecfit.theory.model.ends import End
-from qecfit.theory.model.noise_model import NoiseModel, corrections_of, ends_of
-from qecfit.theory.model.readings import MAX_CALLS, decoding_of
+from qecfit.theory.model.noise_model import NoiseModel, circuits_of, corrections_of, ends_of, schedule_of
+from qecfit.theory.model.readings import MAX_CALLS, Adaptive, decoding_of
 
 MAX_TRANSFER_BITS = 26
 MAX_LOGICAL_QUBITS = 6
@@ -29,8 +32,9 @@ MAX_EXACT_OPERATIONS = 3e12
 _INDEXED = 50
 _BATCH = 2**16
 
-# From each history's error in the decision: those errors, effects on the data, and each pair's probability.
-_Faults = Callable[[Integers], tuple[Integers, Integers, Floats]]
+# From each history's error in the decision, and the syndrome that the rounds find: those errors, effects on
+# the data, and each pair's probability.
+_Faults = Callable[[Integers, int], tuple[Integers, Integers, Floats]]
 
 
 class TransferBuilder:
@@ -39,8 +43,8 @@ class TransferBuilder:
     Attributes
     ----------
     channels
-        The faults of each part: ``"cycle"`` (one round), ``"gates"``, and ``"prep"`` and ``"readout"``, or
-        ``"prep:NAME"`` and ``"readout:NAME"`` where the model names them.
+        The faults of each part: ``"cycle"`` (each distinct round), ``"gates"``, and ``"prep"`` and
+        ``"readout"``, or ``"prep:NAME"`` and ``"readout:NAME"`` where the model names them.
     """
 
     def __init__(self, model: NoiseModel) -> None:
@@ -52,14 +56,18 @@ class TransferBuilder:
         self._syndromes = np.arange(2**code.checks)
         # The logical part of each syndrome's correction.
         self._fix = effects(code, self._table) >> code.checks
-        self._circuit = model.round_circuit()
+        self._circuits, self._schedule = circuits_of(model), schedule_of(model)
+        # For each round, the first that runs the same circuit.
+        identities = [id(circuit) for circuit in self._circuits]
+        self._first = [identities.index(one) for one in identities]
         preparations, readouts, gate = ends_of(model)
         self._ends = {
             f"{kind}:{name}" if name else kind: end
             for kind, ends in (("prep", preparations), ("readout", readouts))
             for name, end in ends.items()
         }
-        self.channels = {"cycle": fault_channels(self._circuit, code)} | {
+        cycle = [one for done in dict.fromkeys(self._first) for one in self._round_channels(done)]
+        self.channels = {"cycle": cycle} | {
             part: self._end_channels(end) for part, end in (self._ends | {"gates": End(gate)}).items()
         }
         # Turns False for good once a pattern of faults breaks the syndrome decoding symmetry.
@@ -72,15 +80,22 @@ class TransferBuilder:
         histories = [float(decoding.histories(done)) for done in range(1, model.rounds + 1)]
         faults = sum(np.count_nonzero(channel.probabilities) for channel in self.channels["cycle"])
         operations = float(_INDEXED * faults * patterns * states)
-        for before, after in itertools.pairwise(histories):
-            products = (2 * min(before, after) + _INDEXED) * states
-            operations += patterns * states * (_INDEXED * before + products)
+        entries = max(histories) * states
+        if isinstance(decoding, Adaptive):
+            entries, following = adaptive_cost(decoding, states, _INDEXED)
+            operations += following
+            calls = decoding.memories(model.rounds - 1) * patterns
+        else:
+            for before, after in itertools.pairwise(histories):
+                products = (2 * min(before, after) + _INDEXED) * states
+                operations += patterns * states * (_INDEXED * before + products)
+            calls = histories[-1]
         if not decoding.always_symmetric:
             inputs = syndromes**2 if model.lookup is not None and model.randomize_syndrome else syndromes
             operations += inputs * states * _INDEXED * (histories[-1] + 10 * syndromes)
-        if model.syndrome_decoder and histories[-1] > MAX_CALLS:
+        if model.syndrome_decoder and calls > MAX_CALLS:
             operations = np.inf
-        return max(histories) * states, operations
+        return entries, operations
 
     def fits_exactly(self) -> bool:
         """Say whether the exact calculation is within the limits."""
@@ -121,17 +136,37 @@ class TransferBuilder:
         code, rounds = self.model.code, self.model.rounds
         size = min(_BATCH, samples, max(2**26 // (rounds * self.decoding.width), 1))
         seed = int(np.random.default_rng(seed).integers(2**63))
-        simulator = frame_simulator(self._circuit, code, size, seed)
+        simulator = frame_simulator(max(self._circuits, key=lambda one: one.num_qubits), code, size, seed)
         for _ in range(batches):
             parts = []
             for start in range(0, samples, size):
-                simulator.clear()
-                simulator.do(self._circuit * rounds)
-                errors, flips = read_frames(simulator, code)
-                histories = self.decoding.history_of(flips.reshape(rounds, -1, size))
-                pairs = np.stack([histories, effects(code, errors)])[:, : samples - start]
-                parts.append(pairs[:, pairs.any(axis=0)])
+                drawn = self._sample(simulator)[:, : samples - start]
+                parts.append(drawn[:, drawn.any(axis=0)])
             yield self._tallied_cycle(np.hstack(parts), samples)
+
+    def _sample(self, simulator: Any) -> Integers:
+        """Return each shot's history and effect, or for an adaptive cycle those of every round."""
+        code, decoding, changes = self.model.code, self.decoding, []
+        simulator.clear()
+        for done, circuit in enumerate(self._circuits, 1):
+            simulator.do(circuit)
+            if isinstance(decoding, Adaptive) or done == decoding.rounds:
+                errors, results = read_frames(simulator, code)
+                changes.append(effects(code, errors))
+        by_round = np.split(results, np.cumsum([len(made) for made in self._schedule.made[:-1]], dtype=int))
+        flips = np.array([self._schedule.spread(done, part) for done, part in enumerate(by_round)])
+        histories = (
+            pack(flips.swapaxes(0, 1)) if isinstance(decoding, Adaptive) else decoding.history_of(flips)
+        )
+        return np.vstack([histories, changes])
+
+    def _round_channels(self, done: int) -> list[FaultChannel]:
+        code = self.model.code
+
+        def number(errors: Bits, results: Bits) -> Integers:
+            return pack(self._schedule.spread(done, results)) << self._bits | effects(code, errors)
+
+        return [replace(one, round=done) for one in fault_channels(self._circuits[done], code, number)]
 
     def _end_channels(self, end: End) -> list[FaultChannel]:
         code = self.model.code
@@ -156,32 +191,55 @@ class TransferBuilder:
     def _exact_cycle(self, channels: list[FaultChannel]) -> Floats:
         """Follow the joint distribution of (history, effect on the data) through the rounds."""
         decoding, states = self.decoding, np.arange(2**self._bits)
-        one_round = combine(channels, decoding.width + self._bits).reshape(-1, len(states))
-        joint = one_round
-        for done in range(1, self.model.rounds):
+        distinct = {
+            first: combine((one for one in channels if one.round == first), decoding.width + self._bits)
+            for first in set(self._first)
+        }
+        rounds = [distinct[first].reshape(-1, len(states)) for first in self._first]
+        if isinstance(decoding, Adaptive):
+            return self._joint_cycle(exact_faults(decoding, rounds), decoding.histories(decoding.rounds))
+        joint = rounds[0]
+        for done, one_round in enumerate(rounds[1:], 1):
             # The syndrome that earlier rounds left behind flips this round's readings too.
             left = decoding.noiseless[states[:, None] % len(self._syndromes)]
             steps = left << self._bits | states[:, None] ^ states
             following = np.zeros((decoding.histories(done + 1), len(states)))
             for flips in range(len(one_round)):
-                targets, merged = _merge(decoding.advance(done, flips), joint)
+                targets, merged = merge_rows(decoding.advance(done, flips), joint)
                 following[targets] += merged @ one_round.take(steps ^ flips << self._bits)
             joint = following
+        return self._joint_cycle(lambda syndrome: joint, len(joint))
 
-        def faults(errors: Integers) -> tuple[Integers, Integers, Floats]:
-            distinct, merged = _merge(errors, joint)
+    def _joint_cycle(self, joint: Callable[[int], Floats], histories: int) -> Floats:
+        """Build the cycle from the probabilities of [history, effect] for each syndrome."""
+
+        def faults(errors: Integers, syndrome: int) -> tuple[Integers, Integers, Floats]:
+            distinct, merged = merge_rows(errors, joint(syndrome))
             rows, columns = np.nonzero(merged)
             return distinct[rows], columns, merged[rows, columns]
 
-        return self._cycle(faults, np.arange(len(joint)))
+        return self._cycle(faults, np.arange(histories))
 
     def _tallied_cycle(self, faulty: Integers, samples: int) -> Floats:
-        """Build the cycle from the (history, effect) of the samples in which either is not 0."""
+        """Build the cycle from the columns of `_sample` that are not all 0."""
+        if isinstance(decoding := self.decoding, Adaptive):
+            return self._tallied_adaptive_cycle(decoding, faulty, samples)
         histories, rows = np.unique(np.append(faulty[0], 0), return_inverse=True)
         keys, counts = np.unique(rows << self._bits | np.append(faulty[1], 0), return_counts=True)
         counts[0] = samples - faulty.shape[1]
         rows, changes = np.divmod(keys, 2**self._bits)
-        return self._cycle(lambda errors: (errors[rows], changes, counts / samples), histories)
+        return self._cycle(lambda errors, _: (errors[rows], changes, counts / samples), histories)
+
+    def _tallied_adaptive_cycle(self, decoding: Adaptive, faulty: Integers, samples: int) -> Floats:
+        distinct, counts = np.unique(np.pad(faulty, ((0, 0), (1, 0))), axis=1, return_counts=True)
+        counts[0] = samples - faulty.shape[1]
+        flips, changes = np.split(distinct, 2)
+
+        def faults(errors: Integers, syndrome: int) -> tuple[Integers, Integers, Floats]:
+            last, histories = decoding.follow(flips, syndrome)
+            return errors[histories], changes[last, np.arange(len(last))], counts / samples
+
+        return self._cycle(faults, np.arange(decoding.histories(decoding.rounds)))
 
     def _cycle(self, faults: _Faults, histories: Integers) -> Floats:
         """Apply the decoder's correction to every input syndrome and every fault."""
@@ -191,8 +249,9 @@ class TransferBuilder:
             return decide(syndrome) % size ^ syndrome
 
         trivial = misread(0)
-        symmetric = self.decoding.always_symmetric or all(
-            np.array_equal(misread(syndrome), trivial) for syndrome in range(1, size)
+        same_rounds = not (isinstance(self.decoding, Adaptive) and self.decoding.depends_on_input)
+        symmetric = self.decoding.always_symmetric or (
+            same_rounds and all(np.array_equal(misread(syndrome), trivial) for syndrome in range(1, size))
         )
         self.symmetric &= symmetric
         # Randomization averages the misreading over all syndromes.
@@ -200,17 +259,17 @@ class TransferBuilder:
         flagged = self.model.lookup is not None and any((decide(s) >= size).any() for s in range(size))
         if (symmetric or averaged) and not flagged:
             inputs = range(size if averaged else 1)
-            return self._cycle_of_one_misreading(faults(misread(s)) for s in inputs) / len(inputs)
+            return self._cycle_of_one_misreading(faults(misread(s), s) for s in inputs) / len(inputs)
         cycle, fix = np.zeros((4**self.model.code.logical_qubits, size, size)), self._fix
-        for syndrome in range(size):
-            logical, reads = decide(syndrome) // size * size, range(size) if averaged else [syndrome]
-            for read in reads:
-                error, change, probability = faults(logical | misread(read))
+        for read in range(size):
+            wrong, syndromes = misread(read), range(size) if averaged else [read]
+            for syndrome in syndromes:
+                error, change, probability = faults(decide(syndrome) // size * size | wrong, read)
                 # The data's effect and the decision's error, each as logical * size + syndrome, just add up.
                 flip, out = np.divmod(change ^ error, size)
                 flip ^= fix[syndrome] ^ fix[syndrome ^ error % size] ^ fix[out]
                 tally = np.bincount(flip * size + out, probability, minlength=len(cycle) * size)
-                cycle[:, :, syndrome] += tally.reshape(-1, size) / len(reads)
+                cycle[:, :, syndrome] += tally.reshape(-1, size) / len(syndromes)
         return cycle
 
     def _cycle_of_one_misreading(self, faults: Iterator[tuple[Integers, Integers, Floats]]) -> Floats:
@@ -229,14 +288,6 @@ class TransferBuilder:
         for flip in np.flatnonzero(np.bincount(miscorrection.ravel())):
             cycle[occurring ^ flip] += shared @ (miscorrection == flip).astype(float)
         return cycle
-
-
-def _merge(targets: Integers, rows: Floats) -> tuple[Integers, Floats]:
-    """Sum the rows that have the same target."""
-    distinct, inverse = np.unique(targets, return_inverse=True)
-    size = len(targets)
-    summing = sparse.csc_array((np.ones(size), inverse, np.arange(size + 1)), shape=(len(distinct), size))
-    return distinct, summing @ rows
 
 
 def _require_size(checks: int, logical_qubits: int) -> None:

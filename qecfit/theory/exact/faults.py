@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import stim
 from numpy.typing import NDArray
+from scipy import sparse
 
 from qecfit.theory.model.code import Bits, Integers, StabilizerCode, effects, pack
 from qecfit.theory.model.rounds import is_noise, target_groups
@@ -23,12 +24,16 @@ _FEEDBACK_LETTERS = {"CX": "X", "CY": "Y", "CZ": "Z", "XCZ": "X", "YCZ": "Y"}
 
 @dataclass(frozen=True, eq=False)
 class FaultChannel:
-    """Faults that exclude each other, from one use of the stim instruction `name` with this `tag`."""
+    """Faults that exclude each other, from one use of the stim instruction `name` with this `tag`.
+
+    Where a cycle's rounds have different circuits, `round` is the first that runs this one.
+    """
 
     name: str
     effects: Integers
     probabilities: Floats
     tag: str = ""
+    round: int = 0
 
 
 def fault_channels(
@@ -98,6 +103,14 @@ def combine(channels: Iterable[FaultChannel], bits: int) -> Floats:
     full = np.zeros(2**bits)
     full[spanned] = distribution
     return full
+
+
+def merge_rows(targets: Integers, rows: Floats) -> tuple[Integers, Floats]:
+    """Sum the rows that have the same target."""
+    distinct, inverse = np.unique(targets, return_inverse=True)
+    size = len(targets)
+    summing = sparse.csc_array((np.ones(size), inverse, np.arange(size + 1)), shape=(len(distinct), size))
+    return distinct, summing @ rows
 
 
 def frame_simulator(circuit: stim.Circuit, code: StabilizerCode, shots: int, seed: int = 0) -> Any:

@@ -11,7 +11,7 @@ from qecfit.errors import DataError, ModelError, QecfitError, did_you_mean
 from qecfit.io.text.encodings import read_text, with_plain_line_ends
 from qecfit.theory.model.code import StabilizerCode
 from qecfit.theory.model.ends import Noise
-from qecfit.theory.model.noise_model import NoiseModel, pauli_probabilities
+from qecfit.theory.model.noise_model import NoiseModel, pauli_probabilities, require_one_for_each_round
 
 ModelSource = NoiseModel | str | os.PathLike[str]
 
@@ -35,7 +35,10 @@ class _Noise(_Section):
     circuit: str | None = None
 
 
-class _Cycle(_Noise):
+class _Cycle(_Section):
+    data_noise: list[float] = [0.0, 0.0, 0.0]
+    circuit: str | list[str] | None = None
+    stop: str | None = None
     rounds: int = 1
     measurement_noise: float = 0.0
     measures: list[str] | None = None
@@ -169,6 +172,8 @@ def _explain(error: Any) -> str:
         homes = [f"[{name}]" for name, fields in _SECTIONS.items() if key in fields.model_fields]
         hint = f" It belongs in {' or '.join(homes)}." if homes else did_you_mean(key, known)
         return f"{place} is not a known key. The keys there are {', '.join(known)}.{hint}"
+    if table == "cycle" and inner[:1] == ["circuit"]:
+        return f"[cycle] circuit has {error['input']!r:.80}. Name a stim file, or list one for each round."
     wanted = error["msg"].lower()
     if error["type"] in ("model_type", "dict_type"):
         wanted = f"write it as the table [{'.'.join([table, *inner])}]"
@@ -193,6 +198,15 @@ def _build(file: _File, path: Path) -> NoiseModel:
             return circuit(keys.circuit)
         return pauli_probabilities(f"{header} data_noise", keys.data_noise)
 
+    rounds = cycle.rounds if "rounds" in cycle.model_fields_set else None
+    circuits: str | list[str] | None = None
+    if isinstance(cycle.circuit, list):
+        require_one_for_each_round(len(cycle.circuit), rounds)
+        circuits = list(map(circuit, cycle.circuit))
+    elif cycle.stop is not None and rounds is None:
+        raise ModelError("[cycle] has stop but not rounds. Add the most rounds that are run: rounds = 3.")
+    elif cycle.circuit is not None:
+        circuits = circuit(cycle.circuit)
     ends: dict[str, Any] = {"gate_noise": noise(file.gates, "gates")}
     for table, several in zip(_NAMED, ("preparations", "readouts"), strict=True):
         named = {name: noise(keys, table, name) for name, keys in getattr(file, table).items()}
@@ -203,7 +217,8 @@ def _build(file: _File, path: Path) -> NoiseModel:
         rounds=cycle.rounds,
         data_noise=pauli_probabilities("[cycle] data_noise", cycle.data_noise),
         measurement_noise=cycle.measurement_noise,
-        circuit=None if cycle.circuit is None else circuit(cycle.circuit),
+        circuit=circuits,
+        stop=cycle.stop and cycle.stop.strip().lower(),
         measures=cycle.measures,
         randomize_syndrome=cycle.randomize_syndrome,
         decoder=decoder.kind.strip().lower(),

@@ -22,12 +22,14 @@ from qecfit.theory.model.corrections import (
 from qecfit.theory.model.ends import End, Noise, gate_noise, preparation, readout
 from qecfit.theory.model.lookup import (
     MAX_READINGS,
+    by_readings,
     clean_lookup,
     clean_measures,
     final_corrections,
     noiseless_readings,
 )
-from qecfit.theory.model.rounds import check_circuit, data_noise_circuit, read_round
+from qecfit.theory.model.rounds import check_circuit, data_noise_circuit, is_flag, read_round, read_rounds
+from qecfit.theory.model.schedule import STOPS, Schedule
 
 MAX_ROUNDS = 1000
 _QUIET = (0.0, 0.0, 0.0)
@@ -44,11 +46,12 @@ class NoiseModel:
     name
         What results call the model.
     rounds
-        Rounds of syndrome measurement in one cycle.
+        Rounds of syndrome measurement in one cycle; with `stop`, the most that are run.
     data_noise, measurement_noise
         A phenomenological round: (px, py, pz) on every data qubit, then measurements that flip.
     circuit
-        In their place, one round as stim text. Data qubits are 0 to n-1.
+        In their place, one round as stim text, or a list with one for each round. Data qubits are 0 to n-1.
+        In a list, a round may leave out the flags, which then read 0.
     randomize_syndrome
         Apply the paper's syndrome-state randomization, with perfect Pauli gates.
     decoder, corrections
@@ -56,7 +59,7 @@ class NoiseModel:
     syndrome_decoder
         The paper's D: a function from one cycle's readings, booleans of shape (rounds, measurements), to one
         bit per stabilizer. The default is the majority of each measurement, a tie reading 0, and then the
-        syndrome that is nearest to those votes.
+        syndrome that is nearest to those votes. With `stop`, the function gets the rounds that ran.
     prep_noise, readout_noise
         (px, py, pz) on every data qubit after a perfect encoding, and before a perfect final correction. Or
         stim text: noise on a code state, or a circuit that makes or measures one.
@@ -67,7 +70,8 @@ class NoiseModel:
         The default is each stabilizer once, in order.
     lookup
         The correction for each of a cycle's readings, in order, such as ``{"101": "XII", ...}``. The entries
-        for noiseless readings are also the perfect final correction.
+        for noiseless readings are also the perfect final correction. With `stop`, a key is the last round's
+        reading, or the readings of all rounds that ran, which takes precedence.
     unlisted
         What readings get that `lookup` lacks: ``"identity"``, or the majority's correction by
         ``"min-weight"`` or ``"css"``. By default none may be missing.
@@ -75,6 +79,9 @@ class NoiseModel:
         Several of `prep_noise` or `readout_noise`, under the names in the data's ``prep`` and ``meas``.
     gate_noise
         The noise of each logical gate in randomized benchmarking: (px, py, pz), or stim text.
+    stop
+        Makes the cycle adaptive. ``"trivial"`` stops after a round that reads all 0, and ``"agree"`` when two
+        rounds in a row read the same. The last round's reading is decoded.
 
     Examples
     --------
@@ -88,7 +95,7 @@ class NoiseModel:
     rounds: int = 1
     data_noise: tuple[float, ...] = _QUIET
     measurement_noise: float = 0.0
-    circuit: str | None = None
+    circuit: str | Sequence[str] | None = None
     randomize_syndrome: bool = False
     decoder: str = ""
     corrections: Sequence[str] | None = None
@@ -102,6 +109,7 @@ class NoiseModel:
     preparations: Mapping[str, Noise] | None = field(default=None, hash=False)
     readouts: Mapping[str, Noise] | None = field(default=None, hash=False)
     gate_noise: Noise = _QUIET
+    stop: str | None = None
 
     def __post_init__(self) -> None:
         code: Any = self.code
@@ -118,16 +126,9 @@ class NoiseModel:
         self._set("measurement_noise", float(self.measurement_noise))
         if self.syndrome_decoder is not None and not callable(self.syndrome_decoder):
             raise ModelError(f"syndrome_decoder is {self.syndrome_decoder!r}. Give a function, or None.")
+        self._check_rounds()
         self._check_decoder()
         self._check_ends()
-        if self.circuit is not None:
-            if any(self.data_noise) or self.measurement_noise:
-                raise ModelError(
-                    "The cycle has both a circuit and data_noise or measurement_noise. Keep one kind: a "
-                    "circuit holds its own noise."
-                )
-            self._set("circuit", str(self.circuit))
-            self.round_circuit()
 
     @property
     def measured(self) -> Sequence[str]:
@@ -135,7 +136,7 @@ class NoiseModel:
         return self.measures or self.code.stabilizers
 
     def round_circuit(self) -> stim.Circuit:
-        """Return one noisy round of syndrome measurement.
+        """Return one noisy round of syndrome measurement: the first, where they differ.
 
         Returns
         -------
@@ -147,10 +148,28 @@ class NoiseModel:
         >>> print(NoiseModel(code="repetition", measurement_noise=0.1).round_circuit()[-1])
         MPP(0.1) Z0*Z1 Z1*Z2
         """
-        if self.circuit is not None:
-            return read_round(self.circuit, self.code, self.measures)
-        noise = data_noise_circuit(self.code, self.data_noise)
-        return noise + check_circuit(self.measured, self.measurement_noise)
+        return circuits_of(self)[0]
+
+    def _check_rounds(self) -> None:
+        if self.stop not in (None, *STOPS):
+            raise ModelError(
+                f'stop is {self.stop!r}. Choose "trivial" or "agree", or leave it out to run every round.'
+                + did_you_mean(str(self.stop), STOPS)
+            )
+        if self.circuit is None:
+            return
+        if any(self.data_noise) or self.measurement_noise:
+            raise ModelError(
+                "The cycle has both a circuit and data_noise or measurement_noise. Keep one kind: a "
+                "circuit holds its own noise."
+            )
+        if isinstance(self.circuit, list | tuple):
+            require_one_for_each_round(len(self.circuit), None if self.rounds == 1 else self.rounds)
+            self._set("circuit", tuple(map(str, self.circuit)))
+            self._set("rounds", len(self.circuit))
+        else:
+            self._set("circuit", str(self.circuit))
+        circuits_of(self)
 
     def _check_ends(self) -> None:
         for name in ("prep_noise", "readout_noise", "gate_noise"):
@@ -192,8 +211,17 @@ class NoiseModel:
                 f"{MAX_READINGS}. Use fewer rounds, or the default majority."
             )
         if self.lookup is not None:
-            self._set("lookup", clean_lookup(self.code, self.lookup, readings, self.unlisted))
+            self._set("lookup", clean_lookup(self.code, self.lookup, schedule_of(self), self.unlisted))
             corrections_of(self)
+            if (
+                self.stop
+                and self.randomize_syndrome
+                and max(map(len, by_readings(self.lookup, schedule_of(self))), default=1) > 1
+            ):
+                raise ModelError(
+                    "randomize_syndrome changes which rounds run, so with stop the lookup table can hold "
+                    "only the last round's readings. Remove the longer keys, or the randomization."
+                )
         if self.decoder == "css":
             css_types(self.code)
         if (given := self.corrections) is not None:
@@ -205,17 +233,46 @@ class NoiseModel:
         object.__setattr__(self, name, value)
 
 
+def require_one_for_each_round(circuits: int, rounds: int | None) -> None:
+    """Refuse a list of circuits whose length is not `rounds`, where that was given."""
+    if not 1 <= circuits <= MAX_ROUNDS or rounds not in (None, circuits):
+        raise ModelError(
+            f"circuit lists {circuits}, and rounds is {rounds or 'not given'}. List one circuit for each of "
+            f"1 to {MAX_ROUNDS} rounds; the same one may stand several times."
+        )
+
+
+def circuits_of(model: NoiseModel) -> list[stim.Circuit]:
+    """Return the noisy circuit of each round. Rounds with the same text share one object."""
+    if isinstance(model.circuit, str):
+        return [read_round(model.circuit, model.code, model.measures)] * model.rounds
+    if model.circuit is not None:
+        return read_rounds(model.circuit, model.code, model.measures)
+    noise = data_noise_circuit(model.code, model.data_noise)
+    return [noise + check_circuit(model.measured, model.measurement_noise)] * model.rounds
+
+
+def schedule_of(model: NoiseModel) -> Schedule:
+    """Return which measurements each round makes, and when the cycle stops."""
+    every = tuple(range(len(model.measured)))
+    checks = tuple(at for at in every if not is_flag(model.measured[at]))
+    made = [every] * model.rounds
+    if isinstance(model.circuit, tuple) and checks != every:
+        made = [every if one.num_measurements == len(every) else checks for one in circuits_of(model)]
+    return Schedule(len(every), tuple(made), model.stop)
+
+
 def corrections_of(model: NoiseModel) -> Bits:
     """Return the perfect correction of each syndrome, as rows of X and Z bits."""
-    code, width = model.code, len(model.measured)
+    code = model.code
     require_few_checks(code)
     if model.lookup is None:
         return correction_table(code, model.decoder, model.corrections)
     others = (
         None if model.unlisted in (None, "identity") else correction_table(code, str(model.unlisted), None)
     )
-    keys = [f"{one:0{width}b}" * model.rounds for one in noiseless_readings(code, model.measured).tolist()]
-    return final_corrections(code, model.lookup, keys, others)
+    noiseless = noiseless_readings(code, model.measured)
+    return final_corrections(code, model.lookup, schedule_of(model), noiseless, others)
 
 
 def ends_of(model: NoiseModel) -> tuple[dict[str, End], dict[str, End], stim.Circuit]:

@@ -6,7 +6,8 @@ that keeps as much of that pattern as the decoding can tell apart. A *decision* 
 from that syndrome's usual one. Only a lookup table, as for flag qubits, makes it differ.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,9 @@ from numpy.typing import ArrayLike
 
 from qecfit.errors import ModelError
 from qecfit.theory.model.code import Bits, Integers, effects, pack, to_bits, unpack
-from qecfit.theory.model.lookup import noiseless_readings
-from qecfit.theory.model.noise_model import NoiseModel
+from qecfit.theory.model.lookup import by_readings, noiseless_readings
+from qecfit.theory.model.noise_model import NoiseModel, schedule_of
+from qecfit.theory.model.schedule import Schedule
 
 MAX_VOTED_READINGS = 22
 MAX_CALLS = 2**22
@@ -123,32 +125,160 @@ class PatternDecoding:
         return lambda syndrome: decide(histories ^ int(self.noiseless[syndrome]) * repeat)
 
 
-Decoding = Majority | PatternDecoding
+class Adaptive:
+    """The decoding of a cycle that stops early. The last round's reading is decoded.
+
+    A history below 2^width holds that round's flips. Where a lookup table or a function decides from earlier
+    rounds too, the history is 2^width plus the place of that decision among all that can be made so.
+
+    A *memory* is what must be kept of the rounds so far: all their readings, packed, while they can still
+    lead to such a decision, and else ``~previous``, where the previous reading counts only for ``"agree"``.
+
+    Parameters
+    ----------
+    last
+        The decoding of a single round.
+    listed
+        The decisions that a lookup table gives for the readings of several rounds.
+    functions
+        In its place, a user's function for each number of rounds.
+    """
+
+    def __init__(
+        self,
+        schedule: Schedule,
+        last: Majority | PatternDecoding,
+        listed: Mapping[tuple[int, ...], int],
+        functions: Mapping[int, Callable[[Integers], Integers]],
+    ) -> None:
+        self.schedule, self._last, self._functions = schedule, last, functions
+        self.noiseless, self.width, self.rounds = last.noiseless, last.width, schedule.rounds
+        self._own = np.unique(np.array(range(len(last.noiseless)) if functions else [*listed.values()], int))
+        self.own_decisions = len(self._own)
+        # By the number of rounds: the table's entries, and the beginnings of its longer ones.
+        counts = range(1, self.rounds + 1)
+        self._tables = {
+            n: _Table({k: v for k, v in listed.items() if len(k) == n}, self.width) for n in counts
+        }
+        self._starts = {n: _Table({k[:n]: 0 for k in listed if len(k) > n}, self.width) for n in counts}
+        # Two rounds agree whenever their flips do, whatever the input.
+        self.depends_on_input = schedule.stop == "trivial" or self.own_decisions > 0
+        self.always_symmetric = last.always_symmetric and not self.depends_on_input
+
+    def decode(self, readings: Bits) -> Integers:
+        """Return the decisions for the readings of the rounds that ran, (rounds, measurements, shots)."""
+        decisions = self._last.decode(readings[-1:])
+        if not self.own_decisions:
+            return decisions
+        own = self._decide(len(readings), pack(readings.reshape(len(readings) * self.width, -1)))
+        return np.where(own < 0, decisions, own)
+
+    def histories(self, done: int) -> int:
+        """Count the histories of a cycle that stopped, after any number of rounds."""
+        return (1 << self.width) + self.own_decisions
+
+    def memories(self, done: int) -> float:
+        """Return at most how many memories there are after `done` rounds."""
+        if done in (0, self.rounds):
+            return float(done == 0)
+        if self._functions:
+            return 2.0 ** sum(map(len, self.schedule.made[:done]))
+        previous = 2.0 ** len(self.schedule.made[done - 1]) if self.schedule.stop == "agree" else 1
+        return previous + len(self._starts[done])
+
+    def step(self, done: int, memories: Integers, readings: Any) -> tuple[Bits, Integers]:
+        """Take the next round's readings, or one for all memories. Before the first, a memory is 0.
+
+        Return where the cycle ends, and the next memory, or there the history for a trivial input.
+        """
+        whole, patterns = memories >= 0, 1 << self.width
+        previous = np.where(whole, memories % patterns, ~memories)
+        ends = np.broadcast_to(self.schedule.ends(done, previous, readings), memories.shape)
+        targets = np.where(ends, readings, ~readings if self.schedule.stop == "agree" else ~0)
+        if self.own_decisions:
+            packed = np.where(whole, memories << self.width | readings, -1)
+            kept = whole & ~ends & (bool(self._functions) | (self._starts[done + 1].get(packed) >= 0))
+            targets[kept] = packed[kept]
+            asked = np.flatnonzero(whole & ends)
+            own = self._decide(done + 1, packed[asked])
+            targets[asked[own >= 0]] = patterns + np.searchsorted(self._own, own[own >= 0])
+        return ends, targets
+
+    def relative(self, histories: Any, syndromes: Any) -> Integers:
+        """Turn the histories that `step` returns into those for these input syndromes."""
+        return np.where(histories >> self.width, histories, histories ^ self.noiseless[syndromes])
+
+    def follow(self, flips: Integers, syndrome: int) -> tuple[Integers, Integers]:
+        """Return the last round that runs, and the history, for packed flips of shape (rounds, shots)."""
+        last, histories, memories = np.zeros((3, flips.shape[1]), dtype=np.int64)
+        running = np.arange(flips.shape[1])
+        for done, flipped in enumerate(flips):
+            ends, targets = self.step(done, memories, flipped[running] ^ self.noiseless[syndrome])
+            last[running[ends]], histories[running[ends]] = done, targets[ends]
+            running, memories = running[~ends], targets[~ends]
+        return last, self.relative(histories, syndrome)
+
+    def decisions(self, histories: Integers) -> Decisions:
+        """Return the function from an input syndrome to the decision for each history."""
+        place, flips = histories - (1 << self.width), histories % (1 << self.width)
+        of_last, own = self._last.decisions(flips), np.append(self._own, 0)[np.maximum(place, 0)]
+        return lambda syndrome: np.where(place < 0, of_last(syndrome), own)
+
+    def _decide(self, rounds: int, patterns: Integers) -> Integers:
+        return (self._functions.get(rounds) or self._tables[rounds].get)(patterns)
+
+
+Decoding = Majority | PatternDecoding | Adaptive
 
 
 def decoding_of(model: NoiseModel, table: Bits) -> Decoding:
     """Return the model's syndrome decoding. `table` holds the usual correction of each syndrome."""
-    code, width, rounds = model.code, len(model.measured), model.rounds
-    shape = noiseless_readings(code, model.measured), width, rounds
-    if model.syndrome_decoder is not None:
-        return PatternDecoding(*shape, _UserFunction(model.syndrome_decoder, rounds, width, code.checks))
-    if model.lookup is None:
-        return Majority(*shape)
-    majority = Majority(*shape) if model.unlisted in ("min-weight", "css") else None
-    # A last key beyond every reading keeps the search inside the table.
-    entries = sorted(model.lookup.items())
-    keys = np.array([*(int(key, 2) for key, _ in entries), 1 << width * rounds])
-    listed = effects(code, to_bits([*(pauli for _, pauli in entries), "I" * code.data_qubits]))
-    syndromes = listed % len(table)
-    listed = listed ^ effects(code, table[syndromes]) | syndromes
+    code, schedule = model.code, schedule_of(model)
+    noiseless, width = noiseless_readings(code, model.measured), schedule.width
+    adaptive = schedule.stop is not None and model.rounds > 1
+    rounds = 1 if adaptive else model.rounds
+    listed: dict[tuple[int, ...], int] = {}
+    functions: dict[int, _UserFunction] = {}
+    decoding: Majority | PatternDecoding
+    if (function := model.syndrome_decoder) is not None:
+        functions = {n: _UserFunction(function, n, width, code.checks) for n in range(1, model.rounds + 1)}
+        # An adaptive cycle always asks the function itself, with all the rounds that ran.
+        decoding = PatternDecoding(noiseless, width, rounds, np.zeros_like if adaptive else functions[rounds])
+    elif model.lookup is None:
+        decoding = Majority(noiseless, width, rounds)
+    else:
+        entries = by_readings(model.lookup, schedule)
+        found = effects(code, to_bits([*entries.values(), "I" * code.data_qubits]))
+        found = found ^ effects(code, table[found % len(table)]) | found % len(table)
+        listed = dict(zip(entries, found.tolist(), strict=False))
+        lookup = _Table({key: listed.pop(key) for key in entries if len(key) == rounds}, width)
+        majority = Majority(noiseless, width, rounds) if model.unlisted in ("min-weight", "css") else None
 
-    def decide(patterns: Integers) -> Integers:
-        at, others = np.searchsorted(keys, patterns), np.zeros_like(patterns)
-        if majority:
-            others = majority.decode(unpack(patterns, rounds * width).reshape(rounds, width, -1))
-        return np.where(keys[at] == patterns, listed[at], others)
+        def decide(patterns: Integers) -> Integers:
+            own, others = lookup.get(patterns), np.zeros_like(patterns)
+            if majority:
+                others = majority.decode(unpack(patterns, rounds * width).reshape(rounds, width, -1))
+            return np.where(own < 0, others, own)
 
-    return PatternDecoding(*shape, decide)
+        decoding = PatternDecoding(noiseless, width, rounds, decide)
+    return Adaptive(schedule, decoding, listed, functions) if adaptive else decoding
+
+
+class _Table:
+    """A sorted table from the packed readings of some rounds to a number."""
+
+    def __init__(self, entries: Mapping[tuple[int, ...], int], width: int) -> None:
+        packed = sorted((reduce(lambda a, b: a << width | b, key), value) for key, value in entries.items())
+        # A last key beyond every reading keeps the search inside the table.
+        self._keys, self._values = np.array([*packed, (np.iinfo(np.int64).max, -1)]).T.copy()
+
+    def __len__(self) -> int:
+        return len(self._keys) - 1
+
+    def get(self, patterns: Integers) -> Integers:
+        """Return each pattern's number, or -1 where it has none."""
+        at = np.searchsorted(self._keys, patterns)
+        return np.where(self._keys[at] == patterns, self._values[at], -1)
 
 
 class _UserFunction:

@@ -22,6 +22,31 @@ def read_round(text: str, code: StabilizerCode, measures: Sequence[str] | None) 
     return circuit
 
 
+def read_rounds(
+    texts: Sequence[str], code: StabilizerCode, measures: Sequence[str] | None
+) -> list[stim.Circuit]:
+    """Return a circuit for each round. Some of them may leave out the flags of `measures`."""
+    checks = [pauli for pauli in measures or () if not is_flag(pauli)]
+    circuits: dict[str, stim.Circuit] = {}
+    for number, text in enumerate(texts, 1):
+        if text not in circuits:
+            try:
+                circuit = circuits[text] = read_circuit(text, code, repeats=True)
+                _check_flows(
+                    circuit, code, checks if 0 < len(checks) == circuit.num_measurements else measures
+                )
+            except ModelError as error:
+                raise ModelError(f"round {number}: {error}") from None
+    if measures and all(circuit.num_measurements < len(measures) for circuit in circuits.values()):
+        raise ModelError("measures lists flags, but no round's circuit measures them. Remove them.")
+    return [circuits[text] for text in texts]
+
+
+def is_flag(pauli: str) -> bool:
+    """Say whether an entry of ``measures`` is a flag, which reads 0 without noise."""
+    return set(pauli) == {"I"}
+
+
 def read_circuit(text: str, code: StabilizerCode, *, repeats: bool = False) -> stim.Circuit:
     """Return a circuit without loops and annotations, after a reset of every ancilla."""
     if text.count("{") > _MAX_BLOCKS:

@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import stim
 
 from qecfit.theory.exact.faults import frame_simulator, read_frames
 from qecfit.theory.model.code import Bits, Integers, anticommutation, pack, to_bits, unpack
 from qecfit.theory.model.ends import End
-from qecfit.theory.model.noise_model import NoiseModel, corrections_of, ends_of
+from qecfit.theory.model.noise_model import NoiseModel, circuits_of, corrections_of, ends_of, schedule_of
 from qecfit.theory.model.readings import decoding_of
 
 _WARM_UP_CYCLES = 16
@@ -25,10 +26,11 @@ class Frames:
         self.decoding = decoding_of(model, self.table)
         self.checks = to_bits(code.stabilizers)
         self.logicals = to_bits([*code.logical_x, *code.logical_z])
-        self.circuit = model.round_circuit() * model.rounds
+        self.rounds, self.schedule = circuits_of(model), schedule_of(model)
+        self.whole_cycle = sum(self.rounds, stim.Circuit())
         self.preparations, self.readouts, self.gate = ends_of(model)
         ends = [end.circuit for end in (*self.preparations.values(), *self.readouts.values())]
-        widest = max(self.circuit, self.gate, *ends, key=lambda circuit: circuit.num_qubits)
+        widest = max(self.whole_cycle, self.gate, *ends, key=lambda circuit: circuit.num_qubits)
         self.simulator = frame_simulator(widest, code, size, int(rng.integers(2**63)))
         self._measured: deque[Integers] = deque()
 
@@ -75,23 +77,23 @@ class Frames:
     def _cycle(self, errors: Bits) -> Bits:
         size = len(self.table)
         if not self.model.randomize_syndrome:
-            errors, readings = self._extract(errors)
-            decision = self.decoding.decode(readings)
+            errors, readings, ran = self._extract(errors)
+            decision = self._decode(readings, ran)
             measured = decision % size
             errors = errors ^ self.table.take(measured, axis=0)
         else:
             # The reset follows the measured syndrome alone. Only the logical recovery knows the random one.
             random = self.rng.integers(size, size=self.size)
-            errors, readings = self._extract(errors ^ self._on_syndrome(self.table[random]))
-            measured = self.decoding.decode(readings) % size ^ random
+            errors, readings, ran = self._extract(errors ^ self._on_syndrome(self.table[random]))
+            measured = self._decode(readings, ran) % size ^ random
             errors = (
                 errors
                 ^ self._on_syndrome(self.table[measured ^ random])
                 ^ self._on_logical(self.table[measured])
             )
             if self.model.lookup is not None:
-                decision = self.decoding.decode(
-                    readings ^ unpack(self.decoding.noiseless[random], self.decoding.width)
+                decision = self._decode(
+                    readings ^ unpack(self.decoding.noiseless[random], self.decoding.width), ran
                 )
         self._measured.append(measured)
         if self.model.lookup is not None:
@@ -113,9 +115,37 @@ class Frames:
         after[hit] ^= added[hit] ^ self._product(factors)
         return after
 
-    def _extract(self, errors: Bits) -> tuple[Bits, Bits]:
-        errors, readings = self._apply(self.circuit, errors)
-        return errors, readings.reshape(self.model.rounds, -1, self.size)
+    def _extract(self, errors: Bits) -> tuple[Bits, Bits, Integers]:
+        """Return the errors after a cycle's rounds, the readings, and how many rounds each copy ran."""
+        stop, ran = self.model.stop, np.full(self.size, len(self.rounds))
+        if stop is None and self.whole_cycle.num_measurements == len(self.rounds) * self.schedule.width:
+            errors, readings = self._apply(self.whole_cycle, errors)
+            return errors, readings.reshape(len(self.rounds), -1, self.size), ran
+        readings = np.zeros((len(self.rounds), self.schedule.width, self.size), dtype=bool)
+        running = np.ones(self.size, dtype=bool)
+        for done, circuit in enumerate(self.rounds):
+            after, results = self._apply(circuit, errors)
+            # A copy that has stopped takes no part in this round, and gets none of its noise.
+            errors, readings[done] = (
+                np.where(running[:, None], after, errors),
+                self.schedule.spread(done, results),
+            )
+            ran[running] = done + 1
+            if stop == "trivial":
+                running &= readings[done].any(axis=0)
+            elif stop == "agree" and done:
+                running &= (readings[done] != readings[done - 1]).any(axis=0)
+            if not running.any():
+                break
+        return errors, readings, ran
+
+    def _decode(self, readings: Bits, ran: Integers) -> Integers:
+        if self.model.stop is None:
+            return self.decoding.decode(readings)
+        decisions = np.zeros(self.size, dtype=np.int64)
+        for rounds in np.unique(ran):
+            decisions[ran == rounds] = self.decoding.decode(readings[:rounds, :, ran == rounds])
+        return decisions
 
     def _apply(self, circuit: Any, errors: Bits) -> tuple[Bits, Bits]:
         self.simulator.clear()
