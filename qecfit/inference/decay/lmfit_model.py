@@ -16,6 +16,7 @@ from qecfit.data.validate import validate_columns
 from qecfit.errors import DataError, OptionError, did_you_mean
 from qecfit.inference.decay.curve import Curve
 from qecfit.inference.decay.likelihood import signed_root_deviance
+from qecfit.inference.decay.lmfit_result import NO_WEIGHTS, DecayModelResult
 from qecfit.inference.decay.plain.log_linear import rough_rate
 from qecfit.inference.decay.profile import profile_interval
 from qecfit.inference.decay.result import error_from_rate, rate_from_error
@@ -126,6 +127,9 @@ class DecayModel(lmfit.Model):  # type: ignore[misc]
         Returns
         -------
         lmfit.model.ModelResult
+            Its `plot`, `plot_fit` and `plot_residuals` show the failure probability per shot. Its
+            `conf_interval` and `eval_uncertainty` use the binomial noise. `lmfit.model.load_modelresult`
+            restores the figures but not the likelihood, so do not fit again from what it returns.
 
         Examples
         --------
@@ -133,9 +137,11 @@ class DecayModel(lmfit.Model):  # type: ignore[misc]
         >>> round(model.fit([105, 361, 634], **design).params["chi"].value, 3)
         0.994
         """
+        if options.get("nan_policy") == "omit":
+            cycles, shots, data = _without_gaps(cycles, shots, data)
         cycles, shots, errors = _checked(cycles, shots, data)
         if options.get("weights") is not None:
-            raise OptionError("weights has no place here: the likelihood weighs each point by its shots.")
+            raise OptionError(NO_WEIGHTS)
         params = self.guess(errors, cycles=cycles, shots=shots) if params is None else params
         if options.get("method", "leastsq") == "leastsq":
             options["fit_kws"] = _FINEST_STEPS | (options.get("fit_kws") or {})
@@ -148,6 +154,8 @@ class DecayModel(lmfit.Model):  # type: ignore[misc]
                 'Use qecfit.fit_decay(..., method="ml") for this data.',
                 stacklevel=2,
             )
+        # lmfit has no hook for the class of its result.
+        result.__class__ = DecayModelResult
         return result
 
     def residual(self, params: Any, data: ArrayLike, *, cycles: ArrayLike, shots: ArrayLike) -> Floats:
@@ -186,7 +194,7 @@ class DecayModel(lmfit.Model):  # type: ignore[misc]
     def profile_interval(result: Any, name: str, *, confidence: float = 0.95) -> Estimate:
         """Return the profile-likelihood interval of a varied parameter of `fit`'s result.
 
-        ``result.conf_interval`` uses an F-test, which is wrong for a known likelihood.
+        Unlike ``result.conf_interval``, it also works with one varied parameter, and near a bound.
 
         Parameters
         ----------
@@ -242,13 +250,22 @@ class DecayModel(lmfit.Model):  # type: ignore[misc]
         return Estimate(best.value, *np.where(np.abs(ends) < _FAR, ends, np.nan))
 
 
-def _checked(cycles: ArrayLike, shots: ArrayLike, errors: ArrayLike) -> tuple[Floats, Floats, Floats]:
+def _aligned(*columns: ArrayLike) -> list[Floats]:
     try:
-        k, n, y = (np.ravel(values) for values in np.broadcast_arrays(cycles, shots, errors))
+        return [np.ravel(values) for values in np.broadcast_arrays(*columns)]
     except ValueError as error:
         raise DataError(
             "cycles, shots and the error counts differ in length. Give one of each per point."
         ) from error
+
+
+def _without_gaps(cycles: ArrayLike, shots: ArrayLike, errors: ArrayLike) -> list[Floats]:
+    columns = _aligned(cycles, shots, errors)
+    return [values[~np.isnan(columns[-1].astype(float))] for values in columns]
+
+
+def _checked(cycles: ArrayLike, shots: ArrayLike, errors: ArrayLike) -> tuple[Floats, Floats, Floats]:
+    k, n, y = _aligned(cycles, shots, errors)
     columns = {"cycles": k, "shots": n, "errors": y, "pauli": np.full(len(k), "Z", dtype=object)}
     columns = validate_columns(columns, lambda at: f"point {at}")
     if not columns["shots"].all():

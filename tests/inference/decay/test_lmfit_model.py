@@ -100,3 +100,55 @@ def test_refuses_to_be_joined_to_another_model(other):
     ):
         with pytest.raises(qecfit.OptionError, match="binomial likelihood"):
             join()
+
+
+UNEVEN = {"cycles": np.array([20, 1, 40, 10]), "shots": np.array([5000, 10_000, 2000, 10_000])}
+FAILURES = np.array([317, 105, 226, 361])
+
+
+@pytest.mark.parametrize("prefix", ["", "a_"])
+def test_the_result_plots_fractions_against_cycles(prefix):
+    from matplotlib import pyplot as plt
+
+    result = qecfit.DecayModel(prefix).fit(FAILURES, **UNEVEN)
+    figure = result.plot(show_init=True)
+    residuals, fit = figure.axes
+    curve = fit.lines[-1]
+    assert curve.get_ydata() == pytest.approx(result.eval(cycles=curve.get_xdata(), shots=1))
+    assert (np.diff(curve.get_xdata()) > 0).all()
+    assert fit.containers[0][0].get_ydata().astype(float) == pytest.approx(FAILURES / UNEVEN["shots"])
+    left = residuals.containers[0][0].get_ydata().astype(float)
+    assert left == pytest.approx((FAILURES - result.best_fit) / UNEVEN["shots"])
+    assert result.plot_fit(ax=fit, ylabel="own").get_ylabel() == "own"
+    assert result.plot_residuals(residuals, yerr=np.sqrt(FAILURES)) is residuals
+    plt.close(figure)
+
+
+def test_lmfits_intervals_use_the_binomial_likelihood():
+    model = qecfit.DecayModel()
+    result = model.fit(FAILURES, **UNEVEN)
+    (_, low), _, (_, high) = result.conf_interval(sigmas=[0.95])["error_per_cycle"]
+    expected = model.profile_interval(result, "error_per_cycle")
+    assert (low, high) == pytest.approx((expected.low, expected.high), rel=1e-3)
+    assert "error_per_cycle" in result.ci_report()
+    # At 0 cycles the failure probability is (1 - amplitude)/2.
+    band = result.eval_uncertainty(cycles=np.array([0.0]), shots=1, sigma=2)
+    assert band == pytest.approx(result.params["amplitude"].stderr, rel=1e-3)
+
+
+def test_the_result_is_evaluated_at_other_cycle_counts():
+    even = qecfit.DecayModel().fit([105, 361, 634], cycles=[1, 10, 20], shots=10_000)
+    assert even.eval(cycles=np.array([10, 20])) == pytest.approx(even.best_fit[1:])
+    assert even.eval_uncertainty(cycles=np.arange(50.0)).shape == even.dely_predicted.shape == (50,)
+    with pytest.raises(qecfit.OptionError, match="shots=1"):
+        qecfit.DecayModel().fit(FAILURES, **UNEVEN).eval(cycles=np.arange(4))
+
+
+def test_the_result_is_fitted_again_and_saved(tmp_path):
+    gaps = {name: np.append(values, 7) for name, values in UNEVEN.items()}
+    result = qecfit.DecayModel().fit(np.append(FAILURES, np.nan), **gaps, nan_policy="omit")
+    rate = result.params["error_per_cycle"].value
+    result.fit(method="nelder")
+    assert result.params["error_per_cycle"].value == pytest.approx(rate, rel=1e-3)
+    lmfit.model.save_modelresult(result, tmp_path / "fit.json")
+    assert lmfit.model.load_modelresult(tmp_path / "fit.json").best_fit == pytest.approx(result.best_fit)
