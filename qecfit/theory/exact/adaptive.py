@@ -15,6 +15,8 @@ from qecfit.theory.model.readings import Adaptive
 
 # Input syndromes are followed in blocks whose arrays have about this many entries.
 _BLOCK_ENTRIES = 2**24
+# Thin matrix products run about this many times slower than square ones.
+_SLOWER = 4
 
 
 def exact_faults(decoding: Adaptive, rounds: Sequence[Floats]) -> Callable[[int], Floats]:
@@ -44,7 +46,7 @@ def adaptive_cost(decoding: Adaptive, states: int, indexed: float) -> tuple[floa
         merged = min(before, 2 + decoding.memories(done + 1) / readings + decoding.own_decisions / readings)
         products = inputs * (indexed * before + 2 * merged * states)
         operations += readings * states * (products + blocks * indexed * states / 5)
-    return _rows(decoding) * states, operations
+    return _rows(decoding) * states, _SLOWER * operations
 
 
 def _rows(decoding: Adaptive) -> float:

@@ -42,6 +42,8 @@ class TransferBuilder:
 
     Attributes
     ----------
+    table
+        The perfect correction of each syndrome.
     channels
         The faults of each part: ``"cycle"`` (each distinct round), ``"gates"``, and ``"prep"`` and
         ``"readout"``, or ``"prep:NAME"`` and ``"readout:NAME"`` where the model names them.
@@ -50,12 +52,12 @@ class TransferBuilder:
     def __init__(self, model: NoiseModel) -> None:
         code = model.code
         _require_size(code.checks, code.logical_qubits)
-        self._table = corrections_of(model)
-        self.model, self.decoding = model, decoding_of(model, self._table)
+        self.table = corrections_of(model)
+        self.model, self.decoding = model, decoding_of(model, self.table)
         self._bits = code.checks + 2 * code.logical_qubits
         self._syndromes = np.arange(2**code.checks)
         # The logical part of each syndrome's correction.
-        self._fix = effects(code, self._table) >> code.checks
+        self._fix = effects(code, self.table) >> code.checks
         self._circuits, self._schedule = circuits_of(model), schedule_of(model)
         # For each round, the first that runs the same circuit.
         identities = [id(circuit) for circuit in self._circuits]
@@ -180,9 +182,9 @@ class TransferBuilder:
         assert end.operators is not None and end.basis is not None
         size, qubits = len(end.operators), len(end.basis)
         # For each pattern of the operators' flips, a logical error that flips the same qubits: X, or Z for X.
-        flipped = end.decode(unpack(np.arange(2**size), size), self._table)
+        flipped = end.decode(unpack(np.arange(2**size), size), self.table)
         errors = np.array([(3 if c == "X" else 1) << 2 * (qubits - 1 - at) for at, c in enumerate(end.basis)])
-        logical, before = errors @ flipped, pack(anticommutation(end.operators, self._table))
+        logical, before = errors @ flipped, pack(anticommutation(end.operators, self.table))
         noise, readout = combine(channels, size), np.zeros((4**qubits, len(self._syndromes)))
         for change in np.flatnonzero(noise):
             readout[logical[before ^ change], self._syndromes] += noise[change]

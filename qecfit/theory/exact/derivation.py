@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qecfit.core.injection import Injection
 from qecfit.core.options import require_whole
 from qecfit.core.spelling import spell
 from qecfit.errors import ModelError, OptionError, did_you_mean
@@ -17,6 +18,7 @@ from qecfit.theory.exact.faults import Floats
 from qecfit.theory.exact.result import PredictedDecay, TheoryResult, cycle_counts
 from qecfit.theory.exact.spectrum import Chain, perturbation_norm, solve
 from qecfit.theory.exact.transfer import Transfer
+from qecfit.theory.model.code import to_paulis
 from qecfit.theory.model.model_file import ModelSource, as_model
 from qecfit.theory.wording import theory_notices
 
@@ -78,13 +80,23 @@ def derive(
         result = _solve(builder, builder.assemble(ends | {"cycle": cycle}), listed)
     else:
         result = _solve_sampled(builder, ends, listed, math.ceil(samples / _BATCHES), seed)
-    return replace(result, warnings=theory_notices(result, builder.model))
+    injections = _injections(builder, result.syndrome_marginal)
+    return replace(result, warnings=theory_notices(result, builder.model), injections=injections)
 
 
 def marginal_of(cycle: Floats) -> Floats | None:
     """Return the output syndrome's distribution if it is the same for every input, to rounding."""
     gamma = cycle.sum(axis=0)
     return gamma[:, 0] if np.allclose(gamma, gamma[:, :1], rtol=1e-10, atol=1e-300) else None
+
+
+def _injections(builder: TransferBuilder, marginal: Floats | None) -> tuple[Injection, ...]:
+    if marginal is None:
+        return ()
+    errors, checks = to_paulis(builder.table), builder.model.code.checks
+    # Equal probabilities keep the order of their syndromes, whatever their last digits.
+    order = sorted(range(len(errors)), key=lambda syndrome: -float(f"{marginal[syndrome]:.10g}"))
+    return tuple(Injection(f"{s:0{checks}b}", errors[s], float(marginal[s])) for s in order)
 
 
 def _solve(builder: TransferBuilder, transfer: Transfer, cycles: tuple[int, ...]) -> TheoryResult:

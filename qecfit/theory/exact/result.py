@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from qecfit.bound import ResidualBound
 from qecfit.core.displayed import Displayed
 from qecfit.core.estimate import Notice
+from qecfit.core.injection import Injection
 from qecfit.core.options import require_whole
 from qecfit.core.serialization import JsonForm, Serialized, to_plain
 from qecfit.errors import OptionError, did_you_mean
@@ -125,6 +126,9 @@ class TheoryResult(Displayed, Serialized):
     settings
         Where the model names its preparations or readouts: the decay for each ``(pauli, prep, meas)``.
         `paulis` and `rb` hold the first of them.
+    injections
+        What the single-cycle protocol must inject: each syndrome's correctable error with its probability,
+        the likeliest first. Empty without syndrome marginal independence.
 
     Examples
     --------
@@ -149,6 +153,7 @@ class TheoryResult(Displayed, Serialized):
     curve_errors: dict[str, Floats] = field(default_factory=dict)
     warnings: tuple[Notice, ...] = ()
     settings: dict[tuple[str, str, str], PredictedDecay] = field(default_factory=dict)
+    injections: tuple[Injection, ...] = ()
 
     _json = JsonForm(
         omit=("paulis", "rb", "transfer", "curve_errors", "settings"),
@@ -163,7 +168,7 @@ class TheoryResult(Displayed, Serialized):
             *_BOUNDS,
             "_settings",
         ),
-        optional=(*_NEED_INDEPENDENCE, "standard_errors", "settings"),
+        optional=(*_NEED_INDEPENDENCE, "standard_errors", "settings", "injections"),
     )
 
     @property

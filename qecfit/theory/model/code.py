@@ -209,6 +209,12 @@ def to_bits(paulis: Sequence[str]) -> Bits:
     return np.hstack([np.isin(letters, ["X", "Y"]), np.isin(letters, ["Y", "Z"])])
 
 
+def to_paulis(bits: Bits) -> list[str]:
+    """Invert `to_bits`."""
+    x, z = np.split(bits, 2, axis=1)
+    return ["".join(row) for row in np.array(list("IXZY"))[x + 2 * z]]
+
+
 def anticommutation(first: Bits, second: Bits) -> Bits:
     """Say for each row of `first` and each row of `second` whether they anticommute."""
     swapped = np.roll(first, first.shape[1] // 2, axis=1)

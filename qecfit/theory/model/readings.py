@@ -206,7 +206,7 @@ class Adaptive:
 
     def relative(self, histories: Any, syndromes: Any) -> Integers:
         """Turn the histories that `step` returns into those for these input syndromes."""
-        return np.where(histories >> self.width, histories, histories ^ self.noiseless[syndromes])
+        return np.asarray(np.where(histories >> self.width, histories, histories ^ self.noiseless[syndromes]))
 
     def follow(self, flips: Integers, syndrome: int) -> tuple[Integers, Integers]:
         """Return the last round that runs, and the history, for packed flips of shape (rounds, shots)."""

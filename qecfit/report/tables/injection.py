@@ -1,0 +1,35 @@
+"""The table of errors that the single-cycle protocol must inject."""
+
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from qecfit.core.injection import Injection
+from qecfit.core.spelling import spell
+from qecfit.errors import ModelError, OutputError
+from qecfit.io.write.atomic import PathLike
+from qecfit.io.write.spreadsheet import write_table
+from qecfit.report.tables.table import Cell, Column, Table
+
+
+def injection_table(injections: Sequence[Injection], *, most: int | None = None) -> Table:
+    """Return the errors that occur. Those after the likeliest `most` share one row."""
+    occurring = [one for one in injections if one.probability > 0]
+    rows: list[tuple[Cell, ...]] = [(one.syndrome, one.error, one.probability) for one in occurring[:most]]
+    if rest := occurring[len(rows) :]:
+        total = math.fsum(one.probability for one in rest)
+        rows.append((f"{len(rest):,} more", f"see {spell('injections')}", total))
+    columns = [Column("syndrome", "text"), Column("error", "text"), Column("probability", "fidelity")]
+    return Table.of("To inject in the single-cycle protocol", columns, rows)
+
+
+def write_injections(injections: Sequence[Injection], path: PathLike, inputs: Iterable[PathLike]) -> None:
+    """Write the whole table as CSV, with every digit."""
+    if not injections:
+        raise ModelError(
+            "The model's output syndrome depends on its input, so it has no f1 and no errors to inject. "
+            f"Without {spell('injections')}, the warning no-marginal-independence says what to change."
+        )
+    if Path(path).suffix.lower() != ".csv":
+        raise OutputError(f"The errors to inject are written as CSV, not to {path}. End the name in .csv.")
+    write_table(injection_table(injections).records(), path, inputs=inputs)
