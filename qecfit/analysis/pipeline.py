@@ -14,6 +14,7 @@ from qecfit.data.cycle_time import SAME_WITHIN
 from qecfit.data.experiments import Experiment
 from qecfit.errors import OptionError, QecfitError
 from qecfit.inference.channel.estimation import estimate_single_cycle
+from qecfit.inference.checks.post_selection import with_acceptance
 from qecfit.inference.decay.fitting import fit_series
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.decay.selection import series_of
@@ -93,6 +94,7 @@ def _interpret(
     if own is not None:
         options = replace(options, cycle_time=own)
         fits = {name: replace(fit, cycle_time=own) for name, fit in fits.items()}
+    fits = with_acceptance(fits, experiment.records, options)
     decays = {pauli: fit for pauli, fit in fits.items() if pauli != RB}
     detection, memory_warnings = _detection(experiment, options)
     single_cycle = estimate_single_cycle(experiment, decays, options)

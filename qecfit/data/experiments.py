@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from qecfit.data.cycle_time import common_time, find_cycle_time, in_seconds
+from qecfit.data.states import find_cross_terms
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -75,6 +76,8 @@ class Experiment:
         above 1 and a record's Pauli is one letter, the record counts shots in which any qubit failed.
     cycle_time
         Seconds for one cycle, if a label or a note such as ``cycle_time`` gives these records one.
+    cross_terms
+        The records that measure an eigenstate in another basis. They are no decays, and `records` lacks them.
     """
 
     labels: dict[str, Label]
@@ -82,6 +85,7 @@ class Experiment:
     decoding: str = "unknown"
     logical_qubits: int = 1
     cycle_time: float | None = None
+    cross_terms: Records | None = None
 
 
 RESERVED = frozenset(item.name for item in fields(Records)) | {"decoding", "logical_qubits"}
@@ -119,16 +123,26 @@ def split_experiments(dataset: "xr.Dataset") -> list[Experiment]:
     for rows in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
         first = {name: _plain(column[rows[0]]) for name, column in columns.items()}
         records = everything.select(rows)
+        qubits = max(int(first.get("logical_qubits") or 1), *map(len, set(records.pauli)))
+        records, cross_terms = _apart_from_cross_terms(records) if qubits == 1 else (records, None)
         experiments.append(
             Experiment(
                 labels={name: first[name] for name in names},
                 records=records,
                 decoding=str(first.get("decoding") or "unknown"),
-                logical_qubits=max(int(first.get("logical_qubits") or 1), *map(len, set(records.pauli))),
+                logical_qubits=qubits,
+                cross_terms=cross_terms,
                 cycle_time=None if seconds is None else common_time(seconds[rows]),
             )
         )
     return experiments
+
+
+def _apart_from_cross_terms(records: Records) -> tuple[Records, Records | None]:
+    crossed = find_cross_terms(records.prep, records.pauli, records.cycles, records.shots, records.errors)
+    if crossed.any() and (crossed := crossed & (records.protocol != "rb")).any():
+        return records.select(~crossed), records.select(crossed)
+    return records, None
 
 
 def describe_labels(labels: dict[str, Label]) -> str:

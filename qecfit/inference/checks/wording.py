@@ -120,16 +120,6 @@ def outlier(size: Estimate, run: str, measured: float) -> Words:
     )
 
 
-def post_selection(first: float, last: float, early: float, late: float) -> Words:
-    """Describe the discarded shares at the first and the last cycle count."""
-    return Words(
-        f"discarded share at cycle {last:.0f} minus that at cycle {first:.0f}",
-        f"Post-selection discards {100 * early:.3g}% of the shots at cycles={first:.0f} and "
-        f"{100 * late:.3g}% at cycles={last:.0f}, which Theorem 1 does not cover. Quote the discarded share "
-        "beside the rate.",
-    )
-
-
 def name_setting(setting: tuple[str, str]) -> str:
     """Name a preparation and a measurement.
 

@@ -72,6 +72,8 @@ class DecayFit(Displayed, Serialized):
         That holds to first order only.
     posterior
         The Bayesian fit's draws. `draws` gives them as a dataset.
+    acceptance_per_cycle
+        For post-selected data, the share of shots that one more cycle keeps.
     warnings
         What needs attention.
 
@@ -104,6 +106,7 @@ class DecayFit(Displayed, Serialized):
     batches: tuple[BatchFit, ...] = ()
     point_scatter: float | None = None
     assumed_amplitude: float | None = None
+    acceptance_per_cycle: Estimate | None = None
 
     _json = JsonForm(
         omit=(
@@ -119,6 +122,7 @@ class DecayFit(Displayed, Serialized):
         optional=(
             "batches",
             "assumed_amplitude",
+            "acceptance_per_cycle",
             "block_error_per_cycle",
             "error_per_clifford",
             "average_fidelity",

@@ -11,6 +11,7 @@ from qecfit.inference.channel.estimation import NO_SIGNAL
 from qecfit.inference.channel.result import SingleCycle
 from qecfit.inference.checks import Check, run_checks
 from qecfit.inference.checks.combined import CombinedShape, combine_decays
+from qecfit.inference.checks.post_selection import unsteady_acceptance
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.markovian import verdict, wording
 from qecfit.inference.markovian.assumptions import Assumption, judge_assumptions
@@ -22,10 +23,7 @@ from qecfit.syndromes.memory import SyndromeMemory
 # The checks that rule the model out when flagged. Drift and outliers speak of runs, not of cycles.
 _BENDS = ("growing-rate", "slow-decay")
 _SHAPES = (*_BENDS, "asymptote", "slow-transient")
-_RULE_OUT = (*_BENDS, "asymptote", "post-selection")
-# A flag is an obstacle at once. It is a violation from this adjusted p-value on, which leaves room for the
-# false alarms of the other tests.
-_FIRM = 0.01
+_RULE_OUT = (*_BENDS, "asymptote")
 # Below this failure probability, a block's counts grow linearly whether or not its qubits fail together.
 _LINEAR_BELOW = 0.05
 
@@ -68,7 +66,8 @@ def assess(
     """
     checks, refits = run_checks(experiment, fits, options)
     shape = combine_decays(fits, options, refits)
-    return _weigh(experiment, fits, single_cycle, checks, shape, options, memories)
+    unsteady = unsteady_acceptance(fits, experiment.records, options)
+    return _weigh(experiment, fits, single_cycle, checks, shape, options, memories, unsteady)
 
 
 def assess_stored(
@@ -96,11 +95,14 @@ def _weigh(
     shape: CombinedShape | None,
     options: Options,
     memories: Sequence[SyndromeMemory],
+    unsteady: Sequence[str] = (),
 ) -> Assessment:
     decays = {pauli: fit for pauli, fit in fits.items() if pauli != RB}
     assumptions = judge_assumptions(experiment.decoding, single_cycle, decays, checks, memories)
     flagged = [check for check in checks if check.flagged]
     violations = _violations(single_cycle, flagged, assumptions, shape, options)
+    if unsteady:
+        violations["post-selection"] = wording.violation("post-selection", unsteady)
     # Qubits of a block that fail together bend its counts, however Markovian the block is.
     excused = [code for code in violations if code in _SHAPES and any(map(_may_be_correlated, fits.values()))]
     violations = {code: sentence for code, sentence in violations.items() if code not in excused}
@@ -118,11 +120,13 @@ def _weigh(
         unexplained = ["block"] * bool(excused)
         unexplained += [code for code in doubts if not (code == "slow-transient" and boundary)]
         notes = [wording.BOUNDARY_ASIDE] * boundary + wording.syndrome_note(assumptions)
+        notes = [wording.KEPT_SHOTS] * ("post-selection" in seen) + notes
         markovian = verdict.not_violated(shape, unexplained + ["no-decays"] * (not fits), notes)
 
     theorem = check_theorem(experiment, single_cycle, decays, options, assumptions)
     history = ["history"] * (experiment.decoding == "history")
-    if obstacles := history + list(violations)[:1] or doubts[:1]:
+    # Kept shots can be Markovian, but the theorem's cycle keeps every shot.
+    if obstacles := history + list(violations)[:1] or doubts[:1] or ["discards"] * ("post-selection" in seen):
         theorem = without_bounds(theorem, single_cycle, wording.obstacle(obstacles))
         fits = {name: replace(fit, bound=None) for name, fit in fits.items()}
     for pauli, limit in theorem.per_pauli.items():
@@ -152,7 +156,7 @@ def _violations(
 ) -> dict[str, str]:
     """Return a sentence for each code that rules the model out, the most direct evidence first."""
     broken = {assumption.name for assumption in assumptions if assumption.status == "violated"}
-    firm = [check for check in flagged if check.adjusted_p_value < _FIRM]
+    firm = list(flagged)
     if options.residual == "none":
         # Checks that were told to allow no transient may have taken a short one for a bend.
         firm = [check for check in firm if check.code not in _BENDS]

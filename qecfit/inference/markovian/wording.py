@@ -32,6 +32,7 @@ _DOUBTS = {
 }
 OR_DRIFT = "The device also drifts, which can do the same: take the cycle counts in random order."
 OR_BOUNDARY = "If the decoder uses earlier cycles, give the distance to allow for its time boundary."
+KEPT_SHOTS = "The verdict is on the kept shots."
 BOUNDARY_ASIDE = "The first cycles are slow to settle, within what a decoder's time boundary explains."
 TIME_BOUNDARY = (
     "The rate takes several cycles to settle, as with the decoder's time boundary or leakage. A fit that "
@@ -44,10 +45,7 @@ _VIOLATIONS = {
     "slow-decay": ("the rate{} falls with the cycle count", ", which rules out one exponential"),
     "slow-transient": ("the rate takes several cycles to settle", ", longer than a short transient can"),
     "asymptote": ("the failures{} level off at the wrong height", ", which rules out one exponential"),
-    "post-selection": (
-        "the share of discarded shots{} changes with the cycle count",
-        ", unlike in Theorem 1",
-    ),
+    "post-selection": ("the acceptance per cycle{} changes with the cycle count", ", so cycles differ"),
     "syndrome-memory": ("the syndromes remember earlier cycles", ", against Theorem 1's key assumption"),
     "settings-differ": ("the settings do not share one decay", ", as they must under Pauli noise"),
     "single-cycle-states-differ": (
@@ -59,6 +57,7 @@ _VIOLATIONS = {
 }
 _OTHER_OBSTACLES = {
     "history": "Theorem 1 does not cover this decoder, which uses earlier cycles",
+    "discards": "Theorem 1 does not cover cycles that discard shots",
     "not-a-decay": "some counts are not a decay",
     "saturated": "some counts are as good as random throughout",
     "poor-fit": "the points miss the fitted curve",
@@ -136,8 +135,8 @@ def violation(code: str, paulis: Sequence[str] = ()) -> str:
 def doubt(code: str) -> str:
     """Say why data that rules nothing out is not called consistent."""
     return _DOUBTS.get(code) or (
-        f"The check {code} is flagged, but not firmly enough to rule out one exponential after a short "
-        "transient. Repeat the sweep."
+        f"The check {code} is flagged, but a short transient, which this fit was told to leave out, may have "
+        "set it off. Fit with the default residual."
     )
 
 

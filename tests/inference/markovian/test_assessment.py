@@ -129,15 +129,35 @@ def test_the_stated_change_is_found_four_times_in_five():
     assert np.mean([result.markovian.rate_change.holds(stated) for result in results]) > 0.85
 
 
-def test_a_shifted_asymptote_and_post_selection_void_the_bound():
+def test_a_shifted_asymptote_and_a_growing_loss_of_shots_are_violations():
     cycles = np.array([1, 10, 20, 40, 60, 100, 150, 200, 300, 400])
     expected = probability(cycles, 0.01)
     low = analysed(cycles=cycles, shots=10**5, errors=np.rint(0.9e5 * expected))
-    kept = np.rint(1e5 * 0.998**cycles)
+    kept = np.rint(1e5 * 0.998 ** (cycles * (1 + cycles / 400)))
     selected = analysed(cycles=cycles, shots=10**5, discards=10**5 - kept, errors=np.rint(kept * expected))
     for result, code in ((low, "asymptote"), (selected, "post-selection")):
         assert code in result.markovian.reasons
         assert_no_bound(result)
+
+
+def test_a_detecting_code_is_markovian_in_its_kept_shots():
+    cycles = np.arange(11)
+    kept = np.rint(1e6 * 0.8 * 0.87**cycles)
+    kept[0] = 950_000
+    errors = np.rint(kept * probability(cycles, 0.001))
+    result = analysed(cycles=cycles, shots=10**6, discards=10**6 - kept, errors=errors)
+    acceptance = result.decays["Z"].acceptance_per_cycle
+    assert acceptance.value == pytest.approx(0.87, abs=1e-5)
+    assert 0.869 < acceptance.low < 0.87 < acceptance.high < 0.871
+    assert result.markovian.verdict == "consistent"
+    assert_no_bound(result)
+
+
+def test_a_growing_rate_that_is_warned_of_is_a_violation(shared):
+    data = qecfit.load(shared / "data/ibm-steane/all_jobs.csv", set={"pauli": "Z"})
+    results = qecfit.analyze(data, method="ml").experiments
+    warned = [one for one in results if any(notice.code == "growing-rate" for notice in one.warnings)]
+    assert {one.markovian.verdict for one in warned} == {"violated"}
 
 
 def test_a_basis_that_is_random_throughout_leaves_f1_open():
