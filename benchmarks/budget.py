@@ -17,7 +17,7 @@ import qecfit
 from qecfit.analysis.circuits.simulate import simulate_circuits
 from qecfit.data.experiments import split_experiments
 from qecfit.syndromes.circuit import Circuit
-from qecfit.theory.circuits.sources import SourcedCircuit
+from qecfit.syndromes.noise.sources import SourcedCircuit
 from tests.analysis.budget.majority import error_per_cycle, majority
 from tests.analysis.circuits.labs import surface_code
 

@@ -14,7 +14,7 @@ import stim
 import qecfit
 from qecfit.analysis.noise_fit.circuit_fit import fit_factors
 from qecfit.data.experiments import split_experiments
-from qecfit.theory.circuits.sources import SourcedCircuit
+from qecfit.syndromes.noise.sources import SourcedCircuit
 from tests.analysis.circuits.labs import run_lab, surface_code
 
 SWEEP = {"cycles": (3, 5, 8, 12, 16), "shots": 5000}

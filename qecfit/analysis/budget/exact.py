@@ -7,7 +7,7 @@ from qecfit.analysis.budget import wording
 from qecfit.analysis.budget.result import BudgetEntry, BudgetTotal, ErrorBudget, ranked
 from qecfit.core.estimate import Estimate
 from qecfit.paulis import RB, pauli_strings
-from qecfit.theory.circuits.sources import SourcedCircuit
+from qecfit.syndromes.noise.sources import SourcedCircuit
 from qecfit.theory.exact.builder import TransferBuilder
 from qecfit.theory.exact.faults import FaultChannel
 from qecfit.theory.exact.spectrum import Chain, solve

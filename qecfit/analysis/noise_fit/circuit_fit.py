@@ -18,7 +18,6 @@ from scipy.special import chdtrc, stdtrit
 from qecfit.analysis.circuits import wording
 from qecfit.analysis.circuits.simulate import simulate_circuits
 from qecfit.analysis.comparison.reference import Reference
-from qecfit.analysis.noise_fit.circuit_statistics import DetectionEquations
 from qecfit.analysis.noise_fit.result import Combination, FittedStrength, NoiseFit
 from qecfit.analysis.pipeline import analyze_experiments
 from qecfit.core.estimate import Estimate
@@ -27,6 +26,7 @@ from qecfit.data.experiments import Experiment
 from qecfit.inference.decay.profile import profile_interval
 from qecfit.inference.decay.selection import in_window
 from qecfit.inference.decay.series import Floats
+from qecfit.syndromes.noise.equations import DetectionEquations
 from qecfit.syndromes.records import counted_settings
 
 _MAX_STEPS = 20

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from qecfit.theory.circuits.mechanisms import Floats, SourcedMechanisms
+from qecfit.syndromes.noise.mechanisms import Floats, SourcedMechanisms
 
 Packed = NDArray[np.uint8]
 # From bit-packed detection events and true observable flips, (shot, byte), to failures as (Pauli, shot).

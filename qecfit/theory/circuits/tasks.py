@@ -13,9 +13,9 @@ from qecfit.errors import ModelError
 from qecfit.syndromes.circuit import Circuit
 from qecfit.syndromes.decoding import Decoder
 from qecfit.syndromes.matching import matched_detectors
-from qecfit.theory.circuits.mechanisms import SourcedMechanisms, mechanisms_of
+from qecfit.syndromes.noise.mechanisms import SourcedMechanisms, mechanisms_of
+from qecfit.syndromes.noise.sources import SourcedCircuit
 from qecfit.theory.circuits.sampling import GROUPS, FailureResponse, Packed, block_sizes, sample_response
-from qecfit.theory.circuits.sources import SourcedCircuit
 
 # The work of one task, in the units of `work_per_shot`: about a second at most.
 _TASK_WORK = 2**25

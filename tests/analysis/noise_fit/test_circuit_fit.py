@@ -6,8 +6,8 @@ import stim
 
 import qecfit
 from qecfit.analysis.noise_fit.circuit_fit import fit_factors
-from qecfit.analysis.noise_fit.circuit_statistics import DetectionEquations
 from qecfit.data.experiments import split_experiments
+from qecfit.syndromes.noise.equations import DetectionEquations
 from qecfit.syndromes.records import counted_settings
 from tests.analysis.circuits.labs import run_lab, surface_code
 

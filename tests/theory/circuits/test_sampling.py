@@ -4,9 +4,9 @@ import stim
 
 from qecfit.errors import ModelError
 from qecfit.syndromes.error_model import ErrorModel
-from qecfit.theory.circuits.mechanisms import SourcedMechanisms
+from qecfit.syndromes.noise.mechanisms import SourcedMechanisms
+from qecfit.syndromes.noise.sources import SourcedCircuit
 from qecfit.theory.circuits.sampling import GROUPS, failure_responses, sample_response
-from qecfit.theory.circuits.sources import SourcedCircuit
 
 # Three bits, each flipped by two sources, and a fourth that has nothing to do with the observable.
 MAJORITY = """

@@ -19,8 +19,8 @@ from scipy import sparse
 from qecfit.syndromes.circuit import Circuit
 from qecfit.syndromes.counts import SyndromeCounts
 from qecfit.syndromes.layout import layout_of
+from qecfit.syndromes.noise.mechanisms import Floats, SourcedMechanisms, mechanisms_of
 from qecfit.syndromes.records import CountedSetting
-from qecfit.theory.circuits.mechanisms import Floats, SourcedMechanisms, mechanisms_of
 
 # This many cycles at each end differ from the rest, and are summed apart: they separate reset from readout.
 _END_CYCLES = 2

@@ -7,7 +7,7 @@ from itertools import groupby
 import stim
 
 from qecfit.errors import ModelError
-from qecfit.theory.circuits.roles import find_roles
+from qecfit.syndromes.noise.roles import find_roles
 
 # An instruction's name, tag and arguments. stim escapes a bracket inside a tag.
 _HEAD = re.compile(r"\w+(\[[^\]]*\])?(\([^)]*\))?")

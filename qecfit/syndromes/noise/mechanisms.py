@@ -11,7 +11,7 @@ from scipy import sparse
 
 from qecfit.errors import ModelError
 from qecfit.syndromes.circuit import Circuit, detector_error_model
-from qecfit.theory.circuits.sources import SourcedCircuit
+from qecfit.syndromes.noise.sources import SourcedCircuit
 
 Floats = NDArray[np.float64]
 

@@ -2,7 +2,7 @@ import pytest
 import stim
 
 from qecfit.errors import ModelError
-from qecfit.theory.circuits.sources import SourcedCircuit
+from qecfit.syndromes.noise.sources import SourcedCircuit
 
 PARAMETERS = {
     "after_clifford_depolarization": {"one_qubit_gate", "two_qubit_gate"},
