@@ -12,7 +12,7 @@ import numpy as np
 import stim
 
 import qecfit
-from qecfit.analysis.noise_fit.circuit_fit import fit_factors
+from qecfit.analysis.noise_fit.circuit_fit import fit_to_detections
 from qecfit.data.experiments import split_experiments
 from qecfit.syndromes.noise.sources import SourcedCircuit
 from tests.analysis.circuits.labs import run_lab, surface_code
@@ -71,7 +71,7 @@ def factors(trials):
         held, named, misfit, widths = Counter(), 0, 0, []
         for seed in range(trials):
             (experiment,) = split_experiments(run_lab([10 + number, seed], **lab(seed)))
-            fit = fit_factors(experiment, qecfit.Options())[0]
+            fit = fit_to_detections(experiment, qecfit.Options()).result
             found = {source: one.factor for source, one in fit.strengths.items()}
             held.update(s for s, factor in found.items() if factor.holds(readout if s == "readout" else 1))
             named += found["readout"].low > 1

@@ -15,6 +15,7 @@ from .analysis.detection.result import DetectionStatistics as DetectionStatistic
 from .analysis.experiment_result import ExperimentResult as ExperimentResult
 from .analysis.lifetimes.result import Lifetime as Lifetime
 from .analysis.noise_fit.fit import fit_noise as fit_noise
+from .analysis.noise_fit.result import FittedElement as FittedElement
 from .analysis.noise_fit.result import NoiseFit as NoiseFit
 from .analysis.planning import Plan as Plan
 from .analysis.planning import plan as plan

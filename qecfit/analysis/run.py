@@ -19,7 +19,7 @@ from qecfit.analysis.campaign.sweep import check_sweep
 from qecfit.analysis.dataset_result import Analysis, Provenance
 from qecfit.analysis.lifetimes.gain import check_reference, with_lifetimes
 from qecfit.analysis.lifetimes.reference import GivenReference, ReferenceRequest
-from qecfit.analysis.pipeline import NOT_COMPARED, add_noise_fits, analyze_experiments
+from qecfit.analysis.pipeline import NOT_COMPARED, analyze_experiments
 from qecfit.core.estimate import Notice, at_confidence
 from qecfit.core.options import Options
 from qecfit.core.parallel import map_chunks
@@ -34,7 +34,7 @@ from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.decay.selection import series_of
 from qecfit.io import from_arrays, load
 from qecfit.io.sniffing import Source, digest
-from qecfit.io.write.atomic import input_paths
+from qecfit.io.write.atomic import PathLike, input_paths
 
 
 class OptionArguments(TypedDict, total=False):
@@ -67,6 +67,8 @@ def analyze(
     progress: Callable[[int, int], None] | None = None,
     budget: bool = False,
     fit_noise: bool = False,
+    elements: bool = False,
+    export_noise: PathLike | None = None,
     decoder: Any = None,
     ratios: Sequence[Sides] = (),
     reference: GivenReference | None = None,
@@ -90,6 +92,11 @@ def analyze(
         Also find how the model's error per cycle responds to each of its noise sources.
     fit_noise
         Also fit the model's noise strengths to each experiment, as `qecfit.fit_noise` does.
+    elements
+        Fit a factor for each qubit's and coupler's noise to the detection events. It implies
+        ``model="circuits"`` and `fit_noise`.
+    export_noise
+        A folder to write the circuits and error models at the fitted noise into. It implies the same.
     decoder
         For ``model="circuits"``, a name or a sinter decoder. By default, the one that the data was
         read with.
@@ -160,6 +167,13 @@ def analyze(
     physical = None if reference is None else ReferenceRequest.parse(reference)
     if physical:
         check_reference(physical, {e: bool(e.cycle_time or options.cycle_time) for e in experiments})
+    export = None
+    if elements or export_noise is not None:
+        from qecfit.analysis.noise_fit.each_experiment import require_circuits
+        from qecfit.analysis.noise_fit.export import NoiseExport
+
+        model, fit_noise = require_circuits(model), True
+        export = None if export_noise is None else NoiseExport(export_noise, experiments, inputs)
     if fit_noise and model is None:
         raise OptionError(
             f"{spell('fit_noise', True)} needs the noise to fit. Add {spell('model', 'FILE.toml')}, or "
@@ -199,7 +213,14 @@ def analyze(
     if predictions:
         results = predictions.add_to(results)
     if fit_noise:
-        results = add_noise_fits(results, experiments, model, decoder=decoder, jobs=jobs, executor=executor)
+        from qecfit.analysis.noise_fit.each_experiment import add_noise_fits
+
+        simulation = {"decoder": decoder, "jobs": jobs, "executor": executor}
+        results, fitted = add_noise_fits(
+            results, experiments, model, elements=elements, budget=budget, **simulation
+        )
+        if export:
+            export.write(fitted)
 
     doubts = tuple(Notice("doubtful-input", doubt.message) for doubt in doubts_of(dataset.attrs))
     campaign = summarize_campaign(results, options)

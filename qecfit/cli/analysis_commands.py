@@ -144,7 +144,8 @@ def _analyze(
     chosen_codes(further.get("fail_on", ()))
     asked, changes = comparisons(further), dict(analysis)
     jobs, scheduler = changes.pop("jobs", None), changes.pop("scheduler", None)
-    about_model = {name: changes.pop(name) for name in ("model", "budget", "fit_noise") if name in changes}
+    of_model = ("model", "budget", "fit_noise", "elements", "export_noise")
+    about_model = {name: changes.pop(name) for name in of_model if name in changes}
     options = qecfit.Options(**changes)
     if saved := [name for name in data if holds_results(name)]:
         if len(data) > 1 or read or changes or about_model:

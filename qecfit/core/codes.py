@@ -27,6 +27,8 @@ class WarningKind:
 _TROUBLE = {
     "model-inconsistent": "The data is inconsistent with the model.",
     "latest-run-bad": "The newest run is far worse than the trend of the others.",
+    "element-off": "A qubit's or coupler's noise is clearly off its calibration.",
+    "noise-fit-failed": "The noise of these experiments could not be fitted; that of the others was.",
     "noise-misfit": "Even the best noise strengths miss the data.",
     "noise-not-converged": "The fit of the noise strengths did not converge.",
     "analysis-failed": "These experiments could not be analysed; the others were.",

@@ -6,7 +6,7 @@ from typing import Any
 
 from qecfit.core.estimate import Estimate, Notice
 from qecfit.core.frames import Tabular, flat_row
-from qecfit.core.serialization import Serialized, stored_as
+from qecfit.core.serialization import JsonForm, Serialized, stored_as
 
 
 @stored_as("BudgetEntry")
@@ -14,7 +14,8 @@ from qecfit.core.serialization import Serialized, stored_as
 class BudgetEntry(Serialized):
     """How the model's error per cycle of one logical Pauli responds to one noise source.
 
-    The intervals are those of the simulation, and have no width for an exact model.
+    The intervals are those of the simulation, and have no width for an exact model. At fitted noise they
+    also allow for the error of the source's own factor.
 
     Attributes
     ----------
@@ -29,6 +30,8 @@ class BudgetEntry(Serialized):
     halving_extrapolated
         Whether the circuits were too long to find that gain by reweighting. It then follows from the
         sensitivities, as 1 - (1 - share/2)^(their sum), and its interval leaves out that formula's error.
+    role, qubits
+        Where the source is one element: its role or tag, and the circuit's indices of its qubits.
 
     Examples
     --------
@@ -45,6 +48,10 @@ class BudgetEntry(Serialized):
     share: Estimate = Estimate()
     halving_gain: Estimate = Estimate()
     halving_extrapolated: bool = False
+    role: str | None = None
+    qubits: tuple[int, ...] = ()
+
+    _json = JsonForm(optional=("role", "qubits"))
 
 
 @stored_as("BudgetTotal")
@@ -128,7 +135,9 @@ class ErrorBudget(Tabular, Serialized):
         >>> qecfit.error_budget(model).to_rows()[0]["share"]
         1.0
         """
-        return [flat_row(vars(one) | {"unexplained": self.totals[one.pauli].unexplained}) for one in self]
+        absent = () if any(one.role for one in self) else ("role", "qubits")
+        rows = (vars(one) | {"unexplained": self.totals[one.pauli].unexplained} for one in self)
+        return [flat_row({name: cell for name, cell in row.items() if name not in absent}) for row in rows]
 
 
 def ranked(entries: list[BudgetEntry]) -> tuple[BudgetEntry, ...]:

@@ -54,7 +54,7 @@ class Predictions:
             if own:
                 result = replace(result, simulation=own.simulation, warnings=result.warnings + own.warnings)
             if budget is not None:
-                budget = _beside_data(budget, result)
+                budget = beside_data(budget, result)
                 result = replace(result, budget=budget, warnings=result.warnings + budget.warnings)
             completed.append(result)
         return completed
@@ -103,7 +103,7 @@ def predict(
     return Predictions(prepare_reference(model, options), budget=error_budget(model, rb=rb))
 
 
-def _beside_data(budget: ErrorBudget, result: ExperimentResult) -> ErrorBudget:
+def beside_data(budget: ErrorBudget, result: ExperimentResult) -> ErrorBudget:
     """Keep the Paulis that were measured, and add the part of each one's rate that the model lacks."""
     qubits = result.logical_qubits
     measured = {

@@ -53,6 +53,7 @@ def simulate_circuits(
     budget: bool = False,
     decoder: Any = None,
     factors: Mapping[str, float] | None = None,
+    by_element: bool = False,
     jobs: int | None = 1,
     executor: Executor | None = None,
     progress: Callable[[int, int], None] | None = None,
@@ -60,7 +61,7 @@ def simulate_circuits(
     """Simulate each experiment's circuits. One without any gets None.
 
     An experiment's result follows from its circuits, its shots and the seed. `factors` scale the simulated
-    noise by source, and leave the decoder as it is.
+    noise by source, and leave the decoder as it is. With `by_element` the sources are elements.
     """
     given = Decoder.several(decoder)
     plans = [plan_simulation(experiment, options, given) for experiment in experiments]
@@ -72,7 +73,7 @@ def simulate_circuits(
         return {plan: [results[task] for task in tasks] for plan, tasks in wanted.items()}
 
     scaling = tuple((factors or {}).items())
-    tasks = {plan: _tasks(plan, options.seed, scaling, budget) for plan in plans if plan}
+    tasks = {plan: _tasks(plan, options.seed, scaling, by_element, budget) for plan in plans if plan}
     results, budgets = run(tasks), {}
     # Further shots sharpen only the budget, so that asking for one never moves the comparison.
     multiples, unfinished, stage = dict.fromkeys(tasks, 1.0), list(tasks) if budget else [], 0
@@ -94,7 +95,7 @@ def simulate_circuits(
 
 
 def _tasks(
-    plan: SimulationPlan, seed: int, factors: tuple[tuple[str, float], ...], budget: bool
+    plan: SimulationPlan, seed: int, factors: tuple[tuple[str, float], ...], by_element: bool, budget: bool
 ) -> list[SimulationTask]:
     return [
         SimulationTask(
@@ -104,6 +105,7 @@ def _tasks(
             shots,
             seed,
             factors,
+            by_element,
             responses=budget,
         )
         for one, shots in zip(plan.circuits, plan.shots, strict=True)

@@ -1,23 +1,14 @@
 """The sentences about simulated circuits."""
 
 from qecfit.analysis.circuits.result import CircuitSimulation
-from qecfit.analysis.comparison.wording import p_value_phrase
 from qecfit.core.estimate import Notice
 from qecfit.core.spelling import spell
-from qecfit.errors import DataError, ModelError, OptionError, did_you_mean
+from qecfit.errors import ModelError
 
-NOT_CONVERGED = Notice(
-    "noise-not-converged", "The noise fit did not converge. Check that the circuits are those that were run."
-)
 GENERIC_NOISE = Notice(
     "model-generic",
     "The circuits hold the SI1000 noise model, which is generic and not a calibration of this device. A "
     "difference from it is no fault of the data.",
-)
-FIRST_ORDER = Notice(
-    "noise-first-order",
-    "The circuits have faults that exclude each other, which the fit treats as independent. A factor may be "
-    "off by about its channel's probability.",
 )
 
 
@@ -82,48 +73,3 @@ def wrong_observables(name: str, observables: int, qubits: int) -> ModelError:
         f"{name} has {observables} observable(s), but the data has {qubits} logical qubits. Give a circuit "
         "in which observable j reads logical qubit j."
     )
-
-
-def no_detection_statistics() -> DataError:
-    """Refuse to fit the noise of circuits to logical counts alone."""
-    return DataError(
-        "The noise of circuits is fitted to detection statistics, and these records have none. Read the raw "
-        f"bits or detection events with {spell('map', {'measurements': 'NAME'})} and {spell('circuit')}."
-    )
-
-
-def unknown_source(name: str | None, sources: list[str]) -> OptionError:
-    """Refuse to vary a source that the circuits lack, or none."""
-    if not sources:
-        return OptionError("The circuits have no noise to fit. Give the noisy circuits.")
-    seen = "No noise source is chosen" if name is None else f"The circuits have no noise source {name!r}"
-    return OptionError(f"{seen}. Choose from {', '.join(sources)}." + did_you_mean(str(name), sources))
-
-
-def detections_misfit(p_value: float) -> Notice:
-    """Warn that one factor for each source does not explain the detection statistics."""
-    p = p_value_phrase(p_value)
-    return Notice(
-        "noise-misfit",
-        f"No factors reproduce the detection statistics ({p}), so the intervals allow for scatter between "
-        "checks. Noise that the circuits lack, such as leakage, is counted under the sources most like it.",
-    )
-
-
-def sources_undetermined(names: list[str], traded: list[list[str]]) -> Notice:
-    """Name the sources whose factors are open. Each list in `traded` can offset one another."""
-    groups = [{name} for name in names]
-    for listed in traded:
-        joined = [group for group in groups if group & set(listed)]
-        groups = [group for group in groups if group not in joined] + (
-            [set().union(*joined)] if joined else []
-        )
-    apart = [_listed([name for name in names if name in group]) for group in groups if len(group) > 1]
-    alone = [name for name in names if {name} in groups]
-    sentences = [f"The detection statistics cannot tell {sources} apart." for sources in apart]
-    sentences += [f"The detection statistics say little of {_listed(alone)}."] if alone else []
-    return Notice("noise-undetermined", " ".join(sentences))
-
-
-def _listed(names: list[str]) -> str:
-    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from qecfit.analysis.budget.result import BudgetEntry, BudgetTotal, ErrorBudget
 from qecfit.analysis.comparison.result import Comparison
 from qecfit.core.estimate import Estimate, Notice, finite_or_none
 from qecfit.core.frames import Tabular, flat_row
@@ -36,6 +37,50 @@ class FittedStrength:
     @property
     def probability(self) -> Estimate:
         """The fitted probability."""
+        return self.factor.map(lambda factor: factor * self.nominal)
+
+
+@stored_as("FittedElement")
+@dataclass(frozen=True, kw_only=True)
+class FittedElement(Serialized):
+    """The noise of one role on one qubit or coupler, fitted to the detection events.
+
+    Attributes
+    ----------
+    source
+        Its name, such as ``"coupler 16-4"``.
+    role, qubits
+        Its role or stim tag, and the circuit's indices of its qubits.
+    nominal
+        Its error probability in the circuits, and the mean where its uses differ.
+    factor
+        The fitted over the nominal probability. Where the data says little of it, this is only a range.
+    same_as
+        The sources that the data cannot tell from it.
+    off
+        Whether it is clearly off its calibration, allowing for how many elements were looked at.
+
+    Examples
+    --------
+    >>> factor = Estimate(4, 3, 5)
+    >>> one = FittedElement(source="coupler 1-2", role="cz", qubits=(1, 2), nominal=0.01, factor=factor)
+    >>> one.probability.value
+    0.04
+    """
+
+    source: str
+    role: str
+    qubits: tuple[int, ...]
+    nominal: float
+    factor: Estimate
+    same_as: tuple[str, ...] = ()
+    off: bool = False
+
+    _json = JsonForm(add=("probability",))
+
+    @property
+    def probability(self) -> Estimate:
+        """The fitted error probability, per use."""
         return self.factor.map(lambda factor: factor * self.nominal)
 
 
@@ -91,9 +136,9 @@ class NoiseFit(Serialized, Tabular):
     model, confidence
         The model's name, and the level of the intervals.
     strengths
-        Each strength that was varied, by name.
+        Each strength that was varied, by name. Where elements have factors of their own, a role's mean.
     intervals
-        ``"profile"``, or ``"linear"`` where the model is too slow to profile.
+        ``"profile"``, or ``"linear"`` where the model is too slow to profile. For circuits, ``"posterior"``.
     combinations
         From the best determined to the worst.
     p_value
@@ -105,6 +150,14 @@ class NoiseFit(Serialized, Tabular):
         What was left out, what the data does not fix, and whether the best strengths miss it.
     refitted
         For circuits, whose strengths come from the detection events: the logical counts against the result.
+    elements
+        With ``elements=True``, each `FittedElement`, the most clearly off first.
+    positions
+        With elements, the two coordinates of each qubit that has them, as (qubit, x, y).
+    budget
+        For circuits with ``budget=True``, the error budget at the fitted noise, the largest share first.
+    dispersion
+        For circuits, the factor by which a misfit has widened the variances: the reduced chi-square.
 
     Examples
     --------
@@ -124,8 +177,15 @@ class NoiseFit(Serialized, Tabular):
     warnings: tuple[Notice, ...] = ()
     shared_scatter: float = 0.0
     refitted: Comparison | None = None
+    elements: tuple[FittedElement, ...] = ()
+    positions: tuple[tuple[int, float, float], ...] = ()
+    budget: ErrorBudget | None = None
+    dispersion: float = 1.0
 
-    _json = JsonForm(add=("_strengths",), optional=("refitted",))
+    _json = JsonForm(
+        add=("_strengths", "_budget", "budget_totals"),
+        optional=("refitted", "elements", "positions", "budget", "budget_totals"),
+    )
 
     def to_rows(self) -> list[dict[str, Any]]:
         """Return the table as flat rows.
@@ -148,6 +208,15 @@ class NoiseFit(Serialized, Tabular):
     def undetermined(self) -> tuple[Combination, ...]:
         """The combinations that the data cannot determine."""
         return tuple(one for one in self.combinations if not one.determined)
+
+    @property
+    def budget_totals(self) -> dict[str, BudgetTotal]:
+        """For each Pauli, the rate that `budget` divides up."""
+        return self.budget.totals if self.budget else {}
+
+    @property
+    def _budget(self) -> tuple[BudgetEntry, ...]:
+        return self.budget.entries if self.budget else ()
 
     @property
     def _strengths(self) -> dict[str, Any]:

@@ -81,6 +81,7 @@ def describe(fit: "NoiseFit") -> str:
                 for one in fit.combinations
                 if one.determined
             ),
+            *(f"{one.source}: {format_estimate(one.factor)} times" for one in fit.elements if one.off),
             *([f"With these strengths: {fit.refitted.summary}"] if fit.refitted else []),
             *(notice.message for notice in fit.warnings),
         ]

@@ -1,1 +1,1 @@
-"""A circuit's noise: its sources and elements, putting it in from a calibration, and fitting it to detections."""
+"""A circuit's noise: its sources and elements, its calibration, and its fit to the detection events."""

@@ -1,4 +1,4 @@
-"""Detection statistics as equations for the factors on a circuit's noise sources.
+"""Detection statistics as equations for the factors on a circuit's elements.
 
 The mean of (-1)^(parity of a set of detectors) is exp(-2y), where y sums the intensities of the mechanisms
 that flip an odd number of them. So y is almost linear in the factors, and the same form gives the
@@ -6,9 +6,10 @@ covariance of any two such means. The sets are each detector and each counted pa
 
 A pair's statistic is (y_i + y_j - y_ij)/2, the intensity that the two share. A detector's is what is left of
 y_i beside its pairs, so that a poorly calibrated qubit or coupler moves few statistics. Those that repeat
-from cycle to cycle are summed, in units of faults.
+from cycle to cycle are summed, in units of faults. All that is predicted comes from the folded circuit.
 """
 
+import functools
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -18,8 +19,10 @@ from scipy import sparse
 
 from qecfit.syndromes.circuit import Circuit
 from qecfit.syndromes.counts import SyndromeCounts
+from qecfit.syndromes.lags import Floats, Integers
 from qecfit.syndromes.layout import layout_of
-from qecfit.syndromes.noise.mechanisms import Floats, SourcedMechanisms, mechanisms_of
+from qecfit.syndromes.noise.mechanisms import SourcedMechanisms
+from qecfit.syndromes.noise.sources import Element, SourcedCircuit
 from qecfit.syndromes.records import CountedSetting
 
 # This many cycles at each end differ from the rest, and are summed apart: they separate reset from readout.
@@ -37,119 +40,142 @@ class _Block:
     columns
         The position of each of its sources among all.
     odd
-        Sparse (mechanism, parity): 1 where the mechanism flips the parity.
-    measured
-        The mean of (-1)^parity.
-    rows, recombine
-        The sum that each recombined statistic goes into, and the sparse (statistic, parity) matrix.
+        Sparse (mechanism, folded parity): 1 where the mechanism flips the parity.
+    measured, folded
+        For each parity of the whole circuit, the mean of (-1)^parity, and the folded one that stands for it.
+    summing
+        The sparse (sum, parity) matrix that recombines and sums the parities of the whole circuit.
     """
 
     mechanisms: SourcedMechanisms
-    columns: list[int]
+    columns: Integers
     odd: Any
     measured: Floats
+    folded: Integers
     shots: int
-    rows: list[int]
-    recombine: Any
+    summing: Any
 
 
 class DetectionEquations:
-    """The summed detection statistics of an experiment, as functions of the factors.
+    """The summed detection statistics of an experiment, as functions of a factor on each element.
 
     Attributes
     ----------
-    probabilities
-        For each source, the probability of each of its channels.
-    places
-        For each sum, a number for its check or pair of checks. Sums of one place share its faults of
-        calibration.
+    elements
+        In the order of the factors.
+    roles
+        Their roles or tags, each once.
+    uses, nominal, largest
+        For each element, the number of its channels, their mean probability, and their largest.
     exact
         Whether every circuit's error model is.
     """
 
     def __init__(self, settings: Sequence[CountedSetting]) -> None:
-        self.probabilities: dict[str, list[float]] = {}
-        self._blocks: list[_Block] = []
-        sums: dict[tuple[Hashable, Hashable], int] = {}
+        elements: dict[str, Element] = {}
+        channels: dict[str, list[tuple[int, float, float]]] = {}
+        sums: dict[Hashable, int] = {}
+        found = []
         for setting in settings:
-            if setting.circuit is None:
-                continue
-            mechanisms, counts = mechanisms_of(setting.circuit), setting.counts
-            for name, listed in mechanisms.probabilities.items():
-                self.probabilities.setdefault(name, []).extend(listed)
-            members, recombine = _parity_sets(counts)
-            odd = (mechanisms.detectors @ members).astype(float)
-            odd.data %= 2
-            odd.eliminate_zeros()
-            fired = counts.fired
-            flipped = np.concatenate([fired, fired[counts.pairs].sum(axis=1) - 2 * counts.together])
-            keys = ((place, (setting.basis, when)) for place, when in _places(setting.circuit, counts))
-            self._blocks.append(
-                _Block(
-                    mechanisms,
-                    columns=[list(self.probabilities).index(name) for name in mechanisms.sources],
-                    odd=odd,
-                    measured=1 - 2 * flipped / counts.shots,
-                    shots=counts.shots,
-                    rows=[sums.setdefault(key, len(sums)) for key in keys],
-                    recombine=recombine,
-                )
-            )
-        numbers: dict[Hashable, int] = {}
-        self.places = np.array([numbers.setdefault(place, len(numbers)) for place, _ in sums])
+            if setting.circuit is not None:
+                mechanisms, own, probabilities = _folded_model(setting.circuit)
+                for name, summary in probabilities.items():
+                    elements.setdefault(name, own[name])
+                    channels.setdefault(name, []).append(summary)
+                keys, which = _places(setting.circuit, setting.counts)
+                rows = np.array([sums.setdefault((setting.basis, key), len(sums)) for key in keys])
+                found.append((mechanisms, setting.counts, rows[which]))
+        self.elements = tuple(elements.values())
+        self.roles = tuple(dict.fromkeys(element.role for element in self.elements))
+        self.uses = np.array([sum(count for count, _, _ in listed) for listed in channels.values()])
+        self.nominal = np.array([sum(total for _, total, _ in listed) for listed in channels.values()])
+        self.nominal = self.nominal / self.uses
+        self.largest = np.array([max(most for _, _, most in listed) for listed in channels.values()])
+        self.size, places = len(sums), {name: at for at, name in enumerate(elements)}
+        self._blocks = [self._block(*one, places) for one in found]
         self.exact = all(block.mechanisms.exact for block in self._blocks)
 
-    def linearise(self, factors: Floats) -> tuple[Floats, Floats]:
-        """Return the measured less the predicted sums, and the (sum, source) derivatives of the predicted."""
-        residuals, slopes = np.zeros(len(self.places)), np.zeros((len(self.places), len(factors)))
+    def linearise(self, factors: Floats) -> tuple[Floats, Any]:
+        """Return the measured less the predicted sums, and the sparse (sum, element) derivatives."""
+        residuals, slopes = np.zeros(self.size), sparse.csr_array((self.size, len(factors)))
         for block in self._blocks:
-            own, summing = factors[block.columns], block.shots * self._summing(block)
-            exponents = block.odd.T @ block.mechanisms.intensities_at(own).sum(axis=1)
+            own = factors[block.columns]
+            growth = np.exp(np.minimum(2 * (block.odd.T @ block.mechanisms.intensities_at(own)), 10))
             # To first order this is the measured less the predicted y, and it has no bias at few shots.
-            residuals += summing @ ((1 - block.measured * np.exp(np.minimum(2 * exponents, 10))) / 2)
-            slopes[:, block.columns] += summing @ (block.odd.T @ block.mechanisms.slopes_at(own))
+            residuals += block.shots * (block.summing @ ((1 - block.measured * growth[block.folded]) / 2))
+            by_mechanism = block.summing @ _selection(block.folded, len(growth)) @ block.odd.T
+            derivatives = block.mechanisms.slopes_at(own) @ _selection(block.columns, len(factors))
+            slopes = slopes + block.shots * (by_mechanism @ derivatives)
         return residuals, slopes
 
     def covariance(self, factors: Floats) -> Any:
         """Return the sparse covariance of the sums. Half a fault is added to each, for the rare ones."""
-        total = sparse.eye_array(len(self.places)) / 2
+        total = sparse.eye_array(self.size) / 2
         for block in self._blocks:
-            own, summing = np.maximum(factors[block.columns], _LEAST_FACTOR), self._summing(block)
-            intensities = np.maximum(block.mechanisms.intensities_at(own).sum(axis=1), 0)
-            shared = (block.odd.T @ (sparse.diags_array(intensities) @ block.odd)).tocsr()
+            own = np.maximum(factors[block.columns], _LEAST_FACTOR)
+            intensities = np.maximum(block.mechanisms.intensities_at(own), 0)
+            shared = block.odd.T.tocsr() @ (sparse.diags_array(intensities) @ block.odd)
             shared.data = np.expm1(np.minimum(4 * shared.data, 20)) / 4
-            total = total + block.shots * (summing @ shared @ summing.T)
-        return total.tocsc()
+            # Each copy of a parity of the template has the same covariance with its surroundings.
+            _, first, copies = np.unique(block.folded, return_index=True, return_counts=True)
+            summing = block.summing[:, first]
+            part = (summing @ sparse.diags_array(copies.astype(float))) @ (shared @ summing.T)
+            total = total + block.shots / 2 * (part + part.T)
+        return total.tocsr()
 
-    def _summing(self, block: _Block) -> Any:
-        size = len(block.rows)
-        adding = sparse.csr_array((np.ones(size), (block.rows, np.arange(size))), (len(self.places), size))
-        return adding @ block.recombine
-
-
-def _parity_sets(counts: SyndromeCounts) -> tuple[Any, Any]:
-    """Return the (detector, parity) matrix of members, and the matrix that recombines the parities."""
-    detectors, pairs = len(counts.fired), len(counts.pairs)
-    ends = sparse.csr_array(
-        (np.ones(2 * pairs), (np.repeat(np.arange(pairs), 2), counts.pairs.ravel())), (pairs, detectors)
-    )
-    shared = sparse.hstack([ends, -sparse.eye_array(pairs)]) / 2
-    left = sparse.eye_array(detectors, detectors + pairs) - ends.T @ shared
-    return sparse.hstack([sparse.eye_array(detectors), ends.T]).tocsr(), sparse.vstack([left, shared]).tocsr()
-
-
-def _places(circuit: Circuit, counts: SyndromeCounts) -> list[tuple[Hashable, Hashable]]:
-    """Say where and when each detector, and then each pair, lies. All cycles in the middle count as one."""
-    cycle, column = np.nonzero(counts.grid >= 0)
-    order = np.argsort(counts.grid[cycle, column])
-    positions = layout_of(circuit).positions
-    cycles, checks = cycle[order].tolist(), [positions[at] or at for at in column[order].tolist()]
-    last = len(counts.grid) - 1
-    members = [(at, at) for at in range(len(cycles))] + counts.pairs.tolist()
-    return [
-        (
-            (frozenset((checks[i], checks[j])), abs(cycles[j] - cycles[i])),
-            (min(cycles[i], _END_CYCLES), min(last - cycles[j], _END_CYCLES), checks[i]),
+    def _block(
+        self, mechanisms: SourcedMechanisms, counts: SyndromeCounts, rows: Integers, places: dict[str, int]
+    ) -> _Block:
+        fired, pairs, width = counts.fired, counts.pairs, mechanisms.detectors.shape[1]
+        members = _members(counts)
+        members -= mechanisms.period.detector_shifts(members[:, :1])
+        codes, folded = np.unique(members @ [width, 1], return_inverse=True)
+        first, second = (_selection(end, width) for end in np.divmod(codes, width))
+        odd = (mechanisms.detectors @ first.maximum(second).T).tocsr()
+        odd.data %= 2
+        odd.eliminate_zeros()
+        ends = _selection(pairs[:, 0], len(fired)) + _selection(pairs[:, 1], len(fired))
+        shared = sparse.hstack([ends, -sparse.eye_array(len(pairs))]) / 2
+        recombine = sparse.vstack([sparse.eye_array(len(fired), len(members)) - ends.T @ shared, shared])
+        flipped = np.concatenate([fired, fired[pairs].sum(axis=1) - 2 * counts.together])
+        return _Block(
+            mechanisms,
+            columns=np.array([places[name] for name in mechanisms.sources], dtype=np.int64),
+            odd=odd,
+            measured=1 - 2 * flipped / counts.shots,
+            folded=folded,
+            shots=counts.shots,
+            summing=(_selection(rows, self.size).T @ recombine).tocsc(),
         )
-        for i, j in members
-    ]
+
+
+@functools.lru_cache(maxsize=16)
+def _folded_model(
+    circuit: Circuit,
+) -> tuple[SourcedMechanisms, dict[str, Element], dict[str, tuple[int, float, float]]]:
+    """Return the mechanisms, the elements, and the count, sum and largest of each one's probabilities."""
+    sourced = SourcedCircuit(circuit.parsed, by_element=True)
+    summaries = {name: (len(each), sum(each), max(each)) for name, each in sourced.probabilities.items()}
+    return SourcedMechanisms.from_period(sourced), sourced.elements, summaries
+
+
+def _selection(columns: Integers, width: int) -> Any:
+    """Return the sparse matrix that has a single 1 in each row, in these columns."""
+    size = len(columns)
+    return sparse.csr_array((np.ones(size), columns, np.arange(size + 1)), shape=(size, width))
+
+
+def _members(counts: SyndromeCounts) -> Integers:
+    """Return the two ends of each parity: a detector twice, and then each pair."""
+    return np.concatenate([np.arange(len(counts.fired)).repeat(2).reshape(-1, 2), counts.pairs])
+
+
+def _places(circuit: Circuit, counts: SyndromeCounts) -> tuple[list[Hashable], Integers]:
+    """Say where and when parities lie, and which of these each has. All cycles in the middle count as one."""
+    cycle, column = np.argwhere(counts.grid >= 0)[np.argsort(counts.grid[counts.grid >= 0])].T
+    first, second = _members(counts).T
+    ends = np.minimum([cycle[first], len(counts.grid) - 1 - cycle[second]], _END_CYCLES)
+    table = np.stack([column[first], column[second], cycle[second] - cycle[first], *ends], axis=1)
+    distinct, which = np.unique(table, axis=0, return_inverse=True)
+    checks = [position or at for at, position in enumerate(layout_of(circuit).positions)]
+    return [(checks[one], checks[other], *when) for one, other, *when in distinct.tolist()], which.ravel()

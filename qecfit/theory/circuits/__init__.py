@@ -1,1 +1,1 @@
-"""Noisy stim circuits with a decoder: their noise sources, and how failures respond to each."""
+"""Noisy stim circuits with a decoder: sampling them, and how failures respond to each noise source."""

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from qecfit.syndromes.noise.mechanisms import Floats, SourcedMechanisms
+from qecfit.syndromes.lags import Floats
+from qecfit.syndromes.noise.mechanisms import SourcedMechanisms
 
 Packed = NDArray[np.uint8]
 # From bit-packed detection events and true observable flips, (shot, byte), to failures as (Pauli, shot).
@@ -23,6 +24,8 @@ FindFailures = Callable[[Packed, Packed], NDArray[np.bool_]]
 GROUPS = 64
 # Detection events held in memory at once.
 _BLOCK_BITS = 2**21
+# Up to this many sources, a dense table of their parts in the mechanisms is quicker than a sparse one.
+_DENSE_SOURCES = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,24 +54,27 @@ def sample_response(
 ) -> list[FailureResponse]:
     """Simulate and decode `shots` shots, a multiple of `GROUPS`. Return the response of each Pauli."""
     total = mechanisms.intensities.sum(axis=1)
-    divisor = np.maximum(total, 1e-300)[:, None]
+    per_count = sparse.diags_array(1 / np.maximum(total, 1e-300))
     slopes = mechanisms.slopes_at(np.ones(len(mechanisms.sources)))
     removed = mechanisms.intensities - mechanisms.halved
     # A Poisson count n of mean m has the log probability n ln m - m: one term for each fault, and one fixed.
-    per_fault = np.hstack([slopes / divisor, np.log1p(-removed / divisor)])
+    per_fault = sparse.hstack([per_count @ slopes, (-per_count @ removed).log1p()], format="csr")
+    if dense := len(mechanisms.sources) <= _DENSE_SOURCES:
+        per_fault = per_fault.toarray()
     fixed = np.concatenate([-slopes.sum(axis=0), removed.sum(axis=0)])
     blocks = []
-    for size in block_sizes(shots, mechanisms.detectors.shape[1]):
+    for size in block_sizes(shots, max(mechanisms.detectors.shape[1], 4 * len(mechanisms.sources))):
         faults = _sample_faults(total, size, rng)
         events, flips = (_parities(faults, one) for one in (mechanisms.detectors, mechanisms.observables))
         # (1 + Pauli, shot): every shot, and those in which each Pauli failed.
         chosen = np.vstack([np.ones(size), find_failures(events, flips)])
-        scores, log_ratios = np.hsplit(faults @ per_fault + fixed, 2)
+        summed = faults @ per_fault
+        scores, log_ratios = np.hsplit((summed if dense else summed.toarray()) + fixed, 2)
         columns = np.hstack([np.ones((size, 1)), scores, np.exp(log_ratios)])
         each = size // GROUPS
         blocks.append(chosen.reshape(-1, GROUPS, each).swapaxes(0, 1) @ columns.reshape(GROUPS, each, -1))
     sums = np.sum(blocks, axis=0)
-    spreads = dict(zip(mechanisms.sources, (removed**2 / divisor).sum(axis=0).tolist(), strict=True))
+    spreads = dict(zip(mechanisms.sources, (per_count @ removed**2).sum(axis=0).tolist(), strict=True))
     return [
         FailureResponse(mechanisms.sources, sums[:, [0, row]], spreads) for row in range(1, sums.shape[1])
     ]

@@ -13,7 +13,7 @@ from qecfit.errors import ModelError
 from qecfit.syndromes.circuit import Circuit
 from qecfit.syndromes.decoding import Decoder
 from qecfit.syndromes.matching import matched_detectors
-from qecfit.syndromes.noise.mechanisms import SourcedMechanisms, mechanisms_of
+from qecfit.syndromes.noise.mechanisms import SourcedMechanisms
 from qecfit.syndromes.noise.sources import SourcedCircuit
 from qecfit.theory.circuits.sampling import GROUPS, FailureResponse, Packed, block_sizes, sample_response
 
@@ -34,6 +34,8 @@ class SimulationTask:
         observable is decoded wrongly.
     factors
         Pairs of (source, factor) that scale the simulated noise. The decoder keeps the circuit's own.
+    by_element
+        Whether the sources are elements, as in `SourcedCircuit`.
     counts, responses
         What is wanted: the failures, and how they respond to each source.
     stream
@@ -46,6 +48,7 @@ class SimulationTask:
     shots: int
     seed: int
     factors: tuple[tuple[str, float], ...] = ()
+    by_element: bool = False
     counts: bool = True
     responses: bool = False
     stream: tuple[int, ...] = ()
@@ -99,7 +102,7 @@ def run_task(task: SimulationTask) -> TaskResult:
     mechanisms = None
     if task.responses or task.worth_preparing:
         try:
-            mechanisms = _mechanisms(task.circuit, task.decoder, task.factors)
+            mechanisms = _mechanisms(task.circuit, task.decoder, task.factors, task.by_element)
         except ModelError:
             if task.responses:
                 raise
@@ -110,7 +113,7 @@ def run_task(task: SimulationTask) -> TaskResult:
     if task.counts and shared:
         failures += [round(one.sums[:, 1, 0].sum()) for one in responses]
     elif task.counts:
-        circuit = _scaled(task.circuit, task.factors)
+        circuit = _scaled(task.circuit, task.factors, task.by_element)
         sampler = circuit.compile_detector_sampler(seed=int(stim_rng.integers(2**63)))
         for size in block_sizes(task.shots, circuit.num_detectors):
             failures += find_failures(*sampler.sample(size, separate_observables=True, bit_packed=True)).sum(
@@ -120,18 +123,18 @@ def run_task(task: SimulationTask) -> TaskResult:
 
 
 @functools.lru_cache(maxsize=8)
-def _scaled(circuit: Circuit, factors: tuple[tuple[str, float], ...]) -> stim.Circuit:
-    return SourcedCircuit(circuit.parsed).scaled(dict(factors)) if factors else circuit.parsed
+def _scaled(circuit: Circuit, factors: tuple[tuple[str, float], ...], by_element: bool) -> stim.Circuit:
+    if not factors:
+        return circuit.parsed
+    return SourcedCircuit(circuit.parsed, by_element=by_element).scaled(dict(factors))
 
 
 @functools.lru_cache(maxsize=8)
 def _mechanisms(
-    circuit: Circuit, decoder: Decoder, factors: tuple[tuple[str, float], ...]
+    circuit: Circuit, decoder: Decoder, factors: tuple[tuple[str, float], ...], by_element: bool
 ) -> SourcedMechanisms:
-    if factors:
-        mechanisms = SourcedMechanisms.from_circuit(SourcedCircuit(_scaled(circuit, factors)))
-    else:
-        mechanisms = mechanisms_of(circuit)
+    sourced = SourcedCircuit(circuit.parsed, by_element=by_element)
+    mechanisms = SourcedMechanisms.from_circuit(sourced, dict(factors))
     if decoder != Decoder.of("pymatching"):
         return mechanisms
     # Leaving out what plain matching does not need takes those faults' noise out of the scores.

@@ -5,7 +5,7 @@ import pytest
 import stim
 
 import qecfit
-from qecfit.analysis.noise_fit.circuit_fit import fit_factors
+from qecfit.analysis.noise_fit.circuit_fit import fit_to_detections
 from qecfit.data.experiments import split_experiments
 from qecfit.syndromes.noise.equations import DetectionEquations
 from qecfit.syndromes.records import counted_settings
@@ -16,7 +16,7 @@ WORSE_READOUT = functools.partial(surface_code, readout=1.6)
 
 
 def factors_of(data, **arguments):
-    return fit_factors(split_experiments(data)[0], STRICT, **arguments)[0]
+    return fit_to_detections(split_experiments(data)[0], STRICT, **arguments).result
 
 
 def codes(fit):
@@ -38,9 +38,10 @@ def test_the_stated_covariance_is_that_of_repeated_experiments():
     for seed in range(25):
         records = split_experiments(run_lab(seed, cycles=[3], shots=2000))[0].records
         equations = DetectionEquations(counted_settings(records))
-        sums.append(equations.linearise(np.ones(5))[0])
+        sums.append(equations.linearise(np.ones(len(equations.elements)))[0])
     whitened = np.linalg.solve(
-        np.linalg.cholesky(equations.covariance(np.ones(5)).toarray()), np.transpose(sums)
+        np.linalg.cholesky(equations.covariance(np.ones(len(equations.elements))).toarray()),
+        np.transpose(sums),
     )
     # The half fault added to each variance makes the rarest sums look a little too quiet.
     assert 0.85 < np.mean(whitened**2) < 1.05

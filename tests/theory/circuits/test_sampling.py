@@ -32,7 +32,7 @@ def majority_fails(a=0.1, b=0.05):
 @pytest.mark.parametrize("kept", [[True, True, True], [True, True, False]])
 def test_one_simulation_gives_the_closed_form_and_its_derivatives(kept):
     mechanisms = mechanisms_of(MAJORITY).seen_by(np.array(kept))
-    assert len(mechanisms.intensities) == 3 + kept[2]
+    assert mechanisms.intensities.shape[0] == 3 + kept[2]
 
     def failed(events, flips):
         return (((events & 3) == 1) != flips).T
@@ -60,7 +60,7 @@ def test_intensities_follow_a_circuit_that_is_really_scaled():
     )
     factors = np.array([0.3, 2, 1.6])
     scaled = SourcedCircuit(sourced.scaled(dict(zip(sourced.sources, factors, strict=True))))
-    expected = SourcedMechanisms.from_circuit(scaled).intensities
+    expected = SourcedMechanisms.from_circuit(scaled).intensities.sum(axis=1)
     assert SourcedMechanisms.from_circuit(sourced).intensities_at(factors) == pytest.approx(
         expected, rel=1e-3
     )
@@ -77,6 +77,7 @@ def test_exclusive_faults_are_marked_and_certain_ones_refused():
     "noise",
     [
         "E[a](0.1) X0\nELSE_CORRELATED_ERROR[b](0.2) X1",
+        "X_ERROR(0.1)\nE(0.1)\nM(0.1)\nX_ERROR(0.2) 1",
         "E(0) X0\nELSE_CORRELATED_ERROR(0.2) X1",
         "PAULI_CHANNEL_1(0.1, 0, 0.05) 0 1\nY_ERROR[7](0.1) 1",
         "HERALDED_PAULI_CHANNEL_1(0.1, 0.1, 0, 0) 0\nDETECTOR rec[-1]",
@@ -91,4 +92,4 @@ def test_every_kind_of_noise_keeps_its_detection_fractions(noise):
     fractions = -np.expm1(-2 * (mechanisms.detectors.T @ mechanisms.intensities.sum(axis=1))) / 2
     model = stim.Circuit(text).detector_error_model(approximate_disjoint_errors=True)
     assert fractions == pytest.approx(ErrorModel.from_stim(model).fractions())
-    assert mechanisms.intensities.any(axis=0).all()
+    assert mechanisms.intensities.sum(axis=0).all()
