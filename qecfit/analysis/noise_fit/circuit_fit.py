@@ -105,7 +105,7 @@ def fit_to_detections(
     if off := [one for one in found if one.off]:
         notices.insert(0, wording.elements_off(off))
     coordinates = circuits[-1].parsed.get_final_qubit_coordinates()
-    positions = tuple((qubit, *(*at, 0.0)[:2]) for qubit, at in sorted(coordinates.items()) if at)
+    positions = tuple((qubit, at[0], (*at, 0.0)[1]) for qubit, at in sorted(coordinates.items()) if at)
     return FittedNoise(
         replace(result, elements=found, positions=positions, warnings=tuple(notices)),
         {one.key: factor for one, factor in zip(equations.elements, fit.factors.tolist(), strict=True)},
