@@ -5,12 +5,23 @@ import resource
 import time
 from dataclasses import replace
 
-from benchmarks.comparison import FIVE, scaled
-from qecfit.theory import NoiseModel, StabilizerCode, derive, simulate
+from qecfit import example_path
+from qecfit.theory import NoiseModel, StabilizerCode, derive, load_model, simulate
 from tests.theory.models import MODELS
 
+FIVE, FLAGGED = (load_model(example_path(name)) for name in ("five-qubit.toml", "steane-flag.toml"))
 CASES = {
     "Steane, 3 circuit-level rounds": replace(MODELS["steane-circuit"], rounds=3),
+    "Steane, until two of up to 3 rounds agree": replace(MODELS["steane-circuit"], rounds=3, stop="agree"),
+    "Steane, a flagged round and if it reads anything a plain one": replace(
+        FLAGGED, circuit=[FLAGGED.circuit, MODELS["steane-circuit"].circuit], stop="trivial"
+    ),
+    "surface, until two of up to 3 rounds agree": replace(
+        MODELS["surface17-circuit"], rounds=3, stop="agree"
+    ),
+    "surface, until one of up to 2 rounds reads 0": replace(
+        MODELS["surface17-circuit"], rounds=2, stop="trivial"
+    ),
     "surface, 3 circuit-level rounds": replace(MODELS["surface17-circuit"], rounds=3),
     "surface, 5 circuit-level rounds": replace(MODELS["surface17-circuit"], rounds=5),
     "repetition of 13 qubits, 1 round": NoiseModel(
@@ -33,7 +44,10 @@ def solve(name: str) -> str:
 
 def against_simulation() -> str:
     """Time the theory, and a simulation that sees the 10,000 cycle failures that fix one rate to 1%."""
-    model, cycles = scaled(FIVE, 0.1), 1000
+    weaker = {
+        name: [p / 10 for p in getattr(FIVE, name)] for name in ("data_noise", "prep_noise", "readout_noise")
+    }
+    model, cycles = replace(FIVE, measurement_noise=FIVE.measurement_noise / 10, **weaker), 1000
     start = time.process_time()
     error = derive(model).paulis["Z"].error_per_cycle
     derived = time.process_time()

@@ -53,6 +53,7 @@ from .io import inspect as inspect
 from .io import load as load
 from .io import load_example as load_example
 from .io import save as save
+from .io import unstack as unstack
 from .report.export import export_figures as export_figures
 from .report.export import export_tables as export_tables
 from .report.page import write_report as write_report

@@ -5,6 +5,7 @@ from qecfit.io.formats.in_memory import from_arrays, from_dataframe, from_shots,
 from qecfit.io.inspection import Inspection, inspect
 from qecfit.io.raw.from_raw import from_raw
 from qecfit.io.reading import convert, load
+from qecfit.io.unstacking import unstack
 from qecfit.io.write.native import save
 from qecfit.io.write.spreadsheet import write_table
 
@@ -22,5 +23,6 @@ __all__ = [
     "load",
     "load_example",
     "save",
+    "unstack",
     "write_table",
 ]
