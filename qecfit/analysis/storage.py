@@ -27,11 +27,12 @@ from qecfit.core.serialization import STORED_CLASSES, stored_as
 from qecfit.errors import DataError, OptionError, OutputError
 from qecfit.inference.decay.series import Floats
 from qecfit.io.write.atomic import PathLike, atomic_write, check_output, hdf5_write
-from qecfit.io.write.spreadsheet import write_table
+from qecfit.io.write.kinds import RESULTS, RESULTS_VERSION
+from qecfit.io.write.spreadsheet import write_rows
 
 # Format 2 has more classes and fields than format 1, which opens as it is: the missing fields have defaults.
 FORMAT_VERSION = 2
-VERSION_ATTRIBUTE = "qecfit_results_version"
+VERSION_ATTRIBUTE = RESULTS_VERSION
 _SUFFIXES = (".json", ".csv", ".h5", ".hdf5")
 _MAX_INFLATION = 1000
 stored_as("ResidualBound")(ResidualBound)
@@ -46,18 +47,15 @@ class _LostPrior:
         raise OptionError("These results were made with custom priors, which a file cannot hold. Fit again.")
 
 
-def check_results_path(path: PathLike, inputs: tuple[str, ...] = ()) -> None:
+def check_results_path(path: PathLike, inputs: tuple[str, ...] = (), *, overwrite: bool = False) -> None:
     """Refuse a path that `save_results` would refuse, before any time is spent on fitting."""
     if Path(path).suffix.lower() not in _SUFFIXES:
         raise OutputError(f"Cannot tell the format of {path} from its name. End it in .json, .csv or .h5.")
-    check_output(path, inputs)
+    check_output(path, inputs, kind=RESULTS, overwrite=overwrite)
 
 
 def save_results(
-    analysis: Analysis,
-    path: PathLike,
-    *,
-    ratio: RateRatio | None = None,
+    analysis: Analysis, path: PathLike, *, ratio: RateRatio | None = None, overwrite: bool = False
 ) -> None:
     """Write results as ``.json``, as a ``.csv`` table, or whole, draws included, as ``.h5``.
 
@@ -72,6 +70,8 @@ def save_results(
         The file, whose ending chooses the format.
     ratio
         What `Analysis.ratio` returned. It joins the analysis's `ratios`, which a ``.csv`` file does not hold.
+    overwrite
+        Replace a file that is not an earlier output of this kind.
 
     Returns
     -------
@@ -83,19 +83,20 @@ def save_results(
     >>> analysis = qecfit.analyze(qecfit.load_example("five-qubit"), method="ml")
     >>> save_results(analysis, "rates.csv")
     """
-    check_results_path(path, analysis.inputs)
+    check_results_path(path, analysis.inputs, overwrite=overwrite)
     analysis, suffix = including(analysis, ratio), Path(path).suffix.lower()
     if suffix == ".csv":
-        write_table(analysis.to_rows(), path, inputs=analysis.inputs)
+        with atomic_write(path, kind=RESULTS, overwrite=overwrite) as temporary:
+            write_rows(analysis.to_rows(), temporary)
     elif suffix == ".json":
-        with atomic_write(path, inputs=analysis.inputs) as temporary:
+        with atomic_write(path, kind=RESULTS, overwrite=overwrite) as temporary:
             temporary.write_text(json.dumps(analysis.to_dict(), indent=1) + "\n", encoding="utf-8")
     else:
         encoder = _Encoder()
         structure = json.dumps(encoder.encode(replace(analysis.with_other_fits(), inputs=())))
         arrays = {name: np.concatenate(parts) for name, parts in encoder.arrays.items()}
         arrays["structure"] = np.frombuffer(zlib.compress(structure.encode()), dtype=np.uint8)
-        with hdf5_write(path, inputs=analysis.inputs) as buffer, h5py.File(buffer, "w") as file:
+        with hdf5_write(path, kind=RESULTS, overwrite=overwrite) as buffer, h5py.File(buffer, "w") as file:
             file.attrs[VERSION_ATTRIBUTE] = FORMAT_VERSION
             for name, values in arrays.items():
                 file.create_dataset(name, data=values, fletcher32=True)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import qecfit
-from qecfit.cli.flags import Data, Jobs, Json, option, with_analysis_options
+from qecfit.cli.flags import Data, Jobs, Json, Overwrite, option, with_analysis_options
 from qecfit.cli.output import console, print_json, progress, say, say_all
 from qecfit.cli.question_flags import comparisons, with_further_questions
 from qecfit.cli.read_flags import with_read_options
@@ -33,16 +33,17 @@ def fit(
         str | None, option("--output", "FILE", "Save the results: .json, .csv or .h5.", "-o")
     ] = None,
     verbose: Annotated[bool, option("--verbose", None, "Print every table and warning.", "-v")] = False,
+    overwrite: Overwrite = False,
 ) -> None:
     """Fit the error per cycle, and say whether the memory is Markovian and agrees with a model."""
     from qecfit.analysis.storage import check_results_path
 
     if output is not None:
-        check_results_path(output, (*data, *_named_files(read, analysis)))
+        check_results_path(output, (*data, *_named_files(read, analysis)), overwrite=overwrite)
     whole = output is not None and output.lower().endswith((".h5", ".hdf5"))
     result = _analyze(data, read, analysis, further, other_fits=whole)
     if output is not None:
-        qecfit.save_results(result, output)
+        qecfit.save_results(result, output, overwrite=overwrite)
         say(f"Wrote {output}")
     if as_json:
         print_json(result.to_dict())
@@ -74,13 +75,15 @@ def report(
     table: Annotated[
         _Many, option("--table", "NAME,...", "For --tables: only these, such as decays or ratios.")
     ] = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Write the analysis as one self-contained page. DATA may be saved results."""
     from qecfit.io.write.atomic import check_output
+    from qecfit.io.write.kinds import REPORT
     from qecfit.report.export import check_formats, table_names
 
     _check_page_name(output)
-    check_output(output, (*data, *_named_files(read, analysis)))
+    check_output(output, (*data, *_named_files(read, analysis)), kind=REPORT, overwrite=overwrite)
     if formats and figures is None:
         raise OptionError("--format is the format of exported figures. Add --figures FOLDER.")
     names = check_formats(",".join(formats or ["pdf"]))
@@ -91,13 +94,15 @@ def report(
     everything = everything or "other-fits" in (chosen or ())
     result = _analyze(data, read, analysis, further, other_fits=everything)
     if figures is not None:
-        say(f"Wrote {len(qecfit.export_figures(result, figures, formats=names))} figures to {figures}")
+        written = qecfit.export_figures(result, figures, formats=names, overwrite=overwrite)
+        say(f"Wrote {len(written)} figures to {figures}")
     drawing: dict[str, Any] = {"jobs": analysis.get("jobs"), "progress": progress("Drawing")}
-    qecfit.write_report(result, output, title=title, all_figures=all_figures, **drawing)
+    qecfit.write_report(result, output, overwrite=overwrite, title=title, all_figures=all_figures, **drawing)
     say(f"Wrote {output}")
     # After the page, so that a table which this data lacks does not cost the fit.
     if tables is not None:
-        say(f"Wrote {len(qecfit.export_tables(result, tables, names=chosen))} files of tables to {tables}")
+        written = qecfit.export_tables(result, tables, names=chosen, overwrite=overwrite)
+        say(f"Wrote {len(written)} files of tables to {tables}")
     _raise_alarm(result, further)
 
 
@@ -106,12 +111,13 @@ def demo(
         str, option("--output", "FILE.html", "The page to write (default qecfit-demo.html).", "-o")
     ] = "qecfit-demo.html",
     jobs: Jobs = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Write reports on bundled data: Google's Willow, a code against its theory, and raw syndromes."""
     from qecfit.report.terminal import print_findings
 
     _check_page_name(output)
-    analyses = qecfit.demo(output, jobs=jobs, progress=progress("Fitting"))
+    analyses = qecfit.demo(output, overwrite=overwrite, jobs=jobs, progress=progress("Fitting"))
     for analysis in analyses.values():
         print_findings(analysis, console())
         print()

@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 import qecfit
-from qecfit.cli.flags import Data, Jobs, Json, option
+from qecfit.cli.flags import Data, Jobs, Json, Overwrite, option
 from qecfit.cli.output import print_json, printable, say, say_all
 from qecfit.cli.read_flags import with_read_options
 
@@ -24,8 +24,9 @@ def convert(
     output: Annotated[str, option("--output", "FILE", "The file to write: .h5 or .csv.", "-o")],
     read: dict[str, Any],
     jobs: Jobs = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Write any supported input in qecfit's own format."""
-    dataset = qecfit.convert(data, output, jobs=jobs or 0, **read)
+    dataset = qecfit.convert(data, output, overwrite=overwrite, jobs=jobs or 0, **read)
     say_all(dataset.attrs.get("notices", ()))
     say(f"Wrote {dataset.sizes['record']} records to {output}")

@@ -60,6 +60,9 @@ Data = Annotated[
     list[str], typer.Argument(metavar="DATA...", help="Data files or folders.", show_default=False)
 ]
 Json = Annotated[bool, option("--json", None, "Print JSON alone on stdout.")]
+Overwrite = Annotated[
+    bool, option("--overwrite", None, "Replace files that are no earlier output of this kind.")
+]
 Confidence = Annotated[
     float | None, option("--confidence", "P", "Confidence of the intervals (default 0.95).")
 ]

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 import qecfit
-from qecfit.cli.flags import Confidence, Json, Seed, option, with_flags
+from qecfit.cli.flags import Confidence, Json, Overwrite, Seed, option, with_flags
 from qecfit.cli.output import console, print_json, say, say_all
 from qecfit.cli.read_flags import with_read_options
 from qecfit.core.spelling import spell
@@ -65,17 +65,19 @@ def simulate(
     syndromes: Annotated[
         bool, option("--syndromes", None, "Write every shot with its syndromes, in place of counts.")
     ] = False,
+    overwrite: Overwrite = False,
 ) -> None:
     """Simulate an experiment on a noise model."""
     from qecfit.core.options import require_whole
     from qecfit.io.write.atomic import check_output
+    from qecfit.io.write.kinds import SIMULATED
     from qecfit.io.write.native import check_suffix
 
     if cycles is None and protocol != "single-cycle":
         raise OptionError("Say which cycle counts to simulate, such as --cycles 0,1,5,10.")
     noise = qecfit.load_model(model)
     check_suffix(output)
-    check_output(output, noise.paths)
+    check_output(output, noise.paths, kind=SIMULATED, overwrite=overwrite)
     dataset = qecfit.simulate(
         noise,
         cycles=_cycle_counts("0,1" if cycles is None else cycles),
@@ -84,9 +86,10 @@ def simulate(
         seed=seed or 0,
         bases=None if bases is None else [basis.strip() for basis in bases.split(",")],
         syndromes=output if syndromes else None,
+        overwrite=overwrite,
     )
     if not syndromes:
-        qecfit.save(dataset, output)
+        qecfit.save(dataset, output, overwrite=overwrite)
     how = f". Read it with {spell('map', {'syndromes': 'syndromes'})}" if syndromes else ""
     say(f"Wrote {dataset.sizes['record']} simulated records to {output}{how}")
 

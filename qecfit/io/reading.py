@@ -20,6 +20,7 @@ from qecfit.io.records.assemble import assemble
 from qecfit.io.records.source_table import Reading
 from qecfit.io.sniffing import Source, check_exists, digest
 from qecfit.io.write.atomic import PathLike, check_output
+from qecfit.io.write.kinds import DATA
 from qecfit.io.write.native import check_suffix, save
 
 
@@ -94,7 +95,9 @@ def load(path_or_paths: Any, **options: Unpack[ReadArguments]) -> xr.Dataset:
     return assemble(readings, checked)
 
 
-def convert(path_or_paths: Any, output: PathLike, **options: Unpack[ReadArguments]) -> xr.Dataset:
+def convert(
+    path_or_paths: Any, output: PathLike, *, overwrite: bool = False, **options: Unpack[ReadArguments]
+) -> xr.Dataset:
     """Read as `load` does, and write the result as `save` does.
 
     Parameters
@@ -103,6 +106,8 @@ def convert(path_or_paths: Any, output: PathLike, **options: Unpack[ReadArgument
         Anything that `load` takes.
     output
         The file to write: ``.h5``, ``.hdf5``, ``.nc`` or ``.csv``. It may not be one of the files read.
+    overwrite
+        Replace a file that is not an earlier output of this kind.
     **options
         Those of `load`.
 
@@ -120,9 +125,14 @@ def convert(path_or_paths: Any, output: PathLike, **options: Unpack[ReadArgument
     2
     """
     check_suffix(output)
-    check_output(output, [item for item in _inputs(path_or_paths) if isinstance(item, Path)])
+    check_output(
+        output,
+        [item for item in _inputs(path_or_paths) if isinstance(item, Path)],
+        kind=DATA,
+        overwrite=overwrite,
+    )
     dataset = load(path_or_paths, **options)
-    save(dataset, output)
+    save(dataset, output, overwrite=overwrite)
     if Path(output).suffix.lower() == ".csv" and any(name in dataset for name in PACKED):
         dataset.attrs["notices"].append(
             "CSV holds only the counts. Write .h5 to keep circuits and syndromes."

@@ -7,7 +7,8 @@ from pathlib import Path
 from qecfit.analysis.dataset_result import Analysis
 from qecfit.errors import OptionError, OutputError
 from qecfit.io.write.atomic import PathLike, atomic_write, check_output
-from qecfit.io.write.spreadsheet import write_table
+from qecfit.io.write.kinds import EXPORTED_TABLE, FIGURE, Kind
+from qecfit.io.write.spreadsheet import write_rows
 from qecfit.report.figures import FORMATS, campaign_sketches, experiment_sketches
 from qecfit.report.tables.latex import tabular
 from qecfit.report.tables.summary import analysis_tables, named_tables
@@ -16,7 +17,7 @@ from qecfit.report.wording.phrases import short_names
 
 
 def export_figures(
-    analysis: Analysis, folder: PathLike, *, formats: str | Sequence[str] = "pdf"
+    analysis: Analysis, folder: PathLike, *, formats: str | Sequence[str] = "pdf", overwrite: bool = False
 ) -> list[Path]:
     """Write every figure of every experiment into a folder. Simulated data is marked.
 
@@ -28,6 +29,8 @@ def export_figures(
         It is made if it does not exist.
     formats
         One or more of ``"pdf"``, ``"svg"`` and ``"png"``.
+    overwrite
+        Replace a file that is not an earlier output of this kind.
 
     Returns
     -------
@@ -48,16 +51,16 @@ def export_figures(
         # The number keeps names apart that differ only in what a file's name cannot hold.
         prefix = f"{number:0{len(str(len(names)))}}-{re.sub(r'[^A-Za-z0-9]+', '_', name)[:80].strip('_')}-"
         sketches |= {prefix * (len(names) > 1) + s.kind + s.part: s for s in experiment_sketches(experiment)}
-    paths = _paths(analysis, folder, list(sketches), formats)
+    paths = _paths(analysis, folder, list(sketches), formats, FIGURE, overwrite)
     for (name, file_format), path in paths.items():
         content = sketches[name].render(file_format, note=SIMULATED * analysis.provenance.simulated, dpi=300)
-        with atomic_write(path) as temporary:
+        with atomic_write(path, kind=FIGURE, overwrite=overwrite) as temporary:
             temporary.write_bytes(content)
     return list(paths.values())
 
 
 def export_tables(
-    analysis: Analysis, folder: PathLike, *, names: str | Sequence[str] | None = None
+    analysis: Analysis, folder: PathLike, *, names: str | Sequence[str] | None = None, overwrite: bool = False
 ) -> list[Path]:
     """Write tables into a folder: as CSV with all digits, and as LaTeX in a paper's notation.
 
@@ -69,6 +72,8 @@ def export_tables(
         It is made if it does not exist.
     names
         The tables to write, such as ``["decays", "ratios"]``. By default, all.
+    overwrite
+        Replace a file that is not an earlier output of this kind.
 
     Returns
     -------
@@ -86,12 +91,13 @@ def export_tables(
     else:
         whole = named_tables(analysis, table_names(names), every_label=True)
     short = whole if len(analysis.experiments) == 1 else analysis_tables(analysis, list(whole))
-    paths = _paths(analysis, folder, list(whole), ("csv", "tex"))
+    paths = _paths(analysis, folder, list(whole), ("csv", "tex"), EXPORTED_TABLE, overwrite)
     options, simulated = analysis.options, analysis.provenance.simulated
     for name, table in whole.items():
         rows = table.records(method=options.method, confidence=options.confidence, simulated=simulated)
-        write_table(rows, paths[name, "csv"])
-        with atomic_write(paths[name, "tex"]) as temporary:
+        with atomic_write(paths[name, "csv"], kind=EXPORTED_TABLE, overwrite=overwrite) as temporary:
+            write_rows(rows, temporary)
+        with atomic_write(paths[name, "tex"], kind=EXPORTED_TABLE, overwrite=overwrite) as temporary:
             temporary.write_text(tabular(short[name], analysis), encoding="utf-8")
     return list(paths.values())
 
@@ -119,7 +125,12 @@ def check_formats(formats: str | Sequence[str]) -> list[str]:
 
 
 def _paths(
-    analysis: Analysis, folder: PathLike, names: Sequence[str], suffixes: Sequence[str]
+    analysis: Analysis,
+    folder: PathLike,
+    names: Sequence[str],
+    suffixes: Sequence[str],
+    kind: Kind,
+    overwrite: bool,
 ) -> dict[tuple[str, str], Path]:
     """Make the folder, and check every path before the first is written."""
     folder = Path(folder).expanduser()
@@ -129,5 +140,5 @@ def _paths(
         raise OutputError(f"Cannot make the folder {folder}: {error.strerror}. Choose another.") from error
     paths = {(name, suffix): folder / f"{name}.{suffix}" for name in names for suffix in suffixes}
     for path in paths.values():
-        check_output(path, analysis.inputs)
+        check_output(path, analysis.inputs, kind=kind, overwrite=overwrite)
     return paths

@@ -39,7 +39,7 @@ _STYLE = {
 _NO_DATE: dict[str, dict[str, Any]] = {
     "svg": {"Date": None, "Creator": None, "Format": None, "Type": None},
     "pdf": {"CreationDate": None},
-    "png": {},
+    "png": {"Software": "qecfit"},
 }
 FORMATS = tuple(_NO_DATE)
 CAPTIONS = {

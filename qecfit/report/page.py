@@ -11,6 +11,7 @@ from qecfit.core.codes import Gravity, about_code
 from qecfit.core.parallel import map_in_order
 from qecfit.core.spelling import spell
 from qecfit.io.write.atomic import PathLike, atomic_write, check_output
+from qecfit.io.write.kinds import REPORT
 from qecfit.report.figures import Image, Sketch, campaign_sketches, experiment_sketches
 from qecfit.report.markup import render
 from qecfit.report.sections import campaign_sections, experiment_sections
@@ -36,6 +37,7 @@ def write_report(
     progress: Callable[[int, int], None] | None = None,
     all_figures: bool = False,
     ratio: RateRatio | None = None,
+    overwrite: bool = False,
 ) -> Path:
     """Write an analysis as one HTML file that needs no network.
 
@@ -56,6 +58,8 @@ def write_report(
         most need attention get a figure of their own. Every experiment has its tables either way.
     ratio
         What `Analysis.ratio` returned, to stand among the findings.
+    overwrite
+        Replace a file that is not an earlier output of this kind.
 
     Returns
     -------
@@ -69,7 +73,7 @@ def write_report(
     >>> write_report(analysis, "willow.html", title="Willow").name
     'willow.html'
     """
-    check_output(path, analysis.inputs)
+    check_output(path, analysis.inputs, kind=REPORT, overwrite=overwrite)
     analysis = including(analysis, ratio)
     whole = all_figures or len(analysis.experiments) <= MOST_ILLUSTRATED
     if whole:
@@ -98,7 +102,7 @@ def write_report(
         methods=methods_paragraph(analysis),
         options=analysis.options.to_dict(),
     )
-    with atomic_write(path, inputs=analysis.inputs) as temporary:
+    with atomic_write(path, inputs=analysis.inputs, kind=REPORT, overwrite=overwrite) as temporary:
         temporary.write_text(text, encoding="utf-8")
     return Path(path)
 

@@ -179,7 +179,7 @@ def test_ctrl_c_leaves_no_process_and_the_earlier_file(tmp_path):
     qecfit.save(draw_trials("rare", 3000)[0], tmp_path / "many.h5")
     (tmp_path / "out.json").write_text("earlier")
     with subprocess.Popen(
-        [sys.executable, "-m", "qecfit", "fit", "many.h5", "--jobs", "2", "-o", "out.json"],
+        [sys.executable, "-m", "qecfit", "fit", "many.h5", "--jobs", "2", "--overwrite", "-o", "out.json"],
         cwd=tmp_path,
         stderr=subprocess.PIPE,
         text=True,

@@ -8,10 +8,12 @@ from qecfit.analysis.noise_fit.circuit_fit import FittedNoise
 from qecfit.data.experiments import Experiment, describe_labels
 from qecfit.errors import ModelError, OutputError
 from qecfit.io.write.atomic import PathLike, atomic_write, check_output
+from qecfit.io.write.kinds import Kind
 from qecfit.syndromes.circuit import Circuit, detector_error_model
 from qecfit.syndromes.records import circuits_of
 
 _HEADER = "# Noise fitted to detection events by qecfit.\n"
+_KIND = Kind.marked("fitted noise", re.escape(_HEADER.strip()))
 _SUFFIXES = (".stim", ".dem")
 
 
@@ -21,8 +23,15 @@ class NoiseExport:
     A file has the name of its circuit, after the experiment's labels if there are several experiments.
     """
 
-    def __init__(self, folder: PathLike, experiments: Sequence[Experiment], inputs: Sequence[Path]) -> None:
-        self._folder, self._inputs = Path(folder).expanduser(), inputs
+    def __init__(
+        self,
+        folder: PathLike,
+        experiments: Sequence[Experiment],
+        inputs: Sequence[Path],
+        *,
+        overwrite: bool = False,
+    ) -> None:
+        self._folder, self._overwrite = Path(folder).expanduser(), overwrite
         self._stems: dict[int, dict[Circuit, str]] = {}
         taken: set[str] = set()
         for experiment in experiments:
@@ -42,7 +51,7 @@ class NoiseExport:
         else:
             for stem in (stem for own in self._stems.values() for stem in own.values()):
                 for suffix in _SUFFIXES:
-                    self._check(self._folder / f"{stem}{suffix}")
+                    check_output(self._folder / f"{stem}{suffix}", inputs, kind=_KIND, overwrite=overwrite)
 
     def write(self, fits: Sequence[tuple[Experiment, FittedNoise]]) -> None:
         """Write a ``.stim`` and a ``.dem`` file for each circuit of these experiments."""
@@ -54,15 +63,9 @@ class NoiseExport:
             for circuit, stem in self._stems[id(experiment)].items():
                 fitted = noise.apply(circuit)
                 for suffix, text in zip(_SUFFIXES, (fitted.text, _error_model(fitted)), strict=True):
-                    with atomic_write(self._folder / f"{stem}{suffix}", inputs=self._inputs) as temporary:
+                    path = self._folder / f"{stem}{suffix}"
+                    with atomic_write(path, kind=_KIND, overwrite=self._overwrite) as temporary:
                         temporary.write_text(f"{_HEADER}{text}\n", encoding="utf-8")
-
-    def _check(self, path: Path) -> None:
-        check_output(path, self._inputs)
-        if path.exists():
-            with path.open("rb") as stream:
-                if stream.readline(len(_HEADER) + 1).strip() not in (b"", _HEADER.strip().encode()):
-                    raise OutputError(f"{path} exists, and is no earlier export. Choose another folder.")
 
 
 def _error_model(circuit: Circuit) -> str:

@@ -1,7 +1,7 @@
 """qecfit's own file format: HDF5 that is also netCDF-4, and its CSV form."""
 
+import io
 import re
-from collections.abc import Iterable
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -18,16 +18,16 @@ from qecfit.io.records.labels import find_annotations
 from qecfit.io.records.source_table import SourceTable
 from qecfit.io.sniffing import PROVENANCE, sources_of
 from qecfit.io.text.grid import ATTRIBUTE_PREFIX
-from qecfit.io.write.atomic import PathLike, hdf5_write, input_paths
+from qecfit.io.write.atomic import PathLike, atomic_write, input_paths
+from qecfit.io.write.kinds import DATA, DATA_HEADER, DATA_VERSION
 from qecfit.io.write.spreadsheet import cell_text, write_columns
 
 FORMAT_VERSION = 1
-VERSION_ATTRIBUTE = "qecfit_format_version"
 NAME_ATTRIBUTE = "qecfit_name"
 _HDF5_SUFFIXES = (".h5", ".hdf5", ".nc")
 
 
-def save(dataset: xr.Dataset, path: PathLike) -> None:
+def save(dataset: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> None:
     """Write a dataset as qecfit's HDF5 (``.h5``, ``.hdf5``, ``.nc``) or as ``.csv``.
 
     A failed write leaves any earlier file whole, and a file that the dataset was read from is never
@@ -39,6 +39,8 @@ def save(dataset: xr.Dataset, path: PathLike) -> None:
         Records, as `load` returns them.
     path
         The file to write. Its suffix decides the format.
+    overwrite
+        Replace a file that is not an earlier output of this kind.
 
     Returns
     -------
@@ -61,9 +63,12 @@ def save(dataset: xr.Dataset, path: PathLike) -> None:
     True
     """
     check_suffix(path)
-    inputs = input_paths(dataset) if isinstance(dataset, xr.Dataset) else []
-    write = _save_csv if Path(path).suffix.lower() == ".csv" else _save_hdf5
-    write(validate(dataset), path, inputs)
+    dataset = validate(dataset)
+    with atomic_write(path, inputs=input_paths(dataset), kind=DATA, overwrite=overwrite) as temporary:
+        if Path(path).suffix.lower() == ".csv":
+            write_columns(_csv_cells(dataset), temporary, start=DATA_HEADER)
+        else:
+            temporary.write_bytes(_hdf5_bytes(dataset, path))
 
 
 def check_suffix(path: PathLike) -> None:
@@ -72,7 +77,8 @@ def check_suffix(path: PathLike) -> None:
         raise OutputError(f"Cannot tell the format of {path} from its name. End it in .h5 or .csv.")
 
 
-def _save_hdf5(dataset: xr.Dataset, path: PathLike, inputs: Iterable[PathLike]) -> None:
+def _hdf5_bytes(dataset: xr.Dataset, path: PathLike) -> memoryview:
+    """Build the file in memory, for the reason that `hdf5_write` gives."""
     variables, encoding = {}, {}
     for at, (key, variable) in enumerate(dataset.variables.items()):
         name, attrs = str(key), _storable(variable.attrs)
@@ -90,14 +96,12 @@ def _save_hdf5(dataset: xr.Dataset, path: PathLike, inputs: Iterable[PathLike]) 
     if sources := sources_of(dataset.attrs):
         lines = (f"{source.digest}  {PurePath(source.name).name}" for source in sources)
         attrs.setdefault("converted_from", "\n".join(lines))
-    stored = xr.Dataset(variables, attrs=attrs | {VERSION_ATTRIBUTE: FORMAT_VERSION})
-    with hdf5_write(path, inputs=inputs) as buffer:
-        try:
-            stored.to_netcdf(buffer, engine="h5netcdf", encoding=encoding)
-        except (ValueError, RuntimeError) as error:
-            raise OutputError(
-                f"Cannot write {path}: {error}. Any earlier file there is unchanged."
-            ) from error
+    stored = xr.Dataset(variables, attrs=attrs | {DATA_VERSION: FORMAT_VERSION})
+    try:
+        stored.to_netcdf(buffer := io.BytesIO(), engine="h5netcdf", encoding=encoding)
+    except (ValueError, RuntimeError) as error:
+        raise OutputError(f"Cannot write {path}: {error}. Any earlier file there is unchanged.") from error
+    return buffer.getbuffer()
 
 
 def _storable(attrs: dict[Any, Any]) -> dict[str, Any]:
@@ -112,7 +116,7 @@ def _storable(attrs: dict[Any, Any]) -> dict[str, Any]:
     }
 
 
-def _save_csv(dataset: xr.Dataset, path: PathLike, inputs: Iterable[PathLike]) -> None:
+def _csv_cells(dataset: xr.Dataset) -> dict[str, list[str]]:
     columns = {
         str(name): variable.values for name, variable in dataset.variables.items() if name not in PACKED
     }
@@ -134,4 +138,4 @@ def _save_csv(dataset: xr.Dataset, path: PathLike, inputs: Iterable[PathLike]) -
         if value := dataset.attrs.get(key):
             first = cell_text(1 if key == "simulated" else str(value))
             cells[ATTRIBUTE_PREFIX + key] = [first] + [""] * (dataset.sizes["record"] - 1)
-    write_columns(cells, path, inputs)
+    return cells

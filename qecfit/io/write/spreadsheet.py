@@ -4,12 +4,14 @@ import csv
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from qecfit.data.values import as_text
 from qecfit.io.write.atomic import PathLike, atomic_write
+from qecfit.io.write.kinds import Kind
 
 # Text that a spreadsheet or a reader would take for a formula, a comment, a number, a date or a boolean.
 _MISTAKEN = re.compile(
@@ -44,24 +46,32 @@ def cell_text(value: Any) -> str:
     return str(value) if isinstance(value, int) else protect(as_text(value))
 
 
-def write_columns(columns: Mapping[str, Sequence[str]], path: PathLike, inputs: Iterable[PathLike]) -> None:
-    """Write columns of cells that `cell_text` made."""
+def write_columns(columns: Mapping[str, Sequence[str]], path: Path, start: str = "") -> None:
+    """Write columns of cells that `cell_text` made. `start` is the text of any headings before the others."""
     plain = all(all(map(str.isascii, (name, *cells))) for name, cells in columns.items())
     # Without a byte-order mark, Excel reads a file in the local code page.
     encoding = "utf-8" if plain else "utf-8-sig"
-    with (
-        atomic_write(path, inputs=inputs) as temporary,
-        temporary.open("w", newline="", encoding=encoding, errors="backslashreplace") as file,
-    ):
+    with path.open("w", newline="", encoding=encoding, errors="backslashreplace") as file:
         # A spreadsheet set to split at semicolons or tabs must not find a formula in the middle of a cell.
         risky = any(";" in cell or "\t" in cell for name, cells in columns.items() for cell in {name, *cells})
         writer = csv.writer(file, quoting=csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL)
-        writer.writerow(map(protect, columns))
+        file.write(start)
+        writer.writerow(map(protect, list(columns)[start.count(",") :]))
         writer.writerows(zip(*columns.values(), strict=True))
 
 
+def write_rows(rows: Sequence[Mapping[str, Any]], path: Path) -> None:
+    """Write a dict for each row. The columns are their keys in order of appearance."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    write_columns({name: [cell_text(row.get(name)) for row in rows] for name in names}, path)
+
+
 def write_table(
-    rows: Sequence[Mapping[str, Any]], path: PathLike, *, inputs: Iterable[PathLike] = ()
+    rows: Sequence[Mapping[str, Any]],
+    path: PathLike,
+    *,
+    inputs: Iterable[PathLike] = (),
+    overwrite: bool = False,
 ) -> None:
     """Write rows as CSV, atomically, so that text stays text in a spreadsheet and qecfit reads it back.
 
@@ -73,6 +83,8 @@ def write_table(
         The file to write.
     inputs
         Files that must not be overwritten.
+    overwrite
+        Replace a file that is not a table with these columns.
 
     Returns
     -------
@@ -91,5 +103,6 @@ def write_table(
     ...     pathlib.Path(folder, "rates.csv").read_text().split()
     ['patch,rate', "'007,0.002"]
     """
-    names = dict.fromkeys(name for row in rows for name in row)
-    write_columns({name: [cell_text(row.get(name)) for row in rows] for name in names}, path, inputs)
+    kind = Kind.table([protect(name) for name in dict.fromkeys(name for row in rows for name in row)])
+    with atomic_write(path, inputs=inputs, kind=kind, overwrite=overwrite) as temporary:
+        write_rows(rows, temporary)

@@ -206,9 +206,9 @@ def bound_table(theorem: TheoremCheck, fits: Mapping[str, DecayFit]) -> Table:
             rows.append((pauli, one.epsilon, one.g_prime, None, one.cycles, quiet))
     headings = ("epsilon", "G prime", "G", f"within {theorem.tolerance:g} from K", "below shot noise from K")
     return Table.of(
-        "Residual bound, if the assumptions hold",
-        [PAULI, *map(Column, headings)],
-        [] if theorem.obstacle else rows,
+        "Residual bound",
+        [PAULI, *map(Column, headings), Column("valid", "text")],
+        [] if theorem.obstacle else [(*row, "if the assumptions hold") for row in rows],
     )
 
 

@@ -42,6 +42,7 @@ def simulate(
     seed: int = 0,
     bases: Sequence[str] | None = None,
     syndromes: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
 ) -> "xr.Dataset":
     """Simulate an experiment, with a batch of `shots` for each basis and cycle count.
 
@@ -65,6 +66,8 @@ def simulate(
         An HDF5 file in which to keep each shot's outcome, and the syndrome that each cycle acted on as
         (shot, cycle, check). `load` reads it. The dataset that is returned then also holds the syndromes'
         statistics, so that `analyze` tests them for memory.
+    overwrite
+        Let `syndromes` replace a file that is not an earlier simulation.
 
     Returns
     -------
@@ -109,7 +112,11 @@ def simulate(
     frames = Frames(model, size, np.random.default_rng([seed, PROTOCOLS.index(protocol)]))
     attrs = {"simulated": 1, "model": model.name, "seed": str(seed)}
     rows: list[dict[str, Any]] = []
-    with nullcontext() if syndromes is None else shot_file(syndromes, attrs, model.paths) as file:
+    with (
+        nullcontext()
+        if syndromes is None
+        else shot_file(syndromes, attrs, model.paths, overwrite=overwrite) as file
+    ):
         for index, (names, count) in enumerate(itertools.product(chosen, counts)):
             basis = names["pauli"]
             setting: dict[str, Any] = {"cycles": count, "protocol": protocol, "decoding": "per-cycle"} | names

@@ -8,15 +8,21 @@ import h5py
 import numpy as np
 
 from qecfit.io.write.atomic import PathLike, hdf5_write
+from qecfit.io.write.kinds import SIMULATED
 from qecfit.theory.model.code import Bits
 
 Blocks = Iterable[tuple[Bits, Bits]]
 
 
 @contextmanager
-def shot_file(path: PathLike, attrs: Mapping[str, Any], inputs: Iterable[PathLike]) -> Iterator[h5py.File]:
+def shot_file(
+    path: PathLike, attrs: Mapping[str, Any], inputs: Iterable[PathLike], *, overwrite: bool
+) -> Iterator[h5py.File]:
     """Open an HDF5 file that replaces `path` once it is whole."""
-    with hdf5_write(path, inputs=inputs) as buffer, h5py.File(buffer, "w", track_order=True) as file:
+    with (
+        hdf5_write(path, inputs=inputs, kind=SIMULATED, overwrite=overwrite) as buffer,
+        h5py.File(buffer, "w", track_order=True) as file,
+    ):
         file.attrs.update(attrs)
         yield file
 

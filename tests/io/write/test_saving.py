@@ -98,7 +98,7 @@ def test_an_input_is_never_overwritten(tmp_path, monkeypatch):
 )
 def test_a_failed_write_leaves_the_earlier_file(tmp_path, raised, seen):
     path = write(tmp_path, "earlier")
-    with pytest.raises(seen), atomic_write(path) as temporary:
+    with pytest.raises(seen), atomic_write(path, overwrite=True) as temporary:
         temporary.write_text("half")
         raise raised
     assert path.read_text() == "earlier"
@@ -112,10 +112,10 @@ import qecfit
 data = qecfit.load_example()
 results = qecfit.analyze(data.where(data.distance == 7, drop=True), method="log-linear")
 for room in (0, 3000):
-    for write in (lambda: qecfit.save(data, sys.argv[1]), lambda: qecfit.save_results(results, sys.argv[1])):
+    for write, what in ((qecfit.save, data), (qecfit.save_results, results)):
         resource.setrlimit(resource.RLIMIT_FSIZE, (room, resource.getrlimit(resource.RLIMIT_FSIZE)[1]))
         try:
-            write()
+            write(what, sys.argv[1], overwrite=True)
         except qecfit.OutputError as error:
             print(error)
         gc.collect()

@@ -18,7 +18,8 @@ from qecfit.io.formats.hdf5.tree import walk
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.source_table import Reading, SourceTable, check_size
 from qecfit.io.sniffing import Source
-from qecfit.io.write.native import FORMAT_VERSION, NAME_ATTRIBUTE, VERSION_ATTRIBUTE
+from qecfit.io.write.kinds import DATA_VERSION, RESULTS_VERSION
+from qecfit.io.write.native import FORMAT_VERSION, NAME_ATTRIBUTE
 
 
 def read_hdf5(path: Path, reading: Reading, options: ReadOptions) -> None:
@@ -26,12 +27,12 @@ def read_hdf5(path: Path, reading: Reading, options: ReadOptions) -> None:
     reading.format = "HDF5"
     with open_files(path, follow_links=options.follow_links) as files:
         groups, unread = _groups(path, files, options)
-        if "qecfit_results_version" in groups[0].attrs:
+        if RESULTS_VERSION in groups[0].attrs:
             raise DataError(
                 f"{path} holds results, not data. Make a report of it, or call qecfit.load_results."
             )
-        if VERSION_ATTRIBUTE in groups[0].attrs and (table := _read_native(groups[0], reading.name)):
-            reading.format = f"qecfit HDF5, version {groups[0].attrs[VERSION_ATTRIBUTE]}"
+        if DATA_VERSION in groups[0].attrs and (table := _read_native(groups[0], reading.name)):
+            reading.format = f"qecfit HDF5, version {groups[0].attrs[DATA_VERSION]}"
             reading.tables = [table]
         else:
             read_groups(groups, reading, options, unread, partial(_reopen, path, options))
@@ -67,7 +68,7 @@ def _read_native(root: ArrayGroup, source: str) -> SourceTable | None:
     attrs = {
         key: v.item() if isinstance(v, np.generic) else v for key, v in root.attrs.items() if key[:1] != "_"
     }
-    version = attrs.pop(VERSION_ATTRIBUTE)
+    version = attrs.pop(DATA_VERSION)
     if version not in range(1, FORMAT_VERSION + 1):
         raise DataError(
             f"{source} has format version {version}, and this qecfit reads up to version {FORMAT_VERSION}. "
