@@ -33,6 +33,8 @@ class OutlyingDetector:
         The detection fraction, and the circuit's.
     factor
         How many times as many errors it sees as the rest of the device would suggest.
+    qubit
+        The qubit that the check is read from, with the lab's name for it. Empty if that is not known.
 
     Examples
     --------
@@ -47,6 +49,7 @@ class OutlyingDetector:
     measured: float
     predicted: float
     factor: float
+    qubit: str = ""
 
 
 def find_outliers(

@@ -33,13 +33,17 @@ def describe_memory(memory: SyndromeMemory) -> str:
 
 
 def name_outlier(outlier: OutlyingDetector) -> str:
-    """Name a check or a detector so that it can be found in the circuit.
+    """Name a check or a detector by its position and its qubit. stim's "D11" would read as a data qubit.
 
-    >>> name_outlier(OutlyingDetector((4, 12, 20), (2.0, 5.0), None, 0.2, 0.1, 2.0))
-    'check at (2, 5): D4, D12, ...'
+    >>> name_outlier(OutlyingDetector((4, 12, 20), (2.0, 5.0), None, 0.2, 0.1, 2.0, "9"))
+    'check at (2, 5) on qubit 9'
     """
-    where = f" at ({', '.join(f'{x:g}' for x in outlier.position)})" if outlier.position else ""
-    if outlier.cycle is not None:
-        return f"D{outlier.detectors[0]}{where}, cycle {outlier.cycle}"
-    listed = ", ".join(f"D{index}" for index in outlier.detectors[:2])
-    return f"check{where}: {listed}{', ...' if len(outlier.detectors) > 2 else ''}"
+    where = f" at {name_position(outlier.position)}" if outlier.position else ""
+    where += f" on qubit {outlier.qubit}" if outlier.qubit else ""
+    when = "" if outlier.cycle is None else f" in cycle {outlier.cycle}"
+    return f"check{where or f' of detector {outlier.detectors[0]}'}{when}"
+
+
+def name_position(position: tuple[float, ...]) -> str:
+    """Write a check's coordinates."""
+    return f"({', '.join(f'{x:g}' for x in position)})"

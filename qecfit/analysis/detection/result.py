@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from qecfit.core.estimate import Estimate
 from qecfit.core.frames import Tabular
 from qecfit.core.serialization import Serialized, stored_as
 from qecfit.syndromes.lags import Floats, Integers
@@ -115,6 +116,39 @@ class DetectorFractions(Tabular):
         return _rows(**places, measured=self.measured, predicted=self.predicted)
 
 
+@stored_as("DetectorEdge")
+@dataclass(frozen=True, kw_only=True)
+class DetectorEdge(Serialized):
+    """Two checks that one fault can flip, with the field's p_ij as the mean over the middle cycles.
+
+    Attributes
+    ----------
+    detectors, positions
+        stim's indices of the first such pair of detectors, and the coordinates of their checks.
+    cycles_apart, pairs
+        The cycles between the two, and the number of pairs in the mean.
+    probability
+        p_ij. It counts every fault that flips both, and shot noise can make it negative.
+    predicted
+        The circuit's p_ij, or None without a noisy circuit.
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> analysis = qecfit.analyze(qecfit.load_example("raw-surface-code"), method="ml")
+    >>> edge = max(analysis.experiments[0].detection["Z"].edges, key=lambda one: one.probability.value)
+    >>> edge.cycles_apart, edge.probability.low > edge.predicted
+    (1, True)
+    """
+
+    detectors: tuple[int, int]
+    positions: tuple[tuple[float, ...], tuple[float, ...]]
+    cycles_apart: int
+    pairs: int
+    probability: Estimate
+    predicted: float | None
+
+
 @stored_as("DetectionStatistics")
 @dataclass(frozen=True, eq=False, repr=False)
 class DetectionStatistics(Tabular, Serialized):
@@ -137,6 +171,8 @@ class DetectionStatistics(Tabular, Serialized):
         The checks and detectors that stand out, the furthest first.
     memory
         The test of syndrome memory, from runs of every length. None if they are too short or too few for it.
+    edges
+        The p_ij of each `DetectorEdge`.
 
     Examples
     --------
@@ -156,6 +192,7 @@ class DetectionStatistics(Tabular, Serialized):
     detectors: DetectorFractions
     outliers: tuple[OutlyingDetector, ...]
     memory: SyndromeMemory | None
+    edges: tuple[DetectorEdge, ...] = ()
 
     def __repr__(self) -> str:
         memory = self.memory and self.memory.verdict

@@ -1,10 +1,12 @@
 """From the counts that records carry to their detection statistics."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
+from qecfit.analysis.detection.edges import find_edges
 from qecfit.analysis.detection.result import DetectionStatistics, DetectorFractions, LagCorrelations, means_by
 from qecfit.core.estimate import Notice
 from qecfit.core.options import Options
@@ -13,7 +15,8 @@ from qecfit.syndromes.error_model import ErrorModel, error_model_of
 from qecfit.syndromes.lags import Floats
 from qecfit.syndromes.layout import layout_of
 from qecfit.syndromes.memory import SyndromeMemory, check_memory
-from qecfit.syndromes.outliers import find_outliers
+from qecfit.syndromes.noise.names import detector_qubits, name_qubits, qubit_names
+from qecfit.syndromes.outliers import OutlyingDetector, find_outliers
 from qecfit.syndromes.records import CountedSetting, counted_settings
 from qecfit.syndromes.wording import describe_memory
 
@@ -43,6 +46,13 @@ def _of_basis(settings: Sequence[CountedSetting], options: Options, bases: int) 
     if longest.circuit and np.array_equal((own := layout_of(longest.circuit)).grid, counts.grid):
         positions = own.positions
     measured, predicted = counts.fractions(), model.fractions() if model else None
+    outliers: tuple[OutlyingDetector, ...] = ()
+    if longest.circuit and predicted is not None:
+        names = qubit_names(longest.circuit)
+        outliers = tuple(
+            replace(one, qubit=name_qubits(detector_qubits(longest.circuit, one.detectors[0]), names))
+            for one in find_outliers(counts.grid, positions, measured, predicted, counts.shots)
+        )
     return DetectionStatistics(
         cycles=longest.cycles,
         shots=counts.shots,
@@ -51,10 +61,9 @@ def _of_basis(settings: Sequence[CountedSetting], options: Options, bases: int) 
         predicted=means_by(cycle, predicted),
         correlations=_correlations(longest, options.confidence),
         detectors=DetectorFractions(cycle + 1, check, measured, predicted, positions),
-        outliers=()
-        if predicted is None
-        else find_outliers(counts.grid, positions, measured, predicted, counts.shots),
+        outliers=outliers,
         memory=_memory([s for s in settings if s.counts.per_cycle == counts.per_cycle], options, bases),
+        edges=find_edges(counts, positions, model, options.confidence),
     )
 
 

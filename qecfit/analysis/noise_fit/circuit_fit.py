@@ -66,6 +66,8 @@ def fit_to_detections(
     settings = counted_settings(records)
     if not (circuits := [one.circuit for one in settings if one.circuit]):
         raise wording.no_detection_statistics()
+    if elements and (abstract := [one.name for one in circuits if one.is_error_model]):
+        raise wording.no_elements(abstract[0])
     equations = DetectionEquations(settings)
     present = list(equations.roles)
     roles = present if vary is None else list(dict.fromkeys([vary] if isinstance(vary, str) else vary))

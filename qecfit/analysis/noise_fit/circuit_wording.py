@@ -8,6 +8,7 @@ from qecfit.core.digits import format_estimate
 from qecfit.core.estimate import Notice
 from qecfit.core.spelling import spell
 from qecfit.errors import DataError, ModelError, OptionError, QecfitError, did_you_mean
+from qecfit.syndromes.noise.names import name_qubits
 
 _MOST_NAMED = 3
 _NOUNS = {
@@ -71,14 +72,12 @@ def elements_misfit(p_value: float, dispersion: float) -> Notice:
 
 
 def name_element(role: str, qubits: Sequence[int], names: Mapping[int, str]) -> str:
-    """Name an element by the circuit's indices, and by the lab's names where it has them.
+    """Name an element as a lab would.
 
     >>> name_element("two_qubit_gate", (16, 4), {16: "Z4", 4: "D5"}), name_element("idle", (3,), {})
     ('coupler 16-4 (Z4-D5)', 'idling of qubit 3')
     """
-    place = "-".join(map(str, qubits))
-    if qubits and all(qubit in names for qubit in qubits):
-        place += f" ({'-'.join(names[qubit] for qubit in qubits)})"
+    place = name_qubits(qubits, names)
     if role == "two_qubit_gate" and len(qubits) == 2:
         return f"coupler {place}"
     return f"{_NOUNS.get(role, role)} of qubit{'s' if len(qubits) > 1 else ''} {place}" if qubits else role

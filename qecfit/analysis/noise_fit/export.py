@@ -62,7 +62,8 @@ class NoiseExport:
         for experiment, noise in fits:
             for circuit, stem in self._stems[id(experiment)].items():
                 fitted = noise.apply(circuit)
-                for suffix, text in zip(_SUFFIXES, (fitted.text, _error_model(fitted)), strict=True):
+                texts = {} if circuit.is_error_model else {".stim": fitted.text}
+                for suffix, text in (texts | {".dem": _error_model(fitted)}).items():
                     path = self._folder / f"{stem}{suffix}"
                     with atomic_write(path, kind=_KIND, overwrite=self._overwrite) as temporary:
                         temporary.write_text(f"{_HEADER}{text}\n", encoding="utf-8")

@@ -6,6 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
+from qecfit.analysis.budget.leading import leading_budget
 from qecfit.analysis.budget.result import ErrorBudget
 from qecfit.core.estimate import Estimate
 from qecfit.errors import OptionError
@@ -39,6 +40,7 @@ def plot_budget(
     ----------
     result
         An experiment or its budget; or an analysis or a list of experiments, which are set side by side.
+        An experiment shows its budget at the fitted noise if it has one.
     quantity
         ``"share"``, ``"halving_gain"`` or ``"sensitivity"``, as in `qecfit.BudgetEntry`.
     paulis
@@ -108,7 +110,7 @@ def _shown_budgets(
     else:
         experiments = experiments_of(result)
         looks = experiment_looks(experiments)
-        owners = [(one.budget, looks.get(one)) for one in experiments if one.budget]
+        owners = [(budget, looks.get(one)) for one in experiments if (budget := leading_budget(one))]
     held = list(dict.fromkeys(pauli for budget, _ in owners for pauli in budget.totals))
     wanted = held if paulis is None or not held else [paulis] if isinstance(paulis, str) else list(paulis)
     if missing := [pauli for pauli in wanted if pauli not in held]:

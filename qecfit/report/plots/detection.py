@@ -16,13 +16,15 @@ from qecfit.report.plots.looks import GREY, INK, Look, Pen, pauli_looks
 from qecfit.report.plots.subject import Paulis, Subject, experiment_looks, experiments_of
 
 _EMPTY = "There are no detection events or syndromes."
-_PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
+PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
 # With more checks than this, their numbers would not fit into their discs.
 _MOST_NUMBERED = 50
 
 
 @dataclass(frozen=True)
-class _Series:
+class DetectionSeries:
+    """The statistics of one experiment and basis, with their look and name."""
+
     statistics: DetectionStatistics
     look: Look
     name: str
@@ -64,7 +66,7 @@ def plot_detection(
     >>> plot_detection(analysis).get_ylabel()
     'detection fraction'
     """
-    series, ax = _series(result, paulis, Pen(color, label, keywords)), style.axes(ax)
+    series, ax = detection_series(result, paulis, Pen(color, label, keywords)), style.axes(ax)
     if not series:
         return style.say_empty(ax, _EMPTY)
     for one in series:
@@ -116,7 +118,7 @@ def plot_correlations(
     >>> plot_correlations(analysis).get_xlabel()
     'cycles apart'
     """
-    series, ax = _series(result, paulis, Pen(color, label, keywords)), style.axes(ax)
+    series, ax = detection_series(result, paulis, Pen(color, label, keywords)), style.axes(ax)
     series = [one for one in series if np.isfinite(one.statistics.correlations.measured).any()]
     if not series:
         return style.say_empty(ax, "There are no syndromes of two or more cycles.")
@@ -132,10 +134,10 @@ def plot_correlations(
     low, high = ax.get_ylim()
     ticks = np.array([0.01, 0.03, 0.1, 0.3, 1])
     ax.set_yticks([tick for tick in (*-ticks, 0, *ticks) if low <= tick <= high])
-    ax.yaxis.set(major_formatter=_PLAIN, minor_locator=NullLocator())
+    ax.yaxis.set(major_formatter=PLAIN, minor_locator=NullLocator())
     if max(one.statistics.correlations.lags[-1] for one in series) > 32:
         ax.set_xscale("log")
-        ax.xaxis.set_major_formatter(_PLAIN)
+        ax.xaxis.set_major_formatter(PLAIN)
     style.whole_cycles(ax, "cycles apart")
     ax.set_ylabel("correlation of a check with itself")
     _legend(ax, series)
@@ -178,7 +180,7 @@ def plot_detectors(
     >>> len(plot_detectors(analysis).collections[0].get_offsets())
     8
     """
-    series, ax = _series(result, paulis, Pen(color, label, keywords)), style.axes(ax)
+    series, ax = detection_series(result, paulis, Pen(color, label, keywords)), style.axes(ax)
     if not series:
         return style.say_empty(ax, _EMPTY)
     largest = max(series, key=lambda one: len(one.statistics.detectors.positions))
@@ -201,7 +203,7 @@ def plot_detectors(
     return ax
 
 
-def _draw_layout(ax: Axes, series: _Series, name: str) -> None:
+def _draw_layout(ax: Axes, series: DetectionSeries, name: str) -> None:
     detectors = series.statistics.detectors
     measured, predicted = detectors.by_check()
     x, y = np.transpose(detectors.positions)
@@ -233,7 +235,7 @@ def _draw_layout(ax: Axes, series: _Series, name: str) -> None:
         axis.set_major_locator(MaxNLocator(6, integer=True))
     write(ax.set_title("", fontsize="small"), f"{name}: detection fraction in %", 50)
     ticks = [tick for tick in (0.25, 0.5, 0.7, 1, 1.4, 2, 4) if 1 / reach <= tick <= reach]
-    bar = ax.figure.colorbar(discs, ax=ax, ticks=ticks, format=_PLAIN, label="measured / circuit")
+    bar = ax.figure.colorbar(discs, ax=ax, ticks=ticks, format=PLAIN, label="measured / circuit")
     bar.minorticks_off()
     if bar.solids:
         bar.solids.set(rasterized=False, edgecolor="face")
@@ -245,7 +247,7 @@ def _outlying_checks(statistics: DetectionStatistics) -> np.ndarray:
     return marked
 
 
-def _series(result: Subject, paulis: Paulis, pen: Pen) -> list[_Series]:
+def detection_series(result: Subject, paulis: Paulis, pen: Pen) -> list[DetectionSeries]:
     """List the statistics to draw. Colours tell bases apart, or experiments where there are several."""
     experiments = [experiment for experiment in experiments_of(result) if experiment.detection]
     held = list(dict.fromkeys(basis for experiment in experiments for basis in experiment.detection))
@@ -260,11 +262,11 @@ def _series(result: Subject, paulis: Paulis, pen: Pen) -> list[_Series]:
                 look = replace(look, colour=own[experiment][0].colour)
                 name = own[experiment][1] + (f", {basis}" if len(wanted) > 1 else "")
             part = name if len(experiments) > 1 or len(wanted) > 1 else ""
-            series.append(_Series(experiment.detection[basis], pen.over(look, part), name))
+            series.append(DetectionSeries(experiment.detection[basis], pen.over(look, part), name))
     return series
 
 
-def _legend(ax: Axes, series: list[_Series]) -> None:
+def _legend(ax: Axes, series: list[DetectionSeries]) -> None:
     entries = [one.look.key(one.name) for one in series]
     if any(one.statistics.predicted is not None for one in series):
         entries.append(style.line_key("circuit", "--"))

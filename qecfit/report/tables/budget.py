@@ -1,5 +1,8 @@
-"""The error budget as tables."""
+"""The error budget and the fitted elements as tables."""
 
+from dataclasses import replace
+
+from qecfit.analysis.budget.leading import fitted_budget
 from qecfit.analysis.budget.result import ErrorBudget
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.core.estimate import Estimate
@@ -30,6 +33,35 @@ def budget_table(result: ExperimentResult | ErrorBudget, most: int | None = None
         for one in [entry for entry in budget if entry.pauli == pauli][:most]
     ]
     return Table.of("Error budget of the model", columns, rows)
+
+
+def fitted_budget_table(result: ExperimentResult) -> Table:
+    """List the same at the fitted noise."""
+    return replace(
+        budget_table(fitted_budget(result) or ErrorBudget()), title="Error budget at the fitted noise"
+    )
+
+
+def element_table(result: ExperimentResult) -> Table:
+    """List each qubit's and coupler's fitted noise, the most clearly off first."""
+    columns = (
+        Column("element", "label"),
+        *map(Column, ("in the circuits", "fitted", "factor")),
+        Column("clearly off", "text"),
+        Column("same as", "label"),
+    )
+    rows = [
+        (
+            one.source,
+            one.nominal,
+            one.probability,
+            one.factor,
+            "yes" if one.off else None,
+            ", ".join(one.same_as) or None,
+        )
+        for one in (result.noise_fit.elements if result.noise_fit else ())
+    ]
+    return Table.of("Fitted noise of each qubit and coupler", columns, rows)
 
 
 def unexplained_table(result: ExperimentResult | ErrorBudget) -> Table:

@@ -8,7 +8,7 @@ from qecfit.core.digits import format_number
 from qecfit.report.tables.table import Cell, Column, Table
 from qecfit.report.wording.phrases import short_names
 from qecfit.syndromes.lags import Floats
-from qecfit.syndromes.wording import name_outlier
+from qecfit.syndromes.wording import name_outlier, name_position
 
 _MOST_OUTLIERS = 8
 _LEAD = (Column("experiment", "label"), Column("basis", "text"))
@@ -47,6 +47,24 @@ def outlier_table(experiments: Sequence[ExperimentResult]) -> Table:
             rows.append((*lead, f"and {more:,} more", None, None, None))
     columns = [Column("detector", "text"), *map(Column, ("measured", "circuit", "times the rest"))]
     return Table.of("Detectors that stand out", [*_LEAD, *columns], rows).keep()
+
+
+def edge_table(experiments: Sequence[ExperimentResult]) -> Table:
+    """Return each edge's p_ij beside the circuit's, the largest excess first."""
+    rows = []
+    for lead, one in _each(experiments):
+        for edge in sorted(one.edges, key=lambda edge: (edge.predicted or 0) - (edge.probability.low or 0)):
+            ends = [
+                name_position(position) if position else f"detector {index}"
+                for index, position in zip(edge.detectors, edge.positions, strict=True)
+            ]
+            rows.append((*lead, *ends, edge.cycles_apart, edge.probability, edge.predicted))
+    columns = [
+        Column("from", "text"),
+        Column("to", "text"),
+        *map(Column, ("cycles apart", "p_ij", "circuit")),
+    ]
+    return Table.of("Edges of the detector graph", [*_LEAD, *columns], rows).keep()
 
 
 def _each(experiments: Sequence[ExperimentResult]) -> Iterator[tuple[tuple[Cell, Cell], DetectionStatistics]]:

@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 
+from qecfit.analysis.budget.leading import fitted_budget, leading_budget
+from qecfit.analysis.budget.result import BudgetTotal
 from qecfit.analysis.comparison.result import Comparison, compared_decays
 from qecfit.analysis.experiment_result import ExperimentResult
+from qecfit.analysis.noise_fit.circuit_wording import with_twins
 from qecfit.core.digits import format_estimate, format_share
-from qecfit.core.estimate import Estimate
+from qecfit.core.spelling import spell
 from qecfit.report.wording.phrases import decay_names, share, short_names, some
 from qecfit.report.wording.topic import MOST_FIGURES, Finding
 from qecfit.syndromes.wording import name_outlier
@@ -16,7 +19,7 @@ _TOP_SOURCES = 3
 
 def model_findings(experiments: Experiments) -> list[Finding]:
     """Give those that were asked for, or that the data brings."""
-    return [_agreement(experiments), _detectors(experiments), _budget(experiments), _noise(experiments)]
+    return [find(experiments) for find in (_agreement, _detectors, _budget, _elements, _noise)]
 
 
 def _agreement(experiments: Experiments) -> Finding:
@@ -74,28 +77,68 @@ def _budget(experiments: Experiments) -> Finding:
     budgets = [
         (e, pauli, entries)
         for e in experiments
-        if e.budget
-        for pauli in e.budget.totals
-        if (entries := [one for one in e.budget if one.pauli == pauli and one.share.value is not None])
+        if (budget := leading_budget(e))
+        for pauli in budget.totals
+        if (entries := [one for one in budget if one.pauli == pauli and one.share.value is not None])
     ]
     if not budgets:
         return Finding("Fix first")
     # The worst basis of each experiment comes last, and so stays.
     worst = {found[0]: found for found in sorted(budgets, key=lambda found: _model_rate(*found[:2]))}
     best, pauli, entries = min(worst.values(), key=lambda found: _model_rate(*found[:2]))
-    figures = [(one.source, format_share(one.share)) for one in entries[:_TOP_SOURCES]]
+    twins = {one.source: with_twins(one) for one in (best.noise_fit.elements if best.noise_fit else ())}
+    figures = [(twins.get(one.source, one.source), format_share(one.share)) for one in entries[:_TOP_SOURCES]]
     whose = f" for {decay_names(experiments).get((best, pauli), pauli)}" if len(budgets) > 1 else ""
-    sentences = [f"Shares of the model's rate{whose}."]
+    fitted = fitted_budget(best)
+    sentences = [
+        f"Shares of the rate{whose} at the fitted noise." if fitted else f"Shares of the model's rate{whose}."
+    ]
     if entries[0].halving_gain.value is not None:
         sentences.append(f"Halving the first would remove {format_share(entries[0].halving_gain)} of it.")
-    unexplained = best.budget.totals[pauli].unexplained if best.budget else Estimate()
+    unexplained = _total(best, pauli).unexplained
     if (unexplained.low or 0) > 0:
         sentences.append(f"The model leaves {format_share(unexplained)} of the measured rate unexplained.")
+    if not fitted:
+        sentences.append("This ranks the model, not the device.")
+        if best.simulation and best.detection and not best.noise_fit:
+            sentences.append(f"{spell('elements', True)} ranks the device.")
     return Finding("Fix first", figures, sentences, "the top of the error budget")
 
 
 def _model_rate(experiment: ExperimentResult, pauli: str) -> float:
-    return (experiment.budget.totals[pauli].error_per_cycle.value if experiment.budget else None) or 0
+    return _total(experiment, pauli).error_per_cycle.value or 0
+
+
+def _total(experiment: ExperimentResult, pauli: str) -> BudgetTotal:
+    budget = leading_budget(experiment)
+    return budget.totals[pauli] if budget else BudgetTotal()
+
+
+def _elements(experiments: Experiments) -> Finding:
+    """Name the qubits and couplers that are clearly off, each experiment's clearest first."""
+    names = short_names(experiments)
+    ranked = [
+        (rank, names[e], one)
+        for e in experiments
+        if e.noise_fit
+        for rank, one in enumerate(e.noise_fit.elements)
+    ]
+    if not ranked:
+        return Finding("Elements")
+    off = sorted((found for found in ranked if found[2].off), key=lambda found: found[0])
+    figures = [
+        (
+            ", ".join(filter(None, (name, with_twins(one)))),
+            f"{format_estimate(one.factor)} times its calibrated error",
+        )
+        for _, name, one in off[:_TOP_SOURCES]
+    ]
+    sentences = [f"Clearly off: {len(off) or 'none'} of {len(ranked):,}."]
+    if loose := sum(one.factor.value is None for *_, one in ranked):
+        sentences.append(f"The data says little of {loose:,}.")
+    return Finding(
+        "Elements", figures, sentences, "each qubit and coupler against its calibration", trouble=bool(off)
+    )
 
 
 def _noise(experiments: Experiments) -> Finding:

@@ -154,7 +154,9 @@ def _folded_model(
     circuit: Circuit,
 ) -> tuple[SourcedMechanisms, dict[str, Element], dict[str, tuple[int, float, float]]]:
     """Return the mechanisms, the elements, and the count, sum and largest of each one's probabilities."""
-    sourced = SourcedCircuit(circuit.parsed, by_element=True)
+    circuit.require_size()
+    # The qubits of an error model's circuit are not the device's.
+    sourced = SourcedCircuit(circuit.parsed, by_element=not circuit.is_error_model)
     summaries = {name: (len(each), sum(each), max(each)) for name, each in sourced.probabilities.items()}
     return SourcedMechanisms.from_period(sourced), sourced.elements, summaries
 
