@@ -30,6 +30,9 @@ _FLAGS: dict[str, Any] = {
     "circuit": Annotated[
         _One, option("--circuit", "PATTERN", "Each record's stim circuit, as in '{pauli}_r{cycles:02}.stim'.")
     ],
+    "calibration": Annotated[
+        _One, option("--calibration", "FILE.toml", "Put this noise into noiseless circuits; or 'learn' it.")
+    ],
     "decoder": Annotated[
         _One, option("--decoder", "NAME", "Decode raw data: pymatching or pymatching-correlated.")
     ],

@@ -42,6 +42,7 @@ class ReadArguments(TypedDict, total=False):
     follow_links: bool
     mapping: str | os.PathLike[str] | None
     circuit: Any
+    calibration: str | os.PathLike[str] | None
     decoder: Any
     jobs: int | None
     executor: Executor | None
@@ -68,6 +69,7 @@ class ReadOptions:
     follow_links: bool = False
     mapping: str | None = None
     circuit: Any = None
+    calibration: Any = None  # a path or "learn", until the records are decoded with a `Calibration`
     decoder: Any = None
     jobs: int = 1
     executor: Executor | None = None
@@ -132,7 +134,7 @@ def _check(name: str, value: Any) -> Any:
         return tuple(
             part.strip() for item in _several(value) for part in str(item).split(",") if part.strip()
         )
-    if name in ("circuit", "decoder", "jobs", "executor"):
+    if name in ("circuit", "calibration", "decoder", "jobs", "executor"):
         return value  # checked where raw data is read
     if name == "decimal":
         return _one_of(value, {"point": ".", "comma": ",", ".": ".", ",": ",", "dot": "."})
@@ -177,20 +179,24 @@ def _target(name: str) -> str:
     return name
 
 
-def _read_mapping(path: Path) -> dict[str, Any]:
+def read_toml(path: Path, kind: str) -> dict[str, Any]:
+    """Read a TOML file of settings. Messages call it the `kind` file."""
     guesses: list[Said] = []
     try:
         text = read_text(path, guesses, limit=limits.MAX_SETTINGS_BYTES)
         if guesses:
             raise OptionError(f"{path} is not UTF-8, which TOML requires. Save it as UTF-8.")
-        stored = tomllib.loads(with_plain_line_ends(text).replace("\u00a0", " "))
+        return tomllib.loads(with_plain_line_ends(text).replace("\u00a0", " "))
     except OSError as error:
-        raise OptionError(f"Cannot read the mapping file {path}: {error.strerror}. Check the path.") from None
+        raise OptionError(f"Cannot read the {kind} file {path}: {error.strerror}. Check the path.") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise OptionError(
             f"{path} is not valid TOML: {error}. Correct it there; text needs straight quotes."
         ) from None
-    stored = {key.lower().replace("-", "_"): value for key, value in stored.items()}
+
+
+def _read_mapping(path: Path) -> dict[str, Any]:
+    stored = {key.lower().replace("-", "_"): value for key, value in read_toml(path, "mapping").items()}
     # A file that comes with the data must not be able to widen what is read.
     if refused := sorted(stored.keys() & {"follow_links", "mapping", "jobs", "executor"}):
         raise OptionError(f"{path}: {refused[0]} cannot stand in a mapping file. Pass it as an option.")

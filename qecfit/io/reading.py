@@ -62,6 +62,9 @@ def load(path_or_paths: Any, **options: Unpack[ReadArguments]) -> xr.Dataset:
         Each record's stim circuit: a pattern such as ``"{pauli}_r{cycles:02}.stim"``, or a function from a
         dict of the record's settings. `map` names the raw bits: ``measurements``, ``sweep``, ``detections``
         with ``outcome``, or ``syndromes``.
+    calibration : path or str
+        Put noise into noiseless circuits: a TOML file that names tables of T1, T2 and error rates, or
+        ``"learn"`` for one strength for each role, fitted to the detection events.
     decoder : str or sinter.Decoder
         Decode the raw bits with ``"pymatching"``, ``"pymatching-correlated"`` or any sinter decoder.
     jobs : int

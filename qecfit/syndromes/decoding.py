@@ -164,7 +164,8 @@ class Decoder:
             raise ModelError(f"{circuit.name} has no OBSERVABLE_INCLUDE, so no shot can fail. Add one.")
         if not model.num_errors:
             raise ModelError(
-                f"{circuit.name} has no noise, from which a decoder takes its weights. Give the noisy one."
+                f"{circuit.name} has no noise, from which a decoder takes its weights. Give the noisy one, "
+                f"or add {spell('calibration', 'FILE.toml')} or {spell('calibration', 'learn')}."
             )
         width = -(-model.num_observables // 8)
 

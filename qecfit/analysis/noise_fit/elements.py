@@ -16,8 +16,8 @@ from qecfit.syndromes.noise.factors import FactorFit
 _WIDEST = 4.0
 # The chance that any element of a device that follows its calibration is called off.
 _FALSE_ALARMS = 0.01
-# A calibration is never exact, so a smaller factor is not called off however significant it is.
-_LEAST_OFF = 1.5
+# A calibration is never exact, so an element is off only if its whole interval lies beyond this factor.
+_LEAST_OFF = 1.4
 # Two elements act alike if their effects on the whitened statistics have this cosine.
 _ALIKE = 0.999
 
@@ -64,9 +64,8 @@ def fitted_elements(
     """Return the elements, the most clearly off first. `names` are the lab's for its qubits."""
     posterior, first = fit.posterior, len(fit.roles)
     best, (low, high, scores) = posterior.mode, posterior.marginals(confidence)
-    off = (np.abs(scores) > -ndtri(_FALSE_ALARMS / 2 / len(fit.free))) & (
-        np.maximum(best, 1 / best) > _LEAST_OFF
-    )
+    off = np.abs(scores) > -ndtri(_FALSE_ALARMS / 2 / len(fit.free))
+    off &= np.maximum(low, 1 / high) > _LEAST_OFF
     twins = _acting_alike(fit)
     # An excess that another element could carry leaves both open, from ordinary to all of it.
     for at, rivals in posterior.rivals(confidence).items():

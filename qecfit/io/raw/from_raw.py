@@ -1,5 +1,6 @@
 """Raw bits that are already in memory."""
 
+import os
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
@@ -28,6 +29,7 @@ def from_raw(
     prediction: Any = None,
     keep: Any = None,
     circuit: Any = None,
+    calibration: str | os.PathLike[str] | None = None,
     decoder: Any = None,
     batches: int | None = None,
     jobs: int | None = 1,
@@ -59,6 +61,8 @@ def from_raw(
         True for each shot that passes post-selection.
     circuit
         A `stim.Circuit` with the device's noise, or anything that `load` takes as ``circuit``.
+    calibration
+        Noise for a noiseless circuit, as for `load`.
     decoder
         ``"pymatching"``, ``"pymatching-correlated"`` or a ``sinter.Decoder``.
     batches
@@ -98,7 +102,13 @@ def from_raw(
     given |= labels
     if isinstance(circuit, list | tuple):
         given["circuit"], circuit = [str(one) for one in circuit], None
-    arguments = {"circuit": circuit, "decoder": decoder, "batches": batches, "executor": executor}
+    arguments = {
+        "circuit": circuit,
+        "calibration": calibration,
+        "decoder": decoder,
+        "batches": batches,
+        "executor": executor,
+    }
     options = ReadOptions.from_arguments(arguments | {"jobs": 0 if jobs is None else jobs})
     reading = read_arrays(
         "from_raw", by_setting("from_raw", given), replace(options, raw={role: role for role in raw})

@@ -23,6 +23,7 @@ from qecfit.syndromes.circuit import Circuit
 from qecfit.syndromes.counts import SyndromeCounts
 from qecfit.syndromes.decoding import DECODERS, Decoder
 from qecfit.syndromes.error_model import error_model_of
+from qecfit.syndromes.noise.calibration import add_noise
 
 
 def decode_records(tables: Sequence[SourceTable], options: ReadOptions) -> Reading:
@@ -38,6 +39,8 @@ def decode_records(tables: Sequence[SourceTable], options: ReadOptions) -> Readi
     for table in tables:
         notes = constant(None, len(table)) if table.raw is None else table.raw
         circuits = _circuits(table, notes, finder, decoder)
+        if options.calibration is not None:
+            circuits = each(circuits, lambda one: one and add_noise(one, options.calibration))
         rows = {}
         for row in np.flatnonzero(each(notes, lambda note: isinstance(note, RawShots), bool)).tolist():
             if job := _job(table, row, notes[row], circuits[row], decoder, options):

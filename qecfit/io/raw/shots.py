@@ -114,12 +114,16 @@ def decoder_labels(options: ReadOptions) -> dict[str, Array]:
 
 def decode_if_raw(tables: Sequence[SourceTable], options: ReadOptions) -> Reading:
     """Decode what the readers set aside and attach the circuits, in place. Return the reading of those."""
-    asked = options.raw or options.circuit is not None or options.decoder is not None
+    asked = options.raw or options.circuit is not None or options.decoder is not None or options.calibration
     if not asked and all(table.raw is None for table in tables):
         return Reading("circuits")
     from qecfit.io.raw.records import decode_records  # plain counts need neither stim nor SciPy
 
     try:
+        if options.calibration is not None:
+            from qecfit.io.raw.calibrating import decode_calibrated
+
+            return decode_calibrated(decode_records, tables, options)
         return decode_records(tables, options)
     except OSError as error:
         raise DataError(

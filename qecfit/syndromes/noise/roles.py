@@ -17,7 +17,7 @@ _BY_INSTRUCTION = {
     "MPAD": "readout",
 }
 _FLIPS = ("X_ERROR", "Y_ERROR", "Z_ERROR")
-_GATES = ("one_qubit_gate", "two_qubit_gate")
+GATES = ("one_qubit_gate", "two_qubit_gate")
 
 
 @dataclass(eq=False)
@@ -74,26 +74,26 @@ def find_roles(instructions: Sequence[stim.CircuitInstruction]) -> dict[int, lis
     other_layers: set[int] = set()
     layer, recent = 0, -1
     for at, instruction in enumerate(instructions):
-        name, kind = instruction.name, _kind(instruction.name)
+        name, kind = instruction.name, kind_of(instruction.name)
         if kind == "tick":
             layer += 1
         elif name in _BY_INSTRUCTION:
             roles[at] = [_BY_INSTRUCTION[name]]
         elif kind == "noise":
             channels[at] = []
-            for qubits in _groups(instruction):
+            for qubits in qubit_groups(instruction):
                 earlier = waiting.setdefault(qubits[0], [])
                 first = all(len(other.qubits) != len(qubits) for other in earlier)
                 earlier.append(_Channel(name, frozenset(qubits), layer, latest.get(qubits[0]), first, recent))
                 channels[at].append(earlier[-1])
-        elif kind != "annotation" and (groups := _groups(instruction)):
+        elif kind != "annotation" and (groups := qubit_groups(instruction)):
             measures = stim.gate_data(name).produces_measurements
             if measures:
                 roles[at] = ["readout"]
             layer += not ticks
             recent = layer
             if kind != "idle":
-                (gate_layers if kind in _GATES else other_layers).add(layer)
+                (gate_layers if kind in GATES else other_layers).add(layer)
             for qubits in groups:
                 operation = _Operation(kind, layer, measures and len(qubits) == 1, frozenset(qubits))
                 for qubit in qubits:
@@ -117,7 +117,7 @@ def _role(channel: _Channel, gate_layers: set[int]) -> str:
         same_layer = before.layer == channel.layer
         if before.role == "reset" and (flip or same_layer):
             return "reset"
-        if before.role in _GATES and not (flip and read_next):
+        if before.role in GATES and not (flip and read_next):
             return before.role
         if before.reads_one_qubit and same_layer:
             return "readout"
@@ -127,7 +127,8 @@ def _role(channel: _Channel, gate_layers: set[int]) -> str:
 
 
 @functools.cache
-def _kind(name: str) -> str:
+def kind_of(name: str) -> str:
+    """Sort an instruction: the role of its noise, or ``tick``, ``noise`` or ``annotation``."""
     gate = stim.gate_data(name)
     if name == "TICK":
         return "tick"
@@ -146,7 +147,7 @@ def _kind(name: str) -> str:
     return "annotation"
 
 
-def _groups(instruction: stim.CircuitInstruction) -> list[list[int]]:
+def qubit_groups(instruction: stim.CircuitInstruction) -> list[list[int]]:
     """List the qubits of each use. A Pauli that a sweep bit or a measurement controls is left out."""
     groups = [[target.qubit_value for target in group] for group in instruction.target_groups()]
     return [group for group in groups if None not in group]
