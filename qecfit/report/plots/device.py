@@ -183,7 +183,9 @@ def _draw_chip(ax: Axes, elements: Sequence[FittedElement], places: dict[int, tu
 
     own = [shown.get(frozenset([qubit])) for qubit in places]
     sizes = np.array([one.factor.value if one else None for one in own], dtype=float)
-    discs = ax.scatter(*points.T, s=diameter**2, c=np.nan_to_num(sizes, nan=1), zorder=3, **scale)
+    discs = ax.scatter(
+        points[:, 0], points[:, 1], s=diameter**2, c=np.nan_to_num(sizes, nan=1), zorder=3, **scale
+    )
     discs.set(
         edgecolor=[INK if one and one.off else GREY for one in own],
         linewidth=[1.8 if one and one.off else 0.6 for one in own],
