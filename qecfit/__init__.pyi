@@ -60,11 +60,13 @@ from .report.page import write_report as write_report
 from .report.plots import plot_assumptions as plot_assumptions
 from .report.plots import plot_budget as plot_budget
 from .report.plots import plot_channel as plot_channel
+from .report.plots import plot_chip as plot_chip
 from .report.plots import plot_comparison as plot_comparison
 from .report.plots import plot_correlations as plot_correlations
 from .report.plots import plot_decay as plot_decay
 from .report.plots import plot_detection as plot_detection
 from .report.plots import plot_detectors as plot_detectors
+from .report.plots import plot_edges as plot_edges
 from .report.plots import plot_fit_window as plot_fit_window
 from .report.plots import plot_lifetime as plot_lifetime
 from .report.plots import plot_overview as plot_overview

@@ -101,6 +101,12 @@ with_analysis_options = with_flags(
             bool, option("--budget", None, "Rank the model's noise sources by their effect.")
         ],
         "fit_noise": Annotated[bool, option("--fit-noise", None, "Fit the strengths of the model's noise.")],
+        "elements": Annotated[
+            bool, option("--elements", None, "Fit each qubit's and coupler's noise to the detection events.")
+        ],
+        "export_noise": Annotated[
+            str | None, option("--export-noise", "FOLDER", "Write the fitted circuits and error models.")
+        ],
         "simulated_shots": Annotated[
             float | None,
             option("--simulated-shots", "N", "For --model circuits (default: 10 times the data's)."),

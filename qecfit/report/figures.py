@@ -52,7 +52,9 @@ CAPTIONS = {
     "correlations": "How one check's events correlate with its own, so many cycles later.",
     "detectors": "How often each check fires, where it lies on the device.",
     "trend": "The error per cycle of each run, and its trend.",
-    "budget": "Each noise source's share of the model's error per cycle.",
+    "budget": "Each noise source's share of the error per cycle: at the fitted noise, or else the model's.",
+    "chip": "Each coupler, and each qubit's clearest element. Black edges: clearly off. Dotted: not fixed.",
+    "edges": "Each edge's measured p_ij against its circuit's.",
     "decay": "The counts, with bars for shot noise, and their fits.",
     "residuals": "What the exponential leaves. Pale bars add the fitted scatter to the shot noise.",
     "window": "The plain fit against its first cycle count. The band is the reported rate's interval.",
@@ -172,6 +174,10 @@ def experiment_sketches(experiment: ExperimentResult) -> list[Sketch]:
         sketches.append(Sketch("comparison", partial(plots.plot_comparison, experiment), size))
     if experiment.budget:
         sketches.append(Sketch("budget", partial(plots.plot_budget, experiment)))
+    if experiment.noise_fit and experiment.noise_fit.elements:
+        sketches.append(Sketch("chip", partial(plots.plot_chip, experiment)))
+    if any(edge.predicted for one in experiment.detection.values() for edge in one.edges):
+        sketches.append(Sketch("edges", partial(plots.plot_edges, experiment)))
     if experiment.detection:
         sketches += _syndrome_sketches(experiment)
     return sketches + [

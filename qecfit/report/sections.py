@@ -28,8 +28,9 @@ _OF_A_CAMPAIGN: _Layout = {
 _OF_AN_EXPERIMENT: _Layout = {
     "Decays": (("decay", "residuals"), ("decays", "conventions", "transients", "details", "settings")),
     "Theory": (("comparison",), ("comparison", "channel-comparison")),
-    "Error budget": (("budget",), ("budget", "unexplained")),
-    "Fitted noise": ((), ("noise-fit",)),
+    "Error budget": (("budget",), ("fitted-budget", "budget", "unexplained")),
+    "Fitted noise": (("chip",), ("noise-fit", "elements")),
+    "Edges": (("edges",), ("edges",)),
     "Syndromes": (("detection", "correlations", "detectors"), ("detection", "detectors", "memory")),
     "Single-cycle channel": (("channel",), ("channel", "channel-against-decays")),
     "Markovian": ((), ("checks",)),

@@ -5,6 +5,7 @@ from qecfit.report.plots.campaign import plot_overview, plot_suppression
 from qecfit.report.plots.channel import plot_channel, plot_comparison
 from qecfit.report.plots.decay import plot_decay, plot_residuals
 from qecfit.report.plots.detection import plot_correlations, plot_detection, plot_detectors
+from qecfit.report.plots.device import plot_chip, plot_edges
 from qecfit.report.plots.lifetime import plot_lifetime
 from qecfit.report.plots.rate import plot_assumptions, plot_fit_window, plot_posterior
 from qecfit.report.plots.sweep import plot_sweep
@@ -14,11 +15,13 @@ __all__ = [
     "plot_assumptions",
     "plot_budget",
     "plot_channel",
+    "plot_chip",
     "plot_comparison",
     "plot_correlations",
     "plot_decay",
     "plot_detection",
     "plot_detectors",
+    "plot_edges",
     "plot_fit_window",
     "plot_lifetime",
     "plot_overview",

@@ -8,8 +8,8 @@ from qecfit.core.estimate import Estimate
 from qecfit.inference.channel.result import SingleCycle
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.markovian.theorem import TheoremCheck
-from qecfit.report.tables.budget import budget_table, unexplained_table
-from qecfit.report.tables.detection import detection_table, memory_table, outlier_table
+from qecfit.report.tables.budget import budget_table, element_table, fitted_budget_table, unexplained_table
+from qecfit.report.tables.detection import detection_table, edge_table, memory_table, outlier_table
 from qecfit.report.tables.table import Cell, Column, Table
 
 PAULI = Column("Pauli", "text")
@@ -328,5 +328,8 @@ TABLES: dict[str, Callable[[ExperimentResult], Table]] = {
     "budget": budget_table,
     "unexplained": unexplained_table,
     "noise-fit": noise_fit_table,
+    "elements": element_table,
+    "fitted-budget": fitted_budget_table,
+    "edges": lambda e: edge_table([e]),
     "warnings": warning_table,
 }
