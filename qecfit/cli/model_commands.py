@@ -33,12 +33,21 @@ def theory(
         bool, option("--matrices", None, "Print JSON with the transition matrix and channels.")
     ] = False,
     budget: Annotated[bool, option("--budget", None, "Also rank the noise sources by their effect.")] = False,
+    injections: Annotated[
+        str | None, option("--injections", "FILE.csv", "Write what the single-cycle protocol must inject.")
+    ] = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Derive the Markovian model from a noise model."""
     if cycles is not None:
         settings["cycles"] = _cycle_counts(cycles)
-    result = qecfit.derive(model, **settings)
-    sources = qecfit.error_budget(model) if budget else None
+    noise = qecfit.load_model(model)
+    result = qecfit.derive(noise, **settings)
+    if injections is not None:
+        from qecfit.report.tables.injection import write_injections
+
+        write_injections(result.injections, injections, noise.paths, overwrite=overwrite)
+    sources = qecfit.error_budget(noise) if budget else None
     if as_json or matrices:
         extra = {} if sources is None else {"budget": [entry.to_dict() for entry in sources]}
         print_json(result.to_dict(matrices=matrices) | extra)

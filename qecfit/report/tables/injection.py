@@ -23,7 +23,9 @@ def injection_table(injections: Sequence[Injection], *, most: int | None = None)
     return Table.of("To inject in the single-cycle protocol", columns, rows)
 
 
-def write_injections(injections: Sequence[Injection], path: PathLike, inputs: Iterable[PathLike]) -> None:
+def write_injections(
+    injections: Sequence[Injection], path: PathLike, inputs: Iterable[PathLike], *, overwrite: bool
+) -> None:
     """Write the whole table as CSV, with every digit."""
     if not injections:
         raise ModelError(
@@ -32,4 +34,4 @@ def write_injections(injections: Sequence[Injection], path: PathLike, inputs: It
         )
     if Path(path).suffix.lower() != ".csv":
         raise OutputError(f"The errors to inject are written as CSV, not to {path}. End the name in .csv.")
-    write_table(injection_table(injections).records(), path, inputs=inputs)
+    write_table(injection_table(injections).records(), path, inputs=inputs, overwrite=overwrite)

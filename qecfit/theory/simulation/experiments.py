@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from qecfit.core.options import require_whole
 from qecfit.core.spelling import spell
 from qecfit.data.flips import MAX_FULL_QUBITS, FlipCounts
+from qecfit.data.notices import notice_attrs
 from qecfit.errors import ModelError, OptionError, did_you_mean
 from qecfit.syndromes.counts import count_syndromes
 from qecfit.theory.exact.result import cycle_counts
@@ -133,7 +134,7 @@ def simulate(
                 common["flip_counts"] = flips.to_text()
                 rows += [common | {"pauli": pauli, "errors": flips.errors(pauli)} for pauli in flips.paulis()]
     columns = {name: ("record", column.to_numpy()) for name, column in pd.DataFrame(rows).items()}
-    return validate(xr.Dataset(columns, attrs=attrs))
+    return validate(xr.Dataset(columns, attrs=attrs | notice_attrs([])))
 
 
 def _count(basis: str, blocks: Iterable[tuple[Bits, Bits]]) -> tuple[FlipCounts, str]:

@@ -14,6 +14,7 @@ from qecfit.io.arrays.groups import ArrayGroup, Unread, read_groups
 from qecfit.io.formats.hdf5.growing import pad_to_dimensions, trim_to_whole_rows
 from qecfit.io.formats.hdf5.opening import OpenFiles, is_being_written, open_files
 from qecfit.io.formats.hdf5.pandas_layouts import replace_frames
+from qecfit.io.formats.hdf5.resaved import as_own_file
 from qecfit.io.formats.hdf5.tree import walk
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.source_table import Reading, SourceTable, check_size
@@ -31,8 +32,9 @@ def read_hdf5(path: Path, reading: Reading, options: ReadOptions) -> None:
             raise DataError(
                 f"{path} holds results, not data. Make a report of it, or call qecfit.load_results."
             )
-        if DATA_VERSION in groups[0].attrs and (table := _read_native(groups[0], reading.name)):
-            reading.format = f"qecfit HDF5, version {groups[0].attrs[DATA_VERSION]}"
+        root = as_own_file(groups[0], files.open(path).attrs, reading.name)
+        if DATA_VERSION in root.attrs and (table := _read_native(root, reading.name)):
+            reading.format = f"qecfit HDF5, version {root.attrs[DATA_VERSION]}"
             reading.tables = [table]
         else:
             read_groups(groups, reading, options, unread, partial(_reopen, path, options))
