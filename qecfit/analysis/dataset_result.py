@@ -260,7 +260,7 @@ class Analysis(Displayed, Serialized, Tabular):
         >>> list(analysis.with_other_fits().experiments[0].other_fits["Z"].by_assumption)
         ['transient', 'worst-case', 'plain']
         """
-        lacking = [e for e in self.experiments if e.fits and not e.other_fits]
+        lacking = [e for e in self.experiments if e.fits and not e.other_fits and not e.in_time]
         done, _ = map_chunks(
             add_other_fits, lacking, slow=True, jobs=jobs, executor=executor, progress=progress
         )
@@ -319,7 +319,7 @@ class Analysis(Displayed, Serialized, Tabular):
         'X'
         """
         simulated = self.provenance.simulated
-        compared = any(experiment.break_even for experiment in self.experiments)
+        compared = any(experiment.break_even or experiment.in_time for experiment in self.experiments)
         return [
             row
             | (flat_row({"average_lifetime_seconds": e.lifetime_seconds, "gain": e.gain}) if compared else {})

@@ -7,6 +7,7 @@ from qecfit.analysis.budget.result import BudgetEntry, BudgetTotal, ErrorBudget
 from qecfit.analysis.circuits.result import CircuitSimulation
 from qecfit.analysis.comparison.result import Comparison
 from qecfit.analysis.detection.result import DetectionStatistics
+from qecfit.analysis.lifetimes.delay_fit import DelayFit
 from qecfit.analysis.lifetimes.result import Lifetime
 from qecfit.analysis.noise_fit.result import NoiseFit
 from qecfit.core.displayed import Displayed
@@ -138,6 +139,11 @@ class ExperimentResult(Displayed, Serialized, Tabular):
     def rb_fidelity(self) -> Estimate:
         """The entanglement fidelity per cycle from randomized benchmarking."""
         return rb_fidelity(self.rb) if self.rb else Estimate()
+
+    @property
+    def in_time(self) -> bool:
+        """Whether the data gives delays in place of cycles. Figures per cycle are then empty."""
+        return any(isinstance(fit, DelayFit) for fit in self.decays.values())
 
     @property
     def lifetime_seconds(self) -> Estimate:

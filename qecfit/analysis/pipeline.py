@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from qecfit.analysis.detection.result import DetectionStatistics
 from qecfit.analysis.experiment_result import ExperimentResult
+from qecfit.analysis.lifetimes.in_time import analyze_in_time
 from qecfit.core.estimate import Notice
 from qecfit.core.options import Options
 from qecfit.core.spelling import spell
@@ -79,12 +80,22 @@ def add_noise_fits(
 def _analyze_together(
     experiments: Sequence[Experiment], options: Options, reference: "Reference | None"
 ) -> list[ExperimentResult]:
-    named = [series_of(experiment) for experiment in experiments]
+    named = [{} if experiment.in_time else series_of(experiment) for experiment in experiments]
     fits = iter(fit_series([one for series in named for one in series.values()], options))
     return [
-        _interpret(experiment, {name: next(fits) for name in series}, options, reference)
+        _in_time(experiment, options, reference)
+        if experiment.in_time
+        else _interpret(experiment, {name: next(fits) for name in series}, options, reference)
         for experiment, series in zip(experiments, named, strict=True)
     ]
+
+
+def _in_time(experiment: Experiment, options: Options, reference: "Reference | None") -> ExperimentResult:
+    result = analyze_in_time(experiment, options)
+    skipped = (
+        [Notice(NOT_COMPARED, "A model predicts cycles, and this experiment has none.")] if reference else []
+    )
+    return replace(result, warnings=(*_warnings_of_decays(result.decays), *result.warnings, *skipped))
 
 
 def _interpret(

@@ -166,7 +166,9 @@ def analyze(
     check_ratios(experiments, ratios)
     physical = None if reference is None else ReferenceRequest.parse(reference)
     if physical:
-        check_reference(physical, {e: bool(e.cycle_time or options.cycle_time) for e in experiments})
+        check_reference(
+            physical, {e: e.in_time or bool(e.cycle_time or options.cycle_time) for e in experiments}
+        )
     export = None
     if elements or export_noise is not None:
         from qecfit.analysis.noise_fit.each_experiment import require_circuits

@@ -15,6 +15,10 @@ class Labelled(Protocol):
     def labels(self) -> dict[str, Label]:
         """The values that tell it from the others."""
 
+    @property
+    def in_time(self) -> bool:
+        """Whether it has delays in place of cycles."""
+
 
 One = TypeVar("One", bound=Labelled)
 

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from qecfit.data.cycle_time import common_time, find_cycle_time, in_seconds
+from qecfit.data.delays import SECONDS
 from qecfit.data.states import find_cross_terms
 
 if TYPE_CHECKING:
@@ -20,6 +21,8 @@ _TEXT_DEFAULTS = {"protocol": "memory", "prep": "", "meas": "", "run": "", "flip
 # leaked states, and its failures jointly with other decoders'.
 PACKED = ("packed_circuit", "packed_syndromes", "packed_leakage", "packed_decoders")
 _TEXT_DEFAULTS |= dict.fromkeys(PACKED, "")
+# The label that parts records in cycles from records in time, where no other label does.
+_MEASURED_IN = "measured_in"
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,8 @@ class Records:
         Kept shots: unlike in the dataset, the discards are taken out.
     batch, time
         Numbers or text as in the dataset, or None where it has no such variable.
+    memory_seconds
+        The delay of records in time, whose cycles are 0. NaN or None for records that count cycles.
     """
 
     cycles: NDArray[np.int64]
@@ -50,6 +55,7 @@ class Records:
     time: NDArray[Any] | None = None
     packed_leakage: NDArray[Any] = field(default_factory=lambda: np.empty(0, dtype=object))
     packed_decoders: NDArray[Any] = field(default_factory=lambda: np.empty(0, dtype=object))
+    memory_seconds: NDArray[np.float64] | None = None
 
     def __post_init__(self) -> None:
         for name in PACKED:
@@ -87,6 +93,12 @@ class Experiment:
     cycle_time: float | None = None
     cross_terms: Records | None = None
 
+    @property
+    def in_time(self) -> bool:
+        """Whether the records give delays in place of cycles."""
+        seconds = self.records.memory_seconds
+        return seconds is not None and not np.isnan(seconds).any()
+
 
 RESERVED = frozenset(item.name for item in fields(Records)) | {"decoding", "logical_qubits"}
 
@@ -115,8 +127,13 @@ def split_experiments(dataset: "xr.Dataset") -> list[Experiment]:
     for name in names:
         codes, values = pd.factorize(columns[name], sort=True, use_na_sentinel=False)
         group = np.unique(group * len(values) + codes, return_inverse=True)[1]
-    order = np.argsort(group, kind="stable")
     everything = _records(dataset)
+    if everything.memory_seconds is not None:
+        in_time = ~np.isnan(everything.memory_seconds)
+        if len(np.intersect1d(group[in_time], group[~in_time])):
+            names.append(_MEASURED_IN)
+            columns[_MEASURED_IN], group = np.where(in_time, "time", "cycles"), 2 * group + in_time
+    order = np.argsort(group, kind="stable")
     timed = find_cycle_time(dataset.variables)
     seconds = in_seconds(timed, dataset[timed].values) if timed else None
     experiments = []
@@ -174,6 +191,7 @@ def _records(dataset: "xr.Dataset") -> Records:
         discards=discards,
         batch=order("batch"),
         time=order("time"),
+        memory_seconds=order(SECONDS),
         **{name: column(name, default, object) for name, default in _TEXT_DEFAULTS.items()},
     )
 

@@ -6,7 +6,16 @@ from functools import lru_cache
 from qecfit.data.experiments import RESERVED
 
 # Each of these can stand in for `errors`. Where a file has several, the earliest is used.
-FAILURE_MEASURES = ("errors", "successes", "probability", "percent", "expectation", "survival", "per_cycle")
+FAILURE_MEASURES: tuple[str, ...] = (
+    "errors",
+    "successes",
+    "probability",
+    "percent",
+    "expectation",
+    "survival",
+    "per_cycle",
+)
+FAILURE_MEASURES += ("signed_expectation",)
 PER_SHOT = ("outcome", "prediction", "prepared", "keep")
 
 _SPELLINGS = {
@@ -23,6 +32,7 @@ _SPELLINGS = {
     "percent": "",
     "per_cycle": "",
     "expectation": "expectation_value expectation_values expval",
+    "signed_expectation": "",
     "survival": "survival_probability success_probability success_prob p_success",
     "distance": "d code_distance distances",
     "prep": "preparation",

@@ -33,6 +33,7 @@ _STATE_OF_NAME = {
     for name in f"{names} {_WITH_LETTER[state.sign].replace('{}', state.pauli.lower())}".split()
 }
 _CIRCULAR = {"r": Eigenstate("Y", 1), "l": Eigenstate("Y", -1)}
+_SIGN_OF_NAME = {"+1": 1, "-1": -1, "g": 1, "e": -1, "up": 1, "down": -1}
 USUAL_NAMES = {state: names.split()[0] for state, names in _NAMES.items()}
 # A cross term's failure probability starts near one half, and that of a state in its own basis near zero.
 _STARTS_RANDOM = 0.25
@@ -46,6 +47,19 @@ def eigenstate(name: str, *, circular: bool = True) -> Eigenstate | None:
     """
     bare = re.sub(r"[\s|>⟩〉_'$\\{}]|rangle", "", name.casefold().replace("−", "-"))
     return (_CIRCULAR.get(bare) if circular else None) or _STATE_OF_NAME.get(bare.removesuffix("l"))
+
+
+def eigenvalue_signs(prep: NDArray[Any]) -> NDArray[np.int64]:
+    """Return the eigenvalue of each record's prepared state, 1 or -1, or 0 where its name does not say.
+
+    >>> tuple(eigenvalue_signs(np.array(names)).tolist() for names in (["-X", "0", "e", "?"], ["1", "-1"]))
+    ([-1, 1, -1, 0], [1, -1])
+    """
+    codes, names = pd.factorize(prep)
+    # Beside -1, the name 1 is an eigenvalue and no ket.
+    known = _SIGN_OF_NAME | ({"1": 1} if "-1" in names else {})
+    signs = [known.get(name.casefold()) or (eigenstate(name) or ("", 0))[1] for name in names]
+    return np.take(np.array(signs, dtype=np.int64), codes)
 
 
 def find_cross_terms(

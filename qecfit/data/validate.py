@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from qecfit.core.spelling import spell
+from qecfit.data.delays import SECONDS, as_seconds
 from qecfit.data.experiments import PACKED, label_names
 from qecfit.data.flips import FlipCounts
 from qecfit.data.notices import notice_attrs, notices_of
@@ -105,6 +106,8 @@ def validate_columns(raw: Mapping[str, Column], place: Place) -> dict[str, Colum
             columns[name] = as_counts(name, column, place)
         elif name == "pauli":
             columns[name] = as_paulis(column, place)
+        elif name == SECONDS:
+            columns[name] = as_seconds(column, as_counts("cycles", columns["cycles"], place), place)
         elif name not in CHOICES:
             columns[name] = each(column, as_text) if name in TEXT else as_label(column)
     _check_counts(columns, place)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from qecfit.analysis.campaign.grouping import distance_of, is_number
-from qecfit.analysis.campaign.suppression import Suppression
+from qecfit.analysis.campaign.suppression import DistanceMean, Suppression
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.core.estimate import Estimate, Notice
 from qecfit.core.serialization import Serialized, stored_as
@@ -39,7 +39,10 @@ class Footprint(Serialized):
         The rate to reach.
     distance
         Where the suppression's line reaches it, rounded up to a distance of the parity that was fitted.
-        Empty where the rate does not fall with the distance, or not along a line.
+        Empty where the rate does not fall with the distance.
+    on_a_line
+        False with the warning ``not-a-line``. Nothing is then extrapolated, and `distance` is the first that
+        was run and reaches the target, if one surely does.
     qubits, qubits_label
         The size of that code, and the label that gives the sizes. Between and beyond the distances that were
         run, it follows a quadratic through three or more of them.
@@ -70,6 +73,7 @@ class Footprint(Serialized):
     qubits_label: str | None = None
     largest_distance: float | None = None
     decades_beyond: float | None = None
+    on_a_line: bool = True
 
 
 def find_footprints(
@@ -104,11 +108,15 @@ def _footprint(fit: Suppression, results: Sequence[ExperimentResult], label: str
     target = fit.target_error_per_cycle
     bare = Footprint(label=label, value=value, labels=others, target_error_per_cycle=target)
     fitted = [mean for mean in fit.means if mean.fitted]
-    if not fitted or fit.distance_needed == Estimate():
+    if not fitted:
         return bare
     # With both parities, the line is that of the odd distances.
     odd = any(mean.distance % 2 for mean in fitted)
     distance = fit.distance_needed.map(lambda needed: 2 * math.ceil((needed - odd) / 2) + odd)
+    if not fit.on_a_line:
+        distance = _among_measured([mean for mean in fit.means if bool(mean.distance % 2) == odd], target)
+    if distance == Estimate():
+        return replace(bare, on_a_line=fit.on_a_line)
     lowest = min(mean.error_per_cycle.value or math.inf for mean in fitted)
     # The code is the same at every swept value, so all of them tell of its size.
     name, sizes = _sizes([e for e in results if others.items() <= e.labels.items()], odd)
@@ -118,8 +126,19 @@ def _footprint(fit: Suppression, results: Sequence[ExperimentResult], label: str
         qubits=distance.map(_size_at(sizes)) if sizes else Estimate(),
         qubits_label=name,
         largest_distance=max(mean.distance for mean in fitted),
-        decades_beyond=max(math.log10(lowest / target), 0.0),
+        decades_beyond=max(math.log10(lowest / target), 0.0) * fit.on_a_line,
+        on_a_line=fit.on_a_line,
     )
+
+
+def _among_measured(means: Sequence[DistanceMean], target: float) -> Estimate:
+    """Find the first distance that was run and reaches the target, unless none surely does."""
+
+    def first(end: str) -> float | None:
+        rates = ((mean.distance, getattr(mean.error_per_cycle, end)) for mean in means)
+        return next((distance for distance, rate in rates if rate is not None and rate <= target), None)
+
+    return Estimate(first("value"), first("low"), first("high")) if first("high") else Estimate()
 
 
 def _sizes(results: Sequence[ExperimentResult], odd: bool) -> tuple[str | None, dict[float, float]]:

@@ -1,6 +1,6 @@
 """The mean error per cycle of chosen experiments, and the ratio of two such means."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,8 +9,9 @@ from qecfit.analysis.campaign.doubts import inherited_warnings, shared_shots_war
 from qecfit.analysis.campaign.grouping import labels_to_match
 from qecfit.analysis.campaign.means import Mean, counts_in_a_mean, joint_means
 from qecfit.analysis.experiment_result import ExperimentResult
-from qecfit.analysis.lifetimes.rates import DrawnRate
+from qecfit.analysis.lifetimes.rates import DrawnRate, rates_per_second
 from qecfit.analysis.lifetimes.result import side_of_one
+from qecfit.analysis.lifetimes.wording import MIXED_RATIO
 from qecfit.analysis.selection import One, select
 from qecfit.core.estimate import Estimate, Notice, at_confidence
 from qecfit.core.options import Options
@@ -29,6 +30,8 @@ Sides = tuple[Mapping[str, Label], Mapping[str, Label]]
 @dataclass(frozen=True)
 class RateRatio(Serialized):
     """One error per cycle over another. Scatter that the two sides share cancels.
+
+    For experiments in time it is one decay rate per second over another.
 
     Attributes
     ----------
@@ -112,15 +115,25 @@ def rate_ratio(
 ) -> RateRatio:
     """Divide the mean error per cycle of some experiments by that of others, over the Paulis they share."""
     top, bottom = _chosen(results, sides)
-    (above, below), paulis, warnings, varying = _means([top, bottom], pauli, options)
+    warnings: tuple[Notice, ...]
+    if top[0].in_time:
+        (quotient, paulis), warnings, varying = (
+            _ratio_in_time([top, bottom], pauli),
+            (),
+            _varying([top, bottom]),
+        )
+        ratio = quotient.estimate(options.confidence)
+    else:
+        (above, below), paulis, warnings, varying = _means([top, bottom], pauli, options)
+        ratio, quotient = above.over(below, options.confidence), DrawnRate.of(above).over(DrawnRate.of(below))
     found = RateRatio(
-        above.over(below, options.confidence),
+        ratio,
         paulis,
         warnings,
         varying,
         dict(sides[0]),
         dict(sides[1]),
-        p_value=DrawnRate.of(above).over(DrawnRate.of(below)).p_value(),
+        p_value=quotient.p_value(),
     )
     return at_confidence(found, options.confidence)
 
@@ -163,7 +176,36 @@ def _chosen(experiments: Sequence[One], sides: Sides) -> tuple[list[One], list[O
     top, bottom = (select(experiments, labels) for labels in sides)
     if set(top) & set(bottom):
         raise OptionError(wording.SAME_EXPERIMENT)
+    if len({one.in_time for one in (*top, *bottom)}) > 1:
+        raise OptionError(MIXED_RATIO)
     return top, bottom
+
+
+def _ratio_in_time(
+    sides: Sequence[Sequence[ExperimentResult]], pauli: str | None
+) -> tuple[DrawnRate, tuple[str, ...]]:
+    """Divide the mean rates per second, over the bases and settings that have a rate on both sides."""
+    labels = labels_to_match(*sides)
+    rates = [
+        [
+            ((basis, *map(e.labels.get, labels)), rate)
+            for e in side
+            for basis, rate in rates_per_second(e).items()
+        ]
+        for side in sides
+    ]
+    common = set.intersection(*({key for key, _ in side} for side in rates))
+    shared = sorted({str(key[0]) for key in common})
+    if not (common := {key for key in common if pauli in (None, key[0])}):
+        raise OptionError(wording.no_common_pauli(pauli, shared, len(sides)))
+    above, below = (DrawnRate.average([rate for key, rate in side if key in common]) for side in rates)
+    return above.over(below), (pauli,) if pauli else tuple(shared)
+
+
+def _varying(sides: Sequence[Collection[ExperimentResult]]) -> tuple[str, ...]:
+    """Name the labels that vary within a side."""
+    names = next(iter(sides[0])).labels
+    return tuple(name for name in names if any(len({e.labels[name] for e in side}) > 1 for side in sides))
 
 
 def _means(
@@ -185,10 +227,12 @@ def _means(
     if len(found) < len(sides):
         raise OptionError(wording.nothing_matched(labels_to_match(*sides)))
     fits = [fit for side in chosen for decays in side.values() for fit in decays.values()]
-    varying = tuple(
-        name for name in sides[0][0].labels if any(len({e.labels[name] for e in side}) > 1 for side in chosen)
+    return (
+        found,
+        tuple(paulis),
+        warnings + inherited_warnings(fits, found, scatter, options),
+        _varying(chosen),
     )
-    return found, tuple(paulis), warnings + inherited_warnings(fits, found, scatter, options), varying
 
 
 def _matched(sides: list[_Side], labels: Sequence[str], options: Options) -> tuple[list[_Side], int]:

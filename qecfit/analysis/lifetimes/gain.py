@@ -36,11 +36,13 @@ def with_lifetimes(
     results: Sequence[ExperimentResult], request: ReferenceRequest | None, options: Options
 ) -> tuple[ExperimentResult, ...]:
     """Give a lifetime to each experiment whose cycles have a duration, and with a reference a gain."""
-    named = check_reference(request, {e: bool(e.options.cycle_time) for e in results}) if request else []
+    # An experiment that could not be analysed has no decays to tell, and must not cost the others.
+    has_time = {e: e.in_time or bool(e.options.cycle_time) or not e.decays for e in results}
+    named = check_reference(request, has_time) if request else []
     of_named = {result: rates_per_second(result) for result in named}
     completed = []
     for result in results:
-        if not result.options.cycle_time:
+        if not (has_time[result] and result.decays):
             completed.append(result)
             continue
         rates = of_named[result] if result in of_named else rates_per_second(result)

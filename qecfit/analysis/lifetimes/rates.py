@@ -9,6 +9,7 @@ import numpy as np
 
 from qecfit.analysis.campaign.means import Mean, joint_means
 from qecfit.analysis.experiment_result import ExperimentResult
+from qecfit.analysis.lifetimes.delay_fit import as_fitted, options_in_time
 from qecfit.core.estimate import Estimate
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.decay.series import Floats
@@ -83,13 +84,14 @@ def rates_per_second(result: ExperimentResult) -> dict[str, DrawnRate]:
 
     The bases' draws belong together, place by place. Those of different experiments are independent.
     """
-    options, seconds = result.options, result.options.cycle_time
     groups: dict[str, dict[str, DecayFit]] = defaultdict(dict)
     for pauli, fit in result.decays.items():
         if (basis := pauli.replace("I", "")) in BASES:
-            groups[basis][pauli] = fit
-    if not seconds or not groups:
+            groups[basis][pauli] = as_fitted(fit)
+    seconds = next((fit.cycle_time for fits in groups.values() for fit in fits.values()), None)
+    if not seconds:
         return {}
+    options = options_in_time(result.options, seconds) if result.in_time else result.options
     means, _ = joint_means([[fits] for fits in groups.values()], options)
     found = {basis: DrawnRate.of(mean) for basis, mean in zip(groups, means, strict=True) if mean}
     size = min((len(rate.least) for rate in found.values()), default=1)

@@ -1,7 +1,9 @@
 """The sentences about lifetimes and the physical reference."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
+from qecfit.core.codes import about_code
+from qecfit.core.estimate import Notice
 from qecfit.core.spelling import spell
 from qecfit.errors import did_you_mean
 
@@ -9,6 +11,35 @@ ALL_ARE_THE_REFERENCE = (
     "Every experiment matches the physical reference, so none is left to compare. Name it by a label that "
     "only the physical qubit has."
 )
+NO_CYCLES = "This experiment was run in time, and has no cycles to compare or bound."
+ONLY_MEMORY = "A duration can stand for cycles only in memory experiments. Give these records their cycles."
+MIXED_RATIO = (
+    "A ratio needs all its experiments in cycles, or all in time. To compare a memory with a physical qubit, "
+    "name that as the reference."
+)
+_PER_CYCLE_ONLY = ("outside-theorem", "short-sweep", "slow-transient")
+_NO_EXPONENTIAL = "so the decay is no exponential, and its lifetime depends on the delays."
+_IN_TIME = {
+    "amplitude-assumed": "The amplitude was fixed, so the lifetime includes preparation and readout.",
+    "asymptote": "Failures level off away from one half, as under damping. Prepare both eigenstates.",
+    "few-cycle-counts": "Two delays cannot test the exponential. Measure at more.",
+    "growing-rate": f"The rate rises with the delay, as from slow dephasing or a detuning, {_NO_EXPONENTIAL}",
+    "independent-qubits-assumed": "The lifetime is per qubit, taking the qubits to fail independently.",
+    "no-data": "There are no counts at a delay above 0.",
+    "not-a-decay": (
+        "Errors fall with the delay, or lie far above one half. Check the signs and, for a qubit that "
+        "relaxes, prepare both eigenstates at the same delays."
+    ),
+    "one-cycle-count": "One delay gives no lifetime unless the amplitude is fixed.",
+    "one-eigenstate": (
+        "Only one eigenstate was prepared. Under damping that misjudges the lifetime: prepare the other too."
+    ),
+    "post-selection": "The share of discarded shots changes with the delay. The lifetime is the kept shots'.",
+    "saturated": "Every point is as good as random. Measure at shorter delays.",
+    "slow-decay": f"The rate falls with the delay, {_NO_EXPONENTIAL}",
+    "upper-limit": "Errors do not clearly grow with the delay, so the lifetime has only a lower limit.",
+    "wide-interval": "The data cannot rule out scatter between the points, which widens the interval.",
+}
 
 
 def no_reference(given: object) -> str:
@@ -53,4 +84,19 @@ def needs_cycle_time() -> str:
     return (
         "A gain over the physical reference needs lifetimes in seconds. Analyse the data with the duration "
         f"of a cycle, such as {spell('cycle_time', 1.1e-6)}."
+    )
+
+
+def in_time(codes: Iterable[str]) -> tuple[Notice, ...]:
+    """Word the warnings of a fit in steps for an experiment in time."""
+    wanted = [code for code in dict.fromkeys(codes) if code not in _PER_CYCLE_ONLY]
+    return tuple(Notice(code, _IN_TIME.get(code) or about_code(code).meaning) for code in wanted)
+
+
+def eigenstates_unmatched(records: int) -> Notice:
+    """Count the records that have no partner."""
+    return Notice(
+        "dropped-points",
+        f"The two eigenstates of a Pauli are averaged at each delay, and {records:,} of the records are left "
+        "out for want of the other state.",
     )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from qecfit.core.spelling import spell
+from qecfit.data.delays import seconds_in
 from qecfit.data.names import canonical, fold
 from qecfit.data.values import objects
 from qecfit.errors import DataError
@@ -81,7 +82,11 @@ def tabulate(source: str, bundles: Sequence[Bundle], options: ReadOptions) -> li
             ask_about_qubits(table, layout, options)
         table.notices += dict.fromkeys(doubt for array in layout.placed.values() for doubt in array.doubts)
         rows += len(table)
-        alike.setdefault(tuple(sorted(table.columns)), []).append(table)
+        # A joined table has one unit of time for each column.
+        units = {
+            f"{n} {unit}" for n, a in layout.placed.items() if (unit := seconds_in(a.attrs.get("units")))
+        }
+        alike.setdefault(tuple(sorted({*table.columns, *units})), []).append(table)
     return [stack(tables) for tables in alike.values()]
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qecfit.core.spelling import spell
+from qecfit.data.delays import seconds_in
 from qecfit.data.names import FAILURE_MEASURES, canonical
 from qecfit.data.notices import Said
 from qecfit.errors import DataError
@@ -61,6 +62,8 @@ def flatten(layout: Layout, sizes: dict[str, int], batches: int | None = None) -
     for name, array in layout.placed.items():
         table.columns[name] = spread(array, sizes)
         table.other_names[name] = array.other_names
+        if seconds_in(units := array.attrs.get("units")):
+            table.other_names[name] += (f"{name} ({units})",)
         if array.attrs.get("role") == "annotation":
             table.roles[name] = Role.ANNOTATION
         elif name in bundle.roles:

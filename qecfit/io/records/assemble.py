@@ -30,6 +30,7 @@ from qecfit.io.records.doubts import find_doubts
 from qecfit.io.records.hints import map_hint
 from qecfit.io.records.labels import find_annotations
 from qecfit.io.records.measures.counts import count_from_successes, derive_discards, read_numbers
+from qecfit.io.records.measures.durations import with_points
 from qecfit.io.records.measures.fractions import count_from_fraction
 from qecfit.io.records.patterns import expand_flip_counts, gather_patterns, name_runs, write_patterns
 from qecfit.io.records.selection import select
@@ -67,8 +68,9 @@ def assemble(readings: Sequence[Reading], options: ReadOptions) -> xr.Dataset:
     table.source = source
     _unify_accents(table, notices)
     _apply_roles(table, options, notices)
-    annotations, decided = find_annotations(table)
-    notices += decided + find_doubts(table, annotations, options)
+    points = with_points(table)
+    annotations, decided = find_annotations(points)
+    notices += decided + find_doubts(points, annotations, options)
     for wanted in options.pool:
         if name := find_column(table, wanted):
             del table.columns[name]

@@ -8,6 +8,7 @@ from qecfit.io.records.bases import find_basis
 from qecfit.io.records.columns import find_column, rename
 from qecfit.io.records.hints import NeedsOptions, map_hint
 from qecfit.io.records.measures.counts import gives_stderr
+from qecfit.io.records.measures.durations import find_duration
 from qecfit.io.records.measures.fractions import adopt_rate
 from qecfit.io.records.measures.growth import numbers_in
 from qecfit.io.records.measures.shot_rows import count_rows
@@ -20,6 +21,7 @@ def name_columns(raw: SourceTable, options: ReadOptions) -> SourceTable:
     """Rename and complete a table's columns, or raise `NeedsOptions` with all that is missing."""
     table = rename(melt(raw, options), options)
     find_basis(table, options)
+    find_duration(table, options)
     if "outcome" in table.columns:
         declare_roles(table, options)
         table = count_rows(table, options)

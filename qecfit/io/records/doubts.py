@@ -6,6 +6,7 @@ import numpy as np
 
 from qecfit.core.spelling import spell
 from qecfit.data.cycle_time import SAME_WITHIN, find_cycle_time, in_seconds, stated_unit
+from qecfit.data.delays import SECONDS
 from qecfit.data.experiments import PACKED, RESERVED
 from qecfit.data.notices import Doubt, Said
 from qecfit.data.values import Column, as_text, combine_codes, distinct, each, first_rows, shown
@@ -179,6 +180,11 @@ def _mostly_failing(columns: dict[str, Column]) -> str | None:
     beyond = (columns["errors"] > 0.75 * kept) & (columns["errors"] > kept / 2 + 2.5 * np.sqrt(kept))
     # Only where errors means that any of several qubits failed can it rise well above one half.
     beyond &= (columns.get("logical_qubits", 1) == 1) & (columns.get("protocol", "") != "rb")
+    if SECONDS in columns and "prep" in columns:
+        # A qubit that relaxes leaves its excited state for good, so only its start can show a slip.
+        beyond &= ~columns[SECONDS] | (
+            columns["cycles"] == columns["cycles"][columns[SECONDS]].min(initial=2**62)
+        )
     if not beyond.any():
         return None
     return (

@@ -8,6 +8,7 @@ import numpy as np
 
 from qecfit.core.spelling import spell
 from qecfit.data.cycle_time import common_time, in_seconds, stated_unit
+from qecfit.data.delays import SECONDS
 from qecfit.data.experiments import RESERVED
 from qecfit.data.names import words
 from qecfit.data.notices import Doubt, Said
@@ -154,6 +155,8 @@ def _settle(name: str, role: Role | None, effect: _Effect, table: SourceTable) -
         return True, ""
     sparse = np.isnan(column).any() if column.dtype.kind == "f" else each(column, is_blank, bool).any()
     if role is None and not sparse:
+        if effect.sweeps and SECONDS in table.columns:
+            return True, ""  # Each experiment in time has delays to suit its own lifetime.
         if effect.sweeps:
             return True, (
                 Doubt(

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from qecfit.data.delays import split_unit
 from qecfit.data.names import canonical, words
 from qecfit.data.values import Column, as_text, distinct
 from qecfit.io.records.bases import bases_in, basis_columns
@@ -14,6 +15,8 @@ from qecfit.io.records.measures.growth import FLAT, PROPORTIONAL, growth_with_cy
 _NAMES = {
     "cycles": r"round|cycle|^nr$|^n$|depth|length|step|clifford",
     "not cycles": r"(^|_)per(_|$)|time|duration|period",
+    "delay": r"^((idle|idling|wait|waiting|storage|memory|delay|hold|evolution)_)?"
+    r"(t|tau|times?|delays?|durations?)$|^(idle|wait)$",
     "shots": r"shot|total|trial|sample|^n$|^reps?$",
     "not shots": r"fail|err|bad|wrong|time|rate|per_(round|cycle)|discard|reject",
     "pauli": r"basis|pauli|observable|axis",
@@ -118,7 +121,7 @@ def missing_error(
     needs = {
         "errors": lambda: _failures(unused, values),
         "shots": lambda: _shots(unused, values),
-        "cycles": lambda: _count("the cycle count", "cycles", cycles, "K"),
+        "cycles": lambda: _cycles(cycles, [*unused, *values.keys() & {"time"}]),
         "pauli": lambda: _pauli(source, unused, values),
     }
     found = [(advice or {}).get(name) or needs[name]() for name in missing]
@@ -185,6 +188,14 @@ def _count(what: str, target: str, names: list[str], placeholder: str) -> Need:
     hints = [*(map_hint(target, name) for name in names[:3] or ["NAME"]), set_hint(target, placeholder)]
     spelled = f"{either(hints[:-1])} if it holds that, or {hints[-1]}" if names else either(hints)
     return f"{what}: pass {spelled}", [hints[0] if names else hints[-1]]
+
+
+def _cycles(names: list[str], unused: list[str]) -> Need:
+    line, hints = _count("the cycle count", "cycles", names, "K")
+    if delays := [name for name in unused if looks_like("delay", split_unit(name)[0])]:
+        hint = map_hint("duration", delays[0])
+        return f"{line}, or {hint} for an experiment in time", hints if names else [hint]
+    return line, hints
 
 
 def _shots(unused: list[str], values: Mapping[str, Column]) -> Need:

@@ -13,6 +13,7 @@ from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.bases import bases_in, basis_of_state
 from qecfit.io.records.completion import name_columns
 from qecfit.io.records.hints import Hint, NeedsOptions, either, set_hint
+from qecfit.io.records.measures.durations import delay_column
 from qecfit.io.records.measures.growth import numbers_in, slope_within
 from qecfit.io.records.missing import looks_like, may_be_failures
 from qecfit.io.records.source_table import Role, SourceTable, preview
@@ -49,7 +50,8 @@ def name_levels(table: SourceTable, levels: int, position: Column, options: Read
             )
         _rename(table, dict(zip(names if len(axes) == levels else varying, axes, strict=True)))
         given |= set(map(canonical, axes))
-    if "cycles" not in given and (levels or position.max() > 0):
+    in_time = "duration" in options.map or delay_column(table, options)
+    if "cycles" not in given and not in_time and (levels or position.max() > 0):
         # A level with one key needs no name, unless it may be the one cycle count or the one basis.
         needed = position.max() <= 0 or any(
             _guess(table, [n], None) == ["pauli"] for n in set(names) - set(varying)

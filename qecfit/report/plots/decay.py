@@ -9,6 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
+from qecfit.analysis.lifetimes.delay_fit import as_fitted
+from qecfit.core.digits import time_unit
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.decay.series import Floats
 from qecfit.report.plots import style
@@ -28,6 +30,8 @@ class _Trace:
     setting: int
     look: Look
     name: str
+    # The axis's length of one of the fit's cycles, which in an experiment in time are fine steps.
+    scale: float = 1.0
 
     @property
     def points(self) -> NDArray[np.bool_]:
@@ -38,8 +42,8 @@ class _Trace:
         return self.fit.series.cycles[self.points]
 
     def draw(self, ax: Axes, values: Floats, low: Floats, high: Floats, shift: float = 0) -> None:
-        self.look.bars(ax, self.cycles + shift, low[self.points], high[self.points])
-        self.look.points(ax, self.cycles + shift, values[self.points])
+        self.look.bars(ax, self.scale * self.cycles + shift, low[self.points], high[self.points])
+        self.look.points(ax, self.scale * self.cycles + shift, values[self.points])
 
 
 def plot_decay(
@@ -53,7 +57,8 @@ def plot_decay(
 ) -> Axes:
     """Plot the failure probability against the cycles, with the fit, its band and any model's curve.
 
-    The bars show shot noise alone. Bars and band are at the confidence of the analysis.
+    The bars show shot noise alone. Bars and band are at the confidence of the analysis. Experiments in time
+    are drawn against time, unless there are experiments in cycles to draw.
 
     Parameters
     ----------
@@ -77,11 +82,14 @@ def plot_decay(
     >>> qecfit.plot_decay(analysis.select(distance=5), paulis="Z", marker="x").get_xlabel()
     'cycles K'
     """
-    shown = [one for one in shown_decays(result, paulis, Pen(color, label, keywords)) if len(one.fit.series)]
+    every = shown_decays(result, paulis, Pen(color, label, keywords))
+    counted = [one for one in every if len(one.fit.series)]
+    shown = counted or [replace(one, fit=fit) for one in every if len((fit := as_fitted(one.fit)).series)]
     ax = style.axes(ax)
     if not shown:
         return style.say_empty(ax, "There are no counts to fit.")
-    logarithmic, traces = _cycle_axis(ax, shown), _traces(shown)
+    traces = _traces(shown) if counted else _time_axis(ax, _traces(shown))
+    logarithmic = bool(counted) and _cycle_axis(ax, shown)
     for trace in traces:
         series = trace.fit.series
         trace.draw(ax, series.errors / series.shots, *series.interval(trace.fit.confidence))
@@ -168,9 +176,11 @@ def _draw_fit(ax: Axes, trace: _Trace, logarithmic: bool, *, band: bool) -> None
     # The transient exists only at whole cycles, and changes fastest at the first few.
     grid = np.unique(np.minimum(np.rint([*spread, *first + np.arange(5)]), last))
     middle, low, high = trace.fit.curve(grid, setting=trace.setting, with_transient=True)
-    trace.look.line(ax, grid, middle)
+    trace.look.line(ax, trace.scale * grid, middle)
     if band:
-        ax.fill_between(grid, np.maximum(low, 0), high, color=trace.look.colour, alpha=0.2, linewidth=0)
+        ax.fill_between(
+            trace.scale * grid, np.maximum(low, 0), high, color=trace.look.colour, alpha=0.2, linewidth=0
+        )
 
 
 def _cycle_axis(ax: Axes, shown: Sequence[Shown]) -> bool:
@@ -181,6 +191,14 @@ def _cycle_axis(ax: Axes, shown: Sequence[Shown]) -> bool:
         ax.set_xscale("symlog", linthresh=1, linscale=0.3)
     style.whole_cycles(ax)
     return logarithmic
+
+
+def _time_axis(ax: Axes, traces: Sequence[_Trace]) -> list[_Trace]:
+    """Set up the x axis for decays in time, and scale their steps to its unit."""
+    steps = [trace.fit.cycle_time or 0 for trace in traces]
+    unit, name = time_unit(max(step * trace.cycles[-1] for step, trace in zip(steps, traces, strict=True)))
+    ax.set_xlabel(f"time ({name})")
+    return [replace(trace, scale=step / unit) for step, trace in zip(steps, traces, strict=True)]
 
 
 def _probability_axis(ax: Axes, fits: Sequence[DecayFit], logarithmic: bool) -> None:

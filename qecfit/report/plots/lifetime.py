@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from qecfit.analysis.experiment_result import ExperimentResult
+from qecfit.analysis.lifetimes.delay_fit import as_fitted
 from qecfit.analysis.lifetimes.result import PhysicalReference
 from qecfit.core.digits import format_duration, time_unit
 from qecfit.core.spelling import spell
@@ -87,7 +88,7 @@ def has_fidelity_curve(experiment: ExperimentResult) -> bool:
 
 def _bases(experiment: ExperimentResult) -> dict[str, DecayFit]:
     """Return the decays of one logical qubit that have a rate and a time."""
-    fits = {pauli: fit for pauli, fit in experiment.decays.items() if len(pauli) == 1}
+    fits = {pauli: as_fitted(fit) for pauli, fit in experiment.decays.items() if len(pauli) == 1}
     return {pauli: fit for pauli, fit in fits.items() if fit.determined and fit.cycle_time}
 
 

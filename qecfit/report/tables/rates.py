@@ -34,13 +34,13 @@ def rate_tables(experiments: Sequence[ExperimentResult], numbers: Mapping[str, i
     def by_decay(experiment: ExperimentResult) -> Table:
         predicted = compared_decays(experiment.comparison)
         return Table.of(
-            _TITLE,
+            _TITLE if not all(e.in_time for e in experiments) else "Lifetime of each Pauli",
             [PAULI, RATE, _RATIO, _LIFETIME, _AMPLITUDE, _MARKS],
             (
                 (
                     *(
                         pauli,
-                        fit.error_per_cycle,
+                        known(fit.error_per_cycle),
                         known(predicted[pauli].rate_ratio) if pauli in predicted else None,
                     ),
                     known(fit.lifetime_seconds),
@@ -50,12 +50,12 @@ def rate_tables(experiments: Sequence[ExperimentResult], numbers: Mapping[str, i
                     marks(experiment),
                 )
                 for pauli, fit in experiment.fits.items()
-                if known(fit.error_per_cycle)
+                if known(fit.error_per_cycle) or known(fit.lifetime_seconds)
             ),
         )
 
     long = stack(by_decay, experiments, labels)
-    if len(experiments) == 1:
+    if len(experiments) == 1 and not experiments[0].in_time:
         long = long.without(_LIFETIME)  # The findings give it.
     layouts = [long, long.without(_AMPLITUDE), long.without(_AMPLITUDE, _MARKS)]
     paulis = sorted({pauli for experiment in experiments for pauli in experiment.fits})

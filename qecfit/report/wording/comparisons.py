@@ -10,6 +10,7 @@ from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.analysis.lifetimes.result import Lifetime, PhysicalReference
 from qecfit.core.digits import UNDETERMINED, format_duration, format_estimate, format_p_value, format_whole
 from qecfit.core.estimate import Estimate
+from qecfit.core.spelling import spell
 from qecfit.data.experiments import describe_labels
 from qecfit.report.wording.phrases import decay_names, share, short_names, varying_labels
 from qecfit.report.wording.topic import MOST_FIGURES, Finding, evenly
@@ -70,6 +71,8 @@ def _lifetime(experiments: Experiments) -> Finding:
             if (t := only.fits[p].lifetime_seconds).low
         ]
     sentences = [f"The longest and the shortest of {len(known):,}."] if len(shown) < len(known) else []
+    if not figures and any(e.in_time for e in experiments):
+        sentences.append("The data gives no lifetime.")
     sentences += _missing_bases([known[e] for e in shown])
     return Finding("Lifetime", figures, sentences, "the time to 1/e, from the mean rate of X, Y and Z")
 
@@ -125,8 +128,13 @@ def _missing_bases(lifetimes: Sequence[Lifetime]) -> list[str]:
 def footprint_finding(analysis: Analysis) -> Finding:
     """Give the distance and the qubits that reach the target, at an even spread of the swept values."""
     found = [one for one in analysis.footprints if one.distance != Estimate()]
+    bent = sum(one.distance == Estimate() and not one.on_a_line for one in analysis.footprints)
+    lacking = [
+        f"There is none at {share(bent, len(analysis.footprints), 'swept value')}, where the rates follow no "
+        f"line in the distance. Try without the smallest, as with {spell('where', {'distance': '>=5'})}."
+    ] * bool(bent)
     if not found:
-        return Finding("Footprint")
+        return Finding("Footprint", (), lacking)
     shown = evenly(found)
     varying = {name for one in found for name, value in one.labels.items() if value != found[0].labels[name]}
     figures = [
@@ -136,7 +144,7 @@ def footprint_finding(analysis: Analysis) -> Finding:
         )
         for one in shown
     ]
-    sentences = [f"To reach {found[0].target_error_per_cycle:g} per cycle."]
+    sentences = [f"To reach {found[0].target_error_per_cycle:g} per cycle.", *lacking]
     if len(shown) < len(found):
         sentences.append(f"The table has all {len(found):,}.")
     if any(one.qubits_label and one.qubits == Estimate() for one in shown):

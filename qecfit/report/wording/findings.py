@@ -64,6 +64,8 @@ def experiment_findings(experiment: ExperimentResult) -> list[Finding]:
 
 
 def _verdicts(experiments: Experiments) -> list[Finding]:
+    if not (experiments := [e for e in experiments if not e.in_time]):
+        return []
     found = [
         _fidelity(experiments),
         _markovian(experiments),
@@ -74,6 +76,8 @@ def _verdicts(experiments: Experiments) -> list[Finding]:
 
 
 def _rates(experiments: Experiments, means: Finding | None) -> list[Finding]:
+    if not (experiments := [e for e in experiments if not e.in_time]):
+        return []
     rates = [fit.error_per_cycle for e in experiments for fit in e.fits.values()]
     if not rates:
         return (

@@ -3,6 +3,7 @@
 from collections import Counter
 
 from qecfit.analysis.dataset_result import Analysis
+from qecfit.analysis.lifetimes.delay_fit import DelayFit, as_fitted
 from qecfit.core.digits import format_percent
 from qecfit.core.priors import are_default
 from qecfit.report.wording.phrases import count
@@ -17,6 +18,10 @@ _RESIDUALS = {
     "worst-case": f"Each residual r(K) was free to lie anywhere within the bound of Theorem 1 of {_PAPER}.",
     "none": "The residual r(K) was set to zero.",
 }
+_IN_TIME = (
+    "For experiments in time, the failure probability after a delay t, averaged over a Pauli's two "
+    "eigenstates where both were prepared, was modelled as (1 − λ(t))/2 with λ(t) = A exp(−t/T)."
+)
 _SAMPLERS = {
     "tuned": "emcee, with independent proposals fitted to the posterior",
     "ensemble": "emcee's own ensemble moves",
@@ -110,10 +115,11 @@ def methods_paragraph(analysis: Analysis) -> str:
 
 def _decays(analysis: Analysis) -> list[str]:
     options = analysis.options
-    fits = [fit for experiment in analysis.experiments for fit in experiment.fits.values()]
+    given = [fit for experiment in analysis.experiments for fit in experiment.fits.values()]
+    fits, in_time = list(map(as_fitted, given)), [isinstance(fit, DelayFit) for fit in given]
     cycles = [
         int(end)
-        for fit in fits
+        for fit in given
         if len(fit.series)
         for end in (min(fit.series.cycles), max(fit.series.cycles))
     ]
@@ -126,6 +132,7 @@ def _decays(analysis: Analysis) -> list[str]:
         "the error "
         "per cycle is (1 − χ)/2."
     ]
+    sentences = sentences * (not all(in_time)) + [_IN_TIME] * any(in_time)
     if options.method == "log-linear":
         return [
             *sentences,
@@ -142,7 +149,8 @@ def _decays(analysis: Analysis) -> list[str]:
             "The prior was proportional to the inverse square root of the error per cycle, and broad and "
             "log-normal about 1 for A, with a Jeffreys factor."
         )
-    sentences.append(_RESIDUALS[options.residual])
+    if not all(in_time):
+        sentences.append(_RESIDUALS[options.residual])
     if any(size for size, _ in options.priors.scatter):
         sentences.append(
             "The binomial likelihood was overdispersed by a relative run-to-run scatter of the rate, which "

@@ -44,6 +44,18 @@ def test_two_distances_do_not_fix_the_qubits_of_a_third():
     assert (found.distance.value, found.qubits) == (13, qecfit.Estimate())
 
 
+def test_rates_that_level_off_give_only_a_distance_that_was_run():
+    rates = {3: 1e-3, 5: 1e-4, 7: 5e-5, 9: 4e-5}
+    decays = [{"p": 0.001, "distance": d, "error": error, "amplitude": 1} for d, error in rates.items()]
+    data = experiments(*decays, shots=10**8)
+    reached, beyond = (
+        qecfit.analyze(data, method="ml", sweep="p", target_error_per_cycle=target).footprints[0]
+        for target in (7e-5, 1e-6)
+    )
+    assert (reached.distance, beyond.distance) == (qecfit.Estimate(7, 7, 7), qecfit.Estimate())
+    assert not beyond.on_a_line
+
+
 def test_a_target_among_the_measured_rates_is_no_extrapolation():
     analysis = sweep((3, 5, 7), target=5e-5)
     assert [one.qubits.value for one in analysis.footprints[:2]] == [49, 97]

@@ -20,7 +20,7 @@ _FLAGS = {"", "0", "1", "yes", "no", "Yes", "No", "y", "n", "Y", "N"}
 _WHOLE = (*COUNTS, "successes", "count")
 # The range of each measure, as its value with no failures and with nothing but failures.
 SCALES = {"probability": (0, 1), "percent": (0, 100), "expectation": (1, -1), "survival": (1, 0)}
-SCALES["per_cycle"] = (0, 1)
+SCALES |= {"per_cycle": (0, 1), "signed_expectation": (1, -1)}
 
 
 def read_numbers(table: SourceTable, options: ReadOptions) -> SourceTable:

@@ -15,6 +15,7 @@ from qecfit.io.records.bases import is_rb
 from qecfit.io.records.hints import map_hint, set_hint
 from qecfit.io.records.measures.counts import SCALES, read_numbers
 from qecfit.io.records.measures.growth import FLAT, PROPORTIONAL, growth_with_cycles
+from qecfit.io.records.measures.signs import SIGNED, as_measured
 from qecfit.io.records.missing import looks_like
 from qecfit.io.records.source_table import SourceTable, constant
 
@@ -43,6 +44,8 @@ def count_from_fraction(table: SourceTable) -> None:
             f"{max(none, every)}.{cure}"
         ),
     )
+    if (signs := as_measured(table, name, values)) is not None:
+        fraction, name = np.where(signs < 0, 1 - fraction, fraction), SIGNED
     fraction, slope = np.clip(fraction, 0, 1), np.full(len(table), 1 / abs(every - none))
     if name == "per_cycle":
         fraction, slope = _per_shot(table, fraction)
@@ -66,7 +69,7 @@ def count_from_fraction(table: SourceTable) -> None:
         table.notices.append(
             Doubt(
                 f"{original} is clearly negative in some records. An expectation value is read with the "
-                "prepared value as +1, so multiply those of a -1 eigenstate by -1."
+                f"prepared value as +1, so if these are as measured, pass {map_hint(SIGNED, original)}."
             )
         )
     # A name such as probability is believed as long as it gives whole counts.

@@ -13,6 +13,7 @@ from qecfit.io.arrays.lazy import Array
 from qecfit.io.arrays.tally import batch_edges, find_signs
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.labels import find_annotations
+from qecfit.io.records.measures.durations import with_points
 from qecfit.io.records.source_table import SourceTable, stack
 from qecfit.io.text.numerals import as_numbers, typed_label
 
@@ -38,7 +39,7 @@ def count_rows(table: SourceTable, options: ReadOptions) -> SourceTable:
         rest.columns[name] = typed_label(rest.columns[name], table.decimal or ".")
     rest.columns["cycles"] = as_numbers("cycles", rest.columns["cycles"], table.decimal or ".", table.place)
     dropped = [name for name in rest.columns if name.lower().startswith(SHOT)]
-    dropped += find_annotations(rest)[0]
+    dropped += find_annotations(with_points(rest))[0]
     rest.columns = {name: column for name, column in rest.columns.items() if name not in dropped}
     group = combine_codes(list(rest.columns.values()), len(rest))
     order, sizes = np.argsort(group, kind="stable"), np.bincount(group)
