@@ -13,6 +13,7 @@ from .analysis.comparison.result import Comparison as Comparison
 from .analysis.dataset_result import Analysis as Analysis
 from .analysis.detection.result import DetectionStatistics as DetectionStatistics
 from .analysis.experiment_result import ExperimentResult as ExperimentResult
+from .analysis.lifetimes.delay_fit import DelayFit as DelayFit
 from .analysis.lifetimes.result import Lifetime as Lifetime
 from .analysis.noise_fit.fit import fit_noise as fit_noise
 from .analysis.noise_fit.result import FittedElement as FittedElement

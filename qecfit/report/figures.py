@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from qecfit.analysis.comparison.result import compared_decays
 from qecfit.analysis.dataset_result import Analysis
 from qecfit.analysis.experiment_result import ExperimentResult
+from qecfit.analysis.lifetimes.delay_fit import as_fitted
 from qecfit.report import plots
 from qecfit.report.plots import style
 from qecfit.report.plots.campaign import overview_size
@@ -112,7 +113,9 @@ class Image:
 def campaign_sketches(analysis: Analysis) -> list[Sketch]:
     """List the figures that span experiments."""
     sketches, experiments = [], analysis.experiments
-    decays = [fit for e in experiments for fit in e.fits.values() if len(set(fit.series.cycles)) > 1]
+    decays = [
+        fit for e in experiments for fit in e.fits.values() if len(set(as_fitted(fit).series.cycles)) > 1
+    ]
     if len(experiments) > 1 and 0 < len(decays) <= _MOST_OVERLAID:
         sketches.append(Sketch("decay", partial(plots.plot_decay, analysis)))
     if (
@@ -120,7 +123,7 @@ def campaign_sketches(analysis: Analysis) -> list[Sketch]:
         and 0 < (rows := sum(len(compared_decays(e.comparison)) for e in experiments)) <= _MOST_OVERLAID
     ):
         sketches.append(Sketch("comparison", partial(plots.plot_comparison, analysis), style.rows_size(rows)))
-    if any(map(has_fidelity_curve, experiments)) and any(e.break_even for e in experiments):
+    if any(map(has_fidelity_curve, experiments)) and any(e.break_even or e.in_time for e in experiments):
         sketches.append(Sketch("lifetime", partial(plots.plot_lifetime, analysis)))
     for which in range(min(len(analysis.sweeps), _MOST_SWEEPS)):
         part = f"-{which + 1}" if len(analysis.sweeps) > 1 else ""
@@ -138,7 +141,7 @@ def campaign_sketches(analysis: Analysis) -> list[Sketch]:
         sketches.append(Sketch("budget", partial(plots.plot_budget, analysis)))
     if analysis.suppression:
         sketches.append(Sketch("suppression", partial(plots.plot_suppression, analysis)))
-    if len(analysis.experiments) > 1:
+    if sum(not e.in_time for e in experiments) > 1:
         sketches.append(Sketch("overview", partial(plots.plot_overview, analysis), overview_size(analysis)))
     return sketches
 
@@ -146,7 +149,9 @@ def campaign_sketches(analysis: Analysis) -> list[Sketch]:
 def experiment_sketches(experiment: ExperimentResult) -> list[Sketch]:
     """List the figures that have something to show. Of many Paulis, those on the fewest qubits come first."""
     fits, sketches = experiment.fits, []
-    paulis = sorted((p for p in fits if len(fits[p].series)), key=lambda p: -p.count("I"))[:_MOST_PAULIS]
+    paulis = sorted((p for p in fits if len(as_fitted(fits[p]).series)), key=lambda p: -p.count("I"))[
+        :_MOST_PAULIS
+    ]
     groups = [paulis[at : at + _PAULIS_IN_A_FIGURE] for at in range(0, len(paulis), _PAULIS_IN_A_FIGURE)]
     for number, group in enumerate(groups, 1):
         determined = any(fits[pauli].determined for pauli in group)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 
 from qecfit.analysis.comparison.result import Comparison, compared_decays
 from qecfit.analysis.experiment_result import ExperimentResult
+from qecfit.analysis.lifetimes.delay_fit import DelayFit
 from qecfit.core.estimate import Estimate
 from qecfit.inference.channel.result import SingleCycle
 from qecfit.inference.decay.result import DecayFit
@@ -28,12 +29,15 @@ def decay_table(fits: Mapping[str, DecayFit]) -> Table:
     """Return the main results of the decay fits."""
     return Table.of(
         "Decays",
-        [PAULI, RATE, CHI, Column("amplitude"), Column("p-value", "p-value")],
+        [PAULI, RATE, CHI, Column("lifetime", "duration"), Column("amplitude"), Column("p-value", "p-value")],
         (
             (
                 pauli,
-                f.error_per_cycle,
-                known(f.chi),
+                *(
+                    (None, None, f.lifetime_seconds)
+                    if isinstance(f, DelayFit)
+                    else (f.error_per_cycle, known(f.chi), None)
+                ),
                 known(f.amplitude) if len(f.settings) < 2 else "several",
                 f.p_value,
             )
