@@ -84,7 +84,7 @@ def is_grid(data: object) -> bool:
 
 def restack(grid: xr.Dataset) -> xr.Dataset:
     """Return the records of a grid's filled cells, in their first order. They are still to be validated."""
-    sizes = dict(grid["errors"].sizes | grid["shots"].sizes)  # type: ignore[operator]
+    sizes = {**grid["errors"].sizes, **grid["shots"].sizes}
     left_out = ("record", grid.attrs[GRID_ATTRIBUTE])
     cells = {
         name: variable.set_dims(sizes).transpose(*sizes).values

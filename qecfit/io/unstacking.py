@@ -55,7 +55,7 @@ def unstack(dataset: xr.Dataset) -> xr.Dataset:
     repeats, repeat = _repeats(keys, size), ""
     for name in ("batch", "time"):
         # A time for each single record would make a dimension as long as the data.
-        if repeats.any() and name in varying and len(pd.unique(columns[name])) <= 4 * (repeats.max() + 1):
+        if repeats.any() and name in varying and len(pd.unique(columns[name])) <= 2 * (repeats.max() + 1):
             keys[name] = columns[name]
             repeats = _repeats(keys, size)
     if repeats.any():
