@@ -27,6 +27,7 @@ from .analysis.storage import save_results as save_results
 from .bound import ResidualBound as ResidualBound
 from .core.estimate import Estimate as Estimate
 from .core.estimate import Notice as Notice
+from .core.injection import Injection as Injection
 from .core.options import Options as Options
 from .core.priors import Priors as Priors
 from .demonstration import demo as demo

@@ -19,6 +19,7 @@ from qecfit.analysis.selection import select
 from qecfit.core.displayed import Displayed
 from qecfit.core.estimate import Notice, at_confidence
 from qecfit.core.frames import Tabular, flat_row
+from qecfit.core.injection import Injection
 from qecfit.core.options import Options
 from qecfit.core.parallel import map_chunks
 from qecfit.core.serialization import JsonForm, Serialized, stored_as
@@ -27,6 +28,8 @@ from qecfit.errors import OptionError
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
+
+    import xarray as xr
 
 
 @stored_as("Provenance")
@@ -84,6 +87,8 @@ class Analysis(Displayed, Serialized, Tabular):
         What concerns the analysis as a whole. Each experiment has its own too.
     inputs
         The files that were read, which no output may overwrite. They are not saved.
+    injections
+        With a model file: the errors that its single-cycle protocol must inject.
 
     Examples
     --------
@@ -105,11 +110,12 @@ class Analysis(Displayed, Serialized, Tabular):
     trends: tuple[Trend, ...] = ()
     footprints: tuple[Footprint, ...] = ()
     ratios: tuple[RateRatio, ...] = ()
+    injections: tuple[Injection, ...] = ()
 
     _json = JsonForm(
         omit=("inputs",),
         add=("_version", "_method", "_confidence", "_noise_fit", "_ratio"),
-        optional=("noise_fit", "ratio"),
+        optional=("injections", "noise_fit", "ratio"),
     )
 
     def __repr__(self) -> str:
@@ -303,6 +309,27 @@ class Analysis(Displayed, Serialized, Tabular):
         'ml'
         """
         return json.dumps(self.to_dict(), indent=1, allow_nan=False)
+
+    def to_xarray(self) -> "xr.Dataset":
+        """Return the estimates over the labels, ``pauli`` and ``estimate`` (``value``, ``low``, ``high``).
+
+        Returns
+        -------
+        xarray.Dataset
+            Each decay's ``error_per_cycle``, ``chi``, ``amplitude``, ``lifetime_cycles`` and
+            ``lifetime_seconds``, and each experiment's ``f1``, ``average_lifetime_seconds`` and ``gain``. NaN
+            is what was not measured or not determined. A label with one of these names starts ``label_``.
+
+        Examples
+        --------
+        >>> import qecfit
+        >>> rates = qecfit.analyze(qecfit.load_example("willow"), method="log-linear").to_xarray()
+        >>> round(rates.error_per_cycle.sel(distance=7, estimate="value").mean().item(), 4)
+        0.0017
+        """
+        from qecfit.analysis.as_xarray import estimates_dataset
+
+        return estimates_dataset(self)
 
     def to_rows(self) -> list[dict[str, Any]]:
         """Return one flat row for each experiment and Pauli.

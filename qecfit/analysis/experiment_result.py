@@ -1,7 +1,7 @@
 """Everything that was found for one experiment."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from qecfit.analysis.budget.result import BudgetEntry, BudgetTotal, ErrorBudget
 from qecfit.analysis.circuits.result import CircuitSimulation
@@ -25,6 +25,9 @@ from qecfit.inference.markovian.prediction import MarkovianModel
 from qecfit.inference.markovian.theorem import TheoremCheck
 from qecfit.inference.markovian.verdict import MarkovianVerdict
 from qecfit.paulis import RB
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _IN_ROWS = ("error_per_cycle", "chi", "amplitude", "scatter", "lifetime_cycles", "lifetime_seconds")
 
@@ -159,6 +162,17 @@ class ExperimentResult(Displayed, Serialized, Tabular):
     def break_even(self) -> str | None:
         """With a physical reference: ``"beyond"``, ``"below"`` or ``"undecided"``."""
         return self.lifetime.break_even if self.lifetime else None
+
+    @property
+    def draws(self) -> "xr.Dataset":
+        """Joint draws of ``error_per_cycle`` by ``pauli``, and of ``f1``, over ``chain`` and ``draw``.
+
+        What has no value has no draws. The rates share their run-to-run scatter, but are not tied by shots
+        that several Paulis were read from. ArviZ reads the dataset as it is.
+        """
+        from qecfit.analysis.as_xarray import joint_draws
+
+        return joint_draws(self)
 
     def markovian_model(self) -> MarkovianModel:
         """Return the fitted Markovian model, which predicts outcomes at any number of cycles.

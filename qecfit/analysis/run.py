@@ -252,6 +252,7 @@ def analyze(
             versions=dict(_versions()),
         ),
         warnings=warnings,
+        injections=theory.theory.injections if theory and theory.theory else (),
         inputs=tuple(str(path.absolute()) for path in inputs),
     )
     return at_confidence(analysis, options.confidence)

@@ -10,6 +10,7 @@ from qecfit.core.spelling import spell
 from qecfit.data.delays import SECONDS, as_seconds
 from qecfit.data.experiments import PACKED, label_names
 from qecfit.data.flips import FlipCounts
+from qecfit.data.grid import is_grid, restack
 from qecfit.data.notices import notice_attrs, notices_of
 from qecfit.data.values import (
     Column,
@@ -40,14 +41,15 @@ def validate(dataset: xr.Dataset) -> xr.Dataset:
     """Check a dataset and return it in canonical form. The argument is left as it was.
 
     Counts become int64, text becomes ``str`` objects and Paulis upper case. Records with no shots are
-    left out, and ``attrs["notices"]`` says so. Validating twice changes nothing more.
+    left out, and ``attrs["notices"]`` says so. Validating twice changes nothing more. A grid that
+    `qecfit.unstack` made becomes records again.
 
     Raises
     ------
     DataError
         With the record, the value and the cure.
     """
-    return validate_records(dataset, "record {}".format)
+    return validate_records(restack(dataset) if is_grid(dataset) else dataset, "record {}".format)
 
 
 def validate_records(dataset: xr.Dataset, place: Place) -> xr.Dataset:

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from qecfit.data.delays import SECONDS
 from qecfit.data.experiments import RESERVED, label_names
 from qecfit.data.grid import GRID_ATTRIBUTE, TYPE_ATTRIBUTE, Grid
 from qecfit.data.validate import validate
@@ -28,7 +29,8 @@ def unstack(dataset: xr.Dataset) -> xr.Dataset:
     -------
     xarray.Dataset
         ``shots`` and ``errors`` are NaN where nothing was measured. ``protocol``, ``prep`` and ``meas`` are
-        dimensions where they vary. Repeats of a setting lie along ``batch`` or ``time``, or else ``repeat``.
+        dimensions where they vary, and so is ``memory_seconds`` for records in time.
+        Repeats of a setting lie along ``batch`` or ``time``, or else ``repeat``.
         The coordinate ``record`` holds each cell's place in `dataset`. `analyze` and `load` take the grid,
         or any selection from it.
 
@@ -48,8 +50,7 @@ def unstack(dataset: xr.Dataset) -> xr.Dataset:
     columns = {str(name): variable.values for name, variable in dataset.variables.items()}
     labels, size = label_names(dataset), dataset.sizes["record"]
     varying = {name for name, column in columns.items() if name in RESERVED and len(pd.unique(column)) > 1}
-    # Rows that count time in place of cycles are told apart by that.
-    delays = [name for name in columns if dataset[name].attrs.get("role") == "delay" and name not in labels]
+    delays = [SECONDS] if SECONDS in columns else []
     names = [*labels, *(name for name in _SETTINGS if name in varying), "pauli", "cycles", *delays]
     keys = {name: columns[name] for name in names}
     repeats, repeat = _repeats(keys, size), ""

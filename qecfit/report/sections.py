@@ -24,6 +24,7 @@ _OF_A_CAMPAIGN: _Layout = {
     "Fidelity": ((), ("fidelity",)),
     "Markovian": ((), ("markovian",)),
     "Against the model": (("comparison", "budget"), ("comparison", "unexplained", "budget", "noise-fit")),
+    "Single-cycle protocol": ((), ("injections",)),
 }
 _OF_AN_EXPERIMENT: _Layout = {
     "Decays": (("decay", "residuals"), ("decays", "conventions", "transients", "details", "settings")),

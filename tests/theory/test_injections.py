@@ -2,6 +2,7 @@
 
 import json
 from collections import defaultdict
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -44,3 +45,15 @@ def test_there_are_none_without_marginal_independence(tmp_path, capsys):
     model.write_text('code = "repetition"\n[cycle]\nrounds = 2\nmeasurement_noise = 0.1\n')
     assert run(["theory", str(model), "--injections", str(tmp_path / "inject.csv")]) == 2
     assert "no errors to inject" in " ".join(capsys.readouterr().err.split())
+
+
+def test_an_analysis_with_the_model_keeps_and_exports_them(tmp_path):
+    model = qecfit.example_path("steane-flag.toml")
+    analysis = qecfit.analyze(qecfit.load_example("steane-flag"), model=model, method="ml")
+    assert analysis.injections == qecfit.derive(model).injections
+    assert analysis.to_dict()["injections"][0]["error"] == "IIIIIII"
+    qecfit.export_tables(analysis, tmp_path, names=["injections"])
+    table = pd.read_csv(tmp_path / "injections.csv")
+    assert (len(table), table.probability.sum()) == (64, pytest.approx(1))
+    qecfit.save_results(replace(analysis, experiments=()), tmp_path / "results.h5")
+    assert qecfit.load_results(tmp_path / "results.h5").injections == analysis.injections

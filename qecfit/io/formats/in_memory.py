@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from qecfit.data.grid import is_grid, restack
 from qecfit.data.names import TARGETS, canonical
 from qecfit.data.notices import notices_of
 from qecfit.data.values import Column, as_text, objects
@@ -290,6 +291,7 @@ def _frame_table(frame: Any) -> SourceTable:
 
 def _read_xarray(data: xr.Dataset, options: ReadOptions) -> Reading:
     source = "the xarray data"
+    data = restack(data) if is_grid(data) else data
     reading = Reading(source, "xarray", files=[str(path) for path in input_paths(data)])
     reading.sources = sources_of(data.attrs)
     variables = {str(name): v for name, v in data.variables.items() if name != "record"}

@@ -11,14 +11,17 @@ from qecfit.io.write.atomic import PathLike
 from qecfit.io.write.spreadsheet import write_table
 from qecfit.report.tables.table import Cell, Column, Table
 
+_MOST_ROWS = 16
 
-def injection_table(injections: Sequence[Injection], *, most: int | None = None) -> Table:
-    """Return the errors that occur. Those after the likeliest `most` share one row."""
+
+def injection_table(injections: Sequence[Injection], *, whole: bool = False) -> Table:
+    """Return the errors that occur. Unless the table is `whole`, the rarer ones share one row."""
     occurring = [one for one in injections if one.probability > 0]
-    rows: list[tuple[Cell, ...]] = [(one.syndrome, one.error, one.probability) for one in occurring[:most]]
+    shown = occurring if whole else occurring[:_MOST_ROWS]
+    rows: list[tuple[Cell, ...]] = [(one.syndrome, one.error, one.probability) for one in shown]
     if rest := occurring[len(rows) :]:
         total = math.fsum(one.probability for one in rest)
-        rows.append((f"{len(rest):,} more", f"see {spell('injections')}", total))
+        rows.append((f"{len(rest):,} more", "in JSON and CSV", total))
     columns = [Column("syndrome", "text"), Column("error", "text"), Column("probability", "fidelity")]
     return Table.of("To inject in the single-cycle protocol", columns, rows)
 
@@ -34,4 +37,4 @@ def write_injections(
         )
     if Path(path).suffix.lower() != ".csv":
         raise OutputError(f"The errors to inject are written as CSV, not to {path}. End the name in .csv.")
-    write_table(injection_table(injections).records(), path, inputs=inputs, overwrite=overwrite)
+    write_table(injection_table(injections, whole=True).records(), path, inputs=inputs, overwrite=overwrite)

@@ -8,6 +8,7 @@ from qecfit.errors import OptionError, did_you_mean
 from qecfit.report.tables.campaign import campaign_tables
 from qecfit.report.tables.comparisons import comparison_tables
 from qecfit.report.tables.experiment import TABLES
+from qecfit.report.tables.injection import injection_table
 from qecfit.report.tables.table import Column, Table, stack
 from qecfit.report.wording.phrases import varying_labels
 
@@ -22,6 +23,7 @@ def analysis_tables(
         n: stack(make, experiments, labels) for n, make in TABLES.items() if names is None or n in names
     }
     tables |= campaign_tables(analysis, labels) | comparison_tables(analysis, labels)
+    tables["injections"] = injection_table(analysis.injections, whole=every_label)
     return {name: tables[name] for name in names or tables if tables.get(name)}
 
 

@@ -7,7 +7,6 @@ from qecfit.report.tables.table import Cell, Column, Table
 from qecfit.theory.exact.result import TheoryResult, asymptote
 
 _SIGMAS = 2
-_MOST_INJECTIONS = 16
 
 
 def theory_tables(theory: TheoryResult) -> list[Table]:
@@ -88,7 +87,7 @@ def theory_tables(theory: TheoryResult) -> list[Table]:
             [PAULI, *(Column(f"K = {count}") for count in theory.cycles)],
             ((pauli, *cells) for pauli, cells in curves.items()),
         ),
-        injection_table(theory.injections, most=_MOST_INJECTIONS),
+        injection_table(theory.injections),
     ]
     return [table.keep() for table in tables if table]
 
