@@ -16,12 +16,12 @@ from qecfit.core.spelling import spell
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.decay.series import Floats
 from qecfit.report.plots import style
-from qecfit.report.plots.campaign import MOST_LINES, say_left_out
 from qecfit.report.plots.looks import GREY, Entry, Look, Pen
 from qecfit.report.plots.subject import Subject, experiment_looks, experiments_of
 from qecfit.report.wording.phrases import short_names
 
 _CURVE_POINTS = 120
+_MOST_CURVES = 4
 
 
 def plot_lifetime(
@@ -32,7 +32,7 @@ def plot_lifetime(
     The fidelity is 1/2 + (λ_X + λ_Y + λ_Z)/6, where each λ is divided by its fitted amplitude, which takes
     out preparation and readout. Where a basis is missing, the points and the line take its λ to be the
     product of the other two, and a band shows what else it could be. Of many experiments, the longest-lived
-    are shown.
+    at each distance are shown.
 
     Parameters
     ----------
@@ -59,11 +59,15 @@ def plot_lifetime(
     named = [one.labels for one in references]
     able = sorted(
         (e for e in experiments if has_fidelity_curve(e)),
-        key=lambda e: (e.labels not in named, -(e.lifetime_seconds.low or 0)),
+        key=lambda e: (e.labels not in named, -_least_lifetime(e)),
     )
     if not able:
         return style.say_empty(ax, f"This needs two bases and a time, as from {spell('cycle_time')}.")
-    shown = [e for e in experiments if e in able[:MOST_LINES]]
+    chosen, best = able, {e.labels.get("distance"): e for e in reversed(able)}
+    if len(able) > _MOST_CURVES and len(best) > 1:
+        chosen = [e for e in able if e in best.values() or e.labels in named]
+    chosen = chosen[:_MOST_CURVES]
+    shown, longest = [e for e in experiments if e in chosen], max(chosen, key=_least_lifetime)
     end = max(_seconds(fit).max() for e in shown for fit in _bases(e).values())
     unit, unit_name = time_unit(end)
     grid, looks, names = np.linspace(0, end, _CURVE_POINTS), experiment_looks(shown), short_names(shown)
@@ -71,12 +75,22 @@ def plot_lifetime(
     for experiment in shown:
         look, name = looks.get(experiment, (Look(), names[experiment] or "logical"))
         look, physical = pen.over(look, name if len(shown) > 1 else ""), experiment.labels in named
-        _draw_experiment(ax, _bases(experiment), grid, unit, look, physical=physical)
+        _draw_experiment(
+            ax,
+            _bases(experiment),
+            grid,
+            unit,
+            look,
+            physical=physical,
+            band=physical or experiment is longest,
+        )
         entries.append(look.key(f"{name} (physical reference)" if physical else name))
     if references and all(e.labels not in named for e in shown):
         entries += _draw_reference(ax, references[0], grid, unit)
     ax.set(xlabel=f"time ({unit_name})", ylabel="average fidelity")
-    say_left_out(ax, len(shown), len(able))
+    if len(shown) < len(able):
+        note = f"the longest-lived {len(shown)} of {len(able)}" + ", by distance" * (len(best) > 1)
+        ax.text(0.02, 0.02, note, transform=ax.transAxes, color=GREY, fontsize="small")
     style.legend(ax, entries)
     return ax
 
@@ -84,6 +98,10 @@ def plot_lifetime(
 def has_fidelity_curve(experiment: ExperimentResult) -> bool:
     """Say whether an experiment has a time, and a rate in two or three bases."""
     return len(_bases(experiment)) > 1
+
+
+def _least_lifetime(experiment: ExperimentResult) -> float:
+    return experiment.lifetime_seconds.low or 0
 
 
 def _bases(experiment: ExperimentResult) -> dict[str, DecayFit]:
@@ -103,12 +121,19 @@ def _fidelity(signals: list[Floats]) -> Floats:
 
 
 def _draw_experiment(
-    ax: Axes, fits: Mapping[str, DecayFit], grid: Floats, unit: float, look: Look, *, physical: bool
+    ax: Axes,
+    fits: Mapping[str, DecayFit],
+    grid: Floats,
+    unit: float,
+    look: Look,
+    *,
+    physical: bool,
+    band: bool,
 ) -> None:
     rates = [1 / (fit.lifetime_seconds.value or math.inf) for fit in fits.values()]
     signals = [np.exp(-rate * grid) for rate in rates]
     look.line(ax, grid / unit, _fidelity(signals), **({"linestyle": "--"} if physical else {}))
-    if len(rates) == 2:
+    if band and len(rates) == 2:
         slowest = _fidelity([*signals, np.exp(-abs(rates[0] - rates[1]) * grid)])
         ax.fill_between(grid / unit, _fidelity(signals), slowest, color=look.colour, alpha=0.12, linewidth=0)
     # A point needs every basis at one time.
