@@ -5,8 +5,10 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import pandas as pd
 import stim
 
+from benchmarks.lifetimes import in_time
 from tests.simulated import probability
 
 
@@ -54,3 +56,14 @@ def nightly():
     for night in range(1, 9):
         rows = [f"Z,{k},20000,{rng.binomial(20000, probability(k, 0.003))}\n" for k in (1, 10, 20, 40, 80)]
         Path(f"nights/2026-03-{night:02}.csv").write_text("basis,cycles,shots,errors\n" + "".join(rows))
+
+
+def decoders():
+    raw_bits()
+
+
+def break_even():
+    rng = np.random.default_rng(0)
+    on, fock = {"X": 2e-3, "Y": 1.4e-3, "Z": 2e-3}, {"X": 9e-4, "Y": 9e-4, "Z": 6e-4}
+    parts = in_time(rng, on).assign(qec="on"), in_time(rng, fock, damping=1).assign(qec="fock")
+    pd.concat(parts).rename(columns={"signed_expectation": "expval"}).to_csv("lifetimes.csv", index=False)
