@@ -157,7 +157,7 @@ class NoiseFit(Serialized, Tabular):
     budget
         For circuits with ``budget=True``, the error budget at the fitted noise, the largest share first.
     dispersion
-        For circuits, the factor by which a misfit has widened the variances: the reduced chi-square.
+        For circuits, the reduced chi-square of a misfit, which the intervals allow for. Without one, 1.
 
     Examples
     --------

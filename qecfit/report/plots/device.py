@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
+from matplotlib.ticker import NullFormatter
 
 from qecfit.analysis.noise_fit.result import FittedElement
 from qecfit.errors import OptionError, did_you_mean
@@ -144,6 +145,7 @@ def plot_edges(
     linear = 10 ** np.floor(np.log10(least))
     ax.plot([least / 1.5, 1.5 * most], [least / 1.5, 1.5 * most], color=GREY, linestyle="--", linewidth=0.8)
     ax.set_xscale("log")
+    ax.xaxis.set_minor_formatter(NullFormatter())
     ax.set_yscale("symlog", linthresh=linear, linscale=0.4, subs=range(2, 10))
     ax.set(xlim=(linear, 1.5 * most), ylim=(min(linear, 1.2 * table[:, 2].min()), 1.5 * most))
     ax.set(xlabel="the circuit's $p_{ij}$", ylabel="measured $p_{ij}$")

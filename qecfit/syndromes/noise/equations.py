@@ -4,9 +4,9 @@ The mean of (-1)^(parity of a set of detectors) is exp(-2y), where y sums the in
 that flip an odd number of them. So y is almost linear in the factors, and the same form gives the
 covariance of any two such means. The sets are each detector and each counted pair.
 
-A pair's statistic is (y_i + y_j - y_ij)/2, the intensity that the two share. A detector's is what is left of
-y_i beside its pairs, so that a poorly calibrated qubit or coupler moves few statistics. Those that repeat
-from cycle to cycle are summed, in units of faults. All that is predicted comes from the folded circuit.
+A detector's statistic is y_i, its detection fraction. A pair's is (y_i + y_j - y_ij)/2, the intensity that
+the two share, which is its p_ij. Those that repeat from cycle to cycle are summed, in units of faults. All
+that is predicted comes from the folded circuit.
 """
 
 import functools
@@ -136,7 +136,7 @@ class DetectionEquations:
         odd.eliminate_zeros()
         ends = _selection(pairs[:, 0], len(fired)) + _selection(pairs[:, 1], len(fired))
         shared = sparse.hstack([ends, -sparse.eye_array(len(pairs))]) / 2
-        recombine = sparse.vstack([sparse.eye_array(len(fired), len(members)) - ends.T @ shared, shared])
+        recombine = sparse.vstack([sparse.eye_array(len(fired), len(members)), shared])
         flipped = np.concatenate([fired, fired[pairs].sum(axis=1) - 2 * counts.together])
         return _Block(
             mechanisms,

@@ -23,8 +23,9 @@ _ELEMENT_WIDTH, _ROLE_WIDTH = 0.3, 1.0
 # No channel is scaled beyond this probability.
 _MAX_PROBABILITY = 0.45
 _MAX_STEPS = 20
-# The equations are linearised again until the factors move by less than this in chi-square.
-_SETTLED = 0.5
+# The equations are linearised again until the factors move by less than this, in chi-square over the root of
+# their number; and with an error of the model, until the reduced chi-square is this close to 1.
+_SETTLED, _BALANCED = 0.5, 0.05
 # An excess is moved to a rival with such odds, and at most so often.
 _BETTER_ODDS, _MAX_MOVES = 2.0, 4
 # Below this goodness of fit, the model is said to miss the data.
@@ -41,59 +42,102 @@ class FactorFit:
         The roles that were varied, and the positions of their elements in the equations.
     factors
         Of all elements, at the mode.
-    likelihood
-        It is widened by `dispersion`.
+    p_value, missed
+        The goodness of fit against shot noise, and whether it is so poor that the model's error was added.
     dispersion
-        Chi-square per degree of freedom where the model misses the data, and else 1.
+        The reduced chi-square against shot noise where the model misses the data, and else 1.
     """
 
     roles: tuple[str, ...]
     free: Integers
     factors: Floats
     likelihood: NormalLikelihood
-    forest: FactorForest
     posterior: FactorPosterior
     p_value: float | None
+    missed: bool
     dispersion: float
     converged: bool
-
-    @property
-    def missed(self) -> bool:
-        """Whether the best factors miss the data."""
-        return self.p_value is not None and self.p_value < _MISFIT
 
 
 def fit_factors(equations: DetectionEquations, roles: Sequence[str], *, by_element: bool) -> FactorFit:
     """Fit a factor for each of `roles`, and if `by_element` for each of their elements. The rest stay 1."""
     free, forest, spread = _parameters(equations, roles, by_element)
-    held = 1 - spread.sum(axis=1)
     # An uneven start keeps two elements that act alike from sharing an excess, which is a saddle point.
     values = np.minimum(np.exp(0.05 * np.sin(np.arange(len(forest.parents)))), forest.limits)
-    dispersion, moves, converged = 1.0, 0, False
-    for _ in range(_MAX_STEPS):
-        factors = held + spread @ values
-        residuals, slopes = equations.linearise(factors)
-        products = _weighted_products(equations.covariance(factors), slopes @ spread, residuals)
-        information, pull = products[:-1, :-1], products[-1, :-1]
-        likelihood = NormalLikelihood(information / dispersion, pull / dispersion, values)
-        values = find_mode(likelihood, forest, values)
-        posterior = FactorPosterior(likelihood, forest, values)
-        while moves < _MAX_MOVES and (start := _with_better_rivals(posterior, forest)) is not None:
-            values, moves = find_mode(likelihood, forest, start), moves + 1
-            posterior = FactorPosterior(likelihood, forest, values)
-        step = values - likelihood.start
-        chi_square = products[-1, -1] - 2 * pull @ step + step @ information @ step
-        freedom = equations.size - posterior.used_freedom
-        p_value = float(chdtrc(freedom, max(chi_square, 0))) if freedom >= 1 else None
-        used, dispersion = (
-            dispersion,
-            chi_square / freedom if p_value is not None and p_value < _MISFIT else 1,
-        )
-        moved = step @ information @ step / used
-        if converged := bool(moved < _SETTLED * np.sqrt(len(values)) and abs(dispersion / used - 1) < 0.05):
-            break
-    factors = held + spread @ values
-    return FactorFit(tuple(roles), free, factors, likelihood, forest, posterior, p_value, used, converged)
+    fit = _Iteration(equations, forest, spread)
+    fit.run(values, model_error=False)
+    chi_square, freedom = fit.chi_square, fit.freedom
+    p_value = float(chdtrc(freedom, chi_square)) if freedom >= 1 else None
+    if missed := p_value is not None and p_value < _MISFIT:
+        fit.run(fit.posterior.mode, model_error=True)
+    return FactorFit(
+        roles=tuple(roles),
+        free=free,
+        factors=fit.factors(fit.posterior.mode),
+        likelihood=fit.likelihood,
+        posterior=fit.posterior,
+        p_value=p_value,
+        missed=missed,
+        dispersion=chi_square / freedom if missed else 1.0,
+        converged=fit.converged,
+    )
+
+
+class _Iteration:
+    """Iterated generalised least squares with priors. `run` leaves its results in the attributes."""
+
+    likelihood: NormalLikelihood
+    posterior: FactorPosterior
+
+    def __init__(self, equations: DetectionEquations, forest: FactorForest, spread: Any) -> None:
+        self._equations, self._forest, self._spread = equations, forest, spread
+        self.chi_square, self.freedom, self.converged = 1.0, 1.0, False
+
+    def factors(self, values: Floats) -> Floats:
+        """Return every element's factor, given those of the forest."""
+        return np.asarray(1 + self._spread @ (values - 1))
+
+    def run(self, values: Floats, *, model_error: bool) -> None:
+        """Iterate from `values`, with shot noise alone or also with an error of the model.
+
+        That error is independent for each statistic, and a multiple of its shot noise that makes chi-square
+        equal its degrees of freedom. Scaling the whole covariance would not do: the fit would then put a
+        surplus of detections down to correlated shot noise, and find too few faults.
+        """
+        inflation, moves = 1.0, 0
+        for _ in range(_MAX_STEPS):
+            if model_error:
+                inflation = max(inflation * self.chi_square / self.freedom, 1)
+            residuals, slopes = self._equations.linearise(self.factors(values))
+            covariance = self._equations.covariance(self.factors(values))
+            covariance += sparse.diags_array((inflation - 1) * covariance.diagonal())
+            products = _weighted_products(covariance, slopes @ self._spread, residuals)
+            information, pull = products[:-1, :-1], products[-1, :-1]
+            self.likelihood = NormalLikelihood(information, pull, values)
+            self._climb(values)
+            while moves < _MAX_MOVES and (start := self._with_better_rivals()) is not None:
+                self._climb(start)
+                moves += 1
+            step, values = self.posterior.mode - values, self.posterior.mode
+            moved = step @ information @ step
+            self.chi_square = max(products[-1, -1] - 2 * pull @ step + moved, 0)
+            self.freedom = self._equations.size - self.posterior.used_freedom
+            balanced = inflation == 1 or abs(self.chi_square / self.freedom - 1) < _BALANCED
+            self.converged = bool(balanced and moved < _SETTLED * np.sqrt(len(values)))
+            if self.converged:
+                return
+
+    def _climb(self, start: Floats) -> None:
+        mode = find_mode(self.likelihood, self._forest, start)
+        self.posterior = FactorPosterior(self.likelihood, self._forest, mode)
+
+    def _with_better_rivals(self) -> Floats | None:
+        """Return a start with each excess on the element that explains it best, or None if it is there."""
+        mode, start = self.posterior.mode, self.posterior.mode.copy()
+        for at, (best, *_) in self.posterior.rivals(0.5).items():
+            if best.odds > _BETTER_ODDS:
+                start[at], start[best.index] = mode[self._forest.parents[at]], best.value
+        return None if np.array_equal(start, mode) else np.minimum(start, self._forest.limits)
 
 
 def _parameters(
@@ -120,15 +164,6 @@ def _parameters(
         columns = len(roles) + np.arange(len(free))
     shape = (len(role_of), len(forest.parents))
     return free, forest, sparse.csr_array((np.ones(len(free)), (free, columns)), shape=shape)
-
-
-def _with_better_rivals(posterior: FactorPosterior, forest: FactorForest) -> Floats | None:
-    """Return a start with each excess on the element that explains it best, or None if it is there."""
-    start = posterior.mode.copy()
-    for at, (best, *_) in posterior.rivals(0.5).items():
-        if best.odds > _BETTER_ODDS:
-            start[at], start[best.index] = posterior.mode[forest.parents[at]], best.value
-    return None if np.array_equal(start, posterior.mode) else np.minimum(start, forest.limits)
 
 
 def _weighted_products(covariance: Any, slopes: Any, residuals: Floats) -> Floats:

@@ -53,7 +53,9 @@ def three_level_readings(circuit, shots, rng, leak=0.002, lifetime=5, harm=0.1):
     A check qubit leaks with the probability `leak` in each cycle, reads 2, and returns after `lifetime` cycles
     on average. Until then each of its gates depolarises the partner with the probability `harm`.
     """
-    simulator = stim.FlipSimulator(batch_size=shots, num_qubits=circuit.num_qubits, seed=int(rng.integers(2**63)))
+    simulator = stim.FlipSimulator(
+        batch_size=shots, num_qubits=circuit.num_qubits, seed=int(rng.integers(2**63))
+    )
     leaked, read_as_two = np.zeros((circuit.num_qubits, shots), dtype=bool), []
     for instruction in circuit.flattened():
         simulator.do(instruction)
@@ -81,9 +83,13 @@ def counted_lab(circuits, device, shots, rng):
         events = device(parsed, shots, rng)[0]
         counts = count_detections(events, layout_of(circuit).grid, error_model_of(circuit).edges())
         rows.append((cycles, pauli, circuit.to_text(), counts.to_text()))
-    lengths, bases, texts, syndromes = map(np.array, zip(*sorted(rows, key=lambda row: row[1::-1]), strict=True))
+    lengths, bases, texts, syndromes = map(
+        np.array, zip(*sorted(rows, key=lambda row: row[1::-1]), strict=True)
+    )
     data = qecfit.from_arrays(cycles=lengths, pauli=bases, shots=shots, errors=0, decoding="history")
-    return split_experiments(data.assign(packed_circuit=("record", texts), packed_syndromes=("record", syndromes)))[0]
+    return split_experiments(
+        data.assign(packed_circuit=("record", texts), packed_syndromes=("record", syndromes))
+    )[0]
 
 
 def fit_elements(circuits, device, shots, seed, **options):
