@@ -69,6 +69,7 @@ def analyze(
     fit_noise: bool = False,
     elements: bool = False,
     export_noise: PathLike | None = None,
+    overwrite: bool = False,
     decoder: Any = None,
     ratios: Sequence[Sides] = (),
     reference: GivenReference | None = None,
@@ -97,6 +98,8 @@ def analyze(
         ``model="circuits"`` and `fit_noise`.
     export_noise
         A folder to write the circuits and error models at the fitted noise into. It implies the same.
+    overwrite
+        Let `export_noise` replace files that are not earlier exports.
     decoder
         For ``model="circuits"``, a name or a sinter decoder. By default, the one that the data was
         read with.
@@ -175,7 +178,8 @@ def analyze(
         from qecfit.analysis.noise_fit.export import NoiseExport
 
         model, fit_noise = require_circuits(model), True
-        export = None if export_noise is None else NoiseExport(export_noise, experiments, inputs)
+        if export_noise is not None:
+            export = NoiseExport(export_noise, experiments, inputs, overwrite=overwrite)
     if fit_noise and model is None:
         raise OptionError(
             f"{spell('fit_noise', True)} needs the noise to fit. Add {spell('model', 'FILE.toml')}, or "
@@ -210,7 +214,8 @@ def analyze(
     refusals = [
         notice.message for result in results for notice in result.warnings if notice.code == NOT_COMPARED
     ]
-    if len(refusals) == len(results):
+    # The noise of circuits is fitted to the detection events, whatever the logical counts allow.
+    if len(refusals) == len(results) and not (fit_noise and predictions and predictions.simulated):
         raise ModelError(refusals[0])
     if predictions:
         results = predictions.add_to(results)

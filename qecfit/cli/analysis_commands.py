@@ -41,7 +41,7 @@ def fit(
     if output is not None:
         check_results_path(output, (*data, *_named_files(read, analysis)), overwrite=overwrite)
     whole = output is not None and output.lower().endswith((".h5", ".hdf5"))
-    result = _analyze(data, read, analysis, further, other_fits=whole)
+    result = _analyze(data, read, analysis, further, other_fits=whole, overwrite=overwrite)
     if output is not None:
         qecfit.save_results(result, output, overwrite=overwrite)
         say(f"Wrote {output}")
@@ -92,7 +92,7 @@ def report(
     chosen = table_names(table) if table else None
     everything = all_figures or figures is not None or (tables is not None and not chosen)
     everything = everything or "other-fits" in (chosen or ())
-    result = _analyze(data, read, analysis, further, other_fits=everything)
+    result = _analyze(data, read, analysis, further, other_fits=everything, overwrite=overwrite)
     if figures is not None:
         written = qecfit.export_figures(result, figures, formats=names, overwrite=overwrite)
         say(f"Wrote {len(written)} figures to {figures}")
@@ -141,6 +141,7 @@ def _analyze(
     further: dict[str, Any],
     *,
     other_fits: bool,
+    overwrite: bool,
 ) -> "Analysis":
     """Fit the data, or open saved results. Flags are checked before any work."""
     from qecfit.analysis.dataset_result import including
@@ -167,7 +168,13 @@ def _analyze(
         dataset = qecfit.load(data, **read, jobs=jobs or 0, executor=executor)
         say_all(dataset.attrs.get("notices", ()))
         result = qecfit.analyze(
-            dataset, options, **about_model, **asked, **spread, progress=progress("Analysing")
+            dataset,
+            options,
+            overwrite=overwrite,
+            **about_model,
+            **asked,
+            **spread,
+            progress=progress("Analysing"),
         )
         return result.with_other_fits(**spread, progress=progress("Other fits")) if other_fits else result
 

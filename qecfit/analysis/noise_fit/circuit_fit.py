@@ -105,7 +105,7 @@ def fit_to_detections(
         return FittedNoise(result, factors)
     found = fitted_elements(equations, fit, qubit_names(circuits[-1]), options.confidence)
     if off := [one for one in found if one.off]:
-        notices.insert(0, wording.elements_off(off))
+        notices.insert(0, wording.elements_off(off, missed=fit.missed))
     coordinates = circuits[-1].parsed.get_final_qubit_coordinates()
     positions = tuple((qubit, at[0], (*at, 0.0)[1]) for qubit, at in sorted(coordinates.items()) if at)
     return FittedNoise(

@@ -88,11 +88,14 @@ def with_twins(element: FittedElement) -> str:
     return " or ".join((element.source, *element.same_as))
 
 
-def elements_off(elements: Sequence[FittedElement]) -> Notice:
+def elements_off(elements: Sequence[FittedElement], *, missed: bool) -> Notice:
     """Name the elements that are clearly off their calibration, the clearest first."""
     named = [f"{with_twins(one)}, {format_estimate(one.factor)} times" for one in elements[:_MOST_NAMED]]
     more = f"; and {len(elements) - len(named):,} more" if len(elements) > len(named) else ""
-    return Notice("element-off", f"Clearly off its calibrated error: {'; '.join(named)}{more}.")
+    doubt = (
+        " The fit misses the data, so a factor may stand for noise that the circuits lack." if missed else ""
+    )
+    return Notice("element-off", f"Clearly off its calibrated error: {'; '.join(named)}{more}.{doubt}")
 
 
 def fit_failed(error: Exception) -> Notice:

@@ -29,14 +29,14 @@ def add_noise_fits(
     budget: bool,
     **simulation: Any,
 ) -> tuple[list[ExperimentResult], list[tuple[Experiment, FittedNoise]]]:
-    """Fit the model's noise to each experiment that it was compared with. Return also the circuits' fits.
+    """Fit the model's noise to each experiment that it was held against. Return also the circuits' fits.
 
     A fit that fails becomes a warning, unless the input is at fault in all of them. `simulation` holds the
     ``decoder``, ``jobs`` and ``executor`` of `qecfit.fit_noise`.
     """
     completed, fitted, failures = [], [], []
     for result, experiment in zip(results, experiments, strict=True):
-        if result.comparison or len(results) == 1:
+        if result.comparison or result.simulation or len(results) == 1:
             try:
                 if means_circuits(model):
                     noise = fit_to_detections(experiment, result.options, elements=elements)

@@ -50,8 +50,8 @@ def sample(circuit, shots, rng):
 def three_level_readings(circuit, shots, rng, leak=0.002, lifetime=5, harm=0.1):
     """Return readings of 0, 1 and 2, as (shot, measurement).
 
-    A check qubit leaks with the probability `leak` in each cycle, reads 2, and returns after `lifetime` cycles
-    on average. Until then each of its gates depolarises the partner with the probability `harm`.
+    A check qubit leaks with the probability `leak` in each cycle, reads 2, and returns after `lifetime`
+    cycles on average. Until then each of its gates depolarises the partner with the probability `harm`.
     """
     simulator = stim.FlipSimulator(
         batch_size=shots, num_qubits=circuit.num_qubits, seed=int(rng.integers(2**63))
