@@ -28,14 +28,20 @@ _FLAGS: dict[str, Any] = {
         int | None, option("--batches", "N", "Cut per-shot data into N consecutive batches.")
     ],
     "circuit": Annotated[
-        _One, option("--circuit", "PATTERN", "Each record's stim circuit, as in '{pauli}_r{cycles:02}.stim'.")
+        _One,
+        option("--circuit", "PATTERN", "Each record's .stim or .dem, as in '{pauli}_r{cycles:02}.stim'."),
     ],
     "calibration": Annotated[
         _One, option("--calibration", "FILE.toml", "Put this noise into noiseless circuits; or 'learn' it.")
     ],
     "decoder": Annotated[
-        _One, option("--decoder", "NAME", "Decode raw data: pymatching or pymatching-correlated.")
+        _One, option("--decoder", "A,B", "Decode raw data with each: pymatching, pymatching-correlated, ...")
     ],
+    "leaked": Annotated[_One, option("--leaked", "0|1|discard", "What a reading of 2 counts as.")],
+    "bit_order": Annotated[
+        _One, option("--bit-order", "NAME", "How raw bits were stored: big-endian, reversed, ...")
+    ],
+    "resume": Annotated[_One, option("--resume", "FILE.h5", "Go on from what a stopped decoding kept.")],
     "follow_links": Annotated[bool, option("--follow-links", None, "Follow HDF5 links into other files.")],
     "mapping": Annotated[_One, option("--mapping", "FILE.toml", "Take these options from a TOML file.")],
 }

@@ -1,8 +1,8 @@
 """The failures of several decoders on the same shots, from which their comparison is paired."""
 
 import json
-from collections import defaultdict, deque
-from collections.abc import Mapping
+from collections import Counter, defaultdict, deque
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -72,6 +72,27 @@ class JointFailures:
         for patterns, count in self.counts.items():
             table[failed(patterns[self.own]), failed(patterns[other])] += count
         return table
+
+
+def count_jointly(wrong: Sequence[NDArray[np.uint8]], observables: int) -> Counter[tuple[str, ...]]:
+    """Count shots by what each decoder got wrong, given for each a bit-packed row for every shot.
+
+    >>> count_jointly([np.array([[0], [1], [1]], np.uint8), np.array([[0], [0], [1]], np.uint8)], 1)
+    Counter({('0', '0'): 1, ('1', '0'): 1, ('1', '1'): 1})
+    """
+    shots, width = wrong[0].shape
+    if len(wrong) == observables == 1:
+        errors = int(np.count_nonzero(wrong[0]))
+        return Counter({("0",): shots - errors, ("1",): errors})
+    joined = np.hstack(wrong)
+    failed = joined[joined.any(axis=1)]
+    distinct, counts = np.unique(failed.view(f"V{joined.shape[1]}"), return_counts=True)
+    rows = distinct.view(np.uint8).reshape(-1, len(wrong), width)
+    digits = np.unpackbits(rows, axis=2, count=observables, bitorder="little") + ord("0")
+    joint = Counter({("0" * observables,) * len(wrong): shots - len(failed)})
+    for row, count in zip(digits, counts.tolist(), strict=True):
+        joint[tuple(one.tobytes().decode() for one in row)] = count
+    return joint
 
 
 def paired_tables(first: Records, second: Records) -> list[tuple[int, int, NDArray[np.int64]]]:

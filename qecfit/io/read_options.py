@@ -44,6 +44,9 @@ class ReadArguments(TypedDict, total=False):
     circuit: Any
     calibration: str | os.PathLike[str] | None
     decoder: Any
+    leaked: int | str | None
+    bit_order: str | Iterable[str]
+    resume: Any
     jobs: int | None
     executor: Executor | None
 
@@ -71,6 +74,9 @@ class ReadOptions:
     circuit: Any = None
     calibration: Any = None  # a path or "learn", until the records are decoded with a `Calibration`
     decoder: Any = None
+    leaked: str | None = None
+    bit_order: tuple[str, ...] = ()
+    resume: Any = None
     jobs: int = 1
     executor: Executor | None = None
     raw: dict[str, str] = field(default_factory=dict)  # the part of `map` that names raw bits
@@ -130,16 +136,20 @@ def _check(name: str, value: Any) -> Any:
         if len(pairs) < len(value):
             raise OptionError(f"names one thing twice among {', '.join(value)}. Keep one.")
         return pairs
-    if name in ("pool", "label", "note", "axes", "columns"):
+    if name in ("pool", "label", "note", "axes", "columns", "bit_order"):
         return tuple(
             part.strip() for item in _several(value) for part in str(item).split(",") if part.strip()
         )
-    if name in ("circuit", "calibration", "decoder", "jobs", "executor"):
+    if name in ("circuit", "calibration", "decoder", "resume", "jobs", "executor"):
         return value  # checked where raw data is read
     if name == "decimal":
         return _one_of(value, {"point": ".", "comma": ",", ".": ".", ",": ",", "dot": "."})
     if name == "outcomes":
         return _one_of(value, {"bits": "bits", "signs": "signs"})
+    if name == "leaked":
+        if (word := str(value).strip().lower()) not in ("0", "1", "discard"):
+            raise OptionError(f"is {value!r}. Give 0, 1 or discard.")
+        return word
     if name == "batches":
         if not isinstance(value, int | np.integer) or not 1 <= value <= limits.MAX_RECORDS:
             raise OptionError(f"is {value!r}. Give a whole number from 1 to {limits.MAX_RECORDS:,}.")
@@ -198,6 +208,6 @@ def read_toml(path: Path, kind: str) -> dict[str, Any]:
 def _read_mapping(path: Path) -> dict[str, Any]:
     stored = {key.lower().replace("-", "_"): value for key, value in read_toml(path, "mapping").items()}
     # A file that comes with the data must not be able to widen what is read.
-    if refused := sorted(stored.keys() & {"follow_links", "mapping", "jobs", "executor"}):
+    if refused := sorted(stored.keys() & {"follow_links", "mapping", "resume", "jobs", "executor"}):
         raise OptionError(f"{path}: {refused[0]} cannot stand in a mapping file. Pass it as an option.")
     return stored

@@ -20,6 +20,7 @@ from qecfit.io.records.assemble import assemble
 from qecfit.io.records.source_table import Reading
 from qecfit.io.sniffing import Source, check_exists, digest
 from qecfit.io.write.atomic import PathLike, check_output
+from qecfit.io.write.finished import keeping_finished
 from qecfit.io.write.kinds import DATA
 from qecfit.io.write.native import check_suffix, save
 
@@ -65,8 +66,16 @@ def load(path_or_paths: Any, **options: Unpack[ReadArguments]) -> xr.Dataset:
     calibration : path or str
         Put noise into noiseless circuits: a TOML file that names tables of T1, T2 and error rates, or
         ``"learn"`` for one strength for each role, fitted to the detection events.
-    decoder : str or sinter.Decoder
-        Decode the raw bits with ``"pymatching"``, ``"pymatching-correlated"`` or any sinter decoder.
+    decoder : str, sinter.Decoder, list or dict
+        Decode the raw bits with ``"pymatching"``, ``"pymatching-correlated"`` or any sinter decoder. Several
+        each decode the same shots, and ``decoder`` is then a label.
+    leaked : 0, 1 or "discard"
+        What a reading of 2 counts as. ``"discard"`` leaves out every shot that has one.
+    bit_order : str
+        How the raw bits were stored, if not in the circuit's order: such as ``"big-endian"``, ``"reversed"``
+        or ``"swapped-axes"``. Where one of them fits and the stored order does not, the error names it.
+    resume : path or xarray.Dataset
+        What a stopped decoding kept: its file, or its exception's ``finished``. Those are not decoded again.
     jobs : int
         The number of processes that decode; 0 uses every core. The result does not depend on it.
     executor : concurrent.futures.Executor
@@ -92,10 +101,8 @@ def load(path_or_paths: Any, **options: Unpack[ReadArguments]) -> xr.Dataset:
     >>> data.cycles.values.tolist(), data.errors.values.tolist()
     ([1, 5, 9], [11, 48, 90])
     """
-    checked = ReadOptions.from_arguments(options)
-    readings: list[Reading] = []
-    read_all(path_or_paths, checked, readings)
-    return assemble(readings, checked)
+    with keeping_finished(None):
+        return _load(path_or_paths, options)
 
 
 def convert(
@@ -134,13 +141,21 @@ def convert(
         kind=DATA,
         overwrite=overwrite,
     )
-    dataset = load(path_or_paths, **options)
+    with keeping_finished(output):
+        dataset = _load(path_or_paths, options)
     save(dataset, output, overwrite=overwrite)
     if Path(output).suffix.lower() == ".csv" and any(name in dataset for name in PACKED):
         dataset.attrs["notices"].append(
             "CSV holds only the counts. Write .h5 to keep circuits and syndromes."
         )
     return dataset
+
+
+def _load(given: Any, options: ReadArguments) -> xr.Dataset:
+    checked = ReadOptions.from_arguments(options)
+    readings: list[Reading] = []
+    read_all(given, checked, readings)
+    return assemble(readings, checked)
 
 
 def read_all(given: Any, options: ReadOptions, readings: list[Reading]) -> None:

@@ -28,6 +28,8 @@ _IN_SINTER = {
     "hypergraph_union_find": "mwpf",
     "mw_parity_factor": "mwpf",
 }
+# Decoders whose graph has one edge for each pair of detectors. The last two are the classes of sinter's.
+MATCHING = (*DECODERS, "fusion_blossom", "PyMatchingDecoder", "FusionBlossomDecoder")
 
 # From detection events to predicted flips, and a mask of the shots that the decoder discards, if it does so.
 Decode = Callable[[Packed], tuple[Packed, NDArray[np.bool_] | None]]

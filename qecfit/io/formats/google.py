@@ -22,7 +22,7 @@ from qecfit.io.arrays.lazy import Array
 from qecfit.io.formats.json_records import parse_json
 from qecfit.io.formats.stim_shots import decoder_name
 from qecfit.io.raw.shot_files import open_bits, open_shots
-from qecfit.io.raw.shots import RawShots, decoder_labels
+from qecfit.io.raw.shots import RawShots, decoder_labels, paired_notes
 from qecfit.io.raw.wording import DECODER_HINT, needs_circuit
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.hints import NeedsOptions, set_hint
@@ -34,6 +34,7 @@ _SETTINGS = ("cycles", "pauli", "distance", "shots")
 _WILLOW_PATCH = re.compile(r"d(\d+)_at_q\d+_\d+")
 _WILLOW_STEP = re.compile(r"[XYZ]|r\d+")
 _SYCAMORE_FOLDER = re.compile(r".*_b([XYZ])_d(\d+)_r(\d+)_(center_\d+_\d+)")
+_SAMPLE = re.compile(r"sample_(\d{1,9})")
 _SUFFIXES = (".01", ".b8")
 _CHEAP_RAW_BYTES = 100_000_000
 _CHEAP_CIRCUIT_BYTES = 10_000_000
@@ -51,7 +52,9 @@ class _Folder:
     raw: dict[str, Path]
 
     @classmethod
-    def at(cls, path: Path) -> "_Folder":
+    def at(cls, path: Path, *, events_only: bool) -> "_Folder":
+        """Find the files. With `events_only`, detection events are taken before measurements."""
+
         def first(*patterns: str) -> Path | None:
             return next((p for pattern in patterns for p in sorted(path.glob(pattern)) if p.is_file()), None)
 
@@ -61,9 +64,11 @@ class _Folder:
         )
         sweep = sweep if sweep and sweep.stat().st_size else None  # it is empty where a circuit has none
         raw = {"measurements": measurements} | ({"sweep": sweep} if sweep else {}) if measurements else {}
-        if events and actual and not (measurements and sweep):
+        circuit = first("circuit_noisy.stim", "circuit_noisy*.stim")
+        model = first("circuit_detector_error_model.dem") if events and not circuit else None
+        if events and actual and (events_only or model or not (measurements and sweep)):
             raw = {"detections": events, "outcome": actual}
-        circuit = first("circuit_noisy.stim", "circuit_noisy*.stim", "circuit_ideal.stim")
+        circuit = circuit or model or first("circuit_ideal.stim")
         return cls(path, first("metadata.json", "properties.yml"), actual, _predictions(path), circuit, raw)
 
     @property
@@ -75,7 +80,7 @@ class _Folder:
 def read_release(top: Path, reading: Reading, options: ReadOptions, done: set[Path]) -> None:
     """Read every experiment below a folder, once for each decoder. Those in `done` have been read already."""
     reading.format = "folders in the layout of Google's releases"
-    folders = _find_experiments(top)
+    folders = _find_experiments(top, events_only=str(options.circuit).lower().endswith(".dem"))
     if not folders:
         reading.contents = sorted(os.listdir(top))[:1000] or ["nothing"]
         reading.format = "folder"
@@ -157,10 +162,10 @@ def _note(folder: _Folder, settings: dict[str, Any], *, with_bits: bool, optiona
     return RawShots(str(folder.path), bits, True, optional, circuit=folder.circuit, stated_shots=stated)
 
 
-def _bundle(folder: _Folder, arrays: dict[str, Array], note: RawShots | None) -> Bundle:
+def _bundle(folder: _Folder, arrays: dict[str, Array], raw: Array | None) -> Bundle:
     roles = {"decoder": Role.LABEL, "patch": Role.LABEL, "type": Role.CONTEXT, "folder": Role.POSITION}
     source, chosen = str(folder.actual or folder.path), {name: name for name in arrays}
-    return Bundle(source, arrays, roles, chosen=chosen, raw=note.as_array() if note else None)
+    return Bundle(source, arrays, roles, chosen=chosen, raw=raw)
 
 
 def _to_decode(folder: _Folder, settings: dict[str, Any], options: ReadOptions) -> Bundle:
@@ -177,7 +182,7 @@ def _to_decode(folder: _Folder, settings: dict[str, Any], options: ReadOptions) 
         stated_shots=settings.pop("shots", options.set.get("shots")),
     )
     arrays = {name: Array.of(name, value) for name, value in settings.items()}
-    return _bundle(folder, decoder_labels(options) | arrays, note)
+    return _bundle(folder, decoder_labels(options) | arrays, note.as_array())
 
 
 def _decoded(
@@ -198,17 +203,15 @@ def _decoded(
         )
     arrays["outcome"] = open_shots(folder.actual, qubits)
     note = note if note and (note.circuit or options.circuit is not None) else None
+    predictions = {name: open_shots(path, qubits) for name, path in folder.predictions.items()}
+    notes = paired_notes(note, {"outcome": arrays["outcome"]}, predictions)
     return [
-        _bundle(
-            folder,
-            {"decoder": Array.of("decoder", name), **arrays, "prediction": open_shots(path, qubits)},
-            note,
-        )
-        for name, path in folder.predictions.items()
+        _bundle(folder, {"decoder": Array.of("decoder", name), **arrays, "prediction": array}, notes[name])
+        for name, array in predictions.items()
     ]
 
 
-def _find_experiments(top: Path) -> list[_Folder]:
+def _find_experiments(top: Path, *, events_only: bool) -> list[_Folder]:
     found, seen = [], set()
 
     def fail(error: OSError) -> None:
@@ -227,7 +230,7 @@ def _find_experiments(top: Path) -> list[_Folder]:
         children[:] = sorted(name for name in children if not name.startswith((".", "__MACOSX")))
         known = any(name.startswith(("obs_flips_actual.", "obs_flips_predicted_by")) for name in names)
         if known or "decoding_results" in children or "measurements.b8" in names:
-            here = _Folder.at(Path(folder))
+            here = _Folder.at(Path(folder), events_only=events_only)
             if here.actual or here.predictions or (here.raw and here.metadata):
                 found.append(here)
                 children.clear()
@@ -296,7 +299,12 @@ def _settings(
     if "type" in metadata:
         settings["type"] = metadata["type"]
     above = folder.relative_to(top).parts
-    if above := above[: max(len(above) - own, 0)]:
+    above = above[: max(len(above) - own, 0)]
+    # Willow's samples are repeats of one experiment, taken one after another.
+    sample = next(filter(None, map(_SAMPLE.fullmatch, steps[:-5:-1])), None)
+    if sample and not options.batches and "batch" not in options.set:
+        settings["batch"], above = int(sample[1]), tuple(step for step in above if step != sample[0])
+    if above:
         settings["folder"] = "/".join(above)
     if described and "decoding" not in options.set:
         settings["decoding"] = "history"

@@ -14,7 +14,7 @@ from qecfit.io.arrays.bundle import Bundle, tabulate
 from qecfit.io.arrays.lazy import Array
 from qecfit.io.raw import wording
 from qecfit.io.raw.shot_files import open_bits, open_shots
-from qecfit.io.raw.shots import RawShots, decoder_labels
+from qecfit.io.raw.shots import RawShots, decoder_labels, paired_notes
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.hints import NeedsOptions, either, map_hint, set_hint
 from qecfit.io.records.source_table import Reading, Role
@@ -152,9 +152,9 @@ def _to_decode(
     is_dets = main.suffix.lower() == ".dets"
     appended = kind == "detections" and not is_dets and bool(actual) and actual[0].samefile(main)
     if kind == "detections" and not appended:
-        if not actual and not (is_dets and _names_an_observable(main)):
-            raise wording.needs_outcome(str(main), in_file=not is_dets)
-        files["outcome"] = actual[0] if actual else main
+        if not actual and is_dets and not _names_an_observable(main):
+            raise wording.needs_outcome(str(main), in_file=False)
+        files |= {"outcome": actual[0] if actual else main} if actual or is_dets else {}
     files |= {"prediction": predictions[0]} if options.decoder is None else {}
     files |= {"prepared": named["prepared"]} if "prepared" in named else {}
     bits = {role: open_bits(path, role) for role, path in files.items()}
@@ -184,17 +184,18 @@ def _decoded(
     for role in _ROLES[2:]:
         if role in named:
             shared[role] = open_shots(named[role], qubits if role == "prepared" else 1)
-    raw = None
+    note = None
     if named.keys() & {"measurements", "detections"}:
         bits = {role: open_bits(path, role) for role, path in _raw_files(named).items()}
         note = RawShots(next(iter(bits.values())).name, bits, True, stated_shots=shared["outcome"].shape[0])
-        raw = note.as_array()
-    bundles = [] if predictions else [Bundle(str(actual), shared, raw=raw)]
-    for path in predictions:
-        arrays = shared | {"prediction": open_shots(path, qubits)}
+    bundles = [] if predictions else [Bundle(str(actual), shared, raw=note.as_array() if note else None)]
+    predicted = {path: open_shots(path, qubits) for path in predictions}
+    notes = paired_notes(note, shared, {decoder_name(path): array for path, array in predicted.items()})
+    for path, array in predicted.items():
+        arrays = shared | {"prediction": array}
         if "decoder" not in options.set and (len(predictions) > 1 or "predicted_by_" in path.name):
             arrays["decoder"] = Array.of("decoder", decoder_name(path))
-        bundles.append(Bundle(str(actual), arrays, {"decoder": Role.LABEL}, raw=raw))
+        bundles.append(Bundle(str(actual), arrays, {"decoder": Role.LABEL}, raw=notes[decoder_name(path)]))
     return bundles
 
 

@@ -1,7 +1,8 @@
 """Raw bits in arrays, from HDF5 or from memory."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,8 +13,10 @@ from qecfit.data.values import Column
 from qecfit.errors import DataError
 from qecfit.io.arrays.bits import as_bits, check_numeric
 from qecfit.io.arrays.lazy import Array
-from qecfit.io.raw.shots import Bits
-from qecfit.syndromes.packing import Packed
+from qecfit.io.raw.shots import Bits, Rows
+from qecfit.io.records.hints import Hint, NeedsOptions
+
+_LEAKED = 2
 
 
 @dataclass(frozen=True)
@@ -57,11 +60,14 @@ class ArrayBits(Bits):
     ----------
     signs
         Values are +1 and -1, where nothing in an array shows which they are.
+    readings
+        The bits are readings of qubits, which may find one leaked.
     """
 
     source: str
     parts: tuple[Part, ...]
     signs: bool = False
+    readings: bool = False
 
     def __post_init__(self) -> None:
         self.name = f"{self.source}, {' with '.join(part.array.path for part in self.parts)}"
@@ -85,20 +91,19 @@ class ArrayBits(Bits):
             )
         return next(iter(lengths), None)
 
-    def read(self, start: int, stop: int, width: int) -> tuple[Packed, Column | None]:
+    def read(self, start: int, stop: int, width: int) -> Rows:
         """Return some shots, checked and packed. NaN marks a shot that was not taken."""
         if self._is_packed(width):
-            packed = np.ascontiguousarray(self.parts[0].rows(start, stop))
-            if width % 8 and packed[:, -1].max(initial=0) >> width % 8:
-                raise DataError(
-                    f"{self.name} has a byte for 8 bits, but is not packed as stim packs {width} bits. Store "
-                    "one bit in each value, or pack with bitorder='little'."
-                )
-            return packed, None
-        pieces, masks = zip(*(self._bits(part, start, stop) for part in self.parts), strict=True)
-        bits = pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
+            return self._bytes(start, stop, width)
+        pieces, masks, marks = zip(*(self._bits(part, start, stop) for part in self.parts), strict=True)
         taken = [mask for mask in masks if mask is not None]
-        return np.packbits(bits, axis=1, bitorder="little"), np.all(taken, axis=0) if taken else None
+        return Rows(
+            _packed(pieces), np.all(taken, axis=0) if taken else None, _packed(marks) if self.leaked else None
+        )
+
+    def shapes(self, width: int) -> list[tuple[int, ...]] | None:
+        """Return those of the arrays."""
+        return None if self._is_packed(width) else [part.row_shape for part in self.parts]
 
     def doubts(self) -> list[Said]:
         """Return those of the arrays."""
@@ -106,8 +111,9 @@ class ArrayBits(Bits):
 
     def reopened(self, arrays: Mapping[str, Array]) -> "ArrayBits":
         """Take the arrays of the same paths. Values that were read with the settings stay as they are."""
-        parts = tuple(replace(p, array=arrays.get(p.array.path, p.array)) for p in self.parts)
-        return replace(self, parts=parts)
+        bits = copy(self)
+        bits.parts = tuple(replace(p, array=arrays.get(p.array.path, p.array)) for p in self.parts)
+        return bits
 
     def _is_packed(self, width: int) -> bool:
         bytes_only = len(self.parts) == 1 and self.parts[0].array.dtype == np.uint8
@@ -116,11 +122,49 @@ class ArrayBits(Bits):
             return False
         return self._width > 1 or len(self.parts[0].row_shape) == 1
 
-    def _bits(self, part: Part, start: int, stop: int) -> tuple[Column, Column | None]:
-        values = part.rows(start, stop)
+    def _bytes(self, start: int, stop: int, width: int) -> Rows:
+        values, present = self.parts[0].rows(start, stop), None
+        if values.dtype.kind == "f":  # a mask or a fill value has made some NaN
+            present = np.asarray(~np.isnan(values).any(axis=1))
+            values = np.nan_to_num(values).astype(np.uint8)
+        if (packed := self.as_stim_packs(np.ascontiguousarray(values), width)) is None:
+            raise DataError(
+                f"{self.name} has a byte for 8 bits, but is not packed as stim packs {width} bits. Store one "
+                "bit in each value, or pack with bitorder='little'."
+            )
+        return Rows(packed, present)
+
+    def _bits(self, part: Part, start: int, stop: int) -> tuple[Column, Column | None, Column | None]:
+        """Return a part's bits, the shots in which none is NaN, and the readings of 2 if they are allowed."""
+        values, leaked = part.rows(start, stop), None
+
+        def place(at: tuple[int, ...]) -> str:
+            return f"{self.source}, {part.array.path}, shot {start + at[0]}"
+
+        if self.leaked:
+            leaked = np.asarray(values == _LEAKED)
+            values = np.where(leaked, values.dtype.type(self.leaked == "1"), values)
+        elif self._width == 1 and values.dtype == np.uint8 and not (values & 0x7F).any():
+            values = values >> 7  # numpy.packbits puts a single bit in the highest place
         has_minus = values.dtype.kind in "if" and bool((values == -1).any())
         signs = values.dtype.kind != "b" and (self.signs or has_minus) and bool(values.all())
-        bits, present = as_bits(
-            values, lambda at: f"{self.source}, {part.array.path}, shot {start + at[0]}", signs=signs
-        )
-        return bits, None if present is None else np.asarray(present.all(axis=1))
+        try:
+            bits, present = as_bits(values, place, signs=signs)
+        except DataError:
+            if self.readings and not has_minus and np.isin(values[values == values], (0, 1, _LEAKED)).all():
+                raise _needs_leaked(place(tuple(np.argwhere(values == _LEAKED)[0]))) from None
+            raise
+        return bits, None if present is None else np.asarray(present.all(axis=1)), leaked
+
+
+def _packed(pieces: Sequence[Column]) -> Column:
+    return np.packbits(pieces[0] if len(pieces) == 1 else np.hstack(pieces), axis=1, bitorder="little")
+
+
+def _needs_leaked(place: str) -> NeedsOptions:
+    one, zero, discard = hints = [Hint("leaked", choice) for choice in (1, 0, "discard")]
+    return NeedsOptions(
+        f"{place}: the value is 2, a leaked state. Say what it counts as: {one} (as a two-level readout of a "
+        f"transmon mostly has it), {zero}, or {discard} to leave out every shot that has one.",
+        hints,
+    )

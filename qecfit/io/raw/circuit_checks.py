@@ -63,6 +63,8 @@ def _one_each(pairs: list[tuple[Circuit, float]], both: str, cure: str) -> None:
 def _may_last(circuit: Circuit, cycles: float) -> bool:
     if not 0 < circuit.parsed.num_detectors <= _MOST_DETECTORS:
         return True
+    if circuit.is_error_model and len(layout_of(Circuit(circuit.name, circuit.text)).grid) == 1:
+        return True  # without coordinates, nothing in it tells the cycles
     # The preparation and the readout may each add a detector to a check, or take one away.
     turns = _detectors_in_turn(circuit)
     return any(abs(turns - rounds * cycles) <= 2 for rounds in range(1, _MOST_ROUNDS + 1))

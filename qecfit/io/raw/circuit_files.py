@@ -23,6 +23,7 @@ from qecfit.io.text.encodings import read_text, with_plain_line_ends
 from qecfit.io.text.numerals import typed_value
 from qecfit.syndromes.circuit import Circuit
 
+_IN_MEMORY = (stim.Circuit, stim.DetectorErrorModel)
 _MAX_CIRCUIT_BYTES = 1 << 27
 _NOT_SETTINGS = (*PACKED, "shots", "errors", "discards", "flip_counts", "run")
 
@@ -34,8 +35,8 @@ class CircuitFinder:
     Attributes
     ----------
     given
-        The ``circuit`` option: a pattern of file names, a `stim.Circuit`, a function from a dict of a
-        record's settings to either, or None.
+        The ``circuit`` option: a pattern of file names, a `stim.Circuit` or its error model, a function from
+        a dict of a record's settings to any of these, or None.
     """
 
     given: Any
@@ -45,7 +46,7 @@ class CircuitFinder:
         """Return each row's `Circuit`."""
         if isinstance(self.given, str | os.PathLike):
             names = [_column_for(name, table) for name in _fields(os.fspath(self.given))]
-        elif isinstance(self.given, stim.Circuit):
+        elif isinstance(self.given, _IN_MEMORY):
             names = []
         elif callable(self.given):
             names = [name for name in table.columns if name not in _NOT_SETTINGS]
@@ -55,6 +56,8 @@ class CircuitFinder:
                 "function of a record's settings."
             )
         keys = [table.columns[name] for name in (*names, "flip_counts") if name in table.columns]
+        if table.raw is not None and not isinstance(self.given, _IN_MEMORY):
+            keys.append(objects([_own_folder(table, row) for row in range(len(table))]))
         codes = combine_codes(keys, len(table))
         return objects([self._for_row(table, int(row), names) for row in first_rows(codes)])[codes]
 
@@ -67,7 +70,7 @@ class CircuitFinder:
             except DataError:
                 raise DataError(
                     f"{path} is not a stim circuit: it is not text, or has over {_MAX_CIRCUIT_BYTES:,} "
-                    "bytes. Give a .stim file."
+                    "bytes. Give a .stim or .dem file."
                 ) from None
             except OSError as error:
                 raise DataError(
@@ -91,7 +94,7 @@ class CircuitFinder:
     def _for_row(self, table: SourceTable, row: int, names: list[str]) -> Circuit:
         settings = {name: _setting(table, name, row) for name in names}
         chosen = self.given(settings) if callable(self.given) else self.given
-        if isinstance(chosen, stim.Circuit):
+        if isinstance(chosen, _IN_MEMORY):
             cycles = as_text(table.columns["cycles"][row])
             return Circuit(f"the circuit of {cycles} cycles" if names else "the circuit", str(chosen))
         if not isinstance(chosen, str | os.PathLike):
@@ -105,11 +108,12 @@ class CircuitFinder:
             spellings.insert(1, _fill(pattern, table, settings, as_written))
         paths = [Path(os.path.expanduser(spelling)) for spelling in spellings]
         beside = Path(table.source) if os.path.isdir(table.source) else Path(table.source).parent
-        for path in (*paths, *(beside / path for path in paths)):
+        folders = [Path(), beside, *([Path(own)] if (own := _own_folder(table, row)) else [])]
+        for path in (folder / path for folder in folders for path in paths):
             if os.path.isfile(path):
                 return self.read(path)
         others = os.listdir(paths[0].parent)[:1000] if os.path.isdir(paths[0].parent) else []
-        fitting = common_pattern([name for name in others if name.endswith(".stim")])
+        fitting = common_pattern([name for name in others if name.endswith(paths[0].suffix or ".stim")])
         hint = did_you_mean(paths[0].name, others)
         if fitting and "{" in fitting and fitting != Path(pattern).name and not callable(self.given):
             hint = f" The files there are named as {fitting}."
@@ -118,6 +122,12 @@ class CircuitFinder:
             + hint
             + f" Add the file, correct {spell('circuit')}, or leave the record out with {spell('where')}."
         )
+
+
+def _own_folder(table: SourceTable, row: int) -> str:
+    """Return the folder that holds a record's files in one of Google's releases, or nothing."""
+    shots = None if table.raw is None else table.raw[row]
+    return shots.source if shots and shots.source != table.source and os.path.isdir(shots.source) else ""
 
 
 def _fields(pattern: str) -> list[str]:

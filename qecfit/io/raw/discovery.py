@@ -166,8 +166,8 @@ def _recognised(group: "ArrayGroup", found: Found, options: ReadOptions) -> Foun
             fits = rank >= (3 if role == "syndromes" else 1 if role == "sweep" else 2)
             if (
                 fits
-                and array.dtype.kind in "biu"
                 and _SPELLINGS[role].fullmatch(fold(name))
+                and (array.dtype.kind in "biu" or _holds_bits(array))
                 and name not in options.note
             ):
                 found.setdefault(role, [array])
@@ -187,12 +187,22 @@ def _stated(group: "ArrayGroup", name: str) -> bool:
 
 
 def _looks_like_bits(array: Array) -> bool:
-    if len(array.shape) < 2 or array.shape[0] < 50 or array.dtype.kind not in "biu" or not array.size:
+    if len(array.shape) < 2 or array.shape[0] < 50:
+        return False
+    return _holds_bits(array) or (array.dtype == np.uint8 and _is_named(array) and array.is_written())
+
+
+def _holds_bits(array: Array) -> bool:
+    """Say whether an array begins with classified readings, as floats too may be."""
+    if array.dtype.kind not in "biuf" or not array.shape or not array.size:
         return False
     if array.size // array.shape[0] > 1 << 20 or not array.is_written():
         return False
-    first = array.block((slice(0, 10), *(slice(0, length) for length in array.shape[1:])))
-    return bool(np.isin(first, (0, 1, -1, 2)).all()) or (array.dtype == np.uint8 and _is_named(array))
+    first = array.block(
+        (slice(0, min(array.shape[0], 50)), *(slice(0, length) for length in array.shape[1:]))
+    )
+    taken = first[first == first]
+    return bool(taken.size and np.isin(taken, (0, 1, -1, 2)).all())
 
 
 def _is_named(array: Array) -> bool:

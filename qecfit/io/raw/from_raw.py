@@ -5,16 +5,19 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from qecfit.data.names import canonical
+from qecfit.data.values import as_text
 from qecfit.errors import DataError
 from qecfit.io.arrays.given import by_setting
 from qecfit.io.arrays.groups import read_arrays
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.assemble import assemble
 from qecfit.io.records.source_table import Role
+from qecfit.io.write.finished import keeping_finished
 
 
 def from_raw(
@@ -27,10 +30,14 @@ def from_raw(
     syndromes: Any = None,
     outcome: Any = None,
     prediction: Any = None,
+    prepared: Any = None,
     keep: Any = None,
     circuit: Any = None,
     calibration: str | os.PathLike[str] | None = None,
     decoder: Any = None,
+    leaked: int | str | None = None,
+    bit_order: str | None = None,
+    resume: Any = None,
     batches: int | None = None,
     jobs: int | None = 1,
     executor: Executor | None = None,
@@ -39,7 +46,7 @@ def from_raw(
     """Make a dataset from raw measurements, detection events, or syndromes that were read in each cycle.
 
     Every array has a row for each shot, in the order taken. With several `cycles`, give a list that has one
-    array, and one circuit, for each.
+    array, and one circuit, for each. A shot with a NaN or a masked value is left out.
 
     Parameters
     ----------
@@ -57,6 +64,9 @@ def from_raw(
         With `detections`, the flips of the circuit's observables. With `syndromes`, 1 where the shot failed.
     prediction
         The flips that the lab's own decoder predicts, in place of `decoder`.
+    prepared
+        The logical value that was prepared, where the circuit's own gates do not prepare it: 0 or 1 (or
+        ``"+"``, ``"-"``) for all shots, or an array with one for each.
     keep
         True for each shot that passes post-selection.
     circuit
@@ -64,7 +74,9 @@ def from_raw(
     calibration
         Noise for a noiseless circuit, as for `load`.
     decoder
-        ``"pymatching"``, ``"pymatching-correlated"`` or a ``sinter.Decoder``.
+        ``"pymatching"``, ``"pymatching-correlated"`` or a ``sinter.Decoder``; or a list of these.
+    leaked, bit_order, resume
+        As `load` takes them.
     batches
         Cut each array into this many batches of consecutive shots.
     jobs, executor
@@ -95,6 +107,7 @@ def from_raw(
     given = raw | {
         "outcome": outcome,
         "prediction": prediction,
+        "prepared": _as_words(prepared, np.ndim(cycles)),
         "keep": keep,
         "cycles": cycles,
         "pauli": pauli,
@@ -102,13 +115,9 @@ def from_raw(
     given |= labels
     if isinstance(circuit, list | tuple):
         given["circuit"], circuit = [str(one) for one in circuit], None
-    arguments = {
-        "circuit": circuit,
-        "calibration": calibration,
-        "decoder": decoder,
-        "batches": batches,
-        "executor": executor,
-    }
+    arguments = {"circuit": circuit, "decoder": decoder, "batches": batches, "executor": executor}
+    arguments |= {"calibration": calibration, "leaked": leaked, "bit_order": bit_order, "resume": resume}
+    arguments |= {} if prepared is None else {"map": {"prepared": "prepared"}}
     options = ReadOptions.from_arguments(arguments | {"jobs": 0 if jobs is None else jobs})
     reading = read_arrays(
         "from_raw", by_setting("from_raw", given), replace(options, raw={role: role for role in raw})
@@ -116,4 +125,12 @@ def from_raw(
     for table in reading.tables:
         table.literal |= set(labels)
         table.roles |= {name: Role.LABEL for name in labels if not canonical(name)}
-    return assemble([reading], options)
+    with keeping_finished(None):
+        return assemble([reading], options)
+
+
+def _as_words(prepared: Any, depth: int) -> Any:
+    """Write each single prepared value as text, which makes it a setting of its record."""
+    if depth and np.iterable(prepared) and not isinstance(prepared, str):
+        return [_as_words(one, 0) for one in prepared]
+    return as_text(prepared) if prepared is not None and not np.ndim(prepared) else prepared

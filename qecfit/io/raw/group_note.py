@@ -11,7 +11,7 @@ from qecfit.core.spelling import spell
 from qecfit.data.names import FAILURE_MEASURES, canonical, fold
 from qecfit.data.values import as_text
 from qecfit.errors import DataError
-from qecfit.io.arrays.bits import MASKS, ask_about_unused, is_shot_axis
+from qecfit.io.arrays.bits import MASKS, ask_about_unused, is_shot_axis, prepared_from_text
 from qecfit.io.arrays.lazy import Array
 from qecfit.io.raw import wording
 from qecfit.io.raw.array_bits import ArrayBits, Part
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from qecfit.io.arrays.groups import ArrayGroup
 
 KINDS = ("measurements", "detections", "syndromes")
+_READINGS = ("measurements", "syndromes")
 _CIRCUIT = re.compile("(noisy)?(stim)?circuit(noisy|text)?")
 OBSERVABLES = re.compile("(logical)?(obs|observables?)(flips?)?")
 # What decoding replaces, or uses up.
@@ -55,8 +56,6 @@ def leave_note(
         raise wording.needs_circuit(
             source, [], circuit=lacking, decoder=not decodable, contents=reading.contents
         )
-    if kind == "detections" and not counted and "outcome" not in chosen:
-        raise wording.needs_outcome(source, reading.contents)
     main = found[kind][0]
     dims, axis = _axes(source, main, options)
     roles = list(MASKS)
@@ -64,10 +63,11 @@ def leave_note(
         roles += ["outcome"] if kind == "detections" else []
         roles += ["prediction"] if options.decoder is None else []
         # The circuit's own gates prepare the state, unless the user says otherwise.
-        roles += ["prepared"] if "prepared" in options.map else []
+        roles += ["prepared"] if "prepared" in options.map and not _is_one_text(group, chosen) else []
     for role in roles:
         if role in chosen and (role not in MASKS or main.shape[axis] in group.arrays[chosen[role]].shape):
-            found[role] = [group.arrays[chosen[role]]]
+            array = group.arrays[chosen[role]]
+            found[role] = [prepared_from_text(source, array) if role == "prepared" else array]
     notes = _notes(
         source,
         found,
@@ -102,6 +102,12 @@ def leave_note(
     return False
 
 
+def _is_one_text(group: "ArrayGroup", chosen: dict[str, str]) -> bool:
+    """Say whether the prepared value is one word for all shots, which then stays a setting of the record."""
+    array = group.arrays.get(chosen.get("prepared", ""))
+    return array is not None and array.size == 1 and array.dtype.kind in "SUO"
+
+
 def _take_circuit(group: "ArrayGroup", source: str) -> tuple[str, str] | None:
     """Take out the name and text of a stim circuit that is stored beside the bits, if there is one."""
     texts = {name: value for name, value in group.attrs.items() if _CIRCUIT.fullmatch(fold(name))}
@@ -111,7 +117,7 @@ def _take_circuit(group: "ArrayGroup", source: str) -> tuple[str, str] | None:
         if _CIRCUIT.fullmatch(fold(name)) and array.size == 1
     }
     for name, text in texts.items():
-        if "DETECTOR" in as_text(text):
+        if re.search(r"DETECTOR|error\(", as_text(text)):
             group.attrs.pop(name, None)
             group.arrays.pop(name, None)
             return f"{posixpath.basename(source)}, {posixpath.join(group.path, name)}", as_text(text)
@@ -162,7 +168,7 @@ def _notes(
     for index in np.ndindex(sizes):
         parts = {role: tuple(part(array, index) for array in arrays) for role, arrays in found.items()}
         bits: dict[str, Bits] = {
-            role: ArrayBits(source, own, options.outcomes == "signs" and role not in MASKS)
+            role: ArrayBits(source, own, options.outcomes == "signs" and role not in MASKS, role in _READINGS)
             for role, own in parts.items()
         }
         shape = (0, 0)

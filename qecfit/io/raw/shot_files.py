@@ -11,11 +11,10 @@ from qecfit.errors import DataError
 from qecfit.io.arrays.bits import QUBIT, SHOT
 from qecfit.io.arrays.lazy import Array
 from qecfit.io.raw.array_bits import ArrayBits, Part
-from qecfit.io.raw.shots import Bits
+from qecfit.io.raw.shots import Bits, Rows
 from qecfit.io.records.hints import map_hint, set_hint
 from qecfit.io.sniffing import check_exists
 from qecfit.io.text.encodings import read_text
-from qecfit.syndromes.packing import Packed
 
 _SMALL_FILE = 1 << 25
 # stim reads .hits, .dets, .r8 and .ptb64 only whole.
@@ -27,7 +26,7 @@ def open_shots(path: Path, qubits: int) -> Array:
     check_exists(path)
     if path.suffix.lower() == ".01":
         return _open_01(path)
-    bits = open_bits(path, "outcome")
+    bits = open_bits(path, "")
     expected = (
         "It was read as logical outcomes. If it holds raw bits, pass "
         f"{map_hint('detections', path.name)} or {map_hint('measurements', path.name)}, with their circuit. "
@@ -43,7 +42,10 @@ def open_shots(path: Path, qubits: int) -> Array:
 
 
 def open_bits(path: Path, role: str) -> Bits:
-    """Open a file whose width the circuit will say. `role` picks the part of a ``.dets`` file."""
+    """Open a file whose width the circuit will say. `role` picks the part of a ``.dets`` file.
+
+    It is empty for outcomes that have no circuit.
+    """
     check_exists(path)
     suffix = path.suffix.lower()
     if suffix == ".01":
@@ -55,12 +57,13 @@ def open_bits(path: Path, role: str) -> Bits:
             f"Cannot tell the format of {path} from its name. End it in .01, .b8, .hits, .dets, .r8 or "
             ".ptb64."
         )
-    return _B8File(path) if suffix == ".b8" else _WholeFile(path, role)
+    return _B8File(path, raw=bool(role)) if suffix == ".b8" else _WholeFile(path, role)
 
 
 class _B8File(Bits):
-    def __init__(self, path: Path) -> None:
-        self.path, self.name, self.expected = path, str(path), ""
+    def __init__(self, path: Path, *, raw: bool) -> None:
+        """Only `raw` bits have a circuit to vouch for their width, and so may be in another order."""
+        self.path, self.name, self.expected, self.raw = path, str(path), "", raw
 
     def count_shots(self, width: int, expected: str) -> int:
         stride, size, self.expected = -(-width // 8), self.path.stat().st_size, expected
@@ -72,18 +75,22 @@ class _B8File(Bits):
         self.read(0, min(size // stride, 1000), width)
         return size // stride
 
-    def read(self, start: int, stop: int, width: int) -> tuple[Packed, None]:
+    def read(self, start: int, stop: int, width: int) -> Rows:
         stride = -(-width // 8)
         packed = np.fromfile(self.path, np.uint8, (stop - start) * stride, offset=start * stride)
         packed = packed.reshape(-1, stride)
         # The format does not record the number of bits, but those that pad a shot are always zero.
-        if packed[:, -1].max(initial=0) >= (ceiling := 1 << (width - 1) % 8 + 1):
-            row = int((packed[:, -1] >= ceiling).argmax())
+        rows = self.as_stim_packs(packed, width) if self.raw else packed
+        if rows is None or rows[:, -1].max(initial=0) >> (width - 1) % 8 > 1:
+            row = int((packed[:, -1] >> (width - 1) % 8 > 1).argmax())
             raise DataError(
                 f"{self.path}, shot {start + row}: the byte {packed[row, -1]} has more bits than the "
                 f"{width:,} expected. {self.expected}."
             )
-        return packed, None
+        return Rows(rows)
+
+    def shapes(self, width: int) -> None:
+        return None
 
 
 class _WholeFile(Bits):
@@ -114,8 +121,8 @@ class _WholeFile(Bits):
             ) from None
         return len(self.rows)
 
-    def read(self, start: int, stop: int, width: int) -> tuple[Packed, None]:
-        return self.rows[start:stop], None
+    def read(self, start: int, stop: int, width: int) -> Rows:
+        return Rows(self.rows[start:stop])
 
     def _within_limit(self, form: str, width: int) -> bytes:
         """Return the file's bytes, unless its shots would fill too much memory."""

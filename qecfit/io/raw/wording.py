@@ -46,7 +46,8 @@ def _circuits_beside(source: Path) -> Hint | None:
     """Suggest the one pattern that gives the names of all the stim files beside the data, if there is one."""
     if not os.path.isfile(source):
         return None
-    files = [*source.parent.glob("*.stim")] or [*source.parent.glob("*/*.stim")]
+    found = ([*source.parent.glob(pattern)] for pattern in ("*.stim", "*.dem", "*/*.stim"))
+    files: list[Path] = next(filter(None, found), [])
     names = [file.relative_to(source.parent).as_posix() for file in files]
     pattern = names[0] if len(names) == 1 else common_pattern(names)
     return Hint("circuit", pattern) if pattern else None
@@ -62,12 +63,11 @@ def common_pattern(names: Sequence[str]) -> str | None:
     return patterns.pop() if len(patterns) == 1 else None
 
 
-def needs_outcome(source: str, contents: Sequence[str] = (), *, in_file: bool = False) -> NeedsOptions:
+def needs_outcome(source: str, *, in_file: bool) -> NeedsOptions:
     """Say that detection events alone cannot show a failure."""
     return NeedsOptions(
         f"{source} has detection events, but not the observables' flips that a decoder must predict. Name "
         f"them with {map_hint('outcome')}."
         + (" If stim appended them to the events, name the same file." if in_file else ""),
         [map_hint("outcome")],
-        contents,
     )

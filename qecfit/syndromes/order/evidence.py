@@ -143,7 +143,7 @@ def _telling_pairs(sample: Sample) -> NDArray[np.bool_]:
     if sample.role == "measurements":
         first, second = _checks(sample)[graph.pairs[use]].T
         use[use] = first != second
-    return use & (graph.correlations > _WEAK_PAIR * graph.correlations[use].max(initial=0))
+    return np.asarray(use & (graph.correlations > _WEAK_PAIR * graph.correlations[use].max(initial=0)))
 
 
 def _checks(sample: Sample) -> Integers:

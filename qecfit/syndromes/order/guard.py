@@ -1,6 +1,6 @@
 """The verdict on the order of raw bits, from samples of all the settings that were stored alike."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 
 from qecfit.syndromes.error_model import error_model_of
@@ -27,7 +27,7 @@ class Misfit:
 
 
 @dataclass
-class Verdict:
+class OrderVerdict:
     """The findings. Settings are given by their place among the samples.
 
     Attributes
@@ -44,8 +44,10 @@ class Verdict:
     misfits: dict[int, Misfit] = field(default_factory=dict)
 
 
-def judge_order(samples: Iterable[Sample]) -> Verdict:
+def judge_order(samples: Iterable[Sample], searched: Container[int] | None = None) -> OrderVerdict:
     """Hold each sample against its circuit, as it is and in each of `CANDIDATES`.
+
+    Given `searched`, those orders are tried only on the samples at these places and on those that misfit.
 
     Examples
     --------
@@ -59,13 +61,15 @@ def judge_order(samples: Iterable[Sample]) -> Verdict:
     >>> judge_order([Sample(Circuit("repetition", str(made)), {"measurements": packed})]).order
     ('reversed',)
     """
-    verdict, gains = Verdict(), dict.fromkeys(CANDIDATES, 0.0)
+    verdict, gains = OrderVerdict(), dict.fromkeys(CANDIDATES, 0.0)
     clear: dict[Order, list[int]] = {}
     for at, sample in enumerate(samples):
         if sample.shots < 2 * GROUPS or not len(error_model_of(sample.circuit).probabilities):
             continue
         if misfit := _misfit(sample):
             verdict.misfits[at] = misfit
+        elif searched is not None and at not in searched:
+            continue
         weighed: dict[bytes, Alternative] = {}
         for order in CANDIDATES:
             where = places(order, sample.circuit, sample.role, sample.shapes)

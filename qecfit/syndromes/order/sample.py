@@ -109,7 +109,8 @@ class Sample:
     @cached_property
     def events_by_group(self) -> Floats:
         """The number of detection events in each group of shots."""
-        return np.bincount(self._groups, np.bitwise_count(self.converted[0]).sum(axis=1), GROUPS)
+        events = np.bitwise_count(self.converted[0]).sum(axis=1)
+        return np.bincount(self._groups, events, GROUPS).astype(float)
 
     @cached_property
     def means(self) -> Floats:

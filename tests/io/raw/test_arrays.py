@@ -13,7 +13,7 @@ import qecfit
 from qecfit.data.experiments import split_experiments
 from qecfit.errors import DataError, ModelError, OptionError, OutputError
 from qecfit.io import from_raw
-from qecfit.io.raw import jobs
+from qecfit.io.raw.jobs import stream
 from qecfit.syndromes.records import circuits_of, counted_settings
 from tests.io.raw import lab
 from tests.io.support import flags_in_messages  # noqa: F401
@@ -146,7 +146,7 @@ def test_records_that_are_not_selected_need_no_circuit(tmp_path):
 
 
 def test_workers_change_nothing(monkeypatch):
-    monkeypatch.setattr(jobs, "_BLOCK_SHOTS", 256)
+    monkeypatch.setattr(stream, "_BLOCK_SHOTS", 256)
     with ThreadPoolExecutor(2) as executor:
         assert one(executor=executor).identical(one())
     assert int(one().errors[0]) == lab.failures()[1]
@@ -166,7 +166,9 @@ def test_a_circuit_is_never_overwritten(tmp_path):
     path, _ = lab.write(tmp_path)
     (tmp_path / "Z_r05.stim").rename(tmp_path / "5.csv")
     with pytest.raises(OutputError, match="overwrite the input"):
-        qecfit.convert(path, tmp_path / "5.csv", circuit="{cycles}.csv", where={"cycles": 5}, **RAW)
+        qecfit.convert(
+            path, tmp_path / "5.csv", circuit="{cycles}.csv", where={"cycles": 5}, overwrite=True, **RAW
+        )
 
 
 def test_post_selection(tmp_path):
@@ -289,11 +291,7 @@ def test_circuits_that_cannot_be_decoded():
         one(decoder="pymatchng")
 
 
-def test_a_wrong_order_and_a_blank_tail_are_doubted(tmp_path):
-    path, pattern = lab.write(tmp_path)
-    swapped = qecfit.load(path, circuit=pattern, map={"measurements": "data,checks"}, decoder="pymatching")
-    (doubt,) = swapped.attrs["doubts"]
-    assert "order of the bits" in doubt
+def test_a_blank_tail_is_doubted():
     bits = lab.measurements(5)
     bits[900:] = 0
     assert "last 600 shots" in one(measurements=bits).attrs["doubts"][0]

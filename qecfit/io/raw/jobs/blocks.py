@@ -5,12 +5,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from qecfit.data.decoders import count_jointly
 from qecfit.syndromes.circuit import Circuit
 from qecfit.syndromes.conversion import to_detection_events
 from qecfit.syndromes.counts import SyndromeCounts, count_detections, count_syndromes
 from qecfit.syndromes.decoding import Decoder
 from qecfit.syndromes.lags import Integers
 from qecfit.syndromes.packing import Packed
+
+DISCARDED = "discarded"
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,14 +24,14 @@ class Task:
     ----------
     circuit
         None for syndromes that were read in each cycle.
-    decoder
-        None where the failures are known already, or follow from the lab's predictions.
+    decoders
+        Empty where the failures are known already, or follow from the lab's predictions.
     grid, pairs
         As `count_detections` takes them.
     """
 
     circuit: Circuit | None
-    decoder: Decoder | None
+    decoders: tuple[Decoder, ...]
     grid: Integers
     pairs: Integers
 
@@ -55,19 +58,19 @@ class BlockResult:
     Attributes
     ----------
     failures
-        The shots for each pattern of wrongly predicted observables, such as ``"01"``. Empty if nothing
-        predicted them.
+        The shots by each decoder's pattern of wrongly predicted observables, such as ``("01", "00")``. A
+        decoder that discarded the shot has `DISCARDED`. Empty if nothing predicted them.
     """
 
     counts: SyndromeCounts
-    failures: Counter[str] = field(default_factory=Counter)
+    failures: Counter[tuple[str, ...]] = field(default_factory=Counter)
 
     def __add__(self, other: "BlockResult") -> "BlockResult":
         return BlockResult(self.counts + other.counts, self.failures + other.failures)
 
 
 def process_block(block: Block) -> BlockResult:
-    """Turn a block into detection events, count them, and count the decoder's failures."""
+    """Turn a block into detection events, count them, and count the decoders' failures."""
     task, bits = block.task, block.bits
     if task.circuit is None:
         values = np.unpackbits(bits["syndromes"], axis=1, count=task.grid.size, bitorder="little")
@@ -78,19 +81,19 @@ def process_block(block: Block) -> BlockResult:
     else:
         events, flips = bits["detections"], bits.get("outcome")
     counts = count_detections(events, task.grid, task.pairs)
-    predicted = task.decoder.compile(task.circuit)(events) if task.decoder else bits.get("prediction")
-    if predicted is None or flips is None:
+    decoded = [decoder.compile_with_discards(task.circuit)(events) for decoder in task.decoders]
+    if not decoded and "prediction" in bits:
+        decoded = [(bits["prediction"], None)]
+    if not decoded or flips is None:
         return BlockResult(counts)
-    wrong = flips ^ predicted ^ bits.get("prepared", np.uint8(0))
-    return BlockResult(counts, _patterns(wrong, task.circuit.parsed.num_observables))
-
-
-def _patterns(wrong: Packed, observables: int) -> Counter[str]:
-    if observables == 1:
-        errors = int(np.count_nonzero(wrong))
-        return Counter({"0": len(wrong) - errors, "1": errors})
-    failed = wrong[wrong.any(axis=1)]
-    rows, counts = np.unique(failed, axis=0, return_counts=True)
-    digits = np.unpackbits(rows, axis=1, count=observables, bitorder="little") + ord("0")
-    patterns = {row.tobytes().decode(): int(count) for row, count in zip(digits, counts, strict=True)}
-    return Counter({"0" * observables: len(wrong) - len(failed)} | patterns)
+    flips, observables = flips ^ bits.get("prepared", np.uint8(0)), task.circuit.parsed.num_observables
+    wrong = [flips ^ predicted for predicted, _ in decoded]
+    if all(discarded is None for _, discarded in decoded):
+        return BlockResult(counts, count_jointly(wrong, observables))
+    # A discard is counted as one more observable, in a byte of its own.
+    marks = [np.zeros(len(flips), dtype=bool) if discarded is None else discarded for _, discarded in decoded]
+    marked = [np.column_stack([mark.view(np.uint8), one]) for mark, one in zip(marks, wrong, strict=True)]
+    failures: Counter[tuple[str, ...]] = Counter()
+    for patterns, shots in count_jointly(marked, 8 + observables).items():
+        failures[tuple(DISCARDED if pattern[0] == "1" else pattern[8:] for pattern in patterns)] += shots
+    return BlockResult(counts, failures)

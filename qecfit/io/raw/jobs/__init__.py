@@ -1,0 +1,1 @@
+"""The work on each setting's raw bits: checking, streaming, doubting and resuming it."""
