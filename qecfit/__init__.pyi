@@ -13,6 +13,8 @@ from .analysis.comparison.result import Comparison as Comparison
 from .analysis.dataset_result import Analysis as Analysis
 from .analysis.detection.result import DetectionStatistics as DetectionStatistics
 from .analysis.experiment_result import ExperimentResult as ExperimentResult
+from .analysis.leakage.result import Leakage as Leakage
+from .analysis.leakage.result import QubitLeakage as QubitLeakage
 from .analysis.lifetimes.delay_fit import DelayFit as DelayFit
 from .analysis.lifetimes.result import Lifetime as Lifetime
 from .analysis.noise_fit.fit import fit_noise as fit_noise
@@ -70,6 +72,7 @@ from .report.plots import plot_detection as plot_detection
 from .report.plots import plot_detectors as plot_detectors
 from .report.plots import plot_edges as plot_edges
 from .report.plots import plot_fit_window as plot_fit_window
+from .report.plots import plot_leakage as plot_leakage
 from .report.plots import plot_lifetime as plot_lifetime
 from .report.plots import plot_overview as plot_overview
 from .report.plots import plot_posterior as plot_posterior

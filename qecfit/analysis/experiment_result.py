@@ -7,6 +7,7 @@ from qecfit.analysis.budget.result import BudgetEntry, BudgetTotal, ErrorBudget
 from qecfit.analysis.circuits.result import CircuitSimulation
 from qecfit.analysis.comparison.result import Comparison
 from qecfit.analysis.detection.result import DetectionStatistics
+from qecfit.analysis.leakage.result import Leakage
 from qecfit.analysis.lifetimes.delay_fit import DelayFit
 from qecfit.analysis.lifetimes.result import Lifetime
 from qecfit.analysis.noise_fit.result import NoiseFit
@@ -74,6 +75,8 @@ class ExperimentResult(Displayed, Serialized, Tabular):
         Where the records carry raw data: the detection statistics and the test of syndrome memory, by basis.
     lifetime
         Where the data has a time: the average fidelity's lifetime, and its gain over the physical reference.
+    leakage
+        Where the raw bits have readings of 2: their share by cycle and by qubit, and their lifetime.
 
     Examples
     --------
@@ -103,6 +106,7 @@ class ExperimentResult(Displayed, Serialized, Tabular):
     noise_fit: NoiseFit | None = None
     detection: dict[str, DetectionStatistics] = field(default_factory=dict)
     lifetime: Lifetime | None = None
+    leakage: Leakage | None = None
 
     _json = JsonForm(
         omit=("options", "other_fits"),
@@ -117,6 +121,7 @@ class ExperimentResult(Displayed, Serialized, Tabular):
             "noise_fit",
             "detection",
             "lifetime",
+            "leakage",
         ),
     )
 

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from qecfit.analysis.detection.result import DetectionStatistics
 from qecfit.analysis.experiment_result import ExperimentResult
+from qecfit.analysis.leakage.result import Leakage
+from qecfit.analysis.leakage.wording import with_leakage
 from qecfit.analysis.lifetimes.in_time import analyze_in_time
 from qecfit.core.estimate import Notice
 from qecfit.core.options import Options
@@ -132,6 +134,7 @@ def _interpret(
         else:
             nothing = Notice(NOT_COMPARED, "The model predicts nothing that this experiment measures.")
             warnings += comparison.warnings if comparison else (nothing,)
+    leakage = _leakage(experiment, options)
     return ExperimentResult(
         labels=experiment.labels,
         options=options,
@@ -145,7 +148,8 @@ def _interpret(
         checks=checks,
         comparison=comparison,
         detection=detection,
-        warnings=tuple(warnings),
+        leakage=leakage,
+        warnings=tuple(with_leakage(warnings, leakage)),
     )
 
 
@@ -171,3 +175,11 @@ def _detection(
 
     detection = detection_statistics(experiment.records, options)
     return detection, memory_warnings(detection)
+
+
+def _leakage(experiment: Experiment, options: Options) -> Leakage | None:
+    if not any(experiment.records.packed_leakage):
+        return None
+    from qecfit.analysis.leakage.statistics import leakage_of  # needs stim
+
+    return leakage_of(experiment.records, options.confidence)

@@ -49,6 +49,7 @@ _TROUBLE = {
 }
 _CAUTION = {
     "model-decoding": "The data may have been decoded in another way than the model.",
+    "model-generic": "The circuits' noise is a generic model, and not the device's.",
     "model-post-selection": "The data is post-selected, and the model is not.",
     "setting-not-in-model": "The model lacks a preparation or a readout of the data.",
     "rate-not-tested": "The comparison could not test the rate by itself.",

@@ -52,6 +52,7 @@ CAPTIONS = {
     "detection": "The share of detectors that fire in each cycle of the longest run.",
     "correlations": "How one check's events correlate with its own, so many cycles later.",
     "detectors": "How often each check fires, where it lies on the device.",
+    "leakage": "The share of readings that are 2, in each cycle.",
     "trend": "The error per cycle of each run, and its trend.",
     "budget": "Each noise source's share of the error per cycle: at the fitted noise, or else the model's.",
     "chip": "Each coupler, and each qubit's clearest element. Black edges: clearly off. Dotted: not fixed.",
@@ -132,6 +133,8 @@ def campaign_sketches(analysis: Analysis) -> list[Sketch]:
         sketches.append(Sketch("sweep-factor", partial(plots.plot_sweep, analysis, show="factor")))
     if len(experiments) > 1 and 0 < sum(len(e.detection) for e in experiments) <= _PAULIS_IN_A_FIGURE:
         sketches += _syndrome_sketches(analysis)
+    if len(experiments) > 1 and 0 < sum(bool(e.leakage) for e in experiments) <= _PAULIS_IN_A_FIGURE:
+        sketches.append(Sketch("leakage", partial(plots.plot_leakage, analysis)))
     if analysis.trends:
         sketches.append(Sketch("trend", partial(plots.plot_trend, analysis)))
     if (
@@ -183,6 +186,8 @@ def experiment_sketches(experiment: ExperimentResult) -> list[Sketch]:
         sketches.append(Sketch("chip", partial(plots.plot_chip, experiment)))
     if any(edge.predicted for one in experiment.detection.values() for edge in one.edges):
         sketches.append(Sketch("edges", partial(plots.plot_edges, experiment)))
+    if experiment.leakage:
+        sketches.append(Sketch("leakage", partial(plots.plot_leakage, experiment)))
     if experiment.detection:
         sketches += _syndrome_sketches(experiment)
     return sketches + [

@@ -58,8 +58,9 @@ class Leakage(Serialized, Tabular):
         For each of these, the share of 2s among the qubits that are read in every cycle, and its interval.
         A reading that is misclassified as 2 counts too.
     lifetime
-        The mean number of cycles for which a qubit stays leaked. Misreadings do not bias it. It needs three
-        cycles, and is empty where the 2s are not seen to persist.
+        In cycles: 1 over the sum of the chances to return and to leak in one cycle. While the leaked share is
+        small, that is the mean time for which a qubit stays leaked. Misreadings do not bias it. It needs
+        three cycles, and is empty where the 2s are not seen to persist.
     qubits
         Each qubit's own share, the largest first.
 

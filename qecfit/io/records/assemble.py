@@ -16,6 +16,7 @@ from qecfit.data.notices import Said, fold_notices, notice_attrs
 from qecfit.data.validate import TEXT, validate_columns, validate_records
 from qecfit.data.values import Column, as_label, as_text, combine_codes, distinct, each, first_rows, objects
 from qecfit.errors import DataError, OptionError
+from qecfit.io.raw.pairing import for_each_decoder
 from qecfit.io.raw.shots import decode_if_raw
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.columns import (
@@ -57,8 +58,16 @@ def assemble(readings: Sequence[Reading], options: ReadOptions) -> xr.Dataset:
             f"{source} has no per-shot data for {spell('batches')} to cut. Leave that option out."
         )
     _unify_spellings(named)
-    selected = select(named, options, source)
-    readings = [*readings, decode_if_raw(selected, options)]
+    selected = select([for_each_decoder(table, options) for table in named], options, source)
+    return decode_if_raw(
+        selected, options, lambda decoded, circuits: _finish(decoded, [*readings, circuits], source, options)
+    )
+
+
+def _finish(
+    selected: Sequence[SourceTable], readings: Sequence[Reading], source: str, options: ReadOptions
+) -> xr.Dataset:
+    """Check and join tables whose failures are known."""
     parts = [_records(table, options) for table in selected]
     notices = fold_notices((notice, part.source) for part in parts for notice in part.notices)
     parts = [part for part in parts if len(part)]

@@ -6,6 +6,7 @@ from qecfit.report.plots.channel import plot_channel, plot_comparison
 from qecfit.report.plots.decay import plot_decay, plot_residuals
 from qecfit.report.plots.detection import plot_correlations, plot_detection, plot_detectors
 from qecfit.report.plots.device import plot_chip, plot_edges
+from qecfit.report.plots.leakage import plot_leakage
 from qecfit.report.plots.lifetime import plot_lifetime
 from qecfit.report.plots.rate import plot_assumptions, plot_fit_window, plot_posterior
 from qecfit.report.plots.sweep import plot_sweep
@@ -23,6 +24,7 @@ __all__ = [
     "plot_detectors",
     "plot_edges",
     "plot_fit_window",
+    "plot_leakage",
     "plot_lifetime",
     "plot_overview",
     "plot_posterior",

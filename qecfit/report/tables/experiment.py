@@ -11,6 +11,7 @@ from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.markovian.theorem import TheoremCheck
 from qecfit.report.tables.budget import budget_table, element_table, fitted_budget_table, unexplained_table
 from qecfit.report.tables.detection import detection_table, edge_table, memory_table, outlier_table
+from qecfit.report.tables.leakage import leakage_table, leaked_qubits_table
 from qecfit.report.tables.table import Cell, Column, Table
 
 PAULI = Column("Pauli", "text")
@@ -329,6 +330,8 @@ TABLES: dict[str, Callable[[ExperimentResult], Table]] = {
     "detection": lambda e: detection_table([e]),
     "memory": lambda e: memory_table([e]),
     "detectors": lambda e: outlier_table([e]),
+    "leakage": leakage_table,
+    "leaked-qubits": leaked_qubits_table,
     "budget": budget_table,
     "unexplained": unexplained_table,
     "noise-fit": noise_fit_table,

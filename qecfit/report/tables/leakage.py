@@ -1,27 +1,22 @@
 """The tables of leakage."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.report.tables.table import Cell, Column, Table
-from qecfit.report.wording.phrases import short_names
 
 _MOST_QUBITS = 20
 
 
-def leakage_table(experiments: Sequence[ExperimentResult]) -> Table:
+def leakage_table(experiment: ExperimentResult) -> Table:
     """Return the leaked share in the first and the last cycle, and its lifetime."""
-    names = short_names(experiments) if len(experiments) > 1 else {}
     rows: list[tuple[Cell, ...]] = []
-    for experiment in experiments:
-        if leakage := experiment.leakage:
-            first, last = leakage.share[~np.isnan(leakage.share)][[0, -1]].tolist()
-            lifetime = leakage.lifetime if leakage.lifetime.low is not None else None
-            rows.append((names.get(experiment) or None, first, last, lifetime, leakage.qubits[0].name))
+    if leakage := experiment.leakage:
+        first, last = leakage.share[~np.isnan(leakage.share)][[0, -1]].tolist()
+        lifetime = leakage.lifetime if leakage.lifetime.low is not None else None
+        rows.append((first, last, lifetime, leakage.qubits[0].name))
     columns = [*map(Column, ("first cycle", "last cycle", "lifetime (cycles)")), Column("most on", "label")]
-    return Table.of("Share of readings that are 2", [Column("experiment", "label"), *columns], rows).keep()
+    return Table.of("Share of readings that are 2", columns, rows).keep()
 
 
 def leaked_qubits_table(experiment: ExperimentResult) -> Table:

@@ -9,6 +9,7 @@ from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.analysis.noise_fit.circuit_wording import with_twins
 from qecfit.core.digits import format_estimate, format_share
 from qecfit.core.spelling import spell
+from qecfit.report.wording.leakage import leakage_finding
 from qecfit.report.wording.phrases import decay_names, share, short_names, some
 from qecfit.report.wording.topic import MOST_FIGURES, Finding
 from qecfit.syndromes.wording import name_outlier
@@ -19,7 +20,9 @@ _TOP_SOURCES = 3
 
 def model_findings(experiments: Experiments) -> list[Finding]:
     """Give those that were asked for, or that the data brings."""
-    return [find(experiments) for find in (_agreement, _detectors, _budget, _elements, _noise)]
+    return [
+        find(experiments) for find in (_agreement, _detectors, leakage_finding, _budget, _elements, _noise)
+    ]
 
 
 def _agreement(experiments: Experiments) -> Finding:

@@ -14,7 +14,7 @@ from qecfit.syndromes.lags import Floats
 
 
 def leakage_lifetime(persistence: Floats, confidence: float) -> Estimate:
-    """Return the mean number of turns for which a qubit stays leaked: 1/(1 - factor).
+    """Return 1/(1 - factor) in turns, which is 1 over the sum of the chances to return and to leak.
 
     `persistence` is as in `LeakageCounts`. The result is empty where 2s are not seen to persist at all.
     """
