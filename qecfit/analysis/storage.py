@@ -24,6 +24,7 @@ from qecfit.core.estimate import at_confidence
 from qecfit.core.options import Options
 from qecfit.core.priors import inverse_square_root, log_normal_about_one
 from qecfit.core.serialization import STORED_CLASSES, stored_as
+from qecfit.core.spelling import respell
 from qecfit.errors import DataError, OptionError, OutputError
 from qecfit.inference.decay.series import Floats
 from qecfit.io.write.atomic import PathLike, atomic_write, check_output, hdf5_write
@@ -34,6 +35,18 @@ from qecfit.io.write.spreadsheet import write_rows
 FORMAT_VERSION = 2
 VERSION_ATTRIBUTE = RESULTS_VERSION
 _SUFFIXES = (".json", ".csv", ".h5", ".hdf5")
+# The fields whose text may name options.
+_SENTENCES = {
+    "message",
+    "summary",
+    "advice",
+    "explanation",
+    "evidence",
+    "obstacle",
+    "caveats",
+    "note",
+    "notices",
+}
 _MAX_INFLATION = 1000
 stored_as("ResidualBound")(ResidualBound)
 _DEFAULT_PRIORS = {"inverse_square_root": inverse_square_root, "log_normal_about_one": log_normal_about_one}
@@ -149,7 +162,7 @@ def load_results(path: PathLike) -> Analysis:
             }
         packed = arrays["structure"].tobytes()
         structure = json.loads(zlib.decompressobj().decompress(packed, _MAX_INFLATION * len(packed)))
-        analysis: Analysis = _Decoder(arrays).decode(structure)
+        analysis: Analysis = _Decoder(arrays, _label_names(structure)).decode(structure)
         at_confidence(analysis, analysis.options.confidence)
         experiments = tuple(map(with_verdict, analysis.experiments))
         return replace(analysis, experiments=experiments, inputs=(str(path.absolute()),))
@@ -168,6 +181,10 @@ def _read(file: Any, name: str, most_bytes: int) -> Any:
     if dataset.external or dataset.is_virtual or dataset.nbytes > most_bytes:
         raise ValueError(f"{name} is not stored in it")
     return dataset[()]
+
+
+def _label_names(structure: Any) -> set[str]:
+    return {name for one in structure["fields"]["experiments"] for name in one["fields"]["labels"]["items"]}
 
 
 class _Encoder:
@@ -209,9 +226,14 @@ class _Encoder:
 
 
 class _Decoder:
-    def __init__(self, arrays: dict[str, Any]) -> None:
-        self.arrays = arrays
+    def __init__(self, arrays: dict[str, Any], labels: set[str]) -> None:
+        self.arrays, self.labels = arrays, labels
         self.options: Options | None = None
+
+    def respelled(self, value: Any) -> Any:
+        if isinstance(value, list):
+            return [self.respelled(item) for item in value]
+        return respell(value, self.labels) if isinstance(value, str) else value
 
     def decode(self, value: Any) -> Any:
         match value:
@@ -226,6 +248,7 @@ class _Decoder:
             case {"same": "options"}:
                 return self.options
             case {"class": name, "fields": stored}:
+                stored = stored | {key: self.respelled(stored[key]) for key in stored.keys() & _SENTENCES}
                 made = STORED_CLASSES[name](**{key: self.decode(item) for key, item in stored.items()})
                 if isinstance(made, Options):
                     self.options = made

@@ -1,10 +1,12 @@
 """What reading said about a dataset: plain notices, and the doubts among them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+
+from qecfit.core.spelling import respell
 
 _MARK = "Warning: "
 
@@ -68,8 +70,9 @@ def notices_of(attrs: Mapping[Any, Any]) -> list[Said]:
     """Return the notices in a dataset's attributes, each doubt as a `Doubt`."""
     # netCDF gives back a list of one item as that item.
     lines, messages = (np.ravel(attrs.get(key, [])).astype(str).tolist() for key in ("notices", "doubts"))
-    doubts = map(Doubt, messages) if "doubts" in attrs else stored_doubts("\n".join(lines))
-    by_line = {str(doubt): doubt for doubt in doubts}
+    if "doubts" not in attrs:
+        messages = [line.removeprefix(_MARK) for line in lines if line.startswith(_MARK)]
+    by_line = {str(doubt): doubt for doubt in map(Doubt, messages)}
     return [by_line.get(line, line) for line in lines]
 
 
@@ -78,6 +81,7 @@ def doubts_of(attrs: Mapping[Any, Any]) -> list[Doubt]:
     return [notice for notice in notices_of(attrs) if isinstance(notice, Doubt)]
 
 
-def stored_doubts(text: str) -> list[Doubt]:
-    """Decode format 1, which stores each doubt as its line."""
-    return [Doubt(line.removeprefix(_MARK)) for line in text.splitlines() if line.startswith(_MARK)]
+def stored_doubts(text: str, labels: Container[str] = ()) -> list[Doubt]:
+    """Decode format 1, which stores each doubt as its line, for the present reader."""
+    lines = (line.removeprefix(_MARK) for line in text.splitlines() if line.startswith(_MARK))
+    return [Doubt(respell(line, labels)) for line in lines]

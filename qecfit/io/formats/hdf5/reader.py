@@ -92,6 +92,6 @@ def _read_native(root: ArrayGroup, source: str) -> SourceTable | None:
         {name: array.read() for name, array in arrays.items()},
         lambda row: f"{source}, record {row}",
         [name for name, array in arrays.items() if array.attrs.get("role") == "annotation"],
-        notices=stored_doubts(str(attrs.pop("warnings", ""))),
+        notices=stored_doubts(str(attrs.pop("warnings", "")), arrays),
         attrs=attrs,
     )
