@@ -1,8 +1,13 @@
 """Reading dates as labs write them, in a cell of their own or in the name of a file."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from qecfit.data.values import as_text
 
@@ -10,7 +15,11 @@ _DATE = re.compile(r"(\d{4})([-/.])(\d\d?)(?:\2(\d\d?)([T ].+)?)?")
 _CLOCK = r"(?:[-_T ]?(?P<hour>\d\d)[-_:.h]?(?P<minute>\d\d)(?:[-_:.m]?(?P<second>\d\d))?)?(?!\d)"
 _YEAR, _MONTH, _DAY = r"(?P<year>(?:19|20)\d\d)", r"(?P<month>\d\d?)", r"(?P<day>\d\d?)"
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_NAMED = rf"(?i:(?<![a-z])(?P<month>{'|'.join(_MONTHS)})[a-z]*)\.?"
+# A month's name is whole or has three letters, so that neither "decay" nor "markov" is one.
+_NAMED = (
+    r"(?i:(?<![a-z])(?P<month>jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
+    r"|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?)(?![a-z]))\.?"
+)
 # Each inner list holds the readings that one way of writing allows.
 _FORMS = [
     [re.compile(rf"(?<!\d){form}{_CLOCK}") for form in readings]
@@ -28,6 +37,33 @@ _FORMS = [
 ]
 # A number with decimals, and a clock of twelve hours.
 _MISLEADING = re.compile(r"(?i)^-?\d*\.\d+(e.*)?$|\d\s*[ap]m\b")
+_DAY_AND_MONTH = re.compile(r"(\d\d?)[/.-](\d\d?)[/.-](\d\d+)")
+_HAS_YEAR = re.compile(r"\d{4}|\d+([/.-])\w+\1\d+|(?i:\d\d? [a-z]{3,9},? \d\d(?![\d:]))")
+
+_TIME_OF_DAY = (
+    r"(?P<hour>\d\d?)(?=[:h]\d\d|(?i: ?[ap]\.?m))(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?)?"
+    r"(?i: ?(?P<half>[ap])\.?m\b\.?)?"
+)
+_DAY_SECONDS, _LEAP_YEAR = 86400, 2000
+# What comes round again, with its period in seconds: a day without its year, and a time without its day.
+_RECURRING = [
+    (
+        re.compile(rf"(?i:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?(?<![\d:]){form}(?![\d:])"),
+        days * _DAY_SECONDS,
+    )
+    for form, days in (
+        *(
+            (rf"{day}(?:[-_T,]? ?{_TIME_OF_DAY})?", 366)
+            for day in (
+                rf"{_NAMED}[-_ ]?{_DAY}(?:st|nd|rd|th)?",
+                rf"{_DAY}(?:st|nd|rd|th|\.)?[-_ ]?{_NAMED}",
+                rf"{_MONTH}[-/]{_DAY}",
+                rf"{_DAY}[-/.]{_MONTH}\.?",
+            )
+        ),
+        (_TIME_OF_DAY, 1),
+    )
+]
 
 
 def span_of(text: str) -> tuple[datetime, datetime] | None:
@@ -71,6 +107,96 @@ def moments_of(values: Sequence[object]) -> list[datetime] | None:
     return None
 
 
+def instants_of(texts: Sequence[str]) -> NDArray[np.float64] | NDArray[np.int64] | None:
+    """Return numbers that put distinct dates or times in order, or None if the texts are neither.
+
+    They stand in the order of their records, which shows where a new year or midnight falls.
+
+    >>> instants_of(["23:30", "00:15", "22:00"]).argsort().tolist()
+    [2, 0, 1]
+    """
+    if recurring := _read_recurring(texts):
+        return _unrolled(*recurring)
+    if _HAS_YEAR.search(texts[0]):
+        for reading in ({"format": "ISO8601"}, {"dayfirst": "." in texts[0][:3]}, {"dayfirst": True}):
+            try:
+                with warnings.catch_warnings():
+                    # pandas warns where it has to guess the format, which is what is asked of it here.
+                    warnings.simplefilter("ignore")
+                    return np.asarray(pd.to_datetime(texts, utc=True, **reading).asi8)
+            except (ValueError, OverflowError):
+                continue
+    moments = moments_of(texts)
+    return np.array([moment.timestamp() for moment in moments]) if moments else None
+
+
+def assumed_start(texts: Sequence[str]) -> str | None:
+    """Return the earliest of some times that lack their year or day, unless their order shows it."""
+    if not (recurring := _read_recurring(texts)):
+        return None
+    instants = _unrolled(*recurring)
+    return None if (np.diff(instants) >= 0).all() else texts[int(instants.argmin())]
+
+
+def mixes_day_and_month(texts: Sequence[str]) -> bool:
+    """Say whether dates such as 01/02/2026 leave it open which part is the day."""
+    if not _DAY_AND_MONTH.match(texts[0]):
+        return False
+    found = filter(None, map(_DAY_AND_MONTH.match, texts))
+    return not any(len(one[3]) == 4 and max(int(one[1]), int(one[2])) > 12 for one in found)
+
+
+def _read_recurring(texts: Sequence[str]) -> tuple[NDArray[np.float64], int] | None:
+    """Return each text's seconds into the year or the day, and that period. All else in them is the same."""
+    for form, period in _RECURRING:
+        seconds, others = [], set()
+        for text in texts:
+            match = form.search(text)
+            if not match or (found := _seconds(match)) is None:
+                break
+            # A year is not other text, and a weekday tells times of day apart.
+            start = match.start("hour") if period == _DAY_SECONDS else match.start()
+            others.add((text[:start], text[match.end() :]))
+            if len(others) > 1 or _HAS_YEAR.search(text):
+                break
+            seconds.append(found)
+        else:
+            return np.array(seconds), period
+    return None
+
+
+def _seconds(match: re.Match[str]) -> float | None:
+    hour, minute, second = (float(match[name] or 0) for name in ("hour", "minute", "second"))
+    if half := match["half"]:
+        hour = hour % 12 + (12 if half in "pP" else 0)
+    days = 0
+    if "day" in match.re.groupindex:
+        try:
+            days = date(_LEAP_YEAR, _month(match), int(match["day"])).timetuple().tm_yday - 1
+        except ValueError:
+            return None
+    return ((24 * days + hour) * 60 + minute) * 60 + second if hour < 24 and minute < 60 else None
+
+
+def _unrolled(seconds: NDArray[np.float64], period: int) -> NDArray[np.float64]:
+    """Place recurring times on a line.
+
+    The records' own order holds if each step forward is less than half a period, or if they go round less
+    than once and leave a gap that is not much the smaller. Otherwise they begin after their largest gap.
+    """
+    steps = np.diff(seconds) % period
+    rising = np.sort(seconds)
+    gaps = np.diff(rising, prepend=rising[-1] - period)
+    if (steps < period / 2).all() or period - steps.sum() >= gaps.max() / 4:
+        return np.concatenate([[0], np.cumsum(steps)])
+    return np.asarray((seconds - rising[gaps.argmax()]) % period)
+
+
+def _month(match: re.Match[str]) -> int:
+    written = match["month"]
+    return int(written) if written.isdigit() else _MONTHS.index(written[:3].casefold()) + 1
+
+
 def _read_all(form: re.Pattern[str], texts: Sequence[str]) -> list[datetime] | None:
     """Read the last date in each text, since a folder's name may hold an earlier one."""
     moments = []
@@ -80,10 +206,8 @@ def _read_all(form: re.Pattern[str], texts: Sequence[str]) -> list[datetime] | N
         year, day, hour, minute, second = (
             int(matches[-1][name] or 0) for name in ("year", "day", "hour", "minute", "second")
         )
-        written = matches[-1]["month"].casefold()
-        month = _MONTHS.index(written) + 1 if written in _MONTHS else int(written)
         try:
-            moment = datetime(year + 2000 * (year < 100), month, day, tzinfo=UTC)
+            moment = datetime(year + 2000 * (year < 100), _month(matches[-1]), day, tzinfo=UTC)
         except ValueError:
             return None
         # Digits after the date that are no time of day may be a run's number.

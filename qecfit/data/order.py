@@ -1,7 +1,6 @@
 """Putting the values of ``batch`` or ``time`` in the order in which they were taken."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from qecfit.data.dates import moments_of
+from qecfit.data.dates import instants_of, moments_of
 
 _NUMBERED = re.compile(r"(\D*)(\d{1,18})(\D*)")
 
@@ -44,18 +43,8 @@ def _sort_keys(distinct: NDArray[Any]) -> NDArray[Any]:
         names = [match for name in text if (match := _NUMBERED.fullmatch(name))]
         if len(names) == len(text) and len({(match[1], match[3]) for match in names}) == 1:
             return np.array([int(match[2]) for match in names])
-    if any(character.isdigit() for character in text[0]):
-        for reading in ({"format": "ISO8601"}, {"dayfirst": "." in text[0][:3]}, {"dayfirst": True}):
-            try:
-                with warnings.catch_warnings():
-                    # pandas warns where it has to guess the format, which is what is asked of it here.
-                    warnings.simplefilter("ignore")
-                    return np.asarray(pd.to_datetime(text, utc=True, **reading).asi8)
-            except (ValueError, OverflowError):
-                continue
-    if moments := moments_of(text):
-        return np.array([moment.timestamp() for moment in moments])
-    return np.arange(len(text))
+    instants = instants_of(text)
+    return np.arange(len(text)) if instants is None else instants
 
 
 def place_values(values: Sequence[object]) -> tuple[str, NDArray[np.float64]]:

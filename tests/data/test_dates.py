@@ -47,6 +47,8 @@ def test_the_time_of_day_in_a_name_counts():
         (["01/13/2026 11:00 AM", "01/13/2026 01:00 PM"], "order"),
         (["2026-01-13_a.csv", "2026-01-13_b.csv", "2026-01-14_a.csv"], "order"),
         (["2026-01-13", "later"], "order"),
+        (["2026_decay_1", "2026_decay_2"], "order"),
+        (["3 decoded 2026", "4 markov 2026"], "order"),
     ],
 )
 def test_what_is_not_surely_a_date_is_none(values, axis):

@@ -45,3 +45,40 @@ def test_text_that_is_all_missing_has_no_order():
     rank, names = rank_values(np.array(["", ""]))
     assert rank.tolist() == [-1, -1]
     assert len(names) == 0
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        "Dec 30|Dec 31|Jan 1|Jan 2",
+        "30 December|31 December|1 January|2 January",
+        "Wed Dec 30th 23:00|Thu Dec 31st 23:00|Fri Jan 1st 09:00|Fri Jan 1st 23:00",
+        "12/30|12/31|01/01|01/02",
+        "30.12.|31.12.|1.1.|2.1.",
+        "run_dec30.csv|run_dec31.csv|run_jan01.csv|run_jan02.csv",
+        "22:00|23:30|00:00|01:00",
+        "10 pm|11:30 PM|12:10 am|1 a.m.",
+        "23:59:58.5|23:59:59.5|00:00:00.5|00:00:01.5",
+        "Dec 30 2025|Dec 31 2025|Jan 1 2026|Jan 2 2026",
+        "30-Dec-25|31-Dec-25|01-Jan-26|02-Jan-26",
+        "12/30/25|12/31/25|1/1/26|1/2/26",
+    ],
+)
+@pytest.mark.parametrize("rows", [[0, 1, 2, 3], [3, 2, 1, 0], [2, 3, 0, 1], [1, 3, 0, 2]])
+def test_a_new_year_and_midnight_are_passed_in_any_order_of_rows(values, rows):
+    assert rank_values(np.array(values.split("|"))[rows])[0].tolist() == rows
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        "08:00|09:00|22:00",
+        "08:00|14:00|20:00|02:00|07:00|13:00",
+        "Mon 21:00|Tue 09:00|Tue 21:00|Wed 08:00",
+        "Mar 1|Jul 1|Nov 1|Mar 2",
+        "9_decay_2026|3_decoded_2026|5_markov_2026",
+    ],
+)
+def test_a_long_log_keeps_its_order(values):
+    ranks = rank_values(np.array(values.split("|")))[0].tolist()
+    assert ranks == sorted(ranks)
