@@ -1,5 +1,6 @@
 """Which experiments belong together: the labels that a mean may run over, and those that it may not."""
 
+import itertools
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -7,6 +8,7 @@ from dataclasses import dataclass
 from typing import TypeGuard
 
 from qecfit.analysis.experiment_result import ExperimentResult
+from qecfit.data.code_names import kind_of_code
 from qecfit.data.experiments import Label
 
 # Words in a label's name. The first kind says where on the device the code sat, the second how it was run.
@@ -41,12 +43,21 @@ def group_by_setting(results: Sequence[ExperimentResult], sweep: str | None = No
     """Group experiments by the labels that must not be averaged over, the swept one among them."""
     names = [name for name in results[0].labels if name != "distance"] if results else []
     averaged = _averaged_labels(results, [name for name in names if name != sweep], sweep)
+    # A label such as surface_d3 restates the distance, but still keeps different codes apart.
+    codes = [name for name in averaged if len({kind_of_code(name, one.labels[name]) for one in results}) > 1]
+    averaged = tuple(name for name in averaged if name not in codes)
     kept = [name for name in names if name not in averaged]
-    groups: dict[tuple[Label, ...], dict[float, list[ExperimentResult]]] = defaultdict(dict)
+    groups: dict[tuple[Label, ...], list[ExperimentResult]] = defaultdict(list)
     for result in sorted(results, key=distance_of):
-        key = tuple(result.labels[name] for name in kept)
-        groups[key].setdefault(distance_of(result), []).append(result)
-    return [Setting(dict(zip(kept, key, strict=True)), averaged, group) for key, group in groups.items()]
+        labels = result.labels
+        groups[tuple(kind_of_code(n, labels[n]) if n in codes else labels[n] for n in kept)].append(result)
+    settings = []
+    for key, group in groups.items():
+        # Where a code has only one name, that is its label.
+        own = {name: group[0].labels[name] for name in codes if len({one.labels[name] for one in group}) == 1}
+        by_distance = {distance: list(found) for distance, found in itertools.groupby(group, distance_of)}
+        settings.append(Setting(dict(zip(kept, key, strict=True)) | own, averaged, by_distance))
+    return settings
 
 
 def group_by_device(

@@ -47,3 +47,23 @@ def test_a_size_may_depend_on_the_family_of_codes():
 
 def test_the_swept_label_is_kept():
     assert averaged([3, 5], sweep="knob", knob=[1, 2]) == ()
+
+
+@pytest.mark.parametrize(
+    ("label", "values", "together"),
+    [
+        ("code", ["steane", "surface", "bacon_shor"], [[3], [5], [7]]),
+        ("Code name", ["alpha", "beta", "gamma"], [[3], [5], [7]]),
+        ("code", ["surface-17", "surface-49", "color-37"], [[3, 5], [7]]),
+        ("type", ["surface_code_memory", "surface_code_memory", "repetition_code_memory"], [[3, 5], [7]]),
+        ("patch", ["surface_north", "surface_all", "rep_code"], [[3, 5], [7]]),
+        ("code", ["own_d3", "own_d5", "own_d7"], [[3, 5, 7]]),
+        ("code", ["[[9,1,3]]", "[[25,1,5]]", "[[49,1,7]]"], [[3, 5, 7]]),
+        ("circuit", ["surface_code_a", "surface_code_b", "surface_code_c"], [[3, 5, 7]]),
+    ],
+)
+def test_different_codes_are_never_one_setting(label, values, together):
+    results = [
+        SimpleNamespace(labels={"distance": d, label: v}) for d, v in zip((3, 5, 7), values, strict=True)
+    ]
+    assert [list(setting.by_distance) for setting in group_by_setting(results)] == together
