@@ -69,7 +69,7 @@ FORMATS: tuple[Format | Refused, ...] = (
         "an old or encrypted Excel file. Save it as .xlsx or CSV, with no password",
     ),
     Refused(starts(b"\x1f\x8b"), "compressed. Unpack it first"),
-    Refused(starts(b"PAR1"), "a Parquet file. Pass pandas.read_parquet(path) to qecfit.load"),
+    Format(starts(b"PAR1"), "parquet.read_parquet", has_rows=True),
     Refused(
         starts(b"\x80\x04\x95", b"\x80\x05\x95"),
         "a pickle, which qecfit never opens because it can run code. Save the data as CSV",

@@ -224,7 +224,7 @@ def read_object(data: Any, options: ReadOptions) -> Reading:
     if isinstance(data, list) and data and all(isinstance(item, Mapping) for item in data):
         data = pd.DataFrame(data)
     if isinstance(data, pd.DataFrame):
-        table = _frame_table(data)
+        table = frame_table(data, "the data frame")
     elif isinstance(data, Mapping):
         table = columns_table("the columns", data)
     else:
@@ -274,8 +274,9 @@ def _from_object(data: Any, arguments: ReadArguments) -> xr.Dataset:
     return assemble([read_object(data, options)], options)
 
 
-def _frame_table(frame: Any) -> SourceTable:
-    source, index = "the data frame", frame.index
+def frame_table(frame: Any, source: str) -> SourceTable:
+    """Make a table of a pandas frame's columns and the named levels of its index."""
+    index = frame.index
     columns = {
         str(n): index.get_level_values(n).to_numpy() for n in index.names if n is not None and n not in frame
     }
