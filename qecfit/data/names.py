@@ -117,3 +117,12 @@ def settings_in(name: str) -> dict[str, str]:
             target = canonical(match["counted"] or "cycles")
             settings[str(target)] = str(int(match["number"] or match["leading"]))
     return settings
+
+
+def without_settings(name: str) -> str:
+    """Return what is left of a name without the settings in it.
+
+    >>> without_settings("r5|coded|0")
+    'coded|0'
+    """
+    return _SETTING_IN_NAME.sub("", name).strip(" _-|,;:/")

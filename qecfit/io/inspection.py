@@ -13,6 +13,7 @@ from qecfit.io.reading import read_all
 from qecfit.io.records.assemble import assemble
 from qecfit.io.records.hints import NeedsOptions
 from qecfit.io.records.source_table import Reading, preview
+from qecfit.io.repeats import fold_lines
 
 _SHOWN_LINES = 200
 
@@ -68,9 +69,9 @@ class Inspection(Serialized):
 
     def __str__(self) -> str:
         lines = [f"{self.source}: {self.format}", "", "It holds:"]
-        lines += [f"  {line}" for line in self.contents[:_SHOWN_LINES]]
-        if len(self.contents) > _SHOWN_LINES:
-            more = len(self.contents) - _SHOWN_LINES
+        contents = fold_lines(self.contents)
+        lines += [f"  {line}" for line in contents[:_SHOWN_LINES]]
+        if (more := len(contents) - _SHOWN_LINES) > 0:
             lines.append(f"  ... and {more:,} more; {spell('group')} narrows the list")
         if self.problem is not None:
             return "\n".join([*lines, "", "It cannot be loaded as it is.", self.problem])
@@ -125,6 +126,8 @@ def inspect(path: Any, **options: Unpack[ReadArguments]) -> Inspection:
         dataset = assemble(readings, checked)
     except DataError as error:
         found = _found(readings)
+        if not readings and isinstance(error, NeedsOptions):  # data in memory, whose reader did not finish
+            found = Inspection("the data", "arrays in memory", error.contents)
         if not found.contents:
             raise
         if isinstance(error, NeedsOptions):

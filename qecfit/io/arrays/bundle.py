@@ -22,6 +22,7 @@ from qecfit.io.raw.shots import is_undecoded
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.columns import resolve
 from qecfit.io.records.hints import NeedsOptions, map_hint, set_hint
+from qecfit.io.records.missing import looks_like, may_be_failures
 from qecfit.io.records.source_table import Role, SourceTable, check_size, stack
 
 
@@ -49,6 +50,20 @@ class Bundle:
     def choose(self, options: ReadOptions) -> None:
         """Find out which array is which."""
         names = {name: array.other_names for name, array in self.arrays.items()}
+        # A setting, such as the physical error rate, has fewer values than what was measured at it.
+        rates = [
+            a.size
+            for n, a in self.arrays.items()
+            if a.dtype.kind == "f" and may_be_failures(n) and not looks_like("per other", n)
+        ]
+        for name, array in self.arrays.items():
+            if (
+                looks_like("either rate", name)
+                and array.dtype.kind == "f"
+                and array.size < max(rates, default=0)
+                and name not in options.map.values()
+            ):
+                del names[name]
         self.chosen = resolve(self.source, names, options) | self.chosen
 
     @property

@@ -14,7 +14,7 @@ import numpy as np
 from qecfit.core.spelling import spell
 from qecfit.data.names import canonical, fold, settings_in
 from qecfit.data.notices import Doubt, Said
-from qecfit.data.values import Column, as_text
+from qecfit.data.values import Column, as_text, objects
 from qecfit.errors import DataError, OptionError, did_you_mean
 from qecfit.io.arrays.bundle import Bundle, tabulate
 from qecfit.io.arrays.conventions import expand_compressed_index
@@ -25,8 +25,8 @@ from qecfit.io.raw.shots import Reopen, is_undecoded
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.columns import check_map, resolve
 from qecfit.io.records.hints import Hint, NeedsOptions
-from qecfit.io.records.missing import missing_error
-from qecfit.io.records.source_table import Reading, Role, printable
+from qecfit.io.records.missing import missing_error, with_prep
+from qecfit.io.records.source_table import Reading, Role, SourceTable, printable
 
 _LISTED = 2000
 _FEW_ATTRIBUTES = 12
@@ -68,12 +68,36 @@ def read_groups(
     reopen: Reopen | None = None,
 ) -> None:
     """Make tables of every group, compound array or annotated array that holds failures."""
-    source, root = reading.name, groups[0]
-    selected = _select(groups, source, options.group)
+    selected = _select(groups, reading.name, options.group)
     for group in selected:
-        expand_compressed_index(group.arrays, source)
+        expand_compressed_index(group.arrays, reading.name)
     reading.contents = [printable(str(part)) for part in unread[:_LISTED]] + _describe(selected)
-    given, options = options, set_raw_aside(selected, reading, options, reopen)
+    try:
+        reading.tables = _tables(groups, selected, reading, options, unread, reopen)
+    except NeedsOptions as error:
+        settings = {} if "prep" in options.map else _attribute_columns(selected)
+        raise with_prep(error, settings, reading.contents) from None
+
+
+def _attribute_columns(groups: list[ArrayGroup]) -> dict[str, Column]:
+    """Gather each attribute's values in all groups."""
+    found: dict[str, list[Any]] = {}
+    for group in groups[:_LISTED]:
+        for key, value in _settings(group.attrs).items():
+            found.setdefault(key, []).append(as_text(value))
+    return {key: objects(values) for key, values in found.items()}
+
+
+def _tables(
+    groups: list[ArrayGroup],
+    selected: list[ArrayGroup],
+    reading: Reading,
+    given: ReadOptions,
+    unread: Sequence[Unread],
+    reopen: Reopen | None,
+) -> list[SourceTable]:
+    source, root = reading.name, groups[0]
+    options = set_raw_aside(selected, reading, given, reopen)
     parts = [part for group in selected for part in _parts(group, options)]
     parts = parts or [part for group in selected for part in _bare_outcomes(group, options)]
     used = {part.path for part in parts}
@@ -96,15 +120,13 @@ def read_groups(
     named = dict.fromkeys(n for b in bundles for n in b.chosen.values() if b.arrays[n].attrs.get("from_name"))
     if named:
         notices.append(f"Read {', '.join(named)} from names such as {(complete or found)[0][0].path}.")
-    try:
-        reading.tables = tabulate(source, bundles, options)
-    except NeedsOptions as error:
-        raise NeedsOptions(error.problem, error.hints, reading.contents) from None
-    for table in reading.tables:
+    tables = tabulate(source, bundles, options)
+    for table in tables:
         table.contents = reading.contents
         table.consumed |= {name for target, name in given.map.items() if target not in options.map}
         table.notices = notices + table.notices
         table.attrs = {key: np.asarray(root.attrs[key]).item() for key in _DESCRIPTIVE if key in root.attrs}
+    return tables
 
 
 def read_arrays(source: str, settings: Sequence[dict[str, Array]], options: ReadOptions) -> Reading:
@@ -356,7 +378,7 @@ def _nothing_found(
         has = {*map(canonical, names), *options.set}
     has |= {canonical(key) for group in groups if len(group.attrs) <= _FEW_ATTRIBUTES for key in group.attrs}
     missing = ["errors", *(name for name in ("shots", "cycles", "pauli") if name not in has)]
-    unused = [name for name in names if not canonical(name)]
+    unused = [name for name in names if not canonical(name) or name == "k"]
     return missing_error(source, missing, unused, reading.contents, _sample_columns(arrays))
 
 

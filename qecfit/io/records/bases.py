@@ -110,12 +110,23 @@ def find_basis(table: SourceTable, options: ReadOptions) -> None:
         blank = each(columns["pauli"], as_text) == ""
         columns["pauli"] = np.where(blank, options.set["pauli"], columns["pauli"].astype(object))
     if "pauli" in columns and "prep" not in columns:
-        for name in filter(_is_state, free):
-            if name in columns and len(distinct(columns[name])[1]) > 1:
-                table.notices.append(
-                    f"If {name} is the prepared state, pass {map_hint('prep', name)}, so that its values "
-                    "share one decay."
-                )
+        for name in state_columns({name: columns[name] for name in free if name in columns}):
+            table.notices.append(
+                f"If {name} is the prepared state, pass {map_hint('prep', name)}, so that its values share "
+                "one decay."
+            )
+
+
+def state_columns(columns: Mapping[str, Column]) -> list[str]:
+    """List the columns that seem to hold several prepared states, by their name or by their values."""
+    found = []
+    for name, column in columns.items():
+        if _is_state(name) or (column.dtype.kind in "OU" and len(column) and basis_of_state(column[0])):
+            cells = set(map(as_text, distinct(column)[1]))
+            named = all(map(basis_of_state, cells)) and not cells <= {"0", "1"}
+            if len(cells) > 1 and (_is_state(name) or named):
+                found.append(name)
+    return found
 
 
 def is_rb(protocol: object) -> bool:

@@ -1,8 +1,9 @@
 """Deciding which of a source's names is which of qecfit's."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from qecfit.data.values import as_text, combine_codes, distinct, each, is_blank
 from qecfit.errors import OptionError, did_you_mean
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.hints import Hint, NeedsOptions, either, map_hint, set_hint
+from qecfit.io.records.missing import looks_like
 from qecfit.io.records.source_table import SOURCE_FILE, Role, SourceTable, constant, preview
 from qecfit.io.text.numerals import typed_value
 
@@ -64,16 +66,12 @@ def resolve(source: str, names: Names, options: ReadOptions) -> dict[str, str]:
             continue
         best = [name for name in found if fold(name) == fold(target)]
         best = best or [name for name in found if len(name) > 1] or [n for n in found if n != "k"] or found
-        if best == ["k"] and "cycles" in options.set:
+        if best == ["k"]:  # cycles, logical qubits or failures: it is asked about if the cycles are lacking
             continue
-        if best == ["k"]:
-            choices = [map_hint("cycles", "k"), map_hint("logical_qubits", "k")]
-            raise NeedsOptions(
-                f"{source}: 'k' may be the number of cycles or of logical qubits. Pass {either(choices)}.",
-                choices,
-            )
         if len(best) > 1:
-            choices = [map_hint(target, name) for name in best]
+            choices = [
+                map_hint(target, name) for name in sorted(best, key=partial(looks_like, "either rate"))
+            ]
             raise NeedsOptions(
                 f"{source}: {' and '.join(map(repr, best))} could each be {target}. Pass {either(choices)}.",
                 choices,
@@ -82,14 +80,18 @@ def resolve(source: str, names: Names, options: ReadOptions) -> dict[str, str]:
     return chosen
 
 
-def rename(table: SourceTable, options: ReadOptions) -> SourceTable:
-    """Give a table's columns qecfit's names, say what was mapped, and add the values of ``--set``."""
+def rename(table: SourceTable, options: ReadOptions, settings: Collection[str] = ()) -> SourceTable:
+    """Give a table's columns qecfit's names, say what was mapped, and add the values of ``--set``.
+
+    `settings` are columns that are named like the failures, but may tell experiments apart instead.
+    """
     names = names_of(table)
     if table.exact:
         chosen = {name: name for name in names if name in RESERVED}
         chosen |= {t: name for t, wanted in options.map.items() if (name := find(wanted, names))}
     else:
         declared = [name for name, role in table.roles.items() if role in (Role.LABEL, Role.ANNOTATION)]
+        declared += settings
         free = {n: more for n, more in names.items() if n not in declared or n in options.map.values()}
         chosen = resolve(table.source, free, options)
         _pair_with_count(table, chosen)
@@ -100,7 +102,7 @@ def rename(table: SourceTable, options: ReadOptions) -> SourceTable:
     if "cycles" in chosen and "cycles" in options.set and len(chosen["cycles"]) == 1:
         del chosen["cycles"]
     pairs = list(chosen.items())
-    roles = dict(table.roles)
+    roles = dict.fromkeys(settings, Role.CONTEXT) | table.roles
     filled_by_file = next((target for target, name in pairs if name == SOURCE_FILE), None)
     for name in names:
         if name not in chosen.values():

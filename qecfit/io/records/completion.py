@@ -7,10 +7,12 @@ from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.bases import find_basis
 from qecfit.io.records.columns import find_column, rename
 from qecfit.io.records.hints import NeedsOptions, map_hint
+from qecfit.io.records.implied import find_distance, split_cycles
 from qecfit.io.records.measures.counts import gives_stderr
 from qecfit.io.records.measures.durations import find_duration
 from qecfit.io.records.measures.fractions import adopt_rate
 from qecfit.io.records.measures.growth import numbers_in
+from qecfit.io.records.measures.physical import maybe_physical
 from qecfit.io.records.measures.shot_rows import count_rows
 from qecfit.io.records.missing import ask_reading, missing_error
 from qecfit.io.records.source_table import Role, SourceTable
@@ -19,7 +21,11 @@ from qecfit.io.records.wide import melt
 
 def name_columns(raw: SourceTable, options: ReadOptions) -> SourceTable:
     """Rename and complete a table's columns, or raise `NeedsOptions` with all that is missing."""
-    table = rename(melt(raw, options), options)
+    melted = melt(raw, options)
+    physical = [] if raw.exact else maybe_physical(melted.columns, options)
+    table = rename(melted, options, physical)
+    split_cycles(table, options)
+    find_distance(table)
     find_basis(table, options)
     find_duration(table, options)
     if "outcome" in table.columns:
@@ -31,7 +37,7 @@ def name_columns(raw: SourceTable, options: ReadOptions) -> SourceTable:
         and "shots" in columns
         and not table.undecoded
     ):
-        adopt_rate(table, options)
+        adopt_rate(table, options, physical)
     if (
         "shots" not in _supplied(table)
         and (name := find_column(table, "stderr"))
@@ -40,7 +46,8 @@ def name_columns(raw: SourceTable, options: ReadOptions) -> SourceTable:
         columns["stderr"] = columns.pop(name)
     if "stderr" in options.map and "shots" in columns:
         table.notices.append(f"Did not use {options.map['stderr']}, since the shots are given.")
-    unused = [name for name in raw.columns if not canonical(name) and name not in options.map.values()]
+    mapped = list(options.map.values())
+    unused = [n for n in raw.columns if (not canonical(n) or n in ("k", *physical)) and n not in mapped]
     if _errors_are_fractions(table, options):
         # The name has misled, so every column that may hold the failures is open again.
         for name in [name for name in columns if canonical(_original(table, name)) in FAILURE_MEASURES]:
@@ -55,7 +62,17 @@ def name_columns(raw: SourceTable, options: ReadOptions) -> SourceTable:
     if missing := [name for name in ("errors", "shots", "cycles", "pauli") if name not in has]:
         if "stderr" in options.map and "errors" not in has:
             missing = [name for name in missing if name != "shots"]
-        problems.append(missing_error(table.source, missing, unused, [], columns, raw.advice))
+        problems.append(
+            missing_error(
+                table.source,
+                missing,
+                unused,
+                [],
+                columns | {n: melted.columns[n] for n in physical},
+                raw.advice,
+                mapped,
+            )
+        )
     if problems:
         message = "\n".join(problem.problem for problem in problems)
         raise NeedsOptions(message, [hint for problem in problems for hint in problem.hints], raw.describe())

@@ -1,11 +1,10 @@
 """Warnings about records that are valid, but may not mean what they were read as."""
 
-import re
-
 import numpy as np
 
 from qecfit.core.spelling import spell
 from qecfit.data.cycle_time import SAME_WITHIN, find_cycle_time, in_seconds, stated_unit
+from qecfit.data.dates import assumed_start, mixes_day_and_month
 from qecfit.data.delays import SECONDS
 from qecfit.data.experiments import PACKED, RESERVED
 from qecfit.data.notices import Doubt, Said
@@ -17,7 +16,6 @@ from qecfit.io.records.missing import looks_like
 from qecfit.io.records.source_table import SOURCE_FILE, SourceTable
 
 _MEASURED = ("shots", "errors", "discards", "run", "flip_counts", *PACKED)
-_LOCAL_DATE = re.compile(r"(\d\d?)[/.-](\d\d?)[/.-](\d\d+)")
 
 
 def find_doubts(table: SourceTable, annotations: list[str], options: ReadOptions) -> list[Said]:
@@ -45,8 +43,8 @@ def find_doubts(table: SourceTable, annotations: list[str], options: ReadOptions
         None if stored else _unwritten(table, grouped("cycles", "batch", "time")),
         _stray_records(table, annotations),
         _mostly_failing(columns),
-        _unmapped_k(columns),
-        _local_dates(columns),
+        None if "k" in annotations else _unmapped_k(columns),
+        _unclear_order(columns),
         _unclear_cycle_time(columns, experiment),
     )
     labels = sorted(columns.keys() - {*RESERVED, *annotations, *options.label, *options.pool})
@@ -205,14 +203,16 @@ def _unmapped_k(columns: dict[str, Column]) -> str | None:
     )
 
 
-def _local_dates(columns: dict[str, Column]) -> str | None:
-    first = columns["time"][0] if "time" in columns else None
-    if not isinstance(first, str) or not _LOCAL_DATE.match(first):
+def _unclear_order(columns: dict[str, Column]) -> str | None:
+    name = "time" if "time" in columns else "batch"
+    if name not in columns or columns[name].dtype != object:
         return None
-    dates = filter(None, (_LOCAL_DATE.match(str(time)) for time in set(columns["time"])))
-    if any(len(date[3]) == 4 and max(int(date[1]), int(date[2])) > 12 for date in dates):
+    if not (texts := [text for text in distinct(columns[name])[1] if isinstance(text, str) and text]):
         return None
-    return (
-        f"time is {shown(first)}, in which day and month cannot be told apart, so the drift check may take "
-        "the records in the wrong order. Write it as 2025-01-31T09:30, or in seconds."
-    )
+    if mixes_day_and_month(texts):
+        problem = f"is {shown(texts[0])}, in which day and month cannot be told apart"
+    elif start := assumed_start(texts):
+        problem = f"lacks the year or the day, and is taken to begin at {shown(start)}"
+    else:
+        return None
+    return f"{name} {problem}, so the runs may be taken in the wrong order. Write it as 2025-01-31T09:30."

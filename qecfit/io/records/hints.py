@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from qecfit.core.spelling import as_flag, in_terminal, spell
 from qecfit.errors import DataError
+from qecfit.io.repeats import fold_lines
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class NeedsOptions(DataError):
     """
 
     def __init__(self, message: str, hints: Iterable[Hint] = (), contents: Sequence[str] = ()) -> None:
+        self.contents, contents = tuple(contents), fold_lines(contents)
         listed = "".join(f"\n  {line}" for line in contents[:30])
         if len(contents) > 30:
             command = "`qecfit inspect`" if in_terminal() else "qecfit.inspect"

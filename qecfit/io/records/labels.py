@@ -7,13 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from qecfit.core.spelling import spell
+from qecfit.data.code_names import code_families
 from qecfit.data.cycle_time import common_time, in_seconds, stated_unit
 from qecfit.data.delays import SECONDS
 from qecfit.data.experiments import RESERVED
 from qecfit.data.names import words
 from qecfit.data.notices import Doubt, Said
-from qecfit.data.values import Column, combine_codes, each, first_rows, is_blank
+from qecfit.data.values import Column, combine_codes, distinct, each, first_rows, is_blank
+from qecfit.io.records.bases import split_name
 from qecfit.io.records.hints import Hint, NeedsOptions
+from qecfit.io.records.measures.error_bars import error_bars
 from qecfit.io.records.source_table import Role, SourceTable
 
 _LABEL = re.compile(
@@ -32,6 +35,7 @@ _CONTEXT = re.compile(
     r"|description|duration|time|timestamp|rate|ler|fidelity|infidelity|fraction|probability|prob|percent|pct"
     r"|detectors|measurements|ticks|per_round|per_cycle|per_shot|created|start|started|end|ended|finished)(_.*)?"
 )
+_MEASURED = re.compile(r"p_?det|(.*_)?(detection|defect|measured|observed|mean|avg|average)s?(_.*)?")
 _SETTING = ("cycles", "pauli", "protocol", "prep", "meas", "batch", "time", "pattern")
 
 
@@ -88,6 +92,7 @@ def find_annotations(table: SourceTable) -> tuple[list[str], list[Said]]:
     histogram = ("pattern", "count") if {"pattern", "count"} <= columns.keys() else ()
     extra = [name for name in columns if name not in RESERVED and name not in histogram]
     roles = {name: _prior(name, table) for name in extra}
+    roles |= {name: Role.ANNOTATION for name in error_bars(extra, columns) if roles[name] is None}
     labels = [name for name in extra if roles[name] in (Role.LABEL, Role.SETTING)]
     if all(table.roles.get(name) in (Role.LABEL, Role.ANNOTATION) for name in extra):
         return [name for name in extra if name not in labels], []
@@ -98,7 +103,11 @@ def find_annotations(table: SourceTable) -> tuple[list[str], list[Said]]:
     undecided.sort(key=lambda name: (rank[roles[name]], judge.group([name]).max()))
     for name in undecided:
         effect = judge.effect(name, labels)
-        if (effect.sweeps and effect.separates_repeats) or (not effect.splits and roles[name] is None):
+        if roles[name] is None and (
+            _is_measured(name, effect, judge, labels) or _restates(name, effect, columns)
+        ):
+            roles[name] = Role.ANNOTATION
+        elif (effect.sweeps and effect.separates_repeats) or (not effect.splits and roles[name] is None):
             labels.append(name)
     # A sparse note can look useful until the label that really separates those records has been found.
     for name in [name for name in undecided if name in labels]:
@@ -107,7 +116,7 @@ def find_annotations(table: SourceTable) -> tuple[list[str], list[Said]]:
             labels.remove(name)
     notices: list[Said] = []
     for name in undecided:
-        if name not in labels:
+        if name not in labels and roles[name] is not Role.ANNOTATION:
             is_label, notice = _settle(name, roles[name], judge.effect(name, labels), table)
             if is_label:
                 labels.append(name)
@@ -141,6 +150,39 @@ def find_annotations(table: SourceTable) -> tuple[list[str], list[Said]]:
     return annotations, notices
 
 
+def _is_measured(name: str, effect: _Effect, judge: _Judge, labels: list[str]) -> bool:
+    """Recognise a column of results: numbers of which each sweep has its own, though none needs them.
+
+    A setting that was chosen recurs, tells repeats apart, or has few digits and serves every basis alike.
+    """
+    column = judge.columns[name]
+    if column.dtype.kind not in "if" or (values := int(judge.group([name]).max()) + 1) < 2:
+        return False
+    sweeps = int(judge.group([*labels, *({"pauli"} & judge.columns.keys())]).max()) + 1
+    if values <= 0.8 * sweeps:
+        return False
+    if _MEASURED.fullmatch("_".join(words(name))):
+        return not effect.separates_repeats or values > 0.8 * judge.size
+    if effect.separates_repeats or values > sweeps:
+        return False
+    sample = column[:1000][np.isfinite(column[:1000])]
+    precise = column.dtype.kind == "f" and 2 * sum(float(f"{v:.3g}") != v for v in sample) > len(sample)
+    return (precise or sweeps > 2) if effect.splits else (precise and sweeps == judge.size)
+
+
+def _restates(name: str, effect: _Effect, columns: Mapping[str, Column]) -> bool:
+    """Say whether a column would split experiments only by giving the cycles, or the basis, once more."""
+    column = columns[name]
+    if not effect.splits or column.dtype != object:
+        return effect.splits and np.array_equal(column, columns["cycles"])
+    if not split_name(column[0])[0] or "pauli" not in columns:
+        return False
+    rests = {split_name(cell)[1] for cell in distinct(column)[1]}
+    return len(rests) == 1 and np.array_equal(
+        each(column, lambda cell: split_name(cell)[0]), columns["pauli"]
+    )
+
+
 def _settle(name: str, role: Role | None, effect: _Effect, table: SourceTable) -> tuple[bool, Said]:
     """Decide on a column that is not plainly a label."""
     column, cycles = table.columns[name], table.columns["cycles"]
@@ -157,6 +199,8 @@ def _settle(name: str, role: Role | None, effect: _Effect, table: SourceTable) -
     if role is None and not sparse:
         if effect.sweeps and SECONDS in table.columns:
             return True, ""  # Each experiment in time has delays to suit its own lifetime.
+        if effect.sweeps and _recurs(column, table):
+            return True, ""
         if effect.sweeps:
             return True, (
                 Doubt(
@@ -194,6 +238,16 @@ def _settle(name: str, role: Role | None, effect: _Effect, table: SourceTable) -
     return False, ""
 
 
+def _recurs(column: Column, table: SourceTable) -> bool:
+    """Say whether one setting is measured at two values of a column, where each row has its own time."""
+    setting = [table.columns[name] for name in _SETTING if name in table.columns and name != "time"]
+    if "time" not in table.columns or len(distinct(table.columns["time"])[1]) < len(table):
+        return False
+    return bool(
+        combine_codes([*setting, column], len(table)).max() > combine_codes(setting, len(table)).max()
+    )
+
+
 def _prior(name: str, table: SourceTable) -> Role | None:
     role, spelled = table.roles.get(name), "_".join(words(name))
     if role in (Role.LABEL, Role.ANNOTATION, Role.POSITION):
@@ -201,11 +255,21 @@ def _prior(name: str, table: SourceTable) -> Role | None:
     if _LABEL.fullmatch(spelled) and spelled not in ("name", "type", "n", "sample", "experiment"):
         # A bare p is the physical error rate, unless it turns out to be errors over shots.
         return Role.ANNOTATION if _is_derived(table.columns[name], table) else Role.LABEL
+    if role is not Role.SETTING and not _NOTE.fullmatch(spelled) and _names_codes(table.columns[name]):
+        return Role.LABEL
     if not spelled or _NOTE.fullmatch(spelled) or _is_derived(table.columns[name], table):
         return Role.ANNOTATION if role is not Role.SETTING else Role.CONTEXT
     if _CONTEXT.fullmatch(spelled) or (role is None and _counts_rows(table.columns[name])):
         return Role.CONTEXT
     return role
+
+
+def _names_codes(column: Column) -> bool:
+    """Say whether each cell is just the name of a code, and they are of several families."""
+    if column.dtype != object or not len(column) or not code_families(column[0]):
+        return False
+    families = [code_families(cell) for cell in distinct(column)[1]]
+    return all(families) and 1 < len(set(families)) == len(families)
 
 
 def _counts_rows(column: Column) -> bool:
@@ -227,6 +291,8 @@ def _is_derived(column: Column, table: SourceTable) -> bool:
     with np.errstate(all="ignore"):
         if not np.ptp(values) > 0:
             return False
+        if np.array_equal(values, errors):
+            return True
         p = errors / shots
         per_cycle = (1 - np.abs(1 - 2 * p) ** (1 / cycles)) / 2
         digits = next((d for d in range(12) if np.allclose(values, values.round(d), rtol=0, atol=1e-13)), 12)

@@ -6,14 +6,16 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from qecfit.data.delays import split_unit
-from qecfit.data.names import canonical, words
+from qecfit.data.names import FAILURE_MEASURES, canonical, words
 from qecfit.data.values import Column, as_text, distinct
-from qecfit.io.records.bases import bases_in, basis_columns
+from qecfit.io.records.bases import bases_in, basis_columns, state_columns
 from qecfit.io.records.hints import Hint, NeedsOptions, either, map_hint, set_hint
+from qecfit.io.records.implied import names_cycles
+from qecfit.io.records.measures.error_bars import error_bars
 from qecfit.io.records.measures.growth import FLAT, PROPORTIONAL, growth_with_cycles, numbers_in, slope_within
 
 _NAMES = {
-    "cycles": r"round|cycle|^nr$|^n$|depth|length|step|clifford",
+    "cycles": r"round|cycle|^nr$|^n$|^k$|depth|length|step|clifford",
     "not cycles": r"(^|_)per(_|$)|time|duration|period",
     "delay": r"^((idle|idling|wait|waiting|storage|memory|delay|hold|evolution)_)?"
     r"(t|tau|times?|delays?|durations?)$|^(idle|wait)$",
@@ -32,6 +34,11 @@ _NAMES = {
     # Rates and counts of something other than logical failures.
     "other": r"phys|^p_err|noise|leak|detect|defect|syndrome_(rate|frac)|discard|accept|reject|readout|gate"
     r"|meas|sampl(e|ing)_rate|rep\w*_rate|(^|_)(ci|low|lower|high|upper|min|max)(_|$)",
+    # As the physical error rate is often called, and sometimes the logical one.
+    "either rate": r"^(error|(err(or)?_?)?prob(abilit(y|ies))?|err(or)?_?rate)$",
+    # What frameworks call the swept and the measured quantity.
+    "any setting": r"(^|_)(axis|x|dim|sweep|scan|setpoints?|param|col|column|m)_?\d*$",
+    "any result": r"(^|_)(y|values?|data|results?|signal|channel|col|column)_?(p|\d*)$",
     "sequence": r"seed|(^|_)(seq|sequence|circuit|randomi[sz]ation|sample|instance)(_(id|index|no|number))?$",
     "date": r"(^|_)(date|datetime|day|night|week)(_(id|index|no|number))?$",
     "benchmark": r"(^|_)rb(_|$)|clifford|randomi[sz]ed_bench",
@@ -89,7 +96,12 @@ def readings_of(name: str, values: Mapping[str, Column]) -> list[str]:
         return ["per_cycle", "probability"]
     if looks_like("per shot", name) or (growth is not None and growth > PROPORTIONAL):
         return ["probability"]
-    return ["probability", "per_cycle"]
+    # The field writes epsilon for the error per cycle.
+    return (
+        ["per_cycle", "probability"]
+        if "".join(words(name)).startswith("eps")
+        else ["probability", "per_cycle"]
+    )
 
 
 def missing_error(
@@ -99,6 +111,7 @@ def missing_error(
     contents: Sequence[str],
     values: Mapping[str, Column] | None = None,
     advice: Mapping[str, Need] | None = None,
+    mapped: Iterable[str] = (),
 ) -> NeedsOptions:
     """Say what is missing, suggest the options that would supply it, and show what the source holds.
 
@@ -112,21 +125,52 @@ def missing_error(
         Columns of one length, by name, against which the hints are checked.
     advice
         What the reader would offer for some of the missing names, having seen more than the columns.
+    mapped
+        The source's names that the options have given a meaning.
     """
     unused, missing, values = list(unused), list(missing), dict(values or {})
-    cycles = [name for name in unused if _may_count("cycles", name, values)] if "cycles" in missing else []
-    cycles.sort(key=lambda name: name in values and len(distinct(values[name][:10_000])[1]) == 1)
+    bars = error_bars([*unused, *mapped], values)
+    failures = _failure_columns(unused, values, bars) if "errors" in missing else []
+    cycles = _cycle_columns(unused, values, failures) if "cycles" in missing else []
     if cycles and cycles[0] in values:
         values.setdefault("cycles", values[cycles[0]])
     needs = {
-        "errors": lambda: _failures(unused, values),
-        "shots": lambda: _shots(unused, values),
+        "errors": lambda: _failures(failures, values),
+        "shots": lambda: _shots(
+            unused, values, sorted(bars, key=lambda bar: bars[bar] not in (*mapped, *failures[:1]))
+        ),
         "cycles": lambda: _cycles(cycles, [*unused, *values.keys() & {"time"}]),
-        "pauli": lambda: _pauli(source, unused, values),
+        "pauli": lambda: _pauli(source, [name for name in unused if name not in cycles], values),
     }
     found = [(advice or {}).get(name) or needs[name]() for name in missing]
     lines = "".join(f"\n  {line}" for line, _ in found)
-    return NeedsOptions(f"{source}: cannot find{lines}", [h for _, hints in found for h in hints], contents)
+    hints = [hint for _, hints in found for hint in hints]
+    return with_prep(NeedsOptions(f"{source}: cannot find{lines}", hints), values, contents)
+
+
+def with_prep(error: NeedsOptions, values: Mapping[str, Column], contents: Sequence[str]) -> NeedsOptions:
+    """Add to some hints the one that keeps the prepared states in one experiment, if `values` have any."""
+    offered = [name for hint in error.hints if isinstance(hint.value, dict) for name in hint.value.values()]
+    names = [name for name in state_columns(values) if name not in offered]
+    if not names or not error.hints or "prep" in values:
+        return NeedsOptions(error.problem, error.hints, contents)
+    hint = map_hint("prep", names[0])
+    line = f"If {names[0]} is the prepared state, also pass {hint}, so that its values share one decay."
+    return NeedsOptions(f"{error.problem}\n{line}", [*error.hints, hint], contents)
+
+
+def counts_failures(name: str, values: Mapping[str, Column]) -> bool:
+    """Say whether a column with a name such as ``k`` counts the failures.
+
+    It does if over the shots it gives another column, or if nothing else could be the failures.
+    """
+    rivals = [other for other in values if may_be_failures(other) or canonical(other) in FAILURE_MEASURES]
+    if name not in values or not rivals:
+        return name in values and not any(looks_like("any result", other) for other in values)
+    totals = [numbers_in(values[other]) for other in values if looks_like("shots", other)]
+    with np.errstate(all="ignore"):
+        rates = [numbers_in(values[name]) / total for total in totals]
+    return any(np.allclose(rate, numbers_in(values[other]), rtol=0.01) for rate in rates for other in rivals)
 
 
 _MEANINGS = {
@@ -145,19 +189,75 @@ def ask_reading(name: str, readings: Sequence[str]) -> str:
     return ", or ".join(f"{map_hint(target, name)} if it {_MEANINGS[target]}" for target in readings)
 
 
-def _failures(unused: list[str], values: Mapping[str, Column]) -> Need:
-    found = {name: readings_of(name, values) for name in unused if may_be_failures(name)}
-    # Counts are exact and need no convention, so they come before any rate.
-    names = sorted(filter(found.get, found), key=lambda name: found[name] not in (["errors"], ["successes"]))
+def _failure_columns(unused: list[str], values: Mapping[str, Column], bars: Mapping[str, str]) -> list[str]:
+    """List the columns that may hold the failures, the likeliest first. No error bar is among them."""
+    free = [name for name in unused if name not in bars and not looks_like("stderr", name)]
+    names = [
+        name for name in free if may_be_failures(name) or (name == "k" and counts_failures(name, values))
+    ]
+    # What has error bars was measured.
+    names += [name for name in free if name in bars.values() and not looks_like("other", name)]
+    swept = [values[name] for name in values if looks_like("cycles", name) or looks_like("any setting", name)]
+    names = names or [
+        name
+        for name in free
+        if name in values
+        and looks_like("any result", name)
+        and any(_rises_with(numbers_in(values[name]), x) for x in swept)
+    ]
+    found = {name: readings for name in names if (readings := readings_of(name, values))}
+    # Beside a rate, a column that is only called error holds its error bars.
+    names = [name for name in found if not _is_bare_error(name) or found[name] == ["errors"]] or list(found)
+
+    def doubtfulness(name: str) -> tuple[bool, bool, bool]:
+        # A setting has one value throughout. Counts are exact and need no convention, unlike any rate.
+        is_constant = name in values and len(distinct(values[name][:10_000])[1]) == 1
+        return is_constant, found[name] not in (["errors"], ["successes"]), looks_like("either rate", name)
+
+    return sorted(names, key=doubtfulness)
+
+
+def _is_bare_error(name: str) -> bool:
+    return words(name) in (("err",), ("error",))
+
+
+def _failures(names: list[str], values: Mapping[str, Column]) -> Need:
     if not names:
         hints = [map_hint(target) for target in ("errors", "probability", "per_cycle", "outcome")]
         return f"the failures (counts, a probability, or per-shot outcomes): pass {either(hints)}", hints[:1]
-    # Beside a rate, a column that is only called error holds its error bars.
-    names = [
-        name for name in names if words(name) not in (("err",), ("error",)) or found[name] == ["errors"]
-    ] or names
-    choices = ", or ".join(ask_reading(name, found[name]) for name in names[:3])
+    found = {name: readings_of(name, values) for name in names[:3]}
+    choices = ", or ".join(ask_reading(name, readings) for name, readings in found.items())
     return f"the failures: pass {choices}", [map_hint(target, names[0]) for target in found[names[0]]]
+
+
+def _cycle_columns(unused: list[str], values: Mapping[str, Column], failures: list[str]) -> list[str]:
+    """List the columns that may hold the cycle counts: by their name, or else by their values."""
+    free = [name for name in unused if name != "k" or not counts_failures(name, values)]
+    names = [name for name in free if _may_count("cycles", name, values)]
+    names += [name for name in free if name in values and name not in names and names_cycles(values[name])]
+    measure = next((name for name in (*failures, *FAILURE_MEASURES) if name in values), None)
+    if measure:
+        rate = numbers_in(values[measure])
+        rate = -rate if looks_like("success", measure) or looks_like("expectation", measure) else rate
+        names += [
+            name
+            for name in free
+            if name in values
+            and name not in names
+            and looks_like("any setting", name)
+            and _rises_with(rate, values[name])
+        ]
+    return sorted(names, key=lambda name: name in values and len(distinct(values[name][:10_000])[1]) == 1)
+
+
+def _rises_with(rate: Column, column: Column) -> bool:
+    """Say whether a column holds whole numbers, with which a rate clearly rises."""
+    numbers = numbers_in(column)
+    usable = np.isfinite(rate) & (numbers >= 0)
+    if not usable.any() or np.any(numbers % 1 > 0):
+        return False
+    found = slope_within(np.zeros(usable.sum()), numbers[usable], rate[usable])
+    return found is not None and found[0] > 3 * found[1]
 
 
 def _may_count(target: str, name: str, values: Mapping[str, Column]) -> bool:
@@ -192,16 +292,19 @@ def _count(what: str, target: str, names: list[str], placeholder: str) -> Need:
 
 def _cycles(names: list[str], unused: list[str]) -> Need:
     line, hints = _count("the cycle count", "cycles", names, "K")
+    if names[:1] == ["k"]:
+        hints = [map_hint("cycles", "k"), map_hint("logical_qubits", "k")]
+        line = f"the cycle count: k may be that or the number of logical qubits, so pass {either(hints)}"
     if delays := [name for name in unused if looks_like("delay", split_unit(name)[0])]:
         hint = map_hint("duration", delays[0])
         return f"{line}, or {hint} for an experiment in time", hints if names else [hint]
     return line, hints
 
 
-def _shots(unused: list[str], values: Mapping[str, Column]) -> Need:
+def _shots(unused: list[str], values: Mapping[str, Column], bars: list[str]) -> Need:
     names = [name for name in unused if _may_count("shots", name, values)]
     line, hints = _count("the number of shots", "shots", names, "N")
-    errors = [name for name in unused if looks_like("stderr", name) or words(name) in (("err",), ("error",))]
+    errors = bars + [name for name in unused if looks_like("stderr", name) or _is_bare_error(name)]
     if errors and not names and not {"errors", "successes"} & values.keys() - set(unused):
         hints = [map_hint("stderr", errors[0])]
         line += f", or {hints[0]} if it is one standard error of the failure rate"
@@ -234,7 +337,9 @@ def _pauli(source: str, unused: list[str], values: Mapping[str, Column]) -> Need
         )
         return line, [set_hint(*pair) for pair in given.items()]
     named = [name for name in unused if looks_like("pauli", name)]
-    if coded := [name for name in named if name in values and len(distinct(values[name][:10_000])[1]) > 1]:
+    if coded := [
+        name for name in named if name in values and 1 < len(distinct(values[name][:10_000])[1]) <= 3
+    ]:
         return (
             f"the Pauli measured: {coded[0]} does not name it by X, Y or Z. Write those in the file, or pass "
             f"{Hint('where', {coded[0]: 'VALUE'})} and {set_hint('pauli', 'P')} for one basis at a time"

@@ -13,9 +13,10 @@ from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.bases import bases_in, basis_of_state
 from qecfit.io.records.completion import name_columns
 from qecfit.io.records.hints import Hint, NeedsOptions, either, set_hint
+from qecfit.io.records.implied import names_cycles
 from qecfit.io.records.measures.durations import delay_column
 from qecfit.io.records.measures.growth import numbers_in, slope_within
-from qecfit.io.records.missing import looks_like, may_be_failures
+from qecfit.io.records.missing import counts_failures, looks_like, may_be_failures
 from qecfit.io.records.source_table import Role, SourceTable, preview
 
 # A number with a word for the cycles, as in "r5", "rounds=10" or "25 cycles".
@@ -40,7 +41,7 @@ def name_levels(table: SourceTable, levels: int, position: Column, options: Read
     spare = position.max() >= 0 and len(axes) != levels
     if axes and (axes[-1] in table.consumed or (spare and canonical(axes[-1]) == "cycles")):
         axes.pop()
-    given = {*map(canonical, table.columns), *options.map, *options.set}
+    given = {*map(canonical, _named(table)), *options.map, *options.set}
     if axes:
         if len(axes) not in (levels, len(varying)):
             raise NeedsOptions(
@@ -57,6 +58,11 @@ def name_levels(table: SourceTable, levels: int, position: Column, options: Read
             _guess(table, [n], None) == ["pauli"] for n in set(names) - set(varying)
         )
         _ask(table, [] if axes else names if needed else varying, position, options)
+
+
+def _named(table: SourceTable) -> list[str]:
+    """List the columns, without a ``k`` that counts failures and so is not the cycles."""
+    return [name for name in table.columns if name != "k" or not counts_failures(name, table.columns)]
 
 
 def _lists_are_explained(table: SourceTable, position: Column, options: ReadOptions) -> bool:
@@ -106,7 +112,7 @@ def _ask(table: SourceTable, levels: list[str], position: Column, options: ReadO
     """Ask where the cycle counts are, together with all else that the records lack."""
     source, listed = table.source, int(position.max()) + 1
     named = [
-        name for name in table.columns if looks_like("cycles", name) and not looks_like("not cycles", name)
+        name for name in _named(table) if looks_like("cycles", name) and not looks_like("not cycles", name)
     ]
     if any(len(distinct(table.columns[name])[1]) > 1 for name in named):
         return  # a key of the records may hold them, and the hints for any table say so
@@ -152,6 +158,8 @@ def _cycle_levels(table: SourceTable, levels: list[str]) -> list[str]:
     """List the levels that may count the cycles: whole numbers, with which the failures rise."""
     keys = {level: distinct(table.columns[level])[1] for level in levels}
     whole = [level for level in reversed(levels) if all(map(_cycles_in, keys[level]))]
+    if compound := [level for level in levels if level not in whole and names_cycles(table.columns[level])]:
+        return compound
     if spelled := [level for level in whole if not any(key.isdigit() for key in keys[level])]:
         return spelled
     rise = {level: _rise(table, level, levels) for level in whole}
@@ -186,7 +194,8 @@ def _rise(table: SourceTable, level: str, levels: list[str]) -> float:
 def _guess(table: SourceTable, levels: list[str], cycles: str | None) -> list[str]:
     """Name the levels whose keys leave no doubt. Any other is a label, which merges nothing."""
     names: list[str] = []
-    has = set(map(canonical, table.columns))
+    has = set(map(canonical, _named(table)))
+    has_basis = "pauli" in has or any(set(table.columns[level]) <= set("XYZxyz") for level in levels)
     # Numbered repeats of a survival are random sequences. Other numbers from 0 may be qubits.
     is_benchmark = any(looks_like("success", name) for name in table.columns)
     for level in levels:
@@ -195,10 +204,14 @@ def _guess(table: SourceTable, levels: list[str], cycles: str | None) -> list[st
         is_index = len(keys) > 1 and keys == set(map(str, range(len(keys))))
         if level == cycles:
             name = "cycles"
+        elif (
+            all(map(basis_of_state, keys))
+            and not is_index
+            and (has_basis or len(bases_in(level, column)) < 2)
+        ):
+            name = "prep"
         elif keys <= set("XYZxyz") or (len(bases := bases_in(level, column)) > 1 and "" not in bases):
             name = "pauli"
-        elif all(map(basis_of_state, keys)) and not is_index:
-            name = "prep"
         elif is_index and "cycles" in names and is_benchmark and level == levels[-1]:
             name = "batch"
         else:

@@ -54,6 +54,10 @@ def flatten(item: Mapping[Any, Any], source: str, depth: int = 0) -> dict[str, A
         elif isinstance(value, Mapping):
             for name, inner in flatten(value, source, depth + 1).items():
                 lifted = canonical(name) and name not in item and name not in flat and name not in ("k", "K")
+                # A list of all the bases or cycle counts is no record's own.
+                lifted = lifted and not (
+                    isinstance(value.get(name), list) and canonical(name) in ("pauli", "cycles")
+                )
                 flat[name if lifted else f"{key}.{name}"] = inner
         else:
             is_list = isinstance(value, list | tuple)
@@ -94,6 +98,7 @@ class JsonTree:
             lambda key: self._target(key) in _COUNTS,
             lambda key: self._target(key) in _MEASURES,
             lambda key: may_be_failures(key) and not options.map.keys() & set(_MEASURES),
+            lambda key: key == "k" and self._target(key) == "cycles" and "cycles" not in options.map,
             lambda key: self._target(key) == "shots",
         ]
         for test in tests[0 if options.map.keys() & set(_MEASURES) else 1 :]:

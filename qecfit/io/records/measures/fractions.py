@@ -1,13 +1,15 @@
 """From a fraction of the shots, or an error per cycle, to whole counts."""
 
 import re
+from collections.abc import Container
 from dataclasses import replace
 
 import numpy as np
 
 from qecfit.core.spelling import spell
+from qecfit.data.delays import SECONDS
 from qecfit.data.names import canonical, words
-from qecfit.data.notices import Doubt
+from qecfit.data.notices import Doubt, Remark
 from qecfit.data.values import MAX_COUNT, Column, as_counts, as_text, each, refuse, shown
 from qecfit.errors import DataError
 from qecfit.io.read_options import ReadOptions
@@ -65,7 +67,9 @@ def count_from_fraction(table: SourceTable) -> None:
                 f"rounded. If {original} was not measured on these shots, the error bars will be wrong."
             )
             table.notices.append(Doubt(message, kind="not-whole"))
-    if name == "expectation" and (fraction > 0.5 + 2.5 / np.sqrt(np.maximum(kept, 1))).any():
+    negative = fraction > 0.5 + 2.5 / np.sqrt(np.maximum(kept, 1))
+    # A coherent error takes a decay through zero, but a sign that is wrong is so from the start.
+    if name == "expectation" and (negative & ((fraction > 0.75) | _are_shortest(table))).any():
         table.notices.append(
             Doubt(
                 f"{original} is clearly negative in some records. An expectation value is read with the "
@@ -78,9 +82,11 @@ def count_from_fraction(table: SourceTable) -> None:
     columns["errors"] = np.rint(fraction * kept)
 
 
-def adopt_rate(table: SourceTable, options: ReadOptions) -> None:
+def adopt_rate(table: SourceTable, options: ReadOptions, physical: Container[str]) -> None:
     """Take an error rate for the probability per shot if the counts prove it, as it might be per cycle."""
-    rates = [name for name in table.columns if _RATE.fullmatch("_".join(words(name)))]
+    rates = [
+        name for name in table.columns if _RATE.fullmatch("_".join(words(name))) and name not in physical
+    ]
     if len(rates) != 1 or rates[0] in options.label + options.note or looks_like("per cycle", rates[0]):
         return
     columns = {"probability": table.columns[rates[0]]}
@@ -101,6 +107,11 @@ def adopt_rate(table: SourceTable, options: ReadOptions) -> None:
         table.notices.append(
             f"Read {rates[0]} as the probability per shot, since times shots it is always whole."
         )
+
+
+def _are_shortest(table: SourceTable) -> Column:
+    length = table.columns["cycles"] + np.nan_to_num(table.columns.get(SECONDS, 0))
+    return np.asarray(length <= np.nanmin(length.astype(float), initial=np.inf))
 
 
 def _whole_products(values: Column, shots: Column, precision: float) -> Column:
@@ -146,20 +157,31 @@ def _effective_shots(table: SourceTable, fraction: Column, slope: Column) -> Col
     edge = (fraction == 0) | (fraction == 1)
     with np.errstate(all="ignore"):
         shots = fraction * (1 - fraction) / (given * slope) ** 2
+    # Where the outcome is random, a rate's error says nothing of the shots.
+    saturated = (
+        ~((given > 0) & (shots <= MAX_COUNT)) & ((np.abs(fraction - 0.5) < 1e-3) | (slope < 1e-6)) & ~edge
+    )
+    known = ~edge & ~saturated
     cure = f"Correct it, or give the shots, as with {set_hint('shots', 'N')}."
     refuse(
-        (~edge & ~((given > 0) & (shots >= 0.5) & (shots <= MAX_COUNT))) | edge.all(),
+        (known & ~((given > 0) & (shots >= 0.5) & (shots <= MAX_COUNT))) | ~known.any(),
         table.place,
         lambda row: f"stderr is {shown(given[row])}, which no number of shots gives at this rate. {cure}",
     )
     # Whole failures first, and then the shots that keep the fraction, which rounding would otherwise move.
-    shots[~edge] = np.maximum(np.rint((shots * fraction)[~edge]), 1) / fraction[~edge]
+    shots[known] = np.maximum(np.rint((shots * fraction)[known]), 1) / fraction[known]
+    shots[~known] = usual = np.median(shots[known])
     table.notices.append("Took the shots to be those that give stderr as one binomial standard error.")
+    if saturated.any():
+        message = (
+            f"Took {saturated.sum():,} of {len(shots):,} records as saturated, such as "
+            f"{table.place(int(saturated.argmax()))}. They get the median of the others' shots."
+        )
+        table.notices.append(Remark(message, kind="saturated"))
     if edge.any():
-        shots[edge] = np.median(shots[~edge])
         message = (
             f"at a rate of 0 or 1, as at {table.place(int(edge.argmax()))}, stderr does not give the shots. "
-            f"The median of the other records was taken, {shots[edge][0]:,.0f}; give the shots if you can."
+            f"The median of the other records was taken, {usual:,.0f}; give the shots if you can."
         )
         table.notices.append(Doubt(message, kind="no-stderr"))
     return np.asarray(np.rint(shots), dtype=np.int64)

@@ -191,7 +191,7 @@ def test_every_file_that_is_read_is_an_input(tmp_path, make):
     assert counts(data) == PLAIN
     assert any(line.endswith("part0.h5") for line in data.attrs["sources"])
     with pytest.raises(OutputError, match="would overwrite the input"):
-        convert(path, part, follow_links=True)
+        convert(path, part, follow_links=True, overwrite=True)
     with pytest.raises(OutputError, match="would overwrite the input"):
         save(data.where(data.cycles > 1, drop=True), part)
     assert part.read_bytes() == before
