@@ -84,6 +84,10 @@ with_analysis_options = with_flags(
                 "--amplitude", "A", "Fix the amplitude, so that one cycle count gives a rate. sinter uses 1."
             ),
         ],
+        "asymptote": Annotated[
+            str | None,
+            option("--asymptote", "P", "The failure probability that the curve tends to, or 'fit'."),
+        ],
         "sweep": Annotated[
             str | None,
             option("--sweep", "LABEL", "Show rates and suppression against this label, such as p."),

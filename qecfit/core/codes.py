@@ -34,6 +34,7 @@ _TROUBLE = {
     "analysis-failed": "These experiments could not be analysed; the others were.",
     "asymptote": "Failures level off away from the value of a random guess.",
     "doubtful-input": "The data may have been misread.",
+    "repeats-disagree": "Records of the same point differ by more than shot noise.",
     "drift": "The rate changed while the data was taken.",
     "growing-rate": "The error per cycle rises with the cycle count, as from leakage or heating.",
     "no-pauli-channel": "No Pauli channel fits the single-cycle data.",

@@ -1,5 +1,6 @@
 """The options of an analysis, as one frozen object."""
 
+import contextlib
 import hashlib
 import math
 from dataclasses import dataclass, field
@@ -55,6 +56,9 @@ class Options(Serialized):
     simulated_shots
         For ``model="circuits"``, the shots to simulate of each circuit. By default, ten times the
         data's.
+    asymptote
+        The failure probability that the curve tends to, or ``"fit"``. By default it is that of a fully
+        mixed state, from which the Bayesian fit of benchmarking data may depart.
 
     Examples
     --------
@@ -77,6 +81,7 @@ class Options(Serialized):
     sampler: str = "auto"
     sweep: str | None = None
     simulated_shots: int | None = None
+    asymptote: float | str | None = None
 
     _json = JsonForm(add=("_priors",))
 
@@ -107,6 +112,7 @@ class Options(Serialized):
             raise OptionError(
                 f"min_cycles is {self.min_cycles}, above max_cycles, {self.max_cycles}. Swap them."
             )
+        object.__setattr__(self, "asymptote", _checked_asymptote(self.asymptote, self.method))
         if not isinstance(self.priors, Priors):
             raise OptionError(f"priors is {self.priors!r}. Pass a qecfit.Priors.")
 
@@ -136,6 +142,19 @@ class Options(Serialized):
         for key in keys:
             digest.update(key.astype("<f8").tobytes() if isinstance(key, np.ndarray) else repr(key).encode())
         return np.random.default_rng([self.seed, int.from_bytes(digest.digest())])
+
+
+def _checked_asymptote(value: float | str | None, method: str) -> float | str | None:
+    if value == "fit" and method == "log-linear":
+        raise OptionError(
+            "A log-linear fit cannot fit the asymptote. Give it a number, or choose another method."
+        )
+    if value is None or value == "fit":
+        return value
+    with contextlib.suppress(ValueError, TypeError):
+        if 0 < float(value) < 1:
+            return float(value)
+    raise OptionError(f"asymptote is {value!r}. Give a failure probability above 0 and below 1, or 'fit'.")
 
 
 def require_whole(name: str, value: object, least: int) -> int:

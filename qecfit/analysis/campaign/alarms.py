@@ -15,8 +15,8 @@ from qecfit.core.estimate import Notice
 from qecfit.core.options import Options
 from qecfit.data.experiments import Label
 from qecfit.inference.checks import Check
-from qecfit.inference.joint.bad_runs import find_bad_runs
-from qecfit.inference.joint.batches import repeated
+from qecfit.inference.decay.result import DecayFit
+from qecfit.inference.model.bad_runs import find_bad_runs
 
 _SIGNS_OF_A_BAD_RUN = {"outlier", "excess-scatter"}
 
@@ -94,7 +94,7 @@ def _bad_cycle_counts(
 ) -> tuple[set[int], bool, list[Notice]]:
     """Find the cycle counts whose run was bad for the device, and say whether they explain all scatter."""
     suspect = [e for e in device if any(notice.code in _SIGNS_OF_A_BAD_RUN for notice in e.warnings)]
-    fits = [fit for e in device for fit in e.fits.values() if fit.determined and not repeated(fit)]
+    fits = [fit for e in device for fit in e.fits.values() if fit.determined and not _batches_differ(fit)]
     if not suspect or len(device) < 2 or len(fits) < 2:
         return set(), False, []
     flagged = [[check for check in e.checks if check.flagged] for e in suspect]
@@ -108,6 +108,10 @@ def _bad_cycle_counts(
     notices = [wording.bad_run(run.cycles, run.excess, run.decays, len(fits), labels) for run in runs]
     # The plain methods' warning says that their intervals are too narrow, which stays true.
     return {run.cycles for run in runs}, not scatter_remains and options.method == "bayes", notices
+
+
+def _batches_differ(fit: DecayFit) -> bool:
+    return bool(fit.series.spread.drift or fit.series.spread.scatter)
 
 
 def _without_repeats(

@@ -13,7 +13,7 @@ from qecfit.core.estimate import Notice
 from qecfit.core.options import Options
 from qecfit.inference.decay.curve import Curve
 from qecfit.inference.decay.result import DecayFit, rate_from_error
-from qecfit.inference.joint.shared_scatter import SharedScatter
+from qecfit.inference.model.joint import JointRates
 
 # Beyond what patches and bases differ by: a factor below the line, and a rise of 1 - lambda above it.
 _FAR_BELOW, _FAR_ABOVE = 5.0, 0.4
@@ -36,7 +36,7 @@ def shared_shots_warning(results: Sequence[ExperimentResult]) -> tuple[Notice, .
 
 
 def inherited_warnings(
-    fits: Sequence[DecayFit], means: Sequence[Mean], scatter: SharedScatter | None, options: Options
+    fits: Sequence[DecayFit], means: Sequence[Mean], scatter: JointRates | None, options: Options
 ) -> tuple[Notice, ...]:
     """Return the warnings that some means take over from the decays that were offered to them."""
     codes = {notice.code for fit in fits for notice in fit.warnings}

@@ -10,16 +10,14 @@ import numpy as np
 
 from qecfit.core.estimate import Estimate
 from qecfit.core.options import Options
+from qecfit.core.priors import tabulated
 from qecfit.errors import OptionError
 from qecfit.inference.decay.fitting import fit_series
-from qecfit.inference.decay.result import DecayFit, error_from_rate, rate_from_error
+from qecfit.inference.decay.pooling import mean_series
+from qecfit.inference.decay.result import DecayFit, error_from_rate
 from qecfit.inference.decay.series import Floats
-from qecfit.inference.joint.batches import repeated
-from qecfit.inference.joint.draws import draw_rates
-from qecfit.inference.joint.mean_curve import mean_series
-from qecfit.inference.joint.shared_scatter import SharedScatter, estimate_shared_scatter
+from qecfit.inference.model.joint import JointRates, is_resolved, joint_rates
 
-_DRAWS = 4000
 # A decay without a rate of its own still counts in a joint fit if 1 - lambda stays below this.
 _RARE = 0.2
 # One without a rate decayed too fast if 1 - lambda is above this throughout.
@@ -86,41 +84,38 @@ class _Part:
     paulis: frozenset[str]
     experiment: int
 
-    @property
-    def offset(self) -> float:
-        """The members' mean error per cycle less the error per cycle at their mean rate."""
-        errors = [fit.error_per_cycle.value or 0.0 for fit in self.members]
-        mean_rate = sum(map(rate_from_error, errors)) / len(errors)
-        return sum(errors) / len(errors) - error_from_rate(mean_rate) if _resolved(self.fit) else 0.0
 
-
-def joint_means(groups: Sequence[Decays], options: Options) -> tuple[list[Mean | None], SharedScatter | None]:
-    """Return the plain mean of each group, or None where it has no rate, and the scatter that all share."""
+def joint_means(groups: Sequence[Decays], options: Options) -> tuple[list[Mean | None], JointRates | None]:
+    """Return the plain mean of each group, or None where it has no rate, and the draws behind them."""
+    # A results file holds a user's priors as tables, and must give the same means.
+    options = replace(options, priors=tabulated(options.priors))
     parts = [_parts(group, options) for group in groups]
     every = [part for group in parts for part in group]
     if not every:
         return [None] * len(groups), None
-    scatter = estimate_shared_scatter(
+    joint = joint_rates(
         [part.fit for part in every],
         options,
         averaged=[len(part.members) for part in every],
         families=[number for number, group in enumerate(parts) for _ in group],
         bases=[bases_of(part.paulis) for part in every],
     )
-    rng = options.random_generator(*(fit.series.errors for part in every for fit in part.members), "means")
-
-    def means_from(rates: Floats) -> list[Mean | None]:
-        return _means_of(
-            groups, parts, dict(zip(every, -np.expm1(-rates) / 2, strict=True)), scatter, options
-        )
-
-    for_sums, for_ratios = draw_rates(scatter, rng, _DRAWS)
-    means = means_from(for_sums)
-    if for_ratios is not for_sums:
-        # A mean's own interval comes from the first set of draws, and its ratios to others from the second.
-        pairs = zip(means, means_from(for_ratios), strict=True)
-        means = [a and b and replace(b, estimate=a.estimate) for a, b in pairs]
-    return means, scatter
+    draws = dict(zip(every, -np.expm1(-joint.draws) / 2, strict=True))
+    modelled = {part for part, inside in zip(every, joint.modelled, strict=True) if inside}
+    means: list[Mean | None] = []
+    for decays, group in zip(groups, parts, strict=True):
+        paulis = sorted({pauli for part in group for pauli in part.paulis})
+        alone = {pauli: [part for part in group if pauli in part.paulis] for pauli in paulis}
+        by_pauli = {
+            pauli: _average(own, draws, modelled, options, {})
+            for pauli, own in alone.items()
+            if all(len(part.paulis) == 1 for part in own)
+        }
+        # Only now: for comparing the Paulis, full correlation would be the opposite of cautious.
+        _tie_qubits(group, draws)
+        mean = _average(group, draws, modelled, options, by_pauli) if group else None
+        means.append(mean and _allow_for_saturation(mean, decays, options.amplitude))
+    return means, joint
 
 
 def bases_of(paulis: frozenset[str]) -> frozenset[str]:
@@ -128,46 +123,20 @@ def bases_of(paulis: frozenset[str]) -> frozenset[str]:
     return frozenset(pauli.replace("I", "") for pauli in paulis)
 
 
-def _means_of(
-    groups: Sequence[Decays],
-    parts: Sequence[list[_Part]],
-    draws: dict[_Part, Floats],
-    scatter: SharedScatter,
-    options: Options,
-) -> list[Mean | None]:
-    widened = options.method != "bayes" and scatter.evident
-    means: list[Mean | None] = []
-    for decays, group in zip(groups, parts, strict=True):
-        paulis = sorted({pauli for part in group for pauli in part.paulis})
-        alone = {pauli: [part for part in group if pauli in part.paulis] for pauli in paulis}
-        by_pauli = {
-            pauli: _average(own, draws, options.confidence, widened, {})
-            for pauli, own in alone.items()
-            if all(len(part.paulis) == 1 for part in own)
-        }
-        # Only now: for comparing the Paulis, full correlation would be the opposite of cautious.
-        _tie_qubits(group, draws)
-        mean = _average(group, draws, options.confidence, widened, by_pauli) if group else None
-        means.append(mean and _allow_for_saturation(mean, decays, options.amplitude))
-    return means
-
-
 def _average(
     parts: Sequence[_Part],
     draws: Mapping[_Part, Floats],
-    confidence: float,
-    widened: bool,
+    modelled: set[_Part],
+    options: Options,
     by_pauli: dict[str, Mean],
 ) -> Mean:
     weights = np.array([len(part.members) for part in parts]) / sum(len(part.members) for part in parts)
-    offset = float(weights @ [part.offset for part in parts])
-    total = weights @ np.array([draws[part] for part in parts]) + offset
-    # One decay keeps its own interval. So does a barely resolved mean curve, whose draws are its own.
-    if len(parts) == 1 and not widened and (len(parts[0].members) == 1 or not _resolved(parts[0].fit)):
-        interval = parts[0].fit.error_per_cycle.map(lambda error: error + offset)
-    else:
-        interval = Estimate.from_draws(total, confidence)
-    value = weights @ [part.fit.error_per_cycle.value or 0.0 for part in parts] + offset
+    total = weights @ np.array([draws[part] for part in parts])
+    alone = len(parts) == 1 and parts[0] not in modelled
+    interval = parts[0].fit.error_per_cycle if alone else Estimate.from_draws(total, options.confidence)
+    value = interval.value
+    if options.method != "bayes":
+        value = weights @ [part.fit.error_per_cycle.value or 0.0 for part in parts]
     limit = all(part.fit.error_per_cycle.low == 0 for part in parts)
     return Mean(
         Estimate(value, 0.0 if limit else interval.low, interval.high),
@@ -210,29 +179,27 @@ def _tie_qubits(parts: Sequence[_Part], draws: dict[_Part, Floats]) -> None:
 
 
 def _parts(group: Decays, options: Options) -> list[_Part]:
-    """Fit together the patches of each Pauli, and then whatever is still barely resolved.
+    """Fit together the patches of a Pauli if some are barely resolved, and then whatever still is.
 
-    The plain methods keep their separate fits where those are resolved, so that they reproduce papers.
+    A mean of such fits would keep each one's pull toward its prior, while its interval shrank.
     """
     alike: dict[Hashable, list[_Part]] = defaultdict(list)
     for number, fits in enumerate(group):
         for pauli, fit in fits.items():
             if counts_in_a_mean(fit, options):
-                key = pauli, fit.series.outcome, np.unique(fit.series.cycles).tobytes()
+                key = pauli, fit.series.outcome.ideal_asymptote, np.unique(fit.series.cycles).tobytes()
                 alike[key].append(_Part(fit, (fit,), frozenset([pauli]), number))
     parts: list[_Part] = []
     weak: dict[Hashable, list[_Part]] = defaultdict(list)
     for patches in alike.values():
-        # A mean curve has no batches, and so would lose their spread.
-        together = options.method == "bayes" and not any(repeated(part.fit) for part in patches)
-        together = together or not all(_resolved(part.fit) for part in patches)
+        together = not all(is_resolved(part.fit) for part in patches)
         for part in _fit_together(patches, options) if together else patches:
-            if _resolved(part.fit):
+            if is_resolved(part.fit):
                 parts.append(part)
             else:
                 # The qubits of a block are not independent, so their counts cannot be added.
                 qubit = pauli if len(pauli := min(part.paulis)) > 1 else ""
-                weak[qubit, part.fit.series.outcome].append(part)
+                weak[qubit, part.fit.series.outcome.ideal_asymptote].append(part)
     for rest in weak.values():
         parts += _fit_together(rest, options) if _have_a_mean_curve([part.fit for part in rest]) else rest
     return [part for part in parts if part.fit.determined]
@@ -249,18 +216,13 @@ def _fit_together(parts: list[_Part], options: Options) -> list[_Part]:
     """Return one part for the mean curve, or the parts as they are if that gives no sound fit."""
     if len(parts) > 1:
         members = tuple(fit for part in parts for fit in part.members)
-        # Results opened from a file have lost any custom prior, and cannot be fitted again.
+        # Results of an early format have lost any custom prior, and cannot be fitted again.
         with contextlib.suppress(OptionError):
-            (fit,) = fit_series([mean_series(members, options)], options)
+            (fit,) = fit_series([mean_series([fit.series for fit in members])], options)
             if fit.determined and (fit.posterior is None or fit.posterior.converged):
                 paulis = frozenset(pauli for part in parts for pauli in part.paulis)
                 return [_Part(fit, members, paulis, parts[0].experiment)]
     return parts
-
-
-def _resolved(fit: DecayFit) -> bool:
-    rate = fit.error_per_cycle
-    return rate.value is not None and (rate.low or 0) > rate.value / 2
 
 
 def counts_in_a_mean(fit: DecayFit, options: Options) -> bool:

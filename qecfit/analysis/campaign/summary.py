@@ -102,7 +102,7 @@ def _summarize_setting(
         averaged_over=setting.averaged_over,
         means=tuple(row for row in rows if row.distance),
         target_error_per_cycle=options.target_error_per_cycle,
-        shared_scatter=scatter.shared if scatter and scatter.evident else Estimate(),
+        shared_scatter=scatter.shared_scatter if scatter and scatter.evident else Estimate(),
         warnings=warnings,
     )
     fit = _heed_left_out(with_factor(bare, means, options), decays, means)

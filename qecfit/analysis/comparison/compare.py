@@ -73,7 +73,12 @@ def compare(
     require_same_qubits(reference.name, source.logical_qubits, experiment)
     score = NormalDist().inv_cdf((1 + options.confidence) / 2)
     fits = decays | ({RB: rb} if rb else {})
-    measured = {(name, False): fit.series for name, fit in fits.items() if len(fit.series)}
+    # A model predicts the asymptote too, so a fitted one does not apply.
+    measured = {
+        (name, False): replace(fit.series, outcome=replace(fit.series.outcome, level=None))
+        for name, fit in fits.items()
+        if len(fit.series)
+    }
     measured |= _single_cycle_series(experiment)
     counts = _simulated_series(simulated, options) if simulated else {}
     targets: dict[Key, Target] = {}

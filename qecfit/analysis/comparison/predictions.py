@@ -16,7 +16,7 @@ from qecfit.errors import ModelError
 from qecfit.inference.decay.curve import Curve
 from qecfit.inference.decay.result import rate_from_error
 from qecfit.inference.decay.series import Floats, Series
-from qecfit.inference.decay.transients import bound_at_rate
+from qecfit.inference.model.transients import bound_at_rate
 
 if TYPE_CHECKING:
     from qecfit.theory import TheoryResult

@@ -10,7 +10,7 @@ from qecfit.analysis.comparison.rate_likelihood import RateProfile
 from qecfit.analysis.comparison.settled_rate import Transients
 from qecfit.core.estimate import Estimate
 from qecfit.inference.decay.series import Floats, Series
-from qecfit.inference.decay.transients import BOUNDARY, FAST, transient_prior
+from qecfit.inference.model.transients import BOUNDARY, FAST, transient_prior
 
 # Other preparation or readout noise moves the early cycles by up to about this many times what it moves the
 # amplitude or the first point.

@@ -10,11 +10,12 @@ import numpy as np
 
 from qecfit.core.estimate import width_of
 from qecfit.core.options import Options
+from qecfit.core.tuning import SETTLED_DISTANCES
 from qecfit.inference.decay.curve import Curve
 from qecfit.inference.decay.fitting import fit_series
 from qecfit.inference.decay.result import rate_from_error
 from qecfit.inference.decay.series import Floats, Series
-from qecfit.inference.decay.transients import BOUNDARY, SETTLED_DISTANCES, transient_prior
+from qecfit.inference.model.transients import BOUNDARY, transient_prior
 
 _TRIALS = 41
 _MOST_SHOTS = 10**13

@@ -13,9 +13,10 @@ from qecfit.core.estimate import Notice
 from qecfit.core.options import Options, require_between, require_whole
 from qecfit.core.serialization import JsonForm, Serialized
 from qecfit.core.spelling import spell
+from qecfit.core.tuning import SETTLED_DISTANCES
 from qecfit.errors import OptionError
 from qecfit.inference.decay.result import DecayFit
-from qecfit.inference.decay.transients import SETTLED_DISTANCES, has_time_boundary
+from qecfit.inference.model.transients import has_time_boundary
 
 _POINTS = (12, 24, 48)
 

@@ -18,7 +18,7 @@ from qecfit.inference.channel.result import AssumedFidelity, SingleCycle, comple
 from qecfit.inference.channel.shot_groups import count_flips, group_shots, observable, shared_shots
 from qecfit.inference.channel.sums import ANY, FittedProbabilities, ProbabilityEstimates
 from qecfit.inference.decay.result import DecayFit
-from qecfit.inference.joint.shared_scatter import estimate_shared_scatter
+from qecfit.inference.model.joint import joint_rates
 
 # Dropping a sound reference moves f1 by far more than its error, so it must almost never happen by chance.
 _REJECT_REFERENCE = 1e-7
@@ -92,7 +92,7 @@ def _decay_flips(
     scattered = [at for at, pauli in enumerate(rates) if decays[pauli].posterior and decays[pauli].determined]
     if records is not None and len(scattered) > 1:
         fits, block = [decays[list(rates)[at]] for at in scattered], np.ix_(scattered, scattered)
-        shared = np.clip(estimate_shared_scatter(fits, options).correlation, 0, 1)
+        shared = joint_rates(fits, options).correlation.clip(0, 1)
         overlap[block] += (1 - overlap[block]) * shared
     named = {observable(pauli, qubits): rate for pauli, rate in rates.items()}
     return FittedProbabilities.from_estimates(named, (1 - options.confidence) / 2, overlap)

@@ -22,7 +22,7 @@ from qecfit.inference.checks.regression import Effect, Regression, scatter_candi
 from qecfit.inference.checks.shape import last_visible_cycle, pool_settings, trend_shape
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.decay.series import Floats, Series
-from qecfit.inference.decay.transients import FAST, LEAKAGE
+from qecfit.inference.model.transients import FAST, LEAKAGE
 from qecfit.paulis import RB
 
 # The level of the tests for a steady change and for a rate that settles.

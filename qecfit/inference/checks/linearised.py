@@ -18,7 +18,7 @@ from qecfit.inference.checks.regression import Effect, Regression, scatter_candi
 from qecfit.inference.decay.curve import Curve, scatter_moments
 from qecfit.inference.decay.result import DecayFit, rate_from_error
 from qecfit.inference.decay.series import Floats, Series
-from qecfit.inference.decay.transients import bound_at_rate
+from qecfit.inference.model.transients import bound_at_rate
 
 Freedom = Literal["none", "trend", "offset", "rates"]
 

@@ -10,7 +10,7 @@ from qecfit.core.options import Options
 from qecfit.inference.checks.regression import Regression
 from qecfit.inference.decay.curve import shot_variance, whole_power
 from qecfit.inference.decay.series import Floats, Outcome, Series
-from qecfit.inference.decay.transients import BOUNDARY, FAST, TransientPrior, bound_at_rate, transient_prior
+from qecfit.inference.model.transients import BOUNDARY, FAST, TransientPrior, bound_at_rate, transient_prior
 
 _MOST_SCATTER = 0.7
 # Stands in where a decoder uses the history and the distance is not given. Its boundaries serve 3 to 15.

@@ -1,44 +1,42 @@
 """Repeated batches, each with its own rate.
 
 A batch b departs from the mean curve by a_b + d_b rate K in -ln(lambda), and each of its runs by a further
-relative scatter. The three variances are those of a linear mixed model with a free level for each point. The
+relative scatter. The solver finds the three variances, about a free level for each point. The
 fit then takes the summed counts, with each point's exposure set so that the mixture of the batches'
 exponentials is one exponential at their mean rate. Afterwards each batch's rate is fitted to its own counts.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import astuple, dataclass, fields, replace
 from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import NDArray
 
+from qecfit.core import tuning
 from qecfit.core.estimate import Estimate, finite_or_none
 from qecfit.core.options import Options
+from qecfit.inference.decay import wording
 from qecfit.inference.decay.curve import Curve, shot_variance
-from qecfit.inference.decay.likelihood import deviance
+from qecfit.inference.decay.likelihood import deviance, signed_root_deviance
 from qecfit.inference.decay.parts import BatchFit
 from qecfit.inference.decay.plain.log_linear import pilot_rate, rough_exponent, rough_rate
 from qecfit.inference.decay.profile import increasing_root, profile_interval
 from qecfit.inference.decay.result import DecayFit, curve_draws, error_from_rate, rate_from_error
 from qecfit.inference.decay.series import BatchCounts, BatchSpread, Floats, Series
+from qecfit.inference.model.points import NO_SIGNAL, Indices, Points, linearise
+from qecfit.inference.model.solution import Solution
+from qecfit.inference.model.solver import solve
+from qecfit.inference.model.spreads import Spreads
+from qecfit.inference.model.terms import GroupSpread, Scatter
 
 _ROUNDS = 10
 _BACKFITS = 60
-_RELATIVE = np.append(0, np.geomspace(1e-3, 1.5, 90))
-_CANDIDATES = {
-    "drift": _RELATIVE,
-    "scatter": _RELATIVE,
-    "amplitude": np.append(0, np.geomspace(1e-7, 0.5, 70)),
-}
-# A variance counts if it lowers the deviance by this much, which chance does in one case of forty.
-_CLEAR = 4.0
 # So many cells are plenty to estimate three variances.
 _CELLS_FOR_SPREAD = 4000
-_NO_SIGNAL = 25.0
 
 
 @dataclass(frozen=True)
-class _MixedModel:
+class _Cells:
     """Cells' departures from their points' levels, in -ln(lambda), sorted by batch.
 
     Attributes
@@ -49,34 +47,28 @@ class _MixedModel:
         rate K at the mean rate, and at the batch's own.
     """
 
-    batch: NDArray[np.int64]
+    batch: Indices
     departure: Floats
     variance: Floats
     decayed: Floats
     run_decayed: Floats
 
-    def select(self, keep: NDArray[np.bool_]) -> "_MixedModel":
-        return _MixedModel(*(getattr(self, item.name)[keep] for item in fields(self)))
+    def select(self, keep: NDArray[np.bool_]) -> "_Cells":
+        return _Cells(*(getattr(self, item.name)[keep] for item in fields(self)))
 
-    def solve(
-        self, drift: Floats | float, scatter: Floats | float, amplitude: Floats | float
-    ) -> tuple[Floats, ...]:
-        """Return the misfit, the log determinant, and each batch's best a_b, d_b and the variance of d_b.
-
-        Arguments that are columns of candidates give results with one row for each.
-        """
-        weight = 1 / (self.variance + (scatter * self.run_decayed) ** 2)
-        starts = np.flatnonzero(np.diff(self.batch, prepend=-1))
-        z, h = self.departure, self.decayed
-        w, wh, whh, wz, whz = (np.add.reduceat(weight * x, starts, axis=-1) for x in (1, h, h * h, z, h * z))
-        # Each batch's covariance is diagonal plus rank two, so Woodbury's identity inverts it.
-        a2, d2 = amplitude**2, drift**2
-        determinant = 1 + a2 * w + d2 * whh + a2 * d2 * np.maximum(w * whh - wh**2, 0)
-        a = a2 * (wz * (1 + d2 * whh) - d2 * wh * whz) / determinant
-        d = d2 * (whz * (1 + a2 * w) - a2 * wh * wz) / determinant
-        misfit = (weight * z * z).sum(axis=-1) - (a * wz + d * whz).sum(axis=-1)
-        volume = np.log(determinant).sum(axis=-1) - np.log(weight).sum(axis=-1)
-        return misfit, volume, a, d, d2 * (1 + a2 * w) / determinant
+    def solve(self, **spreads: Spreads | float) -> Solution:
+        """Solve for the batches' effects, given a size or a grid for each spread of `BatchSpread`."""
+        grids = {
+            name: one if isinstance(one, Spreads) else Spreads(np.array([one]), np.ones(1), np.zeros(1))
+            for name, one in spreads.items()
+        }
+        group = np.cumsum(np.diff(self.batch, prepend=self.batch[0]) > 0, dtype=np.int64)
+        terms = [
+            Scatter("scatter", self.run_decayed, grids["scatter"]),
+            GroupSpread("amplitude", np.ones(len(group)), grids["amplitude"]),
+            GroupSpread("drift", self.decayed, grids["drift"]),
+        ]
+        return solve(Points(self.departure, self.variance, group), terms)
 
 
 def with_batch_spread(series: Series) -> Series:
@@ -84,7 +76,8 @@ def with_batch_spread(series: Series) -> Series:
     if (cells := series.batch_counts) is None:
         return series
     spread = BatchSpread(len(cells.names))
-    alike = replace(series, spread=spread, known_scatter=np.zeros(len(series)), exposure_ratio=None)
+    same = spread if cells.named else BatchSpread()
+    alike = replace(series, spread=same, known_scatter=np.zeros(len(series)), exposure_ratio=None)
     repeated = np.bincount(cells.point)[cells.point] > 1
     if not repeated.any() or not series.errors.any() or not series.cycles.any():
         return alike
@@ -97,27 +90,38 @@ def with_batch_spread(series: Series) -> Series:
     free_share = 1 - len(np.unique(point[repeated])) / repeated.sum()
     # Batches of one cycle count cannot tell their own drift from the scatter of runs.
     sweeps = len(np.unique(batch + spread.count * series.cycles[point])) >= 1.5 * spread.count
+    relative = Spreads.of(tuning.BATCH_SPREAD)
+    # Readout cannot change by much more than it costs.
+    readout = replace(relative, sizes=relative.sizes * min(3 * level[series.starts].max(), 0.4))
+    grids = (
+        {"drift": relative, "scatter": relative, "amplitude": readout} if sweeps else {"scatter": relative}
+    )
+    clear = tuning.SPREAD_SEEN if cells.named else tuning.REPEATS_DISAGREE
     a, d = np.zeros((2, spread.count))
     for _ in range(_ROUNDS):
         # Linearise about the batches' present curves.
         decayed = rate * series.cycles[point]
         effect = a[batch] + d[batch] * decayed
-        curve = Curve(series.outcome, decayed, 0.0, np.clip(level[point] + effect, 0, _NO_SIGNAL))
-        slope = np.maximum(curve.by_offset, 1e-30)
-        variance = shot_variance(curve.probability, cells.shots, 0.3 * share) / slope**2
-        departure = (cells.errors / cells.shots - curve.probability) / slope + effect
-        model = _MixedModel(batch, departure, variance, decayed, decayed * (1 + d[batch]))
+        curve = Curve(series.outcome, decayed, 0.0, np.clip(level[point] + effect, 0, NO_SIGNAL))
+        distance, variance = linearise(curve, cells.shots, cells.errors, least_count=0.3 * share)
+        model = _Cells(batch, distance + effect, variance, decayed, decayed * (1 + d[batch]))
         model, shift, a, d, _ = _backfit(model, point, spread, effect)
-        earlier, spread = spread, _likeliest(model.select(sample), spread, free_share, sweeps)
-        if spread == alike.spread:
+        earlier, spread = spread, _likeliest(model.select(sample), spread, grids, free_share, clear)
+        if spread == BatchSpread(spread.count):
             return alike
         _, further, a, d, unknown = _backfit(model, point, spread, a[batch] + d[batch] * decayed)
         level = level + (shift + further).clip(-0.5, 0.5)
         moved = (shift + further)[point] + a[batch] + d[batch] * decayed - effect
         # The levels are those of the mean batch, so they give its rate better than the sums did.
         earlier_rate, rate = rate, _rate_of_levels(series, level)
+        # Runs that differ by as much as the rate itself have misled the line through their sums.
+        needed = earlier_rate * spread.scatter / tuning.LARGEST_LIKELY_SCATTER
+        rate = max(rate, min(needed, float(level.max() / series.cycles.max())))
         d = np.maximum(d * earlier_rate / rate, -0.95)
-        if spread == earlier and np.mean(moved**2 / variance) < 0.05:
+        if (
+            np.allclose(astuple(spread), astuple(earlier), rtol=0.05, atol=0)
+            and np.mean(moved**2 / variance) < 0.05
+        ):
             break
     decayed = rate * series.cycles[point]
 
@@ -125,56 +129,73 @@ def with_batch_spread(series: Series) -> Series:
     # form.
     own = decayed * (1 + d[batch])
     width = (spread.scatter * own) ** 2 + unknown[batch] * decayed**2 + 1e-12 * own**2 + 1e-200
-    exponent = np.minimum(own**2 / width * np.log1p(width / (own + 1e-100)), _NO_SIGNAL)
+    exponent = np.minimum(own**2 / width * np.log1p(width / (own + 1e-100)), NO_SIGNAL)
     mean = -np.log1p(np.bincount(point, share * np.expm1(-exponent)))
     ratio = np.where(series.cycles > 0, mean / (rate * np.maximum(series.cycles, 1)), 1)
-    ratio = np.where(rate * series.cycles < _NO_SIGNAL / 2, ratio, 1)
+    ratio = np.where(rate * series.cycles < NO_SIGNAL / 2, ratio, 1)
     known = spread.scatter * np.sqrt(np.bincount(point, share**2))
+    spread = replace(spread, rate=rate)
     return replace(series, spread=spread, known_scatter=known, exposure_ratio=ratio)
 
 
 def _rate_of_levels(series: Series, level: Floats) -> float:
-    probability = Curve(series.outcome, series.cycles, 0.0, np.clip(level, 0, _NO_SIGNAL)).probability
+    probability = Curve(series.outcome, series.cycles, 0.0, np.clip(level, 0, NO_SIGNAL)).probability
     levelled = replace(series, errors=series.shots * probability, batch_counts=None)
     return pilot_rate(levelled) if len(series) > len(series.settings) else rough_rate(levelled, 1.0)
 
 
 def _backfit(
-    model: _MixedModel, point: NDArray[np.int64], spread: BatchSpread, effect: Floats
-) -> tuple[_MixedModel, Floats, Floats, Floats, Floats]:
+    model: _Cells, point: NDArray[np.int64], spread: BatchSpread, effect: Floats
+) -> tuple[_Cells, Floats, Floats, Floats, Floats]:
     """Fit the points' levels and the batches' effects in turn. One turn is enough if no cell is missing.
 
     Returns the model about the new levels, their shifts, and each batch's a_b, d_b and the variance of d_b.
     """
     weight = 1 / (model.variance + (spread.scatter * model.run_decayed) ** 2)
     total = np.bincount(point, weight)
-    shift = np.zeros(len(total))
+    shift, (a, d, unknown) = np.zeros(len(total)), np.zeros((3, spread.count))
     for turn in range(_BACKFITS):
         step = np.bincount(point, weight * (model.departure - effect)) / total
         if turn and (step**2 * total).max() < 0.01:
             break
         shift, model = shift + step, replace(model, departure=model.departure - step[point])
-        a, d, unknown = model.solve(spread.drift, spread.scatter, spread.amplitude)[2:]
-        a, d = a - a.mean(), d - d.mean()
+        if spread.drift or spread.amplitude:
+            solution = model.solve(drift=spread.drift, scatter=spread.scatter, amplitude=spread.amplitude)
+            offsets, rates = solution.coefficients("amplitude"), solution.coefficients("drift")
+            a, d = (one.mean[0, 0] - one.mean.mean() for one in (offsets, rates))
+            unknown = rates.error[0, 0] ** 2
         effect = a[model.batch] + d[model.batch] * model.decayed
     return model, shift, a, d, unknown
 
 
-def _likeliest(model: _MixedModel, spread: BatchSpread, free_share: float, sweeps: bool) -> BatchSpread:
-    """Raise the restricted likelihood by choosing each of the three widths in turn."""
-    widths: dict[str, Floats | float] = {name: getattr(spread, name) for name in _CANDIDATES}
-    for name in _CANDIDATES if sweeps else ("scatter",):
-        misfit, volume = model.solve(**(widths | {name: _CANDIDATES[name][:, None]}))[:2]
-        total = misfit + free_share * volume
-        widths[name] = float(_CANDIDATES[name][total.argmin()]) if total[0] - total.min() > _CLEAR else 0.0
-    return BatchSpread(spread.count, *map(float, widths.values()))
+def _likeliest(
+    model: _Cells, spread: BatchSpread, grids: dict[str, Spreads], free_share: float, clear: float
+) -> BatchSpread:
+    """Choose each variance component in turn by REML, and keep it on a likelihood-ratio test."""
+    model = replace(model, departure=model.departure / free_share**0.5)
+    widths = {name: getattr(spread, name) for name in ("drift", "scatter", "amplitude")}
+    for name, grid in grids.items():
+        solution = model.solve(**(widths | {name: grid}))
+        solved = solution.term(name).spreads
+        likelihood = solution.log_weight - np.log(solved.weights)
+        seen = 2 * free_share * (likelihood.max() - likelihood[0]) > clear
+        # The likelihood's mean of ln(size) finds its peak between the sizes of the grid.
+        peak = np.average(
+            np.log(solved.sizes[1:]), weights=np.exp(likelihood[1:] - likelihood.max()) + 1e-300
+        )
+        widths[name] = float(np.exp(peak)) if seen else 0.0
+    return BatchSpread(spread.count, **widths)
 
 
 def with_batch_rates(fit: DecayFit, options: Options) -> DecayFit:
     """Add each batch's rate to a fit, and to a Bayesian interval the standard error of the batches' mean."""
     series, cells = fit.series, fit.series.batch_counts
     fit = replace(fit, series=replace(series, batch_counts=None))
-    if cells is not None and fit.error_per_cycle.value is not None:
+    if cells is not None and not cells.named and series.spread.scatter:
+        fit = replace(
+            fit, warnings=(*fit.warnings, wording.repeats_disagree(series, *_least_alike(series, cells)))
+        )
+    if cells is not None and cells.named and fit.error_per_cycle.value is not None:
         with np.errstate(all="ignore"):
             fit = replace(fit, batches=_batch_rates(fit, cells))
     if fit.posterior is None or not series.spread.drift:
@@ -188,6 +209,16 @@ def with_batch_rates(fit: DecayFit, options: Options) -> DecayFit:
     return replace(fit, error_per_cycle=error, posterior=replace(fit.posterior, rate=rate))
 
 
+def _least_alike(series: Series, cells: BatchCounts) -> tuple[int, Floats, Floats]:
+    """Return the point whose runs differ most, and the errors and shots of its best and its worst run."""
+    mean = (series.errors / series.shots)[cells.point]
+    score = signed_root_deviance(mean, cells.shots, cells.errors)
+    point = int(cells.point[np.abs(score).argmax()])
+    own = np.flatnonzero(cells.point == point)
+    ends = own[[score[own].argmin(), score[own].argmax()]]
+    return point, cells.errors[ends], cells.shots[ends]
+
+
 def _batch_rates(fit: DecayFit, cells: BatchCounts) -> tuple[BatchFit, ...]:
     """Fit each batch's rate by quasi-likelihood, with the amplitude and transient of the whole series."""
     series, spread, batch = fit.series, fit.series.spread, cells.batch
@@ -197,7 +228,7 @@ def _batch_rates(fit: DecayFit, cells: BatchCounts) -> tuple[BatchFit, ...]:
     usual = Curve(series.outcome, clock, rate, offset)
     weight = 1 / usual.dispersion(cells.shots, scatter)
     longest = np.maximum(np.maximum.reduceat(clock, starts), 1e-9)
-    floor, ceiling = 1e-6 / series.shots.sum() / longest, 10 * _NO_SIGNAL / longest
+    floor, ceiling = 1e-6 / series.shots.sum() / longest, 10 * NO_SIGNAL / longest
 
     def total(values: Floats) -> Floats:
         return np.add.reduceat(values, starts, axis=-1)

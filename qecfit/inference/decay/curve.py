@@ -2,7 +2,7 @@
 
     -ln(lambda(K)) = offset + rate K + transient(K)
 
-`offset` is -ln(amplitude) and `rate` is -ln(chi). `transients` says which transients there are.
+`offset` is -ln(amplitude) and `rate` is -ln(chi). `model.transients` says which transients there are.
 """
 
 import math
@@ -25,6 +25,9 @@ class Curve:
         K, -ln(chi) and -ln(amplitude). Any other known term of -ln(lambda) can join `offset`.
     transient
         The transient's term of -ln(lambda) at each point.
+    bend
+        The outcome's asymptote over the true one, less 1. The curve keeps its first slope, so the true rate
+        and offset are 1 + `bend` times those given.
 
     Attributes
     ----------
@@ -51,14 +54,18 @@ class Curve:
         rate: Floats | float,
         offset: Floats | float = 0.0,
         transient: Floats | float | None = None,
+        bend: Floats | float | None = None,
     ) -> None:
         self.outcome, self.cycles, self.offset = outcome, cycles, offset
         self.decayed: Floats = rate * cycles
         self.exponent: Floats = (
             offset + self.decayed if transient is None else offset + self.decayed + transient
         )
-        self.deficit: Floats = -np.expm1(-self.exponent)
+        self.stretch = 1.0 if bend is None else 1 + bend
+        self.deficit: Floats = -np.expm1(-self.exponent if bend is None else -self.exponent * self.stretch)
         self.probability = outcome.probability(self.deficit)
+        if bend is not None:
+            self.probability = self.probability / self.stretch
 
     @property
     def exponential(self) -> Floats:
@@ -79,6 +86,11 @@ class Curve:
     def by_rate(self) -> Floats:
         """The derivative of the failure probability by the rate."""
         return self.by_offset * self.cycles
+
+    @property
+    def by_bend(self) -> Floats:
+        """The derivative of the failure probability by `bend`."""
+        return np.asarray((self.by_offset * self.exponent - self.probability) / self.stretch)
 
     @property
     def response(self) -> Floats:

@@ -4,12 +4,13 @@ import numpy as np
 
 from qecfit.core.estimate import Notice, width_of
 from qecfit.core.options import Options
+from qecfit.core.tuning import SETTLED_DISTANCES
 from qecfit.inference.decay import wording
 from qecfit.inference.decay.curve import whole_power
 from qecfit.inference.decay.likelihood import signed_root_deviance
 from qecfit.inference.decay.result import DecayFit, rate_from_error
 from qecfit.inference.decay.series import Series
-from qecfit.inference.decay.transients import SETTLED_DISTANCES, has_time_boundary
+from qecfit.inference.model.transients import has_time_boundary
 
 # Thresholds in standard errors of the shot noise.
 _SIGNAL = 3.5

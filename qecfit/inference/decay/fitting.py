@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from qecfit.bound import MAX_INFIDELITY, ResidualBound
-from qecfit.core.estimate import Notice
+from qecfit.core.estimate import Estimate, Notice
 from qecfit.core.options import Options
 from qecfit.inference.decay import wording
 from qecfit.inference.decay.batches import with_batch_rates, with_batch_spread
 from qecfit.inference.decay.determinacy import is_short_sweep, why_undetermined, why_wide
+from qecfit.inference.decay.plain.free_asymptote import fit_free_asymptote
 from qecfit.inference.decay.plain.log_linear import fit_log_linear
 from qecfit.inference.decay.plain.ml import fit_ml
 from qecfit.inference.decay.prep_meas import eigenstate_signs, with_factors
@@ -38,6 +39,9 @@ def fit_series(many: Sequence[Series], options: Options) -> list[DecayFit]:
 
 
 def _windowed(series: Series, options: Options) -> Series:
+    level = None if options.asymptote == "fit" else options.asymptote
+    if level != series.outcome.level:
+        series = with_batch_spread(replace(series, outcome=replace(series.outcome, level=level)))  # type: ignore[arg-type]
     # At a known amplitude, 0 cycles say nothing of the rate.
     keep = in_window(series.cycles, options) & ((series.cycles > 0) | (options.amplitude is None))
     return series if keep.all() else with_batch_spread(series.select(keep))
@@ -46,6 +50,8 @@ def _windowed(series: Series, options: Options) -> Series:
 def _fit(many: Sequence[Series], options: Options) -> Iterator[DecayFit]:
     if options.method == "log-linear":
         yield from (fit_log_linear(series, options) for series in many)
+    elif options.method == "ml" and options.asymptote == "fit":
+        yield from (fit_free_asymptote(series, options) for series in many)
     elif options.method == "ml":
         yield from (replace(fit, plain_error_per_cycle=fit.error_per_cycle) for fit in fit_ml(many, options))
     else:
@@ -67,6 +73,8 @@ def _complete(fit: DecayFit, options: Options) -> DecayFit:
         confidence=options.confidence,
         cycle_time=options.cycle_time,
         assumed_amplitude=options.amplitude,
+        asymptote=fit.asymptote
+        or (Estimate(level, level, level) if (level := fit.series.outcome.level) else None),
     )
     fit = with_batch_rates(fit, options)
     if not fit.determined or fit.error_per_cycle.high is None:

@@ -134,8 +134,10 @@ class Posterior:
     effective_samples, r_hat, converged
         The rate's bulk effective sample size, the largest split R-hat, and whether both met their targets.
     sampler
-        What made the draws: ``"tuned"`` for emcee with proposals fitted to the posterior, ``"ensemble"`` for
-        emcee's own moves. Results files that do not record it give ``"unknown"``.
+        What made the draws: ``"tuned"`` for emcee's Metropolis-Hastings move with the solver's mixture as its
+        proposal, ``"ensemble"`` for its ensemble moves. Files that do not record it give ``"unknown"``.
+    asymptote
+        The failure probability that the curve tends to. None unless it was fitted.
 
     Examples
     --------
@@ -154,3 +156,4 @@ class Posterior:
     r_hat: float
     converged: bool
     sampler: str = "unknown"
+    asymptote: Floats | None = None

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _APPROXIMATE_DRAWS = 2000
+_DRAWS_FOR_A_MEAN = 400
 _UNDETERMINED = "The data does not determine this decay; its warnings say why."
 
 
@@ -60,6 +61,9 @@ class DecayFit(Displayed, Serialized):
         C_meas = 1.
     batches
         The rate of each ``batch`` or ``time``, in order of time, where there are several.
+    asymptote
+        The failure probability that the curve tends to, where it was given or fitted. `series` has it as its
+        outcome's level.
     p_value
         Goodness of fit; for the Bayesian fit, the posterior predictive p-value.
     scatter, point_scatter
@@ -106,6 +110,7 @@ class DecayFit(Displayed, Serialized):
     batches: tuple[BatchFit, ...] = ()
     point_scatter: float | None = None
     assumed_amplitude: float | None = None
+    asymptote: Estimate | None = None
     acceptance_per_cycle: Estimate | None = None
 
     _json = JsonForm(
@@ -122,6 +127,7 @@ class DecayFit(Displayed, Serialized):
         optional=(
             "batches",
             "assumed_amplitude",
+            "asymptote",
             "acceptance_per_cycle",
             "block_error_per_cycle",
             "error_per_clifford",
@@ -177,7 +183,7 @@ class DecayFit(Displayed, Serialized):
         """For randomized benchmarking, the usual error per step of a sequence: (1 - 2^-k)(1 - chi)."""
         if (outcome := self.series.outcome).kind != "rb":
             return None
-        return self.error_per_cycle.map(lambda error: 2 * outcome.asymptote * error)
+        return self.error_per_cycle.map(lambda error: 2 * outcome.ideal_asymptote * error)
 
     @property
     def average_fidelity(self) -> Estimate | None:
@@ -212,8 +218,9 @@ class DecayFit(Displayed, Serialized):
     def point_noise(self) -> Floats:
         """The standard error of each point's lambda from shot noise and the fitted scatter together."""
         own = self.scatter.value if self.point_scatter is None else self.point_scatter
-        curve, scatter = self._exponential(), np.hypot(own or 0, self.series.known_scatter)
-        return np.asarray(np.hypot(self.series.shot_noise, scatter * curve.decayed * curve.expectation))
+        curve, rate = self._exponential(), rate_from_error(self.error_per_cycle.value or 0)
+        spread = np.hypot((own or 0) * curve.decayed, self.series.run_error(rate))
+        return np.asarray(np.hypot(self.series.shot_noise, spread * curve.expectation))
 
     def _exponential(self) -> Curve:
         if self.error_per_cycle.value is None:
@@ -236,6 +243,7 @@ class DecayFit(Displayed, Serialized):
             "scatter": posterior.scatter,
             "transient": posterior.transient,
             "transient_ratio": posterior.transient_ratio,
+            "asymptote": posterior.asymptote,
         }
         dims = ("chain", "draw", "setting")
         draws = xr.Dataset(
@@ -363,22 +371,39 @@ class DecayFit(Displayed, Serialized):
         return middle, low, high
 
 
-def curve_draws(fit: DecayFit, cycles: Floats, setting: int, *, with_transient: bool) -> Curve:
-    """Return one setting's curve for each draw of a fit, as (cycle count, draw)."""
+def fitted_exponent(fit: DecayFit) -> Floats:
+    """Return -ln(lambda) on a determined fit's curve, with its transient, at each point of its series."""
+    series, exponent = fit.series, fit._exponential().exponent
+    for setting in range(len(series.settings) if fit.posterior else 0):
+        own = series.setting == setting
+        draws = curve_draws(fit, series.cycles[own], setting, with_transient=True, most=_DRAWS_FOR_A_MEAN)
+        exponent[own] = draws.exponent.mean(axis=1)
+    return exponent
+
+
+def curve_draws(
+    fit: DecayFit, cycles: Floats, setting: int, *, with_transient: bool, most: int | None = None
+) -> Curve:
+    """Return one setting's curve for each draw of a fit, or for about `most`, as (cycle count, draw)."""
     series, posterior, k = fit.series, fit.posterior, cycles[:, None]
     if posterior is None:
         rate, log_amplitudes = fit.sample(np.random.default_rng(0), _APPROXIMATE_DRAWS)
         return Curve(series.outcome, k, rate, -log_amplitudes[:, setting])
-    rate, offset = posterior.rate.ravel(), -posterior.log_amplitude[..., setting].ravel()
+    some = slice(None, None, max(posterior.rate.size // most, 1) if most else 1)
+    rate, offset = posterior.rate.ravel()[some], -posterior.log_amplitude[..., setting].ravel()[some]
     own, exposure, transient = series.setting == setting, k, None
     if with_transient and series.exposure_ratio is not None:
         exposure = k * np.interp(k, series.cycles[own], series.exposure_ratio[own])
     if with_transient and posterior.transient is not None and posterior.transient_ratio is not None:
         steps = np.maximum(np.rint(k - series.cycles[own][0]), 0)
         # r0 and mu describe lambda, so the exponential is divided out of both.
-        share = posterior.transient[..., setting].ravel() * np.exp(
+        share = posterior.transient[..., setting].ravel()[some] * np.exp(
             np.minimum(offset + rate * series.exposure[own][0], 300)
         )
-        ratio = np.clip(posterior.transient_ratio.ravel() * np.exp(np.minimum(rate, 300)), -1, 1)
+        ratio = np.clip(posterior.transient_ratio.ravel()[some] * np.exp(np.minimum(rate, 300)), -1, 1)
         transient = -np.log1p(np.maximum(share, 1e-9 - 1)) * whole_power(ratio, steps)
-    return Curve(series.outcome, exposure, rate, offset, transient)
+    if posterior.asymptote is None:
+        return Curve(series.outcome, exposure, rate, offset, transient)
+    stretch = series.outcome.asymptote / posterior.asymptote.ravel()[some]
+    unbent = None if transient is None else transient / stretch
+    return Curve(series.outcome, exposure, rate / stretch, offset / stretch, unbent, stretch - 1)

@@ -26,32 +26,43 @@ class Outcome:
         ``"pauli"``: one Pauli flipped, so p = (1 - lambda)/2. ``"rb"``: the state did not return, so
         p = (1 - 2^-k)(1 - lambda). ``"any"``: some qubit flipped, where the k qubits are taken to be
         independent and alike, so p = 1 - ((1 + lambda)/2)^k.
+    level
+        The failure probability at lambda = 0, where it is not that of those formulas. They are scaled to it.
     """
 
     kind: str = "pauli"
     qubits: int = 1
+    level: float | None = None
+
+    @property
+    def ideal_asymptote(self) -> float:
+        """The failure probability of a fully mixed state."""
+        return 0.5 if self.kind == "pauli" else 1 - 0.5**self.qubits
 
     @property
     def asymptote(self) -> float:
         """The failure probability at lambda = 0."""
-        return 0.5 if self.kind == "pauli" else 1 - 0.5**self.qubits
+        return self.level or self.ideal_asymptote
 
     def probability(self, deficit: Floats) -> Floats:
         """Return the failure probability at lambda = 1 - deficit."""
         if self.kind == "any":
-            return np.asarray(-np.expm1(self.qubits * np.log1p(-np.minimum(deficit, 2 - 1e-15) / 2)))
+            ideal = -np.expm1(self.qubits * np.log1p(-np.minimum(deficit, 2 - 1e-15) / 2))
+            return np.asarray(self.asymptote / self.ideal_asymptote * ideal)
         return self.asymptote * deficit
 
     def slope(self, deficit: Floats) -> Floats | float:
         """Return the derivative of `probability`."""
         if self.kind == "any":
-            return np.asarray(self.qubits / 2 * (1 - deficit / 2) ** (self.qubits - 1))
+            first = self.asymptote / self.ideal_asymptote * self.qubits / 2
+            return np.asarray(first * (1 - deficit / 2) ** (self.qubits - 1))
         return self.asymptote
 
     def deficit(self, probability: Floats) -> Floats:
         """Invert `probability`."""
         if self.kind == "any":
-            return np.asarray(-2 * np.expm1(np.log1p(-np.minimum(probability, 1 - 1e-15)) / self.qubits))
+            ideal = np.minimum(self.ideal_asymptote / self.asymptote * probability, 1 - 1e-15)
+            return np.asarray(-2 * np.expm1(np.log1p(-ideal) / self.qubits))
         return probability / self.asymptote
 
 
@@ -72,6 +83,11 @@ class BatchCounts:
     shots: Floats
     errors: Floats
     names: Sequence[tuple[BatchName, BatchName]]
+
+    @property
+    def named(self) -> bool:
+        """False where the cells are only records that repeat a point."""
+        return any(name != (None, None) for name in self.names[:2])
 
     def select(self, keep: NDArray[np.bool_]) -> "BatchCounts | None":
         """Return the cells of the points picked by a mask, or None if they hold fewer than two batches."""
@@ -98,12 +114,15 @@ class BatchSpread:
         The same for the single runs within a batch.
     amplitude
         The standard deviation of the batches' ln(amplitude).
+    rate
+        The -ln(chi) that `scatter` is relative to, or 0 for the fitted one.
     """
 
     count: int = 1
     drift: float = 0.0
     scatter: float = 0.0
     amplitude: float = 0.0
+    rate: float = 0.0
 
     @property
     def error_of_mean(self) -> float:
@@ -208,13 +227,17 @@ class Series:
             ),
             outcome=outcome,
         )
-        if batch is None:
-            return series
         from qecfit.inference.decay.batches import with_batch_spread  # it builds on this module
 
-        values, index = np.unique(np.asarray(batch)[taken], return_inverse=True)
+        values, index = np.unique(
+            np.zeros(1) if batch is None else np.asarray(batch)[taken], return_inverse=True
+        )
         if len(values) < 2:
-            return series
+            # Records that repeat a point are runs of it, which have no names.
+            if len(keys) == len(point):
+                return series
+            runs = BatchCounts(np.arange(len(point)), point, n, y, [(None, None)] * len(point))
+            return with_batch_spread(replace(series, batch_counts=runs))
         cells, cell = np.unique(index * len(keys) + point, return_inverse=True)
         names = [batch_names[value] if batch_names else (value, None) for value in values.tolist()]
         n, y = (np.bincount(cell, counts).astype(float) for counts in (n, y))
@@ -252,6 +275,10 @@ class Series:
         exponentials.
         """
         return self.cycles if self.exposure_ratio is None else self.cycles * self.exposure_ratio
+
+    def run_error(self, rate: float) -> Floats:
+        """Return the error of each point's -ln(lambda) that is left of the scatter of its runs."""
+        return self.known_scatter * (self.spread.rate or rate) * self.exposure
 
     @property
     def steps(self) -> Floats:

@@ -8,9 +8,9 @@ from qecfit.core.digits import format_estimate, format_number
 from qecfit.core.estimate import Notice
 from qecfit.core.options import Options
 from qecfit.core.spelling import spell
+from qecfit.core.tuning import SETTLED_DISTANCES
 from qecfit.inference.decay.result import DecayFit
-from qecfit.inference.decay.series import Series
-from qecfit.inference.decay.transients import SETTLED_DISTANCES
+from qecfit.inference.decay.series import Floats, Series
 
 _TOO_FEW = "Too few cycle counts show a decay to determine the error per cycle."
 _REASONS_FOR_WIDTH = {
@@ -152,6 +152,17 @@ def batches_summed() -> Notice:
         "excess-scatter",
         "The batches differ by more than shot noise and this method sums them, so its interval is too "
         f"narrow. {spell('method', 'bayes')} models them.",
+    )
+
+
+def repeats_disagree(series: Series, point: int, errors: Floats, shots: Floats) -> Notice:
+    """Name the point whose repeats differ most, with its best and its worst run."""
+    best, worst = (f"{failed:.0f} of {taken:.0f}" for failed, taken in zip(errors, shots, strict=True))
+    return Notice(
+        "repeats-disagree",
+        f"Repeats disagree by more than shot noise: at K = {series.cycles[point]:.0f}, one run has {best} "
+        f"failures and another {worst}. The default fit's interval allows for that. If they differ in a "
+        "setting, add it as a column; if in their time, add a batch or time column.",
     )
 
 

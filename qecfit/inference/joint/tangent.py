@@ -9,7 +9,7 @@ from qecfit.core.options import Options
 from qecfit.inference.decay.curve import Curve
 from qecfit.inference.decay.result import DecayFit, rate_from_error
 from qecfit.inference.decay.series import Floats, Series
-from qecfit.inference.decay.transients import transient_prior
+from qecfit.inference.model.transients import transient_prior
 
 # A lambda this small is lost in the noise of any number of shots.
 _NO_SIGNAL = 1e-12

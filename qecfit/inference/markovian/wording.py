@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from qecfit.bound import MAX_INFIDELITY
+from qecfit.core.tuning import SETTLED_DISTANCES
 from qecfit.inference.channel.result import SingleCycle
 from qecfit.inference.channel.wording import listed
-from qecfit.inference.decay.transients import SETTLED_DISTANCES
 
 if TYPE_CHECKING:
     from qecfit.inference.checks.combined import CombinedShape

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import qecfit
-from qecfit.inference.joint.mean_curve import mean_series
+from qecfit.inference.decay.pooling import mean_series
 from tests.simulated import codes, counts, experiments, probability
 
 CYCLES = np.arange(5, 125, 10)
@@ -91,7 +91,7 @@ def test_the_mean_of_unequal_patches_is_their_plain_mean():
 
 def test_the_mean_curve_of_rare_failures_is_the_sum_of_the_counts():
     each = [counts(2e-6, 1, shots=5000, seed=seed) for seed in range(5)]
-    series = mean_series([qecfit.fit_decay(*one, method="ml") for one in each], qecfit.Options(method="ml"))
+    series = mean_series([qecfit.fit_decay(*one, method="ml").series for one in each])
     assert series.shots == pytest.approx(25_000, rel=1e-3)
     assert series.errors == pytest.approx(sum(errors for *_, errors in each), abs=0.01)
 
@@ -149,13 +149,15 @@ def test_amplitudes_at_different_cycle_counts_do_not_pass_for_a_rate():
     assert mean.high < 1e-4
 
 
-def test_preparations_at_different_cycle_counts_have_one_mean_curve():
+def test_preparations_at_different_cycle_counts_keep_their_amplitudes_in_a_mean():
     cycles = np.array([[1, 10, 20, 30], [5, 15, 25, 35]])
     errors = np.rint(10**7 * probability(cycles, 0.003, np.array([[0.99], [0.8]])))
-    data = qecfit.from_arrays(cycles=cycles, shots=10**7, errors=errors, pauli="Z", prep=[["a"], ["b"]])
-    analysis = qecfit.analyze(data, method="ml")
-    series = mean_series([analysis.experiments[0].decays["Z"]] * 2, analysis.options)
-    assert series.errors / series.shots == pytest.approx(probability(series.cycles, 0.003, 0.792**0.5), 1e-3)
+    data = qecfit.from_arrays(
+        cycles=cycles, shots=10**7, errors=errors, pauli="Z", prep=[["a"], ["b"]], patch=[[[0]], [[1]]]
+    )
+    mean = qecfit.analyze(data).mean().error_per_cycle
+    assert mean.value == pytest.approx(0.003, rel=0.01)
+    assert width(mean) < 0.2
 
 
 def test_a_ratio_compares_like_with_like():

@@ -1,80 +1,89 @@
-"""The posterior density of the Bayesian fit. Arrays have the draws as their last axis."""
+"""The exact posterior density of one decay's model. Arrays have the draws as their last axis."""
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from qecfit.core import tuning
 from qecfit.core.options import Options
-from qecfit.core.priors import LogDensity, log_normal_about_one
-from qecfit.errors import OptionError
+from qecfit.core.priors import log_density_of_offset, log_density_of_rate, log_normal_about_one, normal_priors
 from qecfit.inference.decay.curve import Curve, whole_power
 from qecfit.inference.decay.likelihood import deviance, signed_root_deviance
 from qecfit.inference.decay.series import Floats, Series
-from qecfit.inference.decay.transients import (
-    FAST,
-    TransientPrior,
-    bound_at_rate,
-    no_transient,
-    transient_prior,
-)
+from qecfit.inference.model.points import Indices
+from qecfit.inference.model.spreads import Spreads
+from qecfit.inference.model.terms import asymptote_prior
+from qecfit.inference.model.transients import FAST, TransientPrior, bound_at_rate, slot_of_setting
 
 # A residual bound this far below the shot noise changes nothing, and is left out.
 _NEGLIGIBLE = 0.02
 
 
-@dataclass(frozen=True)
-class Parameters:
-    """Points of the parameter space.
+@dataclass(frozen=True, eq=False)
+class Cases:
+    """The cases of the model that the data allows. Each array has one entry for each.
 
     Attributes
     ----------
     transients, component
-        The transients' prior, and the index of each draw's component of it.
-    scatter_index
-        Each draw's place among the prior's values of the scatter.
-    variables
-        The continuous parameters as (row, draw). `JointDensity` names the rows.
+        The transients' prior, and the case's index into it.
+    scatter, scatter_cell
+        The relative scatter of the rate, and the range of its logarithm that it stands for.
+    bend_width
+        The prior width of the asymptote's term.
     """
 
     transients: TransientPrior
-    component: NDArray[np.int64]
-    scatter_index: NDArray[np.int64]
+    component: Indices
+    scatter: Floats
+    scatter_cell: Floats
+    bend_width: Floats
+    log_prior: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """Points of the parameter space: each one's `case`, and its `variables` in the rows of `JointDensity`."""
+
+    cases: Cases
+    case: Indices
     variables: Floats
 
-    def select(self, which: slice | NDArray[np.int64]) -> "Parameters":
-        """Return some of the draws."""
-        return Parameters(
-            self.transients, self.component[which], self.scatter_index[which], self.variables[:, which]
-        )
-
     @property
-    def rate(self) -> Floats:
-        """-ln(chi)."""
+    def slope(self) -> Floats:
+        """The rate that gives the curve's first slope at the outcome's own asymptote."""
         return np.asarray(self.variables[-1])
 
-    @property
+    @cached_property
+    def component(self) -> Indices:
+        """Each draw's component of the transients' prior."""
+        return self.cases.component[self.case]
+
+    @cached_property
     def fast(self) -> NDArray[np.bool_]:
         """Whether each draw's transient is of the fast kind."""
-        return np.asarray((self.transients.kind == FAST)[self.component])
+        return np.asarray((self.cases.transients.kind == FAST)[self.component])
 
     @property
     def ratio(self) -> Floats:
         """The factor by which each draw's transient shrinks per cycle."""
-        return self.transients.ratio[self.component]
+        return self.cases.transients.ratio[self.component]
 
 
 class JointDensity:
     """The posterior of the curve's parameters, the kind of transient and the run-to-run scatter.
 
-    Given the kind and the scatter, -ln(lambda) is linear in the variables. Their rows are, in order:
+    The rows of the variables are, in order:
 
     - `offsets`: -ln(amplitude) of each setting, unless the amplitude is fixed;
-    - `sizes`: each setting's transient less its prior mean, in units of its prior width at the pilot rate;
     - `contrasts`: half the difference of two eigenstates' rates, if `signs` marks settings as such;
-    - the rate.
+    - `bends`: `Curve.bend`, if the asymptote is free;
+    - `sizes`: the transient less its prior mean, in units of its prior width at the pilot rate;
+    - the rate, as `Parameters.slope`.
 
     Parameters
     ----------
@@ -86,105 +95,121 @@ class JointDensity:
 
     def __init__(self, series: Series, options: Options, pilot: float, signs: Floats) -> None:
         self.series, self.priors, self.pilot, self.bound = series, options.priors, pilot, bound_at_rate(pilot)
-        self.starts, self.steps, self.exposure = (
-            series.starts,
-            series.steps[:, None],
-            series.exposure[:, None],
-        )
+        self.starts, self.steps = series.starts, series.steps[:, None]
+        self.exposure, self.slot = series.exposure[:, None], slot_of_setting(series)
         self.known_offset = None if options.amplitude is None else -math.log(options.amplitude)
         residual = options.residual if options.amplitude is None else "none"
         self.has_transient = residual == "transient"
-        self.transients = transient_prior(series, pilot) if self.has_transient else no_transient(series)
+        self.asymptote_prior = asymptote_prior(options, series.outcome)
+        self.normal_offset, self.normal_rate = normal_priors(self.priors)
         # A single run cannot show scatter, so its rate is its own.
-        self.scatters, weights = np.array(self.priors.scatter if len(series) > 1 else [(0.0, 1.0)]).T
-        self.log_scatter_weights = np.log(weights / weights.sum())
+        self.spreads = (
+            Spreads.of_runs(self.priors) if len(series) > 1 else Spreads.of(((0.0, 1.0),), continuous=False)
+        )
+        self.run_error = series.run_error(pilot)[:, None]
 
         # lambda lies in [-1, 1] whatever the theorem says, so a larger residual has no meaning.
         limit = np.minimum(self.bound.at(series.cycles), 1)
         self.point_limit = limit * (residual == "worst-case") * (limit > _NEGLIGIBLE * series.shot_noise)
         self.transient_limit = limit[self.starts] * self.has_transient
-        self.jeffreys_floor = (self.point_limit + 0.06 / series.shots)[self.starts]
+        self.jeffreys_floor = (self.point_limit + 2 * tuning.JEFFREYS_FAILURES / series.shots)[self.starts]
         self.contrast = (signs[series.setting, None] * self.exposure * pilot) if signs.any() else None
 
-        count = len(self.starts)
-        edges = np.cumsum([0, count * (self.known_offset is None), count * self.has_transient, signs.any()])
-        self.offsets, self.sizes, self.contrasts = (slice(*edges[at : at + 2]) for at in range(3))
-        self.dimension = int(edges[-1]) + 1
+        rows = [len(self.starts) * (self.known_offset is None), signs.any(), bool(self.asymptote_prior)]
+        edges = np.cumsum([0, *rows, (self.slot[-1] + 1) * self.has_transient]).tolist()
+        self.offsets, self.contrasts, self.bends, self.sizes = map(slice, edges[:-1], edges[1:])
+        self.dimension: int = edges[-1] + 1
+
+    def stretch(self, at: Parameters) -> Floats:
+        """Return the outcome's asymptote over the true one. The variables times this are the true ones."""
+        return np.asarray(1 + at.variables[self.bends].sum(axis=0))
 
     def offset(self, at: Parameters) -> Floats:
-        """Return -ln(amplitude) as (setting, draw)."""
+        """Return the variable for -ln(amplitude), as (setting, draw)."""
         if self.known_offset is None:
             return at.variables[self.offsets]
-        return np.full((len(self.starts), len(at.rate)), self.known_offset)
+        return np.asarray(np.full((len(self.starts), 1), self.known_offset) / self.stretch(at))
 
     def growth(self, at: Parameters) -> Floats:
         """Return by what factor each draw's prior of the transient exceeds that at the pilot rate."""
-        return np.where(at.transients.proportional[at.component], at.rate / self.pilot, 1)
+        return np.where(at.cases.transients.proportional[at.component], at.slope / self.pilot, 1)
 
     def size(self, at: Parameters) -> Floats:
-        """Return the transient's term of -ln(lambda) at each setting's first point, as (setting, draw)."""
+        """Return the transient's term of the exponent at each setting's first point, as (setting, draw)."""
         if not self.has_transient:
-            return np.zeros((len(self.starts), len(at.rate)))
-        scores = at.variables[self.sizes]
+            return np.zeros((len(self.starts), len(at.case)))
+        scores, prior = at.variables[self.sizes], at.cases.transients
         if len(scores) > 1:
-            scores = np.where(at.fast, scores, scores[:1])
-        mean, width = at.transients.size.T[:, at.component], at.transients.size_width.T[:, at.component]
+            scores = np.where(at.fast, scores[self.slot], scores[:1])
+        mean, width = (one.T.take(at.component, axis=1) for one in (prior.size, prior.size_width))
         return np.asarray(mean * self.growth(at) + width * scores)
 
     def first_exponent(self, at: Parameters) -> Floats:
-        """Return -ln(lambda) at the first point, for a series with one setting."""
-        return np.asarray(self.offset(at)[0] + at.rate * self.exposure[0] + self.size(at)[0])
+        """Return the exponent at the first point, for a series with one setting."""
+        return np.asarray(self.offset(at)[0] + at.slope * self.exposure[0] + self.size(at)[0])
 
-    def residual(self, at: Parameters) -> Floats:
+    def residual(self, at: Parameters, size: Floats | None = None) -> Floats:
         """Return r0, the transient's term of lambda at each setting's first point, as (setting, draw)."""
-        exponential = np.exp(-self.offset(at) - at.rate * self.exposure[self.starts])
-        return np.asarray(exponential * np.expm1(-self.size(at)))
+        stretch, size = self.stretch(at), self.size(at) if size is None else size
+        exponential = np.exp(-stretch * (self.offset(at) + at.slope * self.exposure[self.starts]))
+        return np.asarray(exponential * np.expm1(-stretch * size))
 
-    def curve(self, at: Parameters) -> Curve:
+    def curve(self, at: Parameters, size: Floats | None = None) -> Curve:
         """Return the curve as (point, draw)."""
         setting = self.series.setting if len(self.starts) > 1 else slice(None)
         offset, transient = self.offset(at)[setting], None
         if self.contrast is not None:
             offset = offset + self.contrast * at.variables[self.contrasts]
         if self.has_transient:
-            shapes = whole_power(at.transients.ratio, self.steps)
-            transient = self.size(at)[setting] * shapes.take(at.component, axis=1)
-        return Curve(self.series.outcome, self.exposure, at.rate, offset, transient)
+            shapes = whole_power(at.cases.transients.ratio, self.steps).take(at.component, axis=1)
+            transient = (self.size(at) if size is None else size)[setting] * shapes
+        bend = at.variables[self.bends] if self.asymptote_prior else None
+        return Curve(self.series.outcome, self.exposure, at.slope, offset, transient, bend)
 
     def scatter(self, at: Parameters) -> Floats:
-        """Return each point's relative scatter, with what its batches show, in a shape for (point, draw)."""
-        own, known = self.scatters[at.scatter_index], self.series.known_scatter
-        return np.asarray(np.sqrt(own**2 + known[:, None] ** 2) if known.any() else own)
+        """Return each point's relative scatter, with what its repeats show, in a shape for (point, draw)."""
+        own = at.cases.scatter[at.case]
+        if not self.run_error.any():
+            return own
+        return np.asarray(np.hypot(own, self.run_error / (at.slope * self.exposure + 1e-100)))
 
     def log_density(self, at: Parameters) -> Floats:
         """Return the log posterior of each draw, up to a constant. It is -inf outside the support."""
-        curve = self.curve(at)
-        density = self._log_prior(at, curve) + self._log_likelihood(curve, self.scatter(at))
+        curve = self.curve(at, size := self.size(at))
+        density = self._log_prior(at, curve, size) + self._log_likelihood(curve, self.scatter(at))
         return np.where(np.isfinite(density), density, -np.inf)
 
     def log_rate_prior(self, rate: Floats) -> Floats:
-        """Return the log prior density of the rate."""
-        return _call(self.priors.error_per_cycle, -np.expm1(-rate) / 2, "error_per_cycle") - rate
+        """Return the log density of the rate before the points are seen.
 
-    def log_offset_prior(self, offset: Floats) -> Floats:
-        """Return the log prior density of -ln(amplitude), without Jeffreys's factor."""
-        return _call(self.priors.amplitude, np.exp(-offset), "amplitude") - offset
+        Repeats that disagree measure the scatter times the rate, so a rate too small for them is unlikely.
+        """
+        density, spread = log_density_of_rate(self.priors, rate), self.series.spread
+        if not (spread.scatter and spread.rate):
+            return density
+        return density + Spreads.of_runs(self.priors).log_density(spread.scatter * spread.rate / rate)
 
-    def _log_prior(self, at: Parameters, curve: Curve) -> Floats:
-        density = self.log_rate_prior(at.rate) + self.log_scatter_weights[at.scatter_index]
-        density += np.log(at.transients.weight)[at.component] - (at.variables[self.contrasts] ** 2).sum(0) / 2
+    def _log_prior(self, at: Parameters, curve: Curve, size: Floats) -> Floats:
+        stretch = self.stretch(at) if self.asymptote_prior else 1.0
+        density = self.log_rate_prior(at.slope * stretch) + at.cases.log_prior[at.case]
+        if self.contrast is not None:
+            density -= at.variables[self.contrasts][0] ** 2 / 2
+        if self.asymptote_prior:
+            width = at.cases.bend_width[at.case]
+            density += (self.offsets.stop + 1) * np.log(stretch) - np.log(width)
+            density -= (at.variables[self.bends][0] / width) ** 2 / 2
         if self.known_offset is None:
-            density += self.log_offset_prior(at.variables[self.offsets]).sum(axis=0)
+            density += log_density_of_offset(self.priors, at.variables[self.offsets] * stretch).sum(axis=0)
             if self.priors.amplitude is log_normal_about_one:
-                # Jeffreys's factor, softened by 0.03 counts. Without it, rare failures are too readily put
-                # down to preparation and readout, and the rate comes out low.
                 floor = self.jeffreys_floor[:, None]
                 density -= np.log(np.maximum(curve.deficit[self.starts], 0) + floor).sum(axis=0) / 2
         allowed = (curve.deficit >= -self.point_limit[:, None]).all(axis=0)
         if self.has_transient:
             growth = self.growth(at)
             density -= ((at.variables[self.sizes] / growth) ** 2 / 2 + np.log(growth)).sum(axis=0)
-            allowed &= ~at.fast | (np.abs(self.residual(at)) <= self.transient_limit[:, None]).all(axis=0)
+            allowed &= ~at.fast | (np.abs(self.residual(at, size)) <= self.transient_limit[:, None]).all(
+                axis=0
+            )
         return np.where(allowed, density, -np.inf)
 
     def _log_likelihood(self, curve: Curve, scatter: Floats) -> Floats:
@@ -216,13 +241,3 @@ class JointDensity:
         near = special.log_ndtr(np.where(mirror, -lower, upper))
         far = special.log_ndtr(np.where(mirror, -upper, lower))
         return np.asarray(near + np.log(-np.expm1(far - near)))
-
-
-def _call(prior: LogDensity, values: Floats, name: str) -> Floats:
-    try:
-        return np.broadcast_to(np.asarray(prior(values), dtype=float), values.shape)
-    except (TypeError, ValueError) as error:
-        raise OptionError(
-            f"The prior on {name} failed on an array ({error}). Give a function that takes a NumPy array and "
-            "returns the log density of each element."
-        ) from error

@@ -5,27 +5,28 @@ from dataclasses import replace
 
 import numpy as np
 
+from qecfit.core import tuning
 from qecfit.core.estimate import Estimate, Notice
 from qecfit.core.options import Options
-from qecfit.core.priors import AMPLITUDE_LOG_WIDTH, Priors
 from qecfit.inference.decay import wording
 from qecfit.inference.decay.bayes.coordinates import StandardCoordinates
 from qecfit.inference.decay.bayes.density import JointDensity, Parameters
-from qecfit.inference.decay.bayes.pooling import Pool, pool_settings, unpool
 from qecfit.inference.decay.bayes.sampler import Chains, sample
+from qecfit.inference.decay.bayes.unpooling import unpool
 from qecfit.inference.decay.likelihood import deviance
 from qecfit.inference.decay.parts import Posterior, SettingFit, TransientFit
 from qecfit.inference.decay.plain.log_linear import pilot_rate, rough_rate
+from qecfit.inference.decay.pooling import Pool, pool_settings
 from qecfit.inference.decay.result import DecayFit, error_from_rate
 from qecfit.inference.decay.series import Floats, Series
-from qecfit.inference.decay.transients import BOUNDARY, FAST, LEAKAGE
+from qecfit.inference.model.points import Indices
+from qecfit.inference.model.transients import BOUNDARY, FAST, LEAKAGE
 
 # A first, small set of replicates settles most p-values. A low one gets the second.
 _REPLICATES = (150, 1000)
 _STORED_DRAWS = 4000
 # An interval whose ends are in this ratio has a low end set by the prior's shape, not by the data.
 _REACHES_ZERO = 0.005
-_SLOW_IS_NEEDED = 0.95
 
 
 def build_posterior(series: Series, options: Options) -> tuple[StandardCoordinates, list[Pool]]:
@@ -73,17 +74,20 @@ def _summarise(
     shape, points = kept.shape[:2], kept.reshape(-1, target.dimension)
     at = target.parameters(points)[0]
     log_amplitude, transient = unpool(series, pools, density, at, rng)
+    stretch = density.stretch(at)
+    rate, asymptote = at.slope * stretch, series.outcome.asymptote / stretch
     scatter = _draw_scatter(density, at, rng)
     # A draw's ratio stands for its whole cell.
-    ratio = at.ratio + at.transients.ratio_width[at.component] * rng.uniform(-0.5, 0.5, len(points))
-    chi = np.exp(-at.rate)
+    ratio = at.ratio + at.cases.transients.ratio_width[at.component] * rng.uniform(-0.5, 0.5, len(points))
+    chi = np.exp(-rate)
 
     for size in _REPLICATES:
-        p_value = _predictive_p_value(density, target.parameters(rng.permutation(points)[:size])[0], rng)
+        p_value = _predictive_p_value(density, _some(at, rng.permutation(len(points))[:size]), rng)
         if p_value > 0.1:
             break
-    error = Estimate.from_draws(at.rate, confidence).map(error_from_rate)
-    low, high = np.quantile(at.rate, [0.025, 0.975])
+    error = Estimate.from_draws(rate, confidence).map(error_from_rate)
+    usual = Estimate.from_draws(rate, 0.95)
+    low, high = usual.low or 0, usual.high or 0
     warnings: list[Notice] = []
     if not chains.converged:
         warnings.append(wording.not_converged(chains.effective_samples, chains.r_hat, options))
@@ -96,21 +100,23 @@ def _summarise(
     def estimate(draws: Floats) -> Estimate:
         return Estimate.from_draws(draws, confidence) if density.has_transient else Estimate()
 
+    level = Estimate.from_draws(asymptote, confidence) if density.asymptote_prior else None
     return DecayFit(
-        series=series,
+        series=replace(series, outcome=replace(series.outcome, level=level.value)) if level else series,
         method="bayes",
         error_per_cycle=error,
+        asymptote=level,
         settings=tuple(
             SettingFit(*names, Estimate.from_draws(logarithm, confidence).map(math.exp), estimate(residual))
             for names, logarithm, residual in zip(series.settings, log_amplitude.T, transient.T, strict=True)
         ),
         p_value=p_value if len(series) > 1 else None,
         scatter=Estimate.from_draws(scatter, confidence) if len(series) > 1 else Estimate(),
-        point_scatter=float(np.median(density.scatters[at.scatter_index])),
+        point_scatter=Estimate.from_draws(at.cases.scatter[at.case], confidence).value,
         transient_ratio=estimate(ratio * chi),
         transient_found=_transient_found(density, at, ratio, confidence) if density.has_transient else None,
         posterior=Posterior(
-            rate=at.rate.reshape(shape).copy(),
+            rate=rate.reshape(shape),
             log_amplitude=log_amplitude.reshape(*shape, -1).copy(),
             scatter=scatter.reshape(shape),
             transient=transient.reshape(*shape, -1).copy() if density.has_transient else None,
@@ -119,19 +125,25 @@ def _summarise(
             r_hat=chains.r_hat,
             converged=chains.converged,
             sampler=chains.sampler,
+            asymptote=asymptote.reshape(shape) if level else None,
         ),
         warnings=tuple(warnings),
     )
 
 
+def _some(at: Parameters, which: Indices) -> Parameters:
+    return Parameters(at.cases, at.case[which], at.variables[:, which])
+
+
 def _transient_found(density: JointDensity, at: Parameters, ratio: Floats, confidence: float) -> TransientFit:
     """Summarise the transient, given draws of its `ratio`."""
-    shares = np.bincount(at.component, minlength=len(at.transients.kind)) / len(at.rate)
-    chances = {kind: float(shares[at.transients.kind == kind].sum()) for kind in (FAST, LEAKAGE, BOUNDARY)}
+    kinds = at.cases.transients.kind
+    shares = np.bincount(at.component, minlength=len(kinds)) / len(at.case)
+    chances = {kind: float(shares[kinds == kind].sum()) for kind in (FAST, LEAKAGE, BOUNDARY)}
     # The slow kinds' shortest lengths can lie within the theorem.
     beyond = float(np.mean(~at.fast & (ratio > density.bound.epsilon)))
-    size = Estimate.from_draws(density.size(at).mean(axis=0) / at.rate, confidence)
-    slow = beyond > _SLOW_IS_NEEDED
+    size = Estimate.from_draws(density.size(at).mean(axis=0) / at.slope, confidence)
+    slow = beyond > tuning.SLOW_TRANSIENT_SEEN
     seen = slow or not size.holds(0)
     length = Estimate.from_draws(-1 / np.log(np.abs(ratio)), confidence) if seen else Estimate()
     kind = max((LEAKAGE, BOUNDARY) if slow else chances, key=chances.__getitem__) if seen else None
@@ -140,18 +152,15 @@ def _transient_found(density: JointDensity, at: Parameters, ratio: Floats, confi
 
 def _draw_scatter(density: JointDensity, at: Parameters, rng: np.random.Generator) -> Floats:
     """Return the scatter between runs for each draw: the fit's own, and what the batches show."""
-    index, spread = at.scatter_index, density.series.spread
-    own = density.scatters[index]
-    if density.priors.scatter == Priors().scatter and len(density.scatters) > 1:
-        # The default values stand for a continuum, so a draw lies anywhere up to halfway to its neighbours.
-        position = index + rng.uniform(-0.5, 0.5, len(index))
-        logarithm = np.interp(position, np.arange(1, len(density.scatters)), np.log(density.scatters[1:]))
-        own = np.where(index > 0, np.exp(logarithm), 0)
+    spread, count = density.series.spread, len(at.case)
+    # A draw lies anywhere in the cell that its size stands for.
+    own = at.cases.scatter[at.case] * np.exp(at.cases.scatter_cell[at.case] * rng.uniform(-0.5, 0.5, count))
     if not spread.drift and not spread.scatter:
         return np.asarray(np.hypot(own, np.sqrt(np.mean(density.series.known_scatter**2))))
     # Each variance between batches has the scaled inverse chi-square distribution of a sample variance.
     freedom = (spread.count - 1) * np.array([1, len(density.series)])
-    variances = np.square([spread.drift, spread.scatter]) * freedom / rng.chisquare(freedom, (len(index), 2))
+    variances = np.square([spread.drift, spread.scatter]) * freedom / rng.chisquare(freedom, (count, 2))
+    variances[:, 1] *= np.minimum(spread.rate / at.slope, 2) ** 2 if spread.rate else 1
     return np.asarray(np.sqrt(own**2 + variances.sum(axis=1)))
 
 
@@ -163,7 +172,7 @@ def _predictive_p_value(density: JointDensity, at: Parameters, rng: np.random.Ge
     if limit.any():
         noise = series.shot_noise[:, None] * np.sqrt(dispersion) * rng.standard_normal(deficit.shape)
         deficit = np.clip(series.deficit[:, None] + noise, deficit - limit, deficit + limit)
-    p = np.clip(series.outcome.probability(deficit), 1e-30, 1 - 1e-15)
+    p = np.clip(series.outcome.probability(deficit) / curve.stretch, 1e-30, 1 - 1e-15)
     concentration = np.clip((shots - 1) / (dispersion - 1 + 1e-30) - 1, 1e-3, 1e25)
     run = np.where(dispersion > 1.001, rng.beta(p * concentration, (1 - p) * concentration), p)
     whole = np.maximum(np.rint(shots), 1)
@@ -178,4 +187,6 @@ def _amplitude_is_left_to_prior(density: JointDensity, at: Parameters) -> bool:
         return False
     # Points whose residual may be as large as the signal say next to nothing of the decay.
     spare_points = len(density.series) - len(density.starts) - np.sum(density.point_limit > 0.3)
-    return bool(spare_points <= 0 or density.offset(at).std(axis=1).min() >= 0.55 * AMPLITUDE_LOG_WIDTH)
+    return bool(
+        spare_points <= 0 or density.offset(at).std(axis=1).min() >= 0.55 * tuning.AMPLITUDE_LOG_WIDTH
+    )

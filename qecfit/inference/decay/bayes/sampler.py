@@ -11,15 +11,15 @@ from qecfit.inference.decay.bayes.convergence import diagnose, split_r_hat
 from qecfit.inference.decay.bayes.coordinates import StandardCoordinates
 from qecfit.inference.decay.series import Floats
 
-_WALKERS = 40
-_TRIAL_POINTS = 400
+# Independent proposals suit many short walks. Those of several walkers are joined into each chain.
+_WALKERS, _CHAINS = 128, 8
+_TRIAL_POINTS = 512
 _TUNING_ROUNDS = 6
 _GOOD_EFFICIENCY = 0.45
 _HOPELESS_EFFICIENCY = 0.02
-_MOST_TRIES = 64
 _MAX_R_HAT = 1.05
 # Each sampler gives up after this many draws for each effective sample that was asked for.
-_DRAWS_PER_SAMPLE = {"tuned": 20, "ensemble": 300}
+_DRAWS_PER_SAMPLE = {"tuned": 60, "ensemble": 300}
 # The estimate of the effective sample size is noisy, and stopping on it would favour lucky values.
 _MARGIN = 1.1
 
@@ -72,43 +72,29 @@ class _Proposal:
         return _Proposal(centre, np.linalg.cholesky(scale))
 
 
-class _MultipleTryMove(emcee.moves.Move):  # type: ignore[misc]
-    """Multiple-try Metropolis with independent proposals (Liu, Liang and Wong, JASA 95, 121 (2000)).
+class _Proposer:
+    """The proposal function of `emcee.moves.MHMove`, and the log probability that goes with it.
 
-    The proposals ignore the walkers, so those of many steps are evaluated in one call. A step picks one of
-    its tries by importance weight w, and takes it with probability (others + w) / (others + the walker's w).
+    The proposals ignore the walkers, so the density of those for many steps is worked out in one call.
     """
 
-    def __init__(
-        self, target: StandardCoordinates, proposal: _Proposal, tries: int, rng: np.random.Generator
-    ):
-        self.target, self.proposal, self.tries, self.rng = target, proposal, tries, rng
+    def __init__(self, target: StandardCoordinates, proposal: _Proposal, rng: np.random.Generator) -> None:
+        self.target, self.proposal, self.rng = target, proposal, rng
         self.queue: list[tuple[Floats, ...]] = []
-        self.log_weight: Floats | None = None
+        self.latest: tuple[Floats, ...] = ()
 
-    def prepare(self, steps: int, walkers: int) -> None:
-        size = steps * walkers
-        points = self.proposal.draw(self.rng, self.tries * size)
-        log_prob = self.target.log_density(points)
-        log_weight = log_prob - self.proposal.log_density(points)
-        top = max(log_weight.max(), -1e300)
-        sums = np.exp(log_weight - top).reshape(self.tries, size).cumsum(axis=0)
-        picked = (sums < self.rng.random(size) * sums[-1]).sum(axis=0) * size + np.arange(size)
-        others = np.maximum(sums[-1] - np.exp(log_weight[picked] - top), 0)
-        # A walker moves if its own log weight is below this.
-        threshold = np.log(sums[-1] / self.rng.random(size) - others) + top
-        columns = (points[picked], log_prob[picked], log_weight[picked], threshold)
-        self.queue = list(zip(*(c.reshape(steps, walkers, *c.shape[1:]) for c in columns), strict=True))
+    def prepare(self, steps: int) -> None:
+        points = self.proposal.draw(self.rng, steps * _WALKERS)
+        columns = points, self.proposal.log_density(points), self.target.log_density(points)
+        self.queue = list(zip(*(c.reshape(steps, _WALKERS, *c.shape[1:]) for c in columns), strict=True))
 
-    def propose(self, model: Any, state: Any) -> tuple[Any, Any]:
-        if self.log_weight is None:
-            self.log_weight = state.log_prob - self.proposal.log_density(state.coords)
-        points, log_prob, log_weight, threshold = self.queue.pop()
-        accepted = self.log_weight < threshold
-        np.copyto(state.coords, points, where=accepted[:, None])
-        np.copyto(state.log_prob, log_prob, where=accepted)
-        np.copyto(self.log_weight, log_weight, where=accepted)
-        return state, accepted
+    def propose(self, walkers: Floats, random: Any) -> tuple[Floats, Floats]:
+        self.latest = self.queue.pop()
+        return self.latest[0], self.proposal.log_density(walkers) - self.latest[1]
+
+    def log_probability(self, points: Floats) -> Any:
+        known = self.latest and points is self.latest[0]
+        return (self.latest[2] if known else self.target.log_density(points)).tolist()
 
 
 def sample(
@@ -116,55 +102,59 @@ def sample(
 ) -> Chains | None:
     """Sample until the rate has `effective_samples`. None means that no start was found.
 
-    With `sampler` "auto" the tuned sampler runs first, and emcee's ensemble moves take over if it fails.
+    With `sampler` "auto", Metropolis-Hastings with the solver's mixture as its proposal runs first, and
+    emcee's ensemble moves take over if that fails.
     """
     walkers = max(64, 4 * target.dimension)
     efficiency, proposal, points, log_prob = _tune(target, rng, max(_TRIAL_POINTS, 3 * walkers))
     if np.isfinite(log_prob).sum() < walkers:
         return None
-    # Gumbel noise draws by weight without replacement, so the walkers start apart and near the posterior.
-    best = np.argsort(proposal.log_density(points) - log_prob - rng.gumbel(size=len(points)))
+    log_weight = log_prob - proposal.log_density(points)
 
-    def start(count: int) -> Any:
+    def start(chosen: Any) -> Any:
         seeded = np.random.RandomState(rng.integers(2**32)).get_state()
-        return emcee.State(points[best[:count]], log_prob[best[:count]], random_state=seeded)
+        return emcee.State(points[chosen], log_prob[chosen], random_state=seeded)
 
     if sampler == "auto" and efficiency > _HOPELESS_EFFICIENCY:
-        move = _MultipleTryMove(target, proposal, round(1.25 / efficiency), rng)
-        few = _WALKERS if effective_samples > 600 else _WALKERS // 2
-        if (chains := _run(target, start(few), move, effective_samples)).converged:
+        # Resampling by weight starts the walkers in the posterior.
+        weight = np.exp(log_weight - log_weight.max())
+        state = start(rng.choice(len(points), _WALKERS, p=weight / weight.sum()))
+        draws = _MARGIN * effective_samples * (3 / efficiency - 1.5)
+        if (
+            chains := _run(target, state, _Proposer(target, proposal, rng), effective_samples, draws)
+        ).converged:
             return chains
-    return _run(target, start(walkers), None, effective_samples)
+    # Gumbel noise draws by weight without replacement, so that the walkers start apart.
+    state = start(np.argsort(-log_weight - rng.gumbel(size=len(points)))[:walkers])
+    return _run(target, state, None, effective_samples, 400 * walkers)
 
 
 def _run(
-    target: StandardCoordinates, state: Any, move: _MultipleTryMove | None, effective_samples: int
+    target: StandardCoordinates, state: Any, proposer: _Proposer | None, effective_samples: int, first: float
 ) -> Chains:
-    """Lengthen the chains until they have converged, with `move` or else with emcee's own moves."""
-    name, walkers = "ensemble" if move is None else "tuned", len(state.coords)
-    moves = move or [(emcee.moves.DEMove(), 0.8), (emcee.moves.StretchMove(), 0.2)]
-    sampler = emcee.EnsembleSampler(
-        walkers, target.dimension, target.log_density, moves=moves, vectorize=True
-    )
+    """Make `first` draws, and lengthen the chains until they have converged."""
+    name, walkers = "tuned" if proposer else "ensemble", len(state.coords)
+    if proposer:
+        density, moves = proposer.log_probability, [(emcee.moves.MHMove(proposer.propose), 1.0)]
+    else:
+        density, moves = target.log_density, [(emcee.moves.DEMove(), 0.8), (emcee.moves.StretchMove(), 0.2)]
+    sampler = emcee.EnsembleSampler(walkers, target.dimension, density, moves=moves, vectorize=True)
     wanted = _MARGIN * effective_samples
     most = math.ceil(_DRAWS_PER_SAMPLE[name] * max(effective_samples, 500) / walkers)
-    steps = min(400 if move is None else 2 + max(math.ceil(1.6 * wanted / walkers), 30), most)
+    steps = max(min(1 + math.ceil(first / walkers), most, 400), 5)
     while True:
-        if move is not None:
-            move.prepare(steps, walkers)
+        if proposer:
+            proposer.prepare(steps)
         state = sampler.run_mcmc(state, steps, skip_initial_state_check=True)
-        draws = sampler.get_chain(discard=sampler.iteration // 4 if move is None else 2).transpose(1, 0, 2)
-        rate = target.parameters(draws.reshape(-1, target.dimension))[0].rate
-        reached, r_hat = diagnose(rate.reshape(walkers, -1))
+        draws = sampler.get_chain(discard=1 if proposer else sampler.iteration // 4).transpose(1, 0, 2)
+        draws = draws.reshape(_CHAINS if proposer else walkers, -1, target.dimension)
+        reached, r_hat = diagnose(target.rate(draws.reshape(-1, target.dimension)).reshape(len(draws), -1))
         r_hat = max(r_hat, split_r_hat(draws))
         converged = reached >= effective_samples and r_hat <= _MAX_R_HAT
         # Chains that have used a quarter of their steps for a fortieth of the goal will not get there.
         hopeless = sampler.iteration >= most / 4 and reached < wanted / 40
         if (converged and reached >= wanted) or sampler.iteration >= most or hopeless:
             return Chains(draws, reached, r_hat, converged, name)
-        if move is not None and (reached < 0.6 * wanted or r_hat > _MAX_R_HAT):
-            # More tries free a walker that sits where the proposal is thin.
-            move.tries = min(3 * move.tries, _MOST_TRIES)
         growth = np.clip(max(1.15 * wanted / max(reached, 1), (r_hat - 1) / 0.04) - 1, 0.2, 1.5)
         steps = min(math.ceil(growth * sampler.iteration), most - sampler.iteration, 2000)
 

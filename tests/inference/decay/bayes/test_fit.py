@@ -5,11 +5,12 @@ from scipy import special, stats
 import qecfit
 from benchmarks.calibration import halves_that_agree
 from benchmarks.regimes import REGIMES
-from qecfit.inference.decay.bayes import laplace, sampler
+from qecfit.inference.decay.bayes import sampler
 from qecfit.inference.decay.bayes.convergence import diagnose
 from qecfit.inference.decay.bayes.fit import build_posterior
 from qecfit.inference.decay.series import Series
-from qecfit.inference.decay.transients import transient_prior
+from qecfit.inference.model import solver
+from qecfit.inference.model.transients import transient_prior
 from tests.simulated import CYCLES, codes, counts, probability
 
 
@@ -234,5 +235,5 @@ def test_fast_decays_of_a_bicycle_code_converge(shared):
 
 def test_solving_in_blocks_changes_nothing(monkeypatch):
     whole = qecfit.fit_decay(*counts()).error_per_cycle
-    monkeypatch.setattr(laplace, "_ELEMENTS_AT_ONCE", 1000)
+    monkeypatch.setattr(solver, "_ELEMENTS_AT_ONCE", 1000)
     assert qecfit.fit_decay(*counts()).error_per_cycle.to_dict() == pytest.approx(whole.to_dict())

@@ -6,7 +6,7 @@ import pytest
 import qecfit
 from benchmarks.regimes import REGIMES
 from qecfit.inference.decay.series import Outcome, Series
-from qecfit.inference.decay.transients import BOUNDARY, FAST, bound_at_rate, transient_prior
+from qecfit.inference.model.transients import BOUNDARY, FAST, bound_at_rate, transient_prior
 from tests.simulated import codes, counts, experiments, probability
 
 SERIES = Series.from_counts([1, 2, 4, 8, 16], 1000, 0)

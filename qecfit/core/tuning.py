@@ -1,0 +1,99 @@
+"""Every prior and threshold of the statistical model, each with its reason.
+
+The benchmarks' pages say on which simulated devices they were chosen, and test them on others. Tolerances
+and sizes that only govern the arithmetic stand beside the code that uses them.
+"""
+
+from typing import NamedTuple
+
+# Amplitude
+
+# The width of ln(amplitude) about 0. It allows poor readout, and amplitudes above 1 as on Sycamore.
+AMPLITUDE_LOG_WIDTH = 0.5
+# Jeffreys's factor on the first point is softened by so many failures. Without the factor, rare failures are
+# too readily put down to preparation and readout, and the rate comes out low.
+JEFFREYS_FAILURES = 0.03
+
+# Scatter of the rate
+
+# Pairs of a relative scatter from run to run and its weight. Most is on the 3% to 15% that hardware shows.
+# The smallest sizes serve data with millions of shots; the largest let a gross misfit widen the interval.
+RUN_SCATTER = tuple(
+    zip(
+        (0.0, 0.00125, 0.0025, 0.005, *(0.01 * 32 ** (step / 8) for step in range(9)), 0.55, 1.0),
+        (0.13, 0.015, 0.015, 0.015, 0.03, 0.04, 0.06, 0.09, 0.145, 0.215, 0.185, 0.051, 0.007, 0.001, 0.001),
+        strict=True,
+    )
+)
+# About the median of that prior. It stands in until the scatter has been weighed.
+TYPICAL_SCATTER = 0.08
+# Less than 1% of that prior lies above this.
+LARGEST_LIKELY_SCATTER = 0.3
+# The same from batch to batch. Calibrations differ more than runs do, so this is flat in the logarithm up to
+# 30%, which gives Student's interval for the mean of a few batches.
+BATCH_SPREAD = ((0.0, 3.0), *((x, 1 / (1 + (x / 0.3) ** 2)) for x in (0.002 * 1.5**n for n in range(17))))
+# A spread between batches counts if it lowers the deviance by this much, which chance does once in forty.
+# Repeats that have no batch or time are mostly slices of one run, so they must lower it by more.
+SPREAD_SEEN, REPEATS_DISAGREE = 4.0, 9.0
+# The weight of no scatter at all that a device's decays share; and of none that those of one basis share. The
+# bases are separate runs, and a fault such as dephasing harms only one of them.
+NONE_SHARED, NONE_WITHIN_BASIS = 0.4, 0.6
+# The weight of scatter that grows with the distance d. A change of the physical noise moves the rate by
+# (d + 1)/2 times as much.
+GROWS_WITH_DISTANCE = 0.15
+# The weight of each group of decays having a scatter of its own size, for each group beyond the first.
+OWN_SIZE_OF_SCATTER = 0.03
+# The share of devices whose runs have a heavy upper tail, as Willow's do. Their runs are a mixture with mean
+# 0 and variance 1, given as (weight, mean, width).
+SKEWED_DEVICES = 0.5
+SKEWED_RUNS = ((0.85, -0.27, 0.6), (0.15, 1.53, 1.35))
+# Scatter is reported, and the plain methods take it up, once less than this posterior weight is left on none.
+EVIDENT = 0.01
+
+# Transients. Their sizes follow the Sycamore counts and two simulated curves of matching decoders.
+
+
+class SlowKind(NamedTuple):
+    """A prior weight, cells of the settling length, and the mean and width of the first cycle's shortfall."""
+
+    weight: float
+    length_edges: tuple[float, ...]
+    shortfall: float
+    shortfall_width: float
+
+
+LEAKAGE = SlowKind(0.24, (1.4, 2.4, 4, 6.7, 11.3), 0.215, 0.17)
+# These lengths are in units of the distance.
+TIME_BOUNDARY = SlowKind(0.35, (0.07, 0.12, 0.19, 0.3, 0.47), 0.4, 0.4)
+# Stands in where the decoder is known to use the history, but the distance is not given.
+TYPICAL_DISTANCE = 7.0
+# A sweep that reaches this many times the distance has left the time boundary behind.
+SETTLED_DISTANCES = 3
+# Pairs of a fast transient's size, in cycles' worth of error, and its share of that kind.
+FAST_SIZES = ((0.4, 0.6), (1.5, 0.32), (6.0, 0.065))
+# Noisy preparation can make it large beside a tiny rate. So this share has sizes that lie these fractions of
+# the way from the largest of those to Theorem 1's bound, on a log scale.
+FAST_TAIL_SHARE, FAST_TAIL_STEPS = 0.015, (0.5, 1)
+# Leakage and the decoder are alike across a device. One distance, or one side of a ratio, has a slow
+# transient of its own with this probability for each kind. Otherwise it differs by this share of its width.
+OWN_TRANSIENT, ALIKE_TRANSIENT = 0.1, 0.2
+# The weight of leakage and a time boundary together, which several decays can tell from either.
+BOTH_TRANSIENTS = 0.01
+# A slow transient is named once it has this posterior probability.
+SLOW_TRANSIENT_SEEN = 0.95
+
+# Asymptote
+
+# Pairs of a width of the asymptote's relative error and its weight. In benchmarking, leakage and asymmetric
+# readout move it by up to a fifth. A user who asks for a fit says nothing of its size.
+BENCHMARKING_ASYMPTOTE = ((0.02, 0.7), (0.15, 0.3))
+FITTED_ASYMPTOTE = ((0.5, 1.0),)
+
+# Questions
+
+# A rate whose interval starts above this share of its value is close enough to normal for the linear model.
+RESOLVED_RATE = 0.5
+# The chance that steady runs are said to change, and that one of them is called outlying.
+FALSE_ALARMS = 0.01
+# The share of a device's decays that must show a run's excess. Half of them lie above their curve anyway.
+BAD_FOR_MOST = 0.6
