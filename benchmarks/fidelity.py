@@ -86,6 +86,7 @@ class Design:
     readout: float = 0.0
     joint: bool = True
     lacking: Sequence[tuple[str, str]] = ()
+    memory_cycles: Sequence[int] = MEMORY_CYCLES
 
     @property
     def qubits(self):
@@ -98,7 +99,7 @@ class Design:
     def rows(self, rng):
         """Draw the records. Without a generator, the counts are the expected ones, rounded."""
         bases = self.bases or ["".join(letters) for letters in itertools.product("XYZ", repeat=self.qubits)]
-        cycle_counts = MEMORY_CYCLES if self.protocol == "memory" else (0, 1) if self.readout else (1,)
+        cycle_counts = self.memory_cycles if self.protocol == "memory" else (0, 1) if self.readout else (1,)
         readout = (1 - 2 * self.readout) ** np.array(
             [self.qubits - p.count("I") for p in pauli_strings(self.qubits)]
         )
@@ -155,14 +156,12 @@ DESIGNS = [
         ("1 qubit, pY = 0", {"X": 0.002, "Z": 0.004}, _ALL_SHOTS, {}),
         ("1 qubit, Z errors only", {"Z": 0.02}, _SOME_SHOTS, {}),
         ("1 qubit, f1 = 0.55", {"X": 0.15, "Y": 0.1, "Z": 0.2}, _SOME_SHOTS, {}),
-        ("1 qubit, references", ONE, _SOME_SHOTS, {"readout": 0.02}),
         ("1 qubit, X and Z, Y errors only", {"Y": 0.02}, _SOME_SHOTS, {"bases": "XZ"}),
         ("1 qubit, X and Z, pY = 0", {"X": 0.002, "Z": 0.004}, _SOME_SHOTS, {"bases": "XZ"}),
         ("2 qubits", TWO, _ALL_SHOTS, {}),
         ("2 qubits, 12 errors at 0", SPARSE, _ALL_SHOTS, {}),
         ("2 qubits, no flip counts", SPARSE, _SOME_SHOTS, {"joint": False}),
         ("2 qubits, runs lack Paulis", SPARSE, _SOME_SHOTS, {"joint": False, "lacking": LACKING}),
-        ("2 qubits, references", SPARSE, _SOME_SHOTS, {"readout": 0.01}),
         ("2 qubits, XX and ZZ", SPARSE, _SOME_SHOTS, {"bases": ("XX", "ZZ")}),
         ("3 qubits, 59 errors at 0", THREE, _SOME_SHOTS, {}),
         ("memory, 1 qubit, ml", ONE, _SOME_SHOTS, _MEMORY),

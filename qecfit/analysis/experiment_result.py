@@ -18,6 +18,7 @@ from qecfit.core.options import Options
 from qecfit.core.serialization import JsonForm, Serialized, stored_as
 from qecfit.data.experiments import Label, describe_labels
 from qecfit.inference.channel.benchmarking import rb_fidelity
+from qecfit.inference.channel.logical.result import LogicalChannel
 from qecfit.inference.channel.result import SingleCycle
 from qecfit.inference.checks import Check
 from qecfit.inference.decay.result import DecayFit
@@ -52,6 +53,9 @@ class ExperimentResult(Displayed, Serialized, Tabular):
         The fit of the randomized-benchmarking records, if there are any.
     single_cycle
         Lambda_1 and f1, or None where the data says nothing of them.
+    logical_channel
+        One qubit's full channel, with its rotation and damping. It takes named eigenstates, in all three
+        bases or with cross terms.
     markovian
         Whether the memory is Markovian, with the evidence.
     checks
@@ -107,6 +111,7 @@ class ExperimentResult(Displayed, Serialized, Tabular):
     detection: dict[str, DetectionStatistics] = field(default_factory=dict)
     lifetime: Lifetime | None = None
     leakage: Leakage | None = None
+    logical_channel: LogicalChannel | None = None
 
     _json = JsonForm(
         omit=("options", "other_fits"),
@@ -194,7 +199,12 @@ class ExperimentResult(Displayed, Serialized, Tabular):
         1
         """
         return MarkovianModel.from_fits(
-            self.decays, self.single_cycle, self.theorem, self.logical_qubits, self.options
+            self.decays,
+            self.single_cycle,
+            self.theorem,
+            self.logical_qubits,
+            self.options,
+            self.logical_channel,
         )
 
     def to_rows(self) -> list[dict[str, Any]]:

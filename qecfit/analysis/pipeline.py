@@ -17,6 +17,7 @@ from qecfit.data.cycle_time import SAME_WITHIN
 from qecfit.data.experiments import Experiment
 from qecfit.errors import OptionError, QecfitError
 from qecfit.inference.channel.estimation import estimate_single_cycle
+from qecfit.inference.channel.logical.fit import fit_logical_channel
 from qecfit.inference.checks.post_selection import with_acceptance
 from qecfit.inference.decay.fitting import fit_series
 from qecfit.inference.decay.result import DecayFit
@@ -110,12 +111,16 @@ def _interpret(
     fits = with_acceptance(fits, experiment.records, options)
     decays = {pauli: fit for pauli, fit in fits.items() if pauli != RB}
     detection, memory_warnings = _detection(experiment, options)
-    single_cycle = estimate_single_cycle(experiment, decays, options)
+    channel, channel_warnings = fit_logical_channel(experiment, decays, options)
+    single_cycle = estimate_single_cycle(experiment, decays, options, channel)
     memories = [one.memory for one in detection.values() if one.memory]
-    checks, fits, theorem, markovian, flags = assess(experiment, fits, single_cycle, options, memories)
+    checks, fits, theorem, markovian, flags = assess(
+        experiment, fits, single_cycle, options, memories, channel
+    )
     decays, rb = {pauli: fits[pauli] for pauli in decays}, fits.get(RB)
 
     warnings = _warnings_of_decays(fits)
+    warnings = channel_warnings + [notice for notice in warnings if not _repeats(notice, channel_warnings)]
     warnings += flags
     warnings += memory_warnings
     warnings += single_cycle.warnings if single_cycle else ()
@@ -143,6 +148,7 @@ def _interpret(
         decays=decays,
         rb=rb,
         single_cycle=single_cycle,
+        logical_channel=channel,
         theorem=theorem,
         markovian=markovian,
         checks=checks,
@@ -151,6 +157,11 @@ def _interpret(
         leakage=leakage,
         warnings=tuple(with_leakage(warnings, leakage)),
     )
+
+
+def _repeats(notice: Notice, channel_warnings: Sequence[Notice]) -> bool:
+    """Say whether a decay's warning is one that it took over from the logical channel."""
+    return notice.code in {"coherent-error", "damping"} & {own.code for own in channel_warnings}
 
 
 def _warnings_of_decays(fits: dict[str, DecayFit]) -> list[Notice]:

@@ -1,9 +1,12 @@
 """Comparing Lambda_1 with the decays, which equal it to first order, and between prepared states."""
 
+import math
 from collections import defaultdict
+from collections.abc import Sequence
 
 from qecfit.bound import ResidualBound
 from qecfit.core.estimate import Estimate
+from qecfit.inference.channel.brackets import between_the_ends
 from qecfit.inference.channel.full import FALSE_ALARM
 from qecfit.inference.channel.result import DecayComparison
 from qecfit.inference.channel.shot_groups import ShotGroup, count_flips
@@ -11,7 +14,7 @@ from qecfit.inference.channel.sums import ANY, ProbabilityEstimates, ratio
 
 # The shortfall of the decay that passes without a warning, however small the rates are.
 _LEAST_SHORTFALL = 0.25
-# Dividing by references is approximate, so prepared states must differ by this factor to count.
+# Small differences between the ends go unseen, so prepared states must differ by this factor to count.
 _STATES_DIFFER = 1.5
 
 
@@ -50,20 +53,38 @@ def compare_with_decays(
     return comparison
 
 
-def state_dependent_paulis(cycle: list[ShotGroup], reference: list[ShotGroup]) -> list[str]:
-    """List the Paulis whose prepared states, each divided by its own reference, flip at different rates."""
+def state_dependent_paulis(cycle: list[ShotGroup], reference: list[ShotGroup], order: float) -> list[str]:
+    """List the Paulis whose prepared states flip at different rates, by more than their ends explain."""
     settings = sorted({group.setting for group in cycle} & {group.setting for group in reference})
-    found: dict[tuple[str, str], list[Estimate]] = defaultdict(list)
+    # For each Pauli and readout: every state's failures after the cycle, before it, and its bracket.
+    found: dict[tuple[str, str], list[tuple[Estimate, ...]]] = defaultdict(list)
     for setting in settings if len(settings) > 1 else ():
-        flips, divided = count_flips(
-            *([g for g in groups if g.setting == setting] for groups in (cycle, reference))
+        flips, ends = (
+            count_flips([g for g in groups if g.setting == setting]) for groups in (cycle, reference)
         )
-        estimates = flips.each(FALSE_ALARM / (len(settings) * len(flips.names)))
-        for name in divided:
-            found[name, setting[1]].append(estimates[name])
-    differing = {
-        name
-        for (name, _), states in found.items()
-        if max(x.low or 0 for x in states) > _STATES_DIFFER * min(x.high or 0 for x in states)
-    }
+        tail = FALSE_ALARM / (len(settings) * len(flips.names))
+        after, before = flips.each(tail), ends.each(tail)
+        brackets = between_the_ends(flips, before, order, tail).each(tail)
+        for name in after.keys() & before.keys():
+            found[name, setting[1]].append((after[name], before[name], brackets[name]))
+    differing = set()
+    for (name, _), states in found.items():
+        afters, befores, ranges = zip(*states, strict=True)
+        added = [_added(*pair) for pair in zip(afters, befores, strict=True)]
+        # Equal ends add the same to every state. Unequal ones leave only the brackets to compare.
+        if _apart(ranges, _STATES_DIFFER) or (not _apart(befores, 1) and _apart(added, _STATES_DIFFER)):
+            differing.add(name)
     return sorted(differing)
+
+
+def _added(after: Estimate, before: Estimate) -> Estimate:
+    """Return the failures that the cycle adds to those of the ends."""
+    (value, low, high), (start, least, most) = (
+        (x.value or 0, x.low or 0, x.high or 0) for x in (after, before)
+    )
+    down, up = math.hypot(value - low, most - start), math.hypot(high - value, start - least)
+    return Estimate(None, max(value - start - down, 0), max(value - start, 0) + up)
+
+
+def _apart(estimates: Sequence[Estimate], factor: float) -> bool:
+    return max(x.low or 0 for x in estimates) > factor * min(x.high or 0 for x in estimates)

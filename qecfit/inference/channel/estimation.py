@@ -9,10 +9,14 @@ from qecfit.core.estimate import Estimate, Notice
 from qecfit.core.options import Options
 from qecfit.data.experiments import Experiment, Records
 from qecfit.data.flips import MAX_FULL_QUBITS
+from qecfit.data.states import AXES
 from qecfit.inference.channel import wording
 from qecfit.inference.channel.advice import closing_measurement, independent_flips
 from qecfit.inference.channel.against_decays import compare_with_decays, state_dependent_paulis
+from qecfit.inference.channel.brackets import between_the_ends, narrowed
 from qecfit.inference.channel.full import SolvedChannel, full_channel
+from qecfit.inference.channel.logical.result import LogicalChannel
+from qecfit.inference.channel.logical.uses import averaged
 from qecfit.inference.channel.ranges import infidelity_range, one_qubit_range, several_qubit_range
 from qecfit.inference.channel.result import AssumedFidelity, SingleCycle, complement
 from qecfit.inference.channel.shot_groups import count_flips, group_shots, observable, shared_shots
@@ -20,14 +24,17 @@ from qecfit.inference.channel.sums import ANY, FittedProbabilities, ProbabilityE
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.model.joint import joint_rates
 
-# Dropping a sound reference moves f1 by far more than its error, so it must almost never happen by chance.
-_REJECT_REFERENCE = 1e-7
+# The tail of the two intervals that must part before a reference is called worse than its cycle.
+_SURELY_WORSE = 1e-4
 # The warnings of a basis that was measured and shows no decay to fit.
 NO_SIGNAL = ("not-a-decay", "saturated")
 
 
 def estimate_single_cycle(
-    experiment: Experiment, decays: dict[str, DecayFit], options: Options
+    experiment: Experiment,
+    decays: dict[str, DecayFit],
+    options: Options,
+    channel: LogicalChannel | None = None,
 ) -> SingleCycle | None:
     """Estimate Lambda_1 from single-cycle records or, lacking those, to first order from the decays.
 
@@ -35,6 +42,8 @@ def estimate_single_cycle(
     ----------
     decays
         The fits of the experiment's memory records, by Pauli.
+    channel
+        The logical channel. Where it is no Pauli channel, it stands in for the decays.
 
     Returns
     -------
@@ -43,28 +52,91 @@ def estimate_single_cycle(
     """
     records, qubits, tail = experiment.records, experiment.logical_qubits, (1 - options.confidence) / 2
     single = (records.protocol == "single-cycle") & (records.shots > 0)
-    fitted = _decay_flips(decays, qubits, options, records)
+    fitted, from_memory = _from_memory(experiment, decays, options, channel)
     notices = []
     if unused := np.count_nonzero(single & (records.cycles > 1)):
         notices.append(Notice("single-cycle-unused", wording.TOO_MANY_CYCLES.format(unused)))
     if (single & (records.cycles == 1)).any():
-        estimate, flips = _from_records(records.select(single), qubits, tail)
+        label = experiment.labels.get("distance")
+        distance = float(label) if isinstance(label, int | float) and 1 <= label < math.inf else None
+        estimate, flips, noisy = _from_records(records.select(single), qubits, tail, distance)
         estimate = replace(estimate, states_compared=_states_compared(records.select(single)))
-        if fitted is not None:
+        if fitted is not None and from_memory is not None:
             comparison = compare_with_decays(
                 _per_qubit(flips, qubits, tail), _per_qubit(fitted, qubits, tail), tail
             )
             estimate = replace(estimate, decay_comparison=comparison)
-            notices += wording.mismatches(comparison)
-    elif fitted is not None:
-        estimate = _describe(fitted, "decay", qubits, tail, wording.FIRST_ORDER)
-        if lost := [p for p, fit in decays.items() if any(w.code in NO_SIGNAL for w in fit.warnings)]:
-            estimate = _without_floor(estimate, lost)
+            notices += (mismatches := wording.mismatches(comparison))
+            alike = comparison and from_memory.per_qubit == estimate.per_qubit
+            # A decoder that uses earlier cycles does better than the one cycle can.
+            if noisy and alike and not mismatches and experiment.decoding != "history":
+                estimate = narrowed(estimate, from_memory)
+                estimate = replace(estimate, caveats=(*estimate.caveats, wording.NARROWED))
+        if noisy and _ends_dominate(flips) and not (estimate.narrowed and _covers(from_memory, estimate)):
+            notices.append(wording.spam_limited(estimate, distance_known=distance is not None))
+    elif from_memory is not None:
+        estimate = from_memory
         if (single & (records.cycles == 0)).any():
             notices.append(Notice("single-cycle-unused", wording.REFERENCES_ALONE))
     else:
         return None
     return replace(estimate, warnings=(*estimate.warnings, *notices)) if notices else estimate
+
+
+def _from_memory(
+    experiment: Experiment, decays: dict[str, DecayFit], options: Options, channel: LogicalChannel | None
+) -> tuple[ProbabilityEstimates | None, SingleCycle | None]:
+    """Return the flip probabilities that the memory records give, and the channel that they make."""
+    qubits, tail = experiment.logical_qubits, (1 - options.confidence) / 2
+    if channel and channel.departures:
+        flips: ProbabilityEstimates | None = _channel_flips(channel, tail)
+    else:
+        flips = _decay_flips(decays, qubits, options, experiment.records)
+    if flips is None:
+        return None, None
+    if channel and channel.departures:
+        # The twirl of a channel is a Pauli channel, whatever its noisy diagonal says.
+        estimate = replace(
+            _describe(flips, "decay", qubits, tail, wording.FROM_CHANNEL), warnings=(), twirled=True
+        )
+        return flips, estimate if channel.f1.value is None else _with_f1(estimate, channel.f1)
+    estimate = _describe(flips, "decay", qubits, tail, wording.FIRST_ORDER)
+    if lost := [p for p, fit in decays.items() if any(w.code in NO_SIGNAL for w in fit.warnings)]:
+        return flips, _without_floor(estimate, lost)
+    if channel and channel.f1.value is not None:
+        f1 = averaged(estimate.f1, channel.draws.f1, channel, options.confidence)
+        estimate = estimate if f1 == estimate.f1 else _with_f1(estimate, f1)
+    return flips, estimate
+
+
+def _channel_flips(channel: LogicalChannel, tail: float) -> ProbabilityEstimates:
+    draws = channel.draws.flips[:, [AXES.index(pauli) for pauli in channel.flip_probabilities]]
+    centred = draws - draws.mean(axis=0)
+    centred /= np.maximum(np.linalg.norm(centred, axis=0), 1e-300)
+    overlap = np.maximum(np.abs(centred.T @ centred), np.eye(draws.shape[1]))
+    return FittedProbabilities.from_estimates(channel.flip_probabilities, tail, overlap)
+
+
+def _with_f1(estimate: SingleCycle, f1: Estimate) -> SingleCycle:
+    """Put in a better f1, and scale the error probabilities so that they still add up to it."""
+    old, infidelity = estimate.infidelity.value, complement(f1)
+    scale = (infidelity.value or 0) / old if old else 1.0
+    probabilities = {"I": f1}
+    for pauli in AXES:
+        one = estimate.probabilities[pauli]
+        value = scale * (one.value or 0)
+        probabilities[pauli] = Estimate(value, min(one.low or 0, value), max(one.high or 0, value))
+    return replace(estimate, infidelity=infidelity, probabilities=probabilities)
+
+
+def _ends_dominate(flips: ProbabilityEstimates) -> bool:
+    """Say whether preparation and readout may have caused most of the single cycle's failures."""
+    least, most, _, _ = flips.spread(np.ones((1, len(flips.names))), 0.25)
+    return bool(least[0] < most[0] / 2)
+
+
+def _covers(decays: SingleCycle | None, direct: SingleCycle) -> bool:
+    return decays is not None and set(decays.measured) >= set(direct.measured)
 
 
 def channel_of_decays(decays: dict[str, DecayFit], qubits: int, options: Options) -> SingleCycle | None:
@@ -98,27 +170,31 @@ def _decay_flips(
     return FittedProbabilities.from_estimates(named, (1 - options.confidence) / 2, overlap)
 
 
-def _from_records(records: Records, qubits: int, tail: float) -> tuple[SingleCycle, ProbabilityEstimates]:
+def _from_records(
+    records: Records, qubits: int, tail: float, distance: float | None
+) -> tuple[SingleCycle, ProbabilityEstimates, bool]:
+    """Return the estimate, its flip probabilities, and whether the references show noisy ends."""
     cycle, reference = (group_shots(records.select(records.cycles == k), qubits) for k in (1, 0))
-    flips, _ = count_flips(cycle, [])
+    flips = count_flips(cycle)
     raw = _describe(flips, "single-cycle", qubits, tail, wording.RAW)
-    if not reference:
-        return replace(
-            raw, warnings=(*raw.warnings, Notice("reference-missing", wording.NO_REFERENCES))
-        ), flips
-    flips, divided = count_flips(cycle, reference)
-    notices = wording.warn_of("reference-missing", [name for name in flips.names if name not in divided])
-    _, centre, _, up = flips.spread(np.eye(len(flips.names)), _REJECT_REFERENCE)
-    if worse := [name for name, high in zip(flips.names, centre + up, strict=True) if high < 0]:
-        notices += wording.warn_of("reference-worse", worse)
-        flips, divided = count_flips(cycle, reference, skip=worse)
-    if not divided:
-        return replace(raw, warnings=(*raw.warnings, *notices)), flips
-    estimate = _describe(flips, "single-cycle", qubits, tail, wording.CORRECTED)
-    # A mix of divided and undivided eigenvalues need not be a channel, so only the raw ones can be tested.
-    tested = raw if notices else estimate
-    notices += wording.warn_of("single-cycle-states-differ", state_dependent_paulis(cycle, reference))
-    return replace(estimate, raw=raw, warnings=(*tested.warnings, *notices)), flips
+    ends = count_flips(reference).each(tail) if reference else {}
+    ends = {name: ends[name] for name in flips.names if name in ends}
+    if not ends:
+        missing = Notice("reference-missing", wording.NO_REFERENCES)
+        return replace(raw, warnings=(*raw.warnings, missing)), flips, False
+    noisy = any(end.value for end in ends.values())
+    # References that never fail are as good as ideal; only what so many shots could miss needs an order.
+    order = (distance + 1) / 2 if distance else math.inf if noisy else 2
+    bracket = between_the_ends(flips, ends, order, tail)
+    notices = wording.warn_of("reference-missing", [name for name in flips.names if name not in ends])
+    before, after = (count_flips(groups).each(_SURELY_WORSE) for groups in (reference, cycle))
+    worse = [name for name in ends if (before[name].low or 0) > (after[name].high or 0)]
+    notices += wording.warn_of("reference-worse", worse)
+    notices += wording.warn_of("single-cycle-states-differ", state_dependent_paulis(cycle, reference, order))
+    estimate = _describe(bracket, "single-cycle", qubits, tail, wording.BRACKETED)
+    # Noisy ends can differ between the bases in any way, so they leave little to test.
+    tested = estimate if noisy else raw
+    return replace(estimate, raw=raw, warnings=(*tested.warnings, *notices)), bracket, noisy
 
 
 def _without_floor(estimate: SingleCycle, lost: list[str]) -> SingleCycle:

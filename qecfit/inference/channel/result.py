@@ -58,7 +58,8 @@ class DecayComparison(Serialized):
 class SingleCycle(Displayed, Serialized):
     """What the data says of Lambda_1.
 
-    An estimate without a value is a range, widened by the statistical error.
+    An estimate without a value is a range, widened by the statistical error. With noisy references, each
+    interval also spans the share of the failures that preparation and readout may have caused.
 
     Attributes
     ----------
@@ -80,7 +81,12 @@ class SingleCycle(Displayed, Serialized):
     bias
         The probability of errors made of Z alone over that of all others: pZ/(pX + pY) for one qubit.
     raw
-        The estimate before dividing by the ``cycles = 0`` references, or None where nothing was divided.
+        Where there are ``cycles = 0`` references, the estimate with preparation and readout errors left in,
+        and with its statistical interval alone. It is the worse end of the range.
+    narrowed
+        Whether the decays narrowed the range of single-cycle data, and gave its values.
+    twirled
+        Whether these are the figures of the logical channel's Pauli twirl, since that is no Pauli channel.
     decay_comparison
         By Pauli, q_P beside the decay's error per cycle, where both kinds of record exist.
     assumed
@@ -122,6 +128,8 @@ class SingleCycle(Displayed, Serialized):
     caveats: tuple[str, ...] = ()
     warnings: tuple[Notice, ...] = ()
     states_compared: bool | None = None
+    narrowed: bool = False
+    twirled: bool = False
 
     _json = JsonForm(omit=("states_compared",), add=("first_order", "eigenvalues", "f1"))
 
@@ -145,7 +153,7 @@ class SingleCycle(Displayed, Serialized):
 
     @property
     def includes_readout(self) -> bool:
-        """Whether preparation and readout errors remain in some eigenvalue, so that f1 is a lower limit."""
+        """Whether some eigenvalue has no usable reference, so that f1's value is a lower limit."""
         codes = {notice.code for notice in self.warnings}
         undivided = self.source == "single-cycle" and self.raw is None
         return undivided or bool(codes & {"reference-missing", "reference-worse"})

@@ -1,7 +1,7 @@
 """From single-cycle records to flip probabilities, keeping track of which were read from the same shots."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -15,9 +15,6 @@ from qecfit.paulis import LETTERS
 
 Pattern = tuple[int, ...]
 Setting = tuple[str, str]
-
-# Dividing by a reference is linearised, which needs its eigenvalue this many standard errors above zero.
-_REFERENCE_SIGNIFICANCE = 5
 
 
 @dataclass
@@ -49,48 +46,30 @@ def group_shots(records: Records, qubits: int) -> list[ShotGroup]:
     return list(merged.values())
 
 
-def count_flips(
-    cycle: list[ShotGroup], reference: list[ShotGroup], *, skip: Collection[str] = ()
-) -> tuple[CountedProbabilities, list[str]]:
-    """Estimate the flip probabilities, and list the names that could be divided by their reference."""
-    names = tuple(sorted({name for group in cycle for name in group.names}))
-    groups = cycle + reference
+def count_flips(groups: list[ShotGroup]) -> CountedProbabilities:
+    """Estimate the flip probabilities of groups that ran the same number of cycles."""
+    names = tuple(sorted({name for group in groups for name in group.names}))
     column = {name: at for at, name in enumerate(names)}
     shots = np.zeros((len(groups), len(names)))
     tables = []
     for row, group in enumerate(groups):
-        wanted = [at for at, name in enumerate(group.names) if name in column]
-        columns = [column[group.names[at]] for at in wanted]
-        shots[row, columns] = group.shots[wanted]
+        columns = [column[name] for name in group.names]
+        shots[row, columns] = group.shots
         tables.append(np.zeros((len(group.cells), len(names))))
-        tables[-1][:, columns] = np.array(list(group.cells))[:, wanted]
+        tables[-1][:, columns] = np.array(list(group.cells))
     sizes = [len(table) for table in tables]
-    owner = np.repeat(np.arange(len(groups)), sizes)
     counts = np.array([count for group in groups for count in group.cells.values()], dtype=float)
-    response = np.concatenate(tables) * _shot_weights(groups, shots, len(cycle))[owner]
-    is_cycle = owner < len(cycle)
-    after, before = (counts * is_cycle) @ response, (counts * ~is_cycle) @ response
-
-    # A second flip undoes a Pauli's first; it almost never undoes "some qubit flipped".
-    slope = np.array([1.0 if name.startswith(ANY) else 2.0 for name in names])
-    reference_shots = shots[len(cycle) :].sum(axis=0)
-    noise = slope * np.sqrt((counts * ~is_cycle) @ response**2)
-    divided = (reference_shots > 0) & (1 - slope * before > _REFERENCE_SIGNIFICANCE * noise)
-    divided &= [name not in skip for name in names]
-    before = before * divided
-    survival = 1 - slope * before
-    response *= np.where(is_cycle[:, None], 1 / survival, -(1 - slope * after) / survival**2 * divided)
-    flips = CountedProbabilities(
+    response = np.concatenate(tables) / shots.sum(axis=0)
+    return CountedProbabilities(
         names=names,
-        value=(after - before) / survival,
+        value=counts @ response,
         overlap=np.asarray((shots > 0).T @ (shots > 0), dtype=float),
         response=response,
         counts=counts,
-        joint=np.array([group.joint for group in groups])[owner],
+        joint=np.repeat([group.joint for group in groups], sizes),
         starts=np.cumsum([0, *sizes[:-1]]),
         shots=np.array([group.shots.max() for group in groups]),
     )
-    return flips, [name for name, done in zip(names, divided, strict=True) if done]
 
 
 def shared_shots(records: Records, paulis: list[str]) -> Floats:
@@ -210,18 +189,3 @@ def _from_closed_set(names: tuple[str, ...], errors: list[int]) -> dict[Pattern,
         if rest or signed < 0:
             return None
     return cells
-
-
-def _shot_weights(groups: list[ShotGroup], shots: Floats, cycle_groups: int) -> Floats:
-    """Weigh each shot by group and name. References are mixed like the cycle's settings, if all have one."""
-    is_cycle = (np.arange(len(groups)) < cycle_groups)[:, None]
-    cycle, reference = shots * is_cycle, shots * ~is_cycle
-    settings = {setting: at for at, setting in enumerate({group.setting: 0 for group in groups})}
-    setting = np.array([settings[group.setting] for group in groups])
-    cycle_alike, reference_alike = np.zeros((2, len(settings), shots.shape[1]))
-    np.add.at(cycle_alike, setting, cycle)
-    np.add.at(reference_alike, setting, reference)
-    matched = np.all((reference_alike > 0) | (cycle_alike == 0), axis=0)
-    mixed = (cycle_alike / cycle.sum(axis=0) / np.maximum(reference_alike, 1))[setting]
-    pooled = 1 / np.maximum(reference.sum(axis=0), 1)
-    return np.asarray(np.where(is_cycle, 1 / cycle.sum(axis=0), np.where(matched, mixed, pooled)))

@@ -28,7 +28,7 @@ class ProbabilityEstimates(ABC):
     names
         Paulis, or `ANY` and a basis.
     value
-        NaN where the data gives only limits. Negative where a reference failed more often than the cycle.
+        NaN where the data gives only limits.
     overlap
         An upper limit on the correlation of each pair of estimates.
     """
@@ -49,6 +49,10 @@ class ProbabilityEstimates(ABC):
         Each error is exceeded with probability `tail`.
         """
 
+    def centre(self, weights: Floats, least: Floats) -> Floats:
+        """Return each sum's value, given the least that `spread` found for it."""
+        return least
+
     def estimates(self, weights: Floats, tail: float, names: Sequence[str] | None = None) -> list[Estimate]:
         """Estimate sums that are probabilities. `names` labels the columns; one without data is in [0, 1]."""
         unknown = np.zeros((len(weights), 0))
@@ -65,7 +69,11 @@ class ProbabilityEstimates(ABC):
         # Clipping the centre first keeps an estimate that fell outside [0, 1] from getting a tiny interval.
         least = _clip(least + np.minimum(unknown, 0).sum(axis=1))
         most = _clip(most + np.maximum(unknown, 0).sum(axis=1))
-        columns = np.where(determined, least, np.nan), _clip(least - down), _clip(most + up)
+        columns = (
+            np.where(determined, self.centre(weights, least), np.nan),
+            _clip(least - down),
+            _clip(most + up),
+        )
         return [Estimate(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
 
     def each(self, tail: float) -> dict[str, Estimate]:

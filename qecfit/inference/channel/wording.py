@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
-from qecfit.core.estimate import Notice
+from qecfit.core.digits import format_estimate
+from qecfit.core.estimate import Estimate, Notice
 from qecfit.data.flips import MAX_FULL_QUBITS
-from qecfit.inference.channel.result import DecayComparison
+from qecfit.inference.channel.result import DecayComparison, SingleCycle
 from qecfit.inference.channel.sums import ANY
 
 FIRST_ORDER = (
@@ -14,11 +15,17 @@ FIRST_ORDER = (
 RAW = "Preparation and readout errors are part of this estimate."
 NO_REFERENCES = (
     "The single-cycle data has no references, so f1 includes preparation and readout errors and is a lower "
-    "limit. Add single-cycle records with cycles = 0 to remove them."
+    "limit. Add single-cycle records with cycles = 0 to bound them."
 )
-CORRECTED = (
-    "The eigenvalues are divided by those of the cycles = 0 references, which removes preparation and "
-    "readout errors approximately."
+BRACKETED = (
+    "Each interval spans what preparation and readout may have caused, going by the cycles = 0 references, "
+    "which must get the same injected errors. Dividing by them would not remove it, since a code fails on "
+    "combinations of faults."
+)
+NARROWED = "The decays narrow the range and give its values. They equal the channel to first order only."
+FROM_CHANNEL = (
+    "The noise is not Pauli, so these are the figures of the fitted logical channel's Pauli twirl, which has "
+    "the same f1."
 )
 PER_QUBIT = (
     "The counts say only that some qubit failed. Eigenvalues and probabilities are per qubit, assuming {} "
@@ -44,12 +51,13 @@ NO_SIGNAL = (
 )
 REFERENCES_ALONE = "The single-cycle references were left out: no single-cycle record has cycles = 1."
 _OF_PAULIS = {
-    "reference-missing": "Preparation and readout errors remain in {}: the cycles = 0 reference is "
-    "missing, or too close to random to divide by. f1 is then a lower limit.",
-    "reference-worse": "The cycles = 0 reference of {} fails more often than the cycle itself, so it "
-    "cannot describe the cycle's preparation and readout. It was not used, and those errors remain.",
+    "reference-missing": "Preparation and readout errors remain in {}, which has no cycles = 0 reference. f1 "
+    "is then a lower limit.",
+    "reference-worse": "The cycles = 0 reference of {} fails more often than the cycle itself. Either the "
+    "cycle corrects what preparation left, or the two were not taken alike. That leaves only an upper limit "
+    "on the cycle's own flips.",
     "single-cycle-states-differ": "The single-cycle flip probability of {} depends on the prepared state, "
-    "even after dividing by the references. No Pauli channel does that; relaxation does. The estimate is "
+    "beyond what its references explain. No Pauli channel does that; relaxation does. The estimate is "
     "the mean over the states.",
 }
 _MISMATCHES = {
@@ -66,6 +74,21 @@ _MISMATCHES = {
 def warn_of(code: str, paulis: Sequence[str]) -> list[Notice]:
     """Return the warning with this code about some Paulis, or none if there are none."""
     return [Notice(code, _OF_PAULIS[code].format(listed(paulis)))] if paulis else []
+
+
+def spam_limited(estimate: SingleCycle, *, distance_known: bool) -> Notice:
+    """Say that the ends dominate the single-cycle data, and what to measure."""
+    ends = format_estimate(Estimate(None, estimate.f1.low, estimate.f1.high), at_most_one=True)
+    cure = (
+        "Add memory records at about ten cycle counts in every basis: their decays do not depend on the ends."
+    )
+    if not distance_known:
+        cure = f"Give the code's distance as a label, which limits the ends' share. {cure}"
+    return Notice(
+        "spam-limited",
+        f"Preparation and readout may cause most of the single cycle's failures, so f1 is {ends}, and more "
+        f"shots will not narrow that. {cure}",
+    )
 
 
 def mismatches(comparison: dict[str, DecayComparison]) -> list[Notice]:

@@ -60,8 +60,8 @@ class _Losses:
             return None
         setting = pd.factorize(records.prep[used] + "\0" + records.meas[used])[0]
         keys, point = np.unique(setting + 1j * records.cycles[used], return_inverse=True)
-        taken, discards = (np.bincount(point, c[used]).astype(float) for c in (taken, records.discards))
-        return cls(np.unique(keys.real, return_inverse=True)[1].astype(float), keys.imag, taken, discards)
+        shots, discards = (np.bincount(point, c[used]).astype(float) for c in (taken, records.discards))
+        return cls(np.unique(keys.real, return_inverse=True)[1].astype(float), keys.imag, shots, discards)
 
     def regress(self, shapes: Sequence[Floats]) -> list[_Coefficient] | None:
         """Fit the shapes by weighted least squares, or return None if the points cannot tell them apart."""

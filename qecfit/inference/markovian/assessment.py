@@ -1,13 +1,17 @@
 """From an experiment's fits and checks to the Markovian verdict, and to what is left of Theorem 1."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from qecfit.core.estimate import Notice
+from qecfit.core.estimate import Notice, width_of
 from qecfit.core.options import Options
 from qecfit.data.experiments import Experiment, Label
+from qecfit.data.states import AXES
 from qecfit.inference.channel.estimation import NO_SIGNAL
+from qecfit.inference.channel.logical import uses
+from qecfit.inference.channel.logical.result import LogicalChannel
 from qecfit.inference.channel.result import SingleCycle
 from qecfit.inference.checks import Check, run_checks
 from qecfit.inference.checks.combined import CombinedShape, combine_decays
@@ -15,7 +19,13 @@ from qecfit.inference.checks.post_selection import unsteady_acceptance
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.markovian import verdict, wording
 from qecfit.inference.markovian.assumptions import Assumption, judge_assumptions
-from qecfit.inference.markovian.theorem import Described, TheoremCheck, check_theorem, without_bounds
+from qecfit.inference.markovian.theorem import (
+    Described,
+    TheoremCheck,
+    check_theorem,
+    with_hidden_rotation,
+    without_bounds,
+)
 from qecfit.inference.markovian.verdict import MarkovianVerdict
 from qecfit.paulis import RB
 from qecfit.syndromes.memory import SyndromeMemory
@@ -54,6 +64,7 @@ def assess(
     single_cycle: SingleCycle | None,
     options: Options,
     memories: Sequence[SyndromeMemory] = (),
+    channel: LogicalChannel | None = None,
 ) -> Assessment:
     """Run the model checks on one experiment, and weigh all the evidence.
 
@@ -63,11 +74,17 @@ def assess(
         The decays by Pauli, and that of randomized benchmarking under `RB`.
     memories
         The tests of the syndrome records, one for each basis that has them.
+    channel
+        The logical channel. What its rotation or damping explains is not blamed on anything else.
     """
     checks, refits = run_checks(experiment, fits, options)
     shape = combine_decays(fits, options, refits)
     unsteady = unsteady_acceptance(fits, experiment.records, options)
-    return _weigh(experiment, fits, single_cycle, checks, shape, options, memories, unsteady)
+    fits = {name: uses.explain_decay(name, fit, channel) for name, fit in fits.items()}
+    checks = uses.explain_checks(checks, channel)
+    if shape and "growing-rate" in uses.explained_codes(channel):
+        shape = replace(shape, departure=None, slow=None)
+    return _weigh(experiment, fits, single_cycle, checks, shape, options, memories, unsteady, channel)
 
 
 def assess_stored(
@@ -96,17 +113,19 @@ def _weigh(
     options: Options,
     memories: Sequence[SyndromeMemory],
     unsteady: Sequence[str] = (),
+    channel: LogicalChannel | None = None,
 ) -> Assessment:
     decays = {pauli: fit for pauli, fit in fits.items() if pauli != RB}
-    assumptions = judge_assumptions(experiment.decoding, single_cycle, decays, checks, memories)
-    flagged = [check for check in checks if check.flagged]
-    violations = _violations(single_cycle, flagged, assumptions, shape, options)
+    assumptions = judge_assumptions(experiment.decoding, single_cycle, decays, checks, memories, channel)
+    flagged = [check for check in checks if check.flagged and not uses.is_explained(check, channel)]
+    violations = _violations(single_cycle, flagged, assumptions, shape, options, channel)
     if unsteady:
         violations["post-selection"] = wording.violation("post-selection", unsteady)
     # Qubits of a block that fail together bend its counts, however Markovian the block is.
     excused = [code for code in violations if code in _SHAPES and any(map(_may_be_correlated, fits.values()))]
     violations = {code: sentence for code, sentence in violations.items() if code not in excused}
     seen = {notice.code for fit in fits.values() for notice in fit.warnings} | {one.code for one in flagged}
+    seen |= {notice.code for notice in channel.warnings} if channel else set()
     slow = "slow-transient" in seen or bool(shape and shape.slow)
     boundary = slow and bool(shape and shape.distance)
     # What stands against Theorem 1 without ruling the model out.
@@ -129,6 +148,7 @@ def _weigh(
     if obstacles := history + list(violations)[:1] or doubts[:1] or ["discards"] * ("post-selection" in seen):
         theorem = without_bounds(theorem, single_cycle, wording.obstacle(obstacles))
         fits = {name: replace(fit, bound=None) for name, fit in fits.items()}
+    theorem = with_hidden_rotation(theorem, _hidden_rotation(channel, shape, decays))
     for pauli, limit in theorem.per_pauli.items():
         # A decay's own bound leaves no room for its optimism, so it must not claim what the theorem denies.
         if limit.epsilon is None and pauli in fits and (bound := fits[pauli].bound):
@@ -139,7 +159,25 @@ def _weigh(
         warnings.append(Notice(shape.departure.code, shape.departure.words.claim))
     elif slow and not (violations or excused) and not seen & {"slow-transient", *_BENDS}:
         warnings.append(Notice("slow-transient", wording.TIME_BOUNDARY))
+    warnings = [uses.naming_rotation(notice, channel) for notice in warnings]
     return Assessment(checks, dict(fits), theorem, markovian, tuple(warnings))
+
+
+def _hidden_rotation(
+    channel: LogicalChannel | None, shape: CombinedShape | None, decays: Mapping[str, DecayFit]
+) -> float | None:
+    """Return the largest angle per cycle that the data allows.
+
+    Without a channel fit it follows from the bend: a rotation by theta adds theta^2 K to the rate of each
+    basis across its axis, which of n measured bases are at least n - 1. One basis cannot see its own axis.
+    """
+    if channel:
+        return channel.rotation.angle.high
+    rates = [2 * fit.error_per_cycle.value for fit in decays.values() if fit.error_per_cycle.value]
+    if shape is None or shape.change.high is None or len(rates) < 2 or not decays.keys() <= set(AXES):
+        return None
+    growth = max(shape.change.high, width_of(shape.change) / 2) / max(shape.last - shape.first, 1)
+    return math.sqrt(growth * sum(rates) / (len(rates) - 1))
 
 
 def _may_be_correlated(fit: DecayFit) -> bool:
@@ -153,6 +191,7 @@ def _violations(
     assumptions: Sequence[Assumption],
     shape: CombinedShape | None,
     options: Options,
+    channel: LogicalChannel | None,
 ) -> dict[str, str]:
     """Return a sentence for each code that rules the model out, the most direct evidence first."""
     broken = {assumption.name for assumption in assumptions if assumption.status == "violated"}
@@ -160,7 +199,8 @@ def _violations(
     if options.residual == "none":
         # Checks that were told to allow no transient may have taken a short one for a bend.
         firm = [check for check in firm if check.code not in _BENDS]
-    found = {}
+    departures = channel.departures if channel else ()
+    found = {code: wording.not_pauli(channel) for code in departures if channel}
     if "syndrome-marginal-independence" in broken:
         found["syndrome-memory"] = wording.violation("syndrome-memory")
     for code in _RULE_OUT:
@@ -168,7 +208,7 @@ def _violations(
             found[code] = wording.violation(code, paulis)
     if shape and shape.departure and not found.keys() & {*_BENDS, "asymptote"}:
         found[shape.departure.code] = wording.violation(shape.departure.code)
-    if "pauli-noise" in broken:
+    if "pauli-noise" in broken and not departures:
         codes = [check.code for check in flagged if check.pauli != RB]
         codes += [notice.code for notice in single_cycle.warnings] if single_cycle else []
         code = next(

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from qecfit.core.serialization import stored_as
+from qecfit.inference.channel.logical.result import LogicalChannel
 from qecfit.inference.channel.result import SingleCycle
 from qecfit.inference.checks import Check
 from qecfit.inference.decay.result import DecayFit
@@ -44,17 +45,27 @@ def judge_assumptions(
     decays: Mapping[str, DecayFit],
     checks: Sequence[Check] = (),
     memories: Sequence[SyndromeMemory] = (),
+    channel: LogicalChannel | None = None,
 ) -> tuple[Assumption, ...]:
     """Give each assumption its status."""
     decoder = {"per-cycle": ("declared", wording.PER_CYCLE), "history": ("violated", wording.HISTORY)}
     found = {
-        "pauli-noise": _pauli_noise(single_cycle, decays, checks),
+        "pauli-noise": _with_channel(_pauli_noise(single_cycle, decays, checks), channel),
         "syndrome-marginal-independence": _marginal_independence(memories),
         "per-cycle-decoding": decoder.get(decoding),
     }
     return tuple(
         Assumption(name, *(found.get(name) or ("unknown", text))) for name, text in wording.UNKNOWN.items()
     )
+
+
+def _with_channel(status: tuple[str, str] | None, channel: LogicalChannel | None) -> tuple[str, str] | None:
+    if channel and channel.departures:
+        return "violated", wording.not_pauli(channel)
+    if channel is None or channel.rotation.angle.high is None or (status and status[0] == "violated"):
+        return status
+    tested = channel.points.shows_sense.all() or (status and status[0] == "tested")
+    return "tested" if tested else "unknown", wording.channel_is_pauli(channel)
 
 
 def _pauli_noise(
@@ -67,8 +78,7 @@ def _pauli_noise(
     for notice in direct.warnings if direct else ():
         if notice.code == "single-cycle-states-differ":
             return "violated", notice.message
-    # Dividing by references is approximate, so the raw counts must show the misfit too.
-    if direct and not direct.fits_a_channel and not (direct.raw and direct.raw.fits_a_channel):
+    if direct and not direct.fits_a_channel:
         return "violated", wording.FITS_NO_CHANNEL
 
     states = {pauli: len({prep for prep, _ in fit.series.settings}) for pauli, fit in decays.items()}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,15 +11,20 @@ from qecfit.bound import ResidualBound
 from qecfit.core.estimate import Estimate
 from qecfit.core.options import Options, require_whole
 from qecfit.core.serialization import Serialized
-from qecfit.errors import DataError, OptionError, did_you_mean
+from qecfit.data.states import AXES, Eigenstate, eigenstate
+from qecfit.errors import DataError, OptionError
 from qecfit.inference.channel.estimation import channel_of_decays
+from qecfit.inference.channel.logical import uses
+from qecfit.inference.channel.logical.points import signs_of_settings
+from qecfit.inference.channel.logical.result import LogicalChannel
 from qecfit.inference.channel.result import SingleCycle
 from qecfit.inference.channel.wording import listed
 from qecfit.inference.decay.result import DecayFit, rate_from_error
+from qecfit.inference.decay.series import Floats
 from qecfit.inference.markovian import wording
-from qecfit.inference.markovian.states import expand
+from qecfit.inference.markovian.states import expand, named_states, on_the_bloch_sphere, read_states
+from qecfit.inference.markovian.stim_export import stim_instruction
 from qecfit.inference.markovian.theorem import TheoremCheck
-from qecfit.paulis import pauli_strings
 
 _DRAWS = 4000
 
@@ -63,6 +68,8 @@ class MarkovianModel:
     per_qubit
         True where the counts said only "some qubit failed". The model is then that of one qubit of the block,
         assuming independent, alike qubits.
+    logical_channel
+        One qubit's fitted channel. Where it is no Pauli channel, it makes the predictions.
 
     Examples
     --------
@@ -81,6 +88,7 @@ class MarkovianModel:
     per_qubit: bool
     confidence: float
     seed: int
+    logical_channel: LogicalChannel | None = None
 
     @classmethod
     def from_fits(
@@ -90,12 +98,13 @@ class MarkovianModel:
         theorem: TheoremCheck,
         logical_qubits: int,
         options: Options,
+        logical_channel: LogicalChannel | None = None,
     ) -> "MarkovianModel":
         """Build the model of one experiment from its results, as `ExperimentResult.markovian_model` does.
 
         Parameters
         ----------
-        decays, single_cycle, theorem, logical_qubits, options
+        decays, single_cycle, theorem, logical_qubits, options, logical_channel
             The fields of the `ExperimentResult`.
 
         Returns
@@ -123,6 +132,7 @@ class MarkovianModel:
             per_qubit=per_qubit,
             confidence=options.confidence,
             seed=options.seed,
+            logical_channel=logical_channel,
         )
 
     def predict(
@@ -139,8 +149,8 @@ class MarkovianModel:
         Parameters
         ----------
         state
-            One of ``0 1 + - r l`` for each logical qubit (``r`` and ``l`` are the Y eigenstates +i and -i), a
-            state vector or a density matrix. The first qubit is the most significant.
+            One of ``0 1 + - +i -i`` for each logical qubit, by any name that `load` knows or as ``r`` and
+            ``l``; a state vector; or a density matrix. The first qubit is the most significant.
         measurement
             One of ``X Y Z`` for each logical qubit, or ``I`` to leave it out. Or one effect, as a matrix or
             as the vector that it projects on.
@@ -170,15 +180,15 @@ class MarkovianModel:
         0.23
         """
         cycles = require_whole("cycles", cycles, 0)
+        channel = self.logical_channel
+        if channel and channel.departures:
+            return self._from_channel(channel, state, measurement, cycles)
         outcomes, terms = expand(state, measurement, self.logical_qubits)
         value = terms.pop("I" * self.logical_qubits, np.zeros(len(outcomes)))
         direct = self.single_cycle.measured if self.single_cycle else ()
         fitted = {pauli for pauli, fit in self.decays.items() if fit.determined}
         if missing := [pauli for pauli in terms if pauli not in fitted and pauli not in direct]:
-            raise DataError(
-                f"This prediction needs the decay of {listed(missing)}, which the data does not determine. "
-                "Measure it, or choose a state and a measurement that do not depend on it."
-            )
+            raise _undetermined(missing)
         low, high, notes = value.copy(), value.copy(), []
         for pauli, weight in terms.items():
             if pauli in fitted:
@@ -201,7 +211,31 @@ class MarkovianModel:
         if self.per_qubit:
             notes.append(wording.ONE_QUBIT)
         probabilities = {outcome: Estimate(*row) for outcome, row in zip(outcomes, ends, strict=True)}
+        if channel and channel.f1.value is not None:
+            draws = _outcome_draws(channel, state, measurement, cycles)
+            wider = {
+                outcome: uses.averaged(one, draws[outcome], channel, self.confidence)
+                for outcome, one in probabilities.items()
+            }
+            notes += [wording.SPANS_ROTATION] * (wider != probabilities)
+            probabilities = wider
+        if bound is not None and self.theorem.hidden_rotation is not None:
+            notes.append(wording.could_hide(self.theorem.hidden_rotation))
         return Prediction(cycles, probabilities, bound, " ".join([note, *notes]))
+
+    def _from_channel(
+        self, channel: LogicalChannel, state: str | ArrayLike, measurement: str | ArrayLike, cycles: int
+    ) -> Prediction:
+        start, _, weights = on_the_bloch_sphere(state, measurement)
+        prepared = [start.pauli == pauli for pauli in AXES] if isinstance(start, Eigenstate) else start != 0
+        points = channel.points
+        unknown = weights[1:].any(axis=1) & ~np.isin(range(3), points.basis) | prepared & ~points.shows_rate
+        if unknown.any():
+            raise _undetermined([AXES[at] for at in np.flatnonzero(unknown)])
+        draws = _outcome_draws(channel, state, measurement, cycles)
+        probabilities = {name: Estimate.from_draws(one, self.confidence) for name, one in draws.items()}
+        notes = (self.theorem.obstacle, wording.FROM_CHANNEL, *channel.undetermined)
+        return Prediction(cycles, probabilities, None, " ".join(filter(None, notes)))
 
     def to_stim(
         self,
@@ -212,6 +246,8 @@ class MarkovianModel:
         nearest: bool = False,
     ) -> str:
         """Return one cycle as a ``PAULI_CHANNEL_1`` or ``PAULI_CHANNEL_2`` instruction, for `stim.Circuit`.
+
+        Of a channel that is not Pauli, this is the Pauli twirl.
 
         Parameters
         ----------
@@ -240,53 +276,15 @@ class MarkovianModel:
         >>> qecfit.analyze(data).experiments[0].markovian_model().to_stim([7])
         'PAULI_CHANNEL_1(0.001953125, 0.0009765625, 0.00390625) 7'
         """
-        qubits = self.logical_qubits
-        if qubits > 2:
-            raise DataError(
-                f"stim's Pauli channels act on one or two qubits, and this model has {qubits}. Take the "
-                "probabilities from the single-cycle result instead."
-            )
-        chosen = _targets(targets, qubits)
-        if assume not in (None, "independent-xz") or (assume and qubits > 1):
-            raise OptionError(
-                f"assume is {assume!r}. The one choice is 'independent-xz', for one logical qubit."
-            )
-        probabilities = self._probabilities(source, assume, nearest)
-        return f"PAULI_CHANNEL_{qubits}({', '.join(map(repr, probabilities))}) {' '.join(map(str, chosen))}"
-
-    def _probabilities(self, source: str | None, assume: str | None, nearest: bool) -> list[float]:
         direct = self.single_cycle if self.single_cycle and not self.single_cycle.first_order else None
-        options = Options(confidence=self.confidence)
-        channels = {
-            "decay": channel_of_decays(self.decays, self.logical_qubits, options),
-            "single-cycle": direct,
-        }
-        if source is not None and source not in channels:
-            raise OptionError(
-                f"source is {source!r}. Choose decay or single-cycle." + did_you_mean(str(source), channels)
-            )
-        offered = [channel for name, channel in channels.items() if channel and source in (None, name)]
-        paulis = pauli_strings(self.logical_qubits)[1:]
-        for channel in offered:
-            if len(channel.measured) < len(paulis):
-                continue
-            if not nearest and not channel.fits_a_channel:
-                raise DataError(
-                    f"The map from the {channel.source} data is not a channel: a probability is negative "
-                    "beyond its error, which stim cannot simulate. Pass nearest=True for the nearest channel "
-                    "with the same fidelity."
-                )
-            return [channel.probabilities[pauli].value or 0.0 for pauli in paulis]
-        for channel in offered:
-            if assume and {"X", "Z"} <= set(channel.measured):
-                x, z = (channel.flip_probabilities[pauli].value or 0.0 for pauli in "ZX")
-                return [x * (1 - z), x * z, z * (1 - x)]
-        measured = max((channel.measured for channel in offered), key=len, default=())
-        cure = " With X and Z, assume='independent-xz' takes their flips as independent."
-        raise DataError(
-            f"The channel needs {listed([pauli for pauli in paulis if pauli not in measured])}, which the "
-            f"{source + ' ' if source else ''}data does not determine. Measure the missing bases."
-            + (cure if self.logical_qubits == 1 else "")
+        decays = self.decays
+        if self.logical_channel and self.logical_channel.departures:
+            flips = self.logical_channel.flip_probabilities
+            decays = {pauli: replace(decays[pauli], error_per_cycle=flips[pauli]) for pauli in flips}
+        from_decays = channel_of_decays(decays, self.logical_qubits, Options(confidence=self.confidence))
+        channels = {"decay": from_decays, "single-cycle": direct}
+        return stim_instruction(
+            channels, self.logical_qubits, targets, source=source, assume=assume, nearest=nearest
         )
 
     def _from_decay(self, fit: DecayFit, setting: int, cycles: int) -> tuple[float, float, float]:
@@ -321,6 +319,21 @@ class MarkovianModel:
         return min(total, 1.0), wording.BOUND_HOLDS.format(wording.FROM_DECAYS * first_order)
 
 
+def _undetermined(paulis: list[str]) -> DataError:
+    return DataError(
+        f"This prediction needs the decay of {listed(paulis)}, which the data does not determine. "
+        "Measure it, or choose a state and a measurement that do not depend on it."
+    )
+
+
+def _outcome_draws(
+    channel: LogicalChannel, state: str | ArrayLike, measurement: str | ArrayLike, cycles: int
+) -> dict[str, Floats]:
+    start, outcomes, weights = on_the_bloch_sphere(state, measurement)
+    components = uses.measured_components(channel, start, np.array([cycles]))[:, 0]
+    return dict(zip(outcomes, np.clip(weights[0] + components @ weights[1:], 0, 1).T, strict=True))
+
+
 def _setting(fit: DecayFit, pauli: str, state: object, prep: str | None, meas: str | None) -> int:
     settings = fit.series.settings
     matches = [at for at, (p, m) in enumerate(settings) if prep in (None, p) and meas in (None, m)]
@@ -329,16 +342,14 @@ def _setting(fit: DecayFit, pauli: str, state: object, prep: str | None, meas: s
             f"The decay of {pauli} has no setting with prep={prep!r} and meas={meas!r}. Its (prep, meas) "
             f"pairs are {listed([repr(pair) for pair in settings])}."
         )
-    named = [at for at in matches if isinstance(state, str) and settings[at][0] == state]
+    if not isinstance(state, str):
+        return matches[0]
+    named = [at for at in matches if settings[at][0] == state]
+    if len(pauli) == 1 and (wanted := eigenstate(state)) and wanted.pauli == pauli:
+        # The data may spell the state in another way, or name only its eigenvalue.
+        signs = signs_of_settings(fit.series, pauli)
+        named += [at for at in matches if signs[at] == wanted.sign]
+    elif len(pauli) > 1:
+        product = named_states(state, len(pauli))
+        named += [at for at in matches if read_states(settings[at][0], len(pauli)) == product]
     return (named or matches)[0]
-
-
-def _targets(targets: Sequence[int] | None, qubits: int) -> list[int]:
-    if targets is None:
-        return list(range(qubits))
-    chosen = [require_whole("A target", target, 0) for target in np.atleast_1d(targets).tolist()]
-    if not chosen or len(chosen) % qubits or len(set(chosen)) < len(chosen):
-        raise OptionError(
-            f"targets is {targets!r}. Give {qubits} different qubit(s) for each copy of the model."
-        )
-    return chosen

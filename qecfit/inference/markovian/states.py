@@ -1,12 +1,14 @@
 """Logical states and measurements, expanded in Paulis."""
 
 import itertools
+import re
 from functools import reduce
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qecfit.data.flips import MAX_FULL_QUBITS
+from qecfit.data.states import AXES, Eigenstate, eigenstate
 from qecfit.errors import OptionError
 from qecfit.inference.decay.series import Floats
 from qecfit.paulis import pauli_strings
@@ -14,7 +16,6 @@ from qecfit.paulis import pauli_strings
 # A prediction lists 2^n outcomes for n measured qubits.
 MAX_MEASURED_QUBITS = 10
 
-_EIGENSTATES = {"0": ("Z", 1), "1": ("Z", -1), "+": ("X", 1), "-": ("X", -1), "r": ("Y", 1), "l": ("Y", -1)}
 _MATRICES = {"I": [[1, 0], [0, 1]], "X": [[0, 1], [1, 0]], "Y": [[0, -1j], [1j, 0]], "Z": [[1, 0], [0, -1]]}
 _ROUNDING = 1e-12
 _SLACK = 1e-6
@@ -34,6 +35,42 @@ def expand(
         expectations = [_trace(pauli, density) for pauli in effects]
     terms = {pauli: x * effect for x, (pauli, effect) in zip(expectations, effects.items(), strict=True)}
     return outcomes, {pauli: term for pauli, term in terms.items() if np.abs(term).max() > _ROUNDING}
+
+
+def on_the_bloch_sphere(
+    state: str | ArrayLike, measurement: str | ArrayLike
+) -> tuple[Eigenstate | Floats, list[str], Floats]:
+    """Return one qubit's state, the outcomes, and their probabilities' weights on 1, <X>, <Y> and <Z>."""
+    outcomes, effects = _effects(measurement, 1)
+    weights = np.array([effects.get(pauli, np.zeros(len(outcomes))) for pauli in pauli_strings(1)])
+    if isinstance(state, str):
+        return named_states(state, 1)[0], outcomes, weights
+    density = _density(state, 1)
+    return np.array([_trace(pauli, density) for pauli in AXES]), outcomes, weights
+
+
+def read_states(name: str, qubits: int) -> list[Eigenstate] | None:
+    """Read a product of eigenstates: names apart by commas or spaces, or short ones in a row.
+
+    >>> [tuple(state) for state in read_states("|0-i+>", 3)]
+    [('Z', 1), ('Y', -1), ('X', 1)]
+    """
+    in_a_row = re.findall(r"[+−-][ij]|.", re.sub(r"[|>⟩〉\s]|_L$", "", name))
+    for parts in ([name], re.split(r"\s*[,⊗]\s*|\s+", name.strip()), in_a_row):
+        states = [state for part in parts if (state := eigenstate(part))]
+        if len(states) == len(parts) == qubits:
+            return states
+    return None
+
+
+def named_states(name: str, qubits: int) -> list[Eigenstate]:
+    """Read a product of eigenstates, or refuse it."""
+    if states := read_states(name, qubits):
+        return states
+    raise OptionError(
+        f"The state is {name!r}. Give one of 0, 1, +, -, +i (or r) or -i (or l) for each of the model's "
+        f"{qubits} logical qubit(s), or a state vector or density matrix."
+    )
 
 
 def _effects(measurement: str | ArrayLike, qubits: int) -> tuple[list[str], dict[str, Floats]]:
@@ -60,12 +97,7 @@ def _effects(measurement: str | ArrayLike, qubits: int) -> tuple[list[str], dict
 
 
 def _product_expectations(state: str, paulis: list[str], qubits: int) -> list[float]:
-    if len(state) != qubits or set(state) - _EIGENSTATES.keys():
-        raise OptionError(
-            f"The state is {state!r}. Give one of 0, 1, +, -, r (+i) or l (-i) for each of the model's "
-            f"{qubits} logical qubit(s), or a state vector or density matrix."
-        )
-    values = [{"I": 1, letter: sign} for letter, sign in map(_EIGENSTATES.__getitem__, state)]
+    values = [{"I": 1, letter: sign} for letter, sign in named_states(state, qubits)]
     return [
         float(np.prod([value.get(letter, 0) for value, letter in zip(values, pauli, strict=True)]))
         for pauli in paulis

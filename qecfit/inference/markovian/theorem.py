@@ -1,8 +1,9 @@
 """Checking whether Theorem 1 of Kwiatkowski et al., arXiv:2509.16887, applies to an experiment."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from operator import attrgetter, methodcaller
 from typing import Protocol
 
 from qecfit.bound import MAX_INFIDELITY, ResidualBound
@@ -10,6 +11,7 @@ from qecfit.core.displayed import Displayed
 from qecfit.core.estimate import Estimate
 from qecfit.core.options import Options
 from qecfit.core.serialization import JsonForm, Serialized, stored_as
+from qecfit.inference.channel.brackets import most_flips
 from qecfit.inference.channel.result import SingleCycle
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.markovian import wording
@@ -17,9 +19,10 @@ from qecfit.inference.markovian.assumptions import Assumption, judge_assumptions
 
 # Above this, G = G' sqrt(2^k) is beyond the range of a float.
 _MOST_QUBITS = 1900
-# A flip that the next cycle undoes counts in q_P but not in the decay. Near 1/64, the error per cycle of
-# exact models lies up to 14% under q_P; docs/benchmarks/markovian.md has the models.
-DECAY_SHORTFALL = 0.15
+_CONSTANTS: dict[str, Callable[[ResidualBound], float]] = {
+    "epsilon": attrgetter("epsilon"),
+    "G_prime": attrgetter("g_prime"),
+}
 
 
 class Described(Protocol):
@@ -49,6 +52,8 @@ class PauliBound(Serialized):
         Whether q_P was taken from the decay.
     cycles
         The first K at which the bound on this Pauli's failure probability is within the tolerance.
+    intervals
+        ``"epsilon"``, ``"G_prime"``, ``"cycles"`` and ``"below_shot_noise_at"`` over q_P's interval.
     """
 
     flip_probability: float | None
@@ -56,6 +61,7 @@ class PauliBound(Serialized):
     epsilon: float | None = None
     g_prime: float | None = None
     cycles: int | None = None
+    intervals: dict[str, Estimate] = field(default_factory=dict)
 
     _json = JsonForm(rename={"g_prime": "G_prime"})
 
@@ -85,7 +91,13 @@ class TheoremCheck(Displayed, Serialized):
     obstacle
         A sentence that says why the theorem gives no bound for this experiment, whatever f1 is, or None.
     summary
-        The verdict and what follows from it, in two sentences.
+        The verdict and what follows from it, in a few sentences.
+    intervals
+        ``"epsilon"``, ``"G_prime"``, ``"G"`` and ``"cycles"`` over f1's interval. The fields of those names
+        are their upper ends.
+    hidden_rotation
+        Where there is a bound, the largest rotation that the data could hide, in radians per cycle. The
+        theorem assumes none. None if the data sets no limit.
 
     Examples
     --------
@@ -109,6 +121,8 @@ class TheoremCheck(Displayed, Serialized):
     assumptions: tuple[Assumption, ...]
     obstacle: str | None
     summary: str
+    intervals: dict[str, Estimate] = field(default_factory=dict)
+    hidden_rotation: float | None = None
 
     _json = JsonForm(add=("violated",), rename={"g_prime": "G_prime", "g": "G"})
 
@@ -128,13 +142,17 @@ def check_theorem(
     """Test the condition f1 >= 63/64, and give the bounds unless the decoder is outside the theorem."""
     infidelity = single_cycle.infidelity if single_cycle else Estimate()
     first_order = bool(single_cycle and single_cycle.first_order)
-    verdict, bound, g, cycles = "undecided", None, None, None
+    verdict, bound, g, cycles, intervals = "undecided", None, None, None, {}
     most = _with_room(infidelity.high, decays.values()) if first_order else infidelity.high
+    first_order = first_order or wording.rests_on_decays(single_cycle)
     if most is not None and most <= MAX_INFIDELITY:
         verdict, bound = "holds", ResidualBound.from_infidelity(most)
-        if experiment.logical_qubits <= _MOST_QUBITS:
-            g = bound.g(experiment.logical_qubits)
-            cycles = bound.first_cycle_below(max(options.tolerance * bound.g_prime / g, 1e-320))
+        figures = dict(_CONSTANTS)
+        if (qubits := experiment.logical_qubits) <= _MOST_QUBITS:
+            within = max(options.tolerance / math.pow(2, qubits / 2), 1e-320)
+            g, cycles = bound.g(qubits), bound.first_cycle_below(within)
+            figures |= {"G": methodcaller("g", qubits), "cycles": methodcaller("first_cycle_below", within)}
+        intervals = _intervals(replace(infidelity, high=most), figures)
     elif infidelity.low is not None and infidelity.low > MAX_INFIDELITY:
         verdict = "fails"
     per_pauli = _pauli_bounds(single_cycle, decays, options.tolerance)
@@ -153,6 +171,7 @@ def check_theorem(
         assumptions=assumptions,
         obstacle=None,
         summary=f"{wording.condition(verdict, single_cycle)} {consequence}",
+        intervals=intervals,
     )
     if experiment.decoding == "history":
         return without_bounds(theorem, single_cycle, wording.obstacle(["history"]))
@@ -169,6 +188,7 @@ def without_bounds(theorem: TheoremCheck, single_cycle: SingleCycle | None, obst
         cycles=None,
         per_pauli={p: PauliBound(x.flip_probability, x.first_order) for p, x in theorem.per_pauli.items()},
         obstacle=obstacle,
+        intervals={},
         summary=f"{wording.condition(theorem.verdict, single_cycle)} {obstacle}",
     )
 
@@ -177,25 +197,50 @@ def _with_room(high: float | None, fits: Iterable[DecayFit]) -> float | None:
     """Return the most that a flip probability can be, given the upper end of what these decays make of it."""
     # With an assumed amplitude, the rate also lacks the errors that the first cycle saves.
     cycles = [fit.series.cycles.max(initial=1) for fit in fits if fit.assumed_amplitude is not None]
-    seen = (1 - DECAY_SHORTFALL) * (1 - 1 / min(cycles, default=math.inf))
-    return None if high is None else float(high / seen) if high < seen else 1.0
+    seen = 1 - 1 / min(cycles, default=math.inf)
+    return None if high is None else most_flips(float(high / seen)) if high < seen else 1.0
+
+
+def with_hidden_rotation(theorem: TheoremCheck, angle: float | None) -> TheoremCheck:
+    """Say how large a rotation the data could hide, if there is a bound that assumes none."""
+    if angle is None or all(one.epsilon is None for one in theorem.per_pauli.values()):
+        return theorem
+    return replace(theorem, hidden_rotation=angle, summary=f"{theorem.summary} {wording.could_hide(angle)}")
+
+
+def _intervals(
+    flips: Estimate, figures: Mapping[str, Callable[[ResidualBound], float]]
+) -> dict[str, Estimate]:
+    """Carry an interval through figures of the bound, all of which rise with the infidelity."""
+    bounds = [
+        None if x is None else ResidualBound.from_infidelity(x) for x in (flips.value, flips.low, flips.high)
+    ]
+    return {
+        name: Estimate(*(figure(bound) if bound else None for bound in bounds))
+        for name, figure in figures.items()
+    }
 
 
 def _pauli_bounds(
     single_cycle: SingleCycle | None, decays: dict[str, DecayFit], tolerance: float
 ) -> dict[str, PauliBound]:
-    limits = {pauli: (_with_room(fit.error_per_cycle.high, [fit]), True) for pauli, fit in decays.items()}
+    limits = {
+        pauli: (replace(fit.error_per_cycle, high=_with_room(fit.error_per_cycle.high, [fit])), True)
+        for pauli, fit in decays.items()
+    }
     if single_cycle and not single_cycle.first_order:
-        limits |= {
-            pauli: (single_cycle.flip_probabilities[pauli].high, False) for pauli in single_cycle.measured
-        }
+        direct = single_cycle.flip_probabilities
+        limits |= {pauli: (direct[pauli], single_cycle.narrowed) for pauli in single_cycle.measured}
     bounds = {}
-    for pauli, (high, first_order) in sorted(limits.items()):
-        if high is None or high > MAX_INFIDELITY:
-            bounds[pauli] = PauliBound(high, first_order)
-        else:
-            bound = ResidualBound.from_infidelity(high)
-            # A failure probability is (1 - lambda)/2, so it moves by half as much as lambda.
-            cycles = bound.first_cycle_below(2 * tolerance)
-            bounds[pauli] = PauliBound(high, first_order, bound.epsilon, bound.g_prime, cycles)
+    for pauli, (flips, first_order) in sorted(limits.items()):
+        if flips.high is None or flips.high > MAX_INFIDELITY:
+            bounds[pauli] = PauliBound(flips.high, first_order)
+            continue
+        bound = ResidualBound.from_infidelity(flips.high)
+        # A failure probability is (1 - lambda)/2, so it moves by half as much as lambda.
+        figures = _CONSTANTS | {"cycles": methodcaller("first_cycle_below", 2 * tolerance)}
+        if pauli in decays and len(series := decays[pauli].series):
+            figures["below_shot_noise_at"] = methodcaller("first_cycle_below", float(series.shot_noise.min()))
+        cycles, intervals = bound.first_cycle_below(2 * tolerance), _intervals(flips, figures)
+        bounds[pauli] = PauliBound(flips.high, first_order, bound.epsilon, bound.g_prime, cycles, intervals)
     return bounds

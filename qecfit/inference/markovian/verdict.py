@@ -73,7 +73,8 @@ def violated(
     """
     # A bend and a shifted asymptote are one finding, seen two ways.
     bent = violations.keys() & {"growing-rate", "slow-decay"}
-    sentences = [text for code, text in violations.items() if not (bent and code == "asymptote")][:2]
+    texts = (text for code, text in violations.items() if not (bent and code == "asymptote"))
+    sentences = list(dict.fromkeys(texts))[:2]
     if len(violations) == 1 and violations.keys() <= {"growing-rate", "slow-decay", "slow-transient"}:
         if drift:
             sentences.append(wording.OR_DRIFT)

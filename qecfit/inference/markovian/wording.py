@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING
 
 from qecfit.bound import MAX_INFIDELITY
 from qecfit.core.tuning import SETTLED_DISTANCES
+from qecfit.inference.channel.logical.tuning import FOUND
 from qecfit.inference.channel.result import SingleCycle
 from qecfit.inference.channel.wording import listed
 
 if TYPE_CHECKING:
+    from qecfit.inference.channel.logical.result import LogicalChannel
     from qecfit.inference.checks.combined import CombinedShape
     from qecfit.inference.markovian.assumptions import Assumption
 
@@ -47,12 +49,14 @@ _VIOLATIONS = {
     "asymptote": ("the failures{} level off at the wrong height", ", which rules out one exponential"),
     "post-selection": ("the acceptance per cycle{} changes with the cycle count", ", so cycles differ"),
     "syndrome-memory": ("the syndromes remember earlier cycles", ", against Theorem 1's key assumption"),
+    "coherent-error": ("each cycle rotates the logical qubit", ""),
+    "damping": ("the logical qubit relaxes toward one state", ""),
     "settings-differ": ("the settings do not share one decay", ", as they must under Pauli noise"),
     "single-cycle-states-differ": (
         "the prepared states flip at different rates",
         ", so the noise is not Pauli",
     ),
-    "no-pauli-channel": ("no Pauli channel fits the single-cycle data", ""),
+    "no-pauli-channel": ("no Pauli channel fits the data", ""),
     "single-cycle-mismatch": ("the decay{} is faster than the single-cycle data allows", ""),
 }
 _OTHER_OBSTACLES = {
@@ -180,19 +184,56 @@ def _rounded_up(share: float) -> str:
     return f"{next((step for step in steps if share <= step), math.ceil(2 * share) / 2):.0%}"
 
 
+def rests_on_decays(single_cycle: SingleCycle | None) -> bool:
+    """Say whether the single-cycle data leaves f1 >= 63/64 open without the decays that narrowed it."""
+    raw = single_cycle.raw if single_cycle and single_cycle.narrowed else None
+    return raw is not None and (raw.infidelity.high or 1) > MAX_INFIDELITY
+
+
+def could_hide(angle: float) -> str:
+    """Say how large a rotation the data allows, rounded up to one digit."""
+    unit = 10 ** math.floor(math.log10(max(angle, 1e-12)))
+    rounded = math.ceil(angle / unit) * unit
+    return f"The bound assumes Pauli noise; a rotation of up to {rounded:.1g} rad per cycle could hide."
+
+
+def not_pauli(channel: "LogicalChannel") -> str:
+    """Say what refutes Pauli noise, and whether the cycles at least act alike."""
+    seen = listed([_VIOLATIONS[code][0] for code in channel.departures])
+    sentence = f"{seen[0].upper()}{seen[1:]}, so no Pauli model describes the memory."
+    if channel.term_probabilities["varying-angle"] > FOUND:
+        return f"{sentence} The angle varies from shot to shot, which is itself a memory."
+    if (channel.p_value or 0) > 0.01:
+        return f"{sentence} One channel that repeats every cycle does fit (p = {channel.p_value:.2g})."
+    return sentence
+
+
+def channel_is_pauli(channel: "LogicalChannel") -> str:
+    """Say how far the channel fit limits a rotation and damping."""
+    limits = {
+        "a rotation above {} rad": channel.rotation.angle.high,
+        "damping above {}": channel.damping.high,
+    }
+    excluded = " and ".join(text.format(f"{high:.2g}") for text, high in limits.items() if high is not None)
+    return f"The logical channel's fit rules out {excluded} per cycle. Smaller ones could hide."
+
+
 def condition(verdict: str, single_cycle: SingleCycle | None) -> str:
     """State the verdict on f1 >= 63/64."""
     if single_cycle is None:
         return "The condition f1 >= 63/64 is undecided: the data does not determine f1."
     sentence = f"The condition f1 >= 63/64 {'is undecided' if verdict == 'undecided' else verdict}"
-    if verdict != "undecided" and single_cycle.first_order:
-        return sentence + ", going by the decay rates (first order)."
+    if verdict != "undecided" and (single_cycle.first_order or rests_on_decays(single_cycle)):
+        source = "the logical channel" if single_cycle.twirled else "the decay rates (first order)"
+        return f"{sentence}, going by {source}."
     if verdict == "fails" and single_cycle.includes_readout:
         return sentence + " with preparation and readout errors included; the cycle alone may meet it."
     if verdict != "undecided":
         return sentence + "."
     if single_cycle.infidelity.high is not None and single_cycle.infidelity.high <= MAX_INFIDELITY:
         return sentence + ": f1 from decays is optimistic, and lies too near. Single-cycle data would decide."
+    if any(notice.code == "spam-limited" for notice in single_cycle.warnings):
+        return sentence + ": preparation and readout leave f1 on both sides."
     if single_cycle.infidelity.value is not None:
         return sentence + ": f1's interval includes 63/64. More shots would narrow it."
     return sentence + ": the data allows f1 on both sides."
@@ -211,6 +252,8 @@ def consequence(cycles: int | None, tolerance: float, bounded: Sequence[str]) ->
 
 
 ONLY_THE_FIT = "The prediction only extends the fitted exponential, and may be off by more than its interval."
+FROM_CHANNEL = "The prediction is that of the fitted logical channel."
+SPANS_ROTATION = "The interval allows for a rotation or damping that the data leaves possible."
 SETTING_USED = "{} has the amplitude of the setting {!r}."
 ONE_QUBIT = "The model is that of one qubit, assuming independent, alike qubits."
 NO_DECAY = (

@@ -22,7 +22,7 @@ from qecfit.inference.channel.estimation import estimate_single_cycle
 from qecfit.inference.decay.fitting import fit_series
 from qecfit.inference.decay.series import Outcome, Series
 from qecfit.paulis import eigenvalues_from_probabilities
-from tests.inference.channel.cases import channel_of, codes, counts, ends, exact, model_of
+from tests.inference.channel.cases import channel_of, codes, counts, ends, exact
 
 
 def width(estimate):
@@ -94,7 +94,6 @@ def test_confidence_sets_the_width():
         Design("one", ONE, 100),
         Design("one", ONE, 10**7),
         Design("zero", {"X": 0.002, "Z": 0.004}, 1000),
-        Design("references", ONE, 10**4, readout=0.02),
         Design("two", SPARSE, 100),
         Design("two", SPARSE, 10**7),
         Design("lacking", SPARSE, 10**5, joint=False, lacking=LACKING),
@@ -134,55 +133,6 @@ class TestSharedShots:
         rows = exact(SPARSE, 10**6, joint=False)
         wrong = [row | {"flip_counts": f"{row['run'][:2]} 00:1000000"} for row in rows]
         assert channel_of(wrong) == channel_of(rows)
-
-
-class TestReferences:
-    def test_both_estimates_are_given(self):
-        result = channel_of(exact(readout=0.01))
-        assert result.f1.value == pytest.approx(0.993, abs=1e-7)
-        assert result.raw.f1.value == pytest.approx((1 + 0.98 * (0.99 + 0.988 + 0.994)) / 4, abs=1e-7)
-        assert not result.warnings
-
-    def test_references_are_mixed_like_the_settings(self):
-        rows = [
-            {"pauli": "Z", "prep": prep, "cycles": cycles, "shots": shots, "errors": round(shots * rate)}
-            for prep, cycles, shots, rate in [
-                ("0", 0, 10**6, 0.01),
-                ("0", 1, 9 * 10**6, 0.0198),
-                ("1", 0, 10**6, 0.05),
-                ("1", 1, 10**6, 0.059),
-            ]
-        ]
-        result = channel_of(rows)
-        assert result.flip_probabilities["Z"].value == pytest.approx(0.01)
-        assert not result.warnings
-
-    def test_eigenstates_that_flip_at_different_rates_fit_no_pauli_channel(self):
-        rows = [
-            row | {"prep": prep}
-            for prep, flip in (("0", 0.001), ("1", 0.01))
-            for row in exact({"X": flip}, 10**5, bases="Z", readout=0.01)
-        ]
-        model = model_of(rows)
-        assert codes(model.single_cycle) == ["single-cycle-states-differ"]
-        assert model.theorem.violated == ("pauli-noise",)
-
-    def test_a_missing_reference_is_named(self):
-        result = channel_of([row for row in exact(readout=0.02) if (row["pauli"], row["cycles"]) != ("Y", 0)])
-        assert codes(result) == ["reference-missing"]
-        assert "remain in Y" in result.warnings[0].message
-        assert result.eigenvalues["Y"].value == result.raw.eigenvalues["Y"].value
-
-    @pytest.mark.parametrize(("errors", "code"), [(800, "reference-worse"), (5000, "reference-missing")])
-    def test_a_useless_reference_is_not_used(self, errors, code):
-        result = channel_of(counts(10**4, Z=500) + counts(10**4, cycles=0, Z=errors))
-        assert (codes(result), result.raw) == ([code], None)
-        assert result.flip_probabilities["Z"].value == pytest.approx(0.05)
-
-    def test_a_reference_worse_by_chance_leaves_a_wide_interval(self):
-        flip = channel_of(counts(1000, Z=10) + counts(1000, cycles=0, Z=20)).flip_probabilities["Z"]
-        assert flip.value == 0
-        assert flip.high > 0.01
 
 
 class TestComparison:

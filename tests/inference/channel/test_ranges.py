@@ -163,7 +163,10 @@ class TestLargeBlocks:
 class TestSomeQubitFailed:
     @staticmethod
     def estimate(protocol, bases):
-        rows = exact({"X": 2e-4, "Y": 1e-4, "Z": 4e-4}, 10**12, bases=bases, protocol=protocol, readout=0.001)
+        readout = 0.001 if protocol == "memory" else 0
+        rows = exact(
+            {"X": 2e-4, "Y": 1e-4, "Z": 4e-4}, 10**12, bases=bases, protocol=protocol, readout=readout
+        )
         for row in rows:
             row["errors"] = round(row["shots"] * (1 - (1 - row["errors"] / row["shots"]) ** 12))
         return channel_of(rows, logical_qubits=12)

@@ -1,0 +1,1 @@
+"""The full channel of one cycle on one logical qubit, with its rotation and damping."""
