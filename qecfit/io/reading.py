@@ -3,7 +3,7 @@
 import filecmp
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -15,10 +15,11 @@ from qecfit.data.experiments import PACKED
 from qecfit.errors import DataError
 from qecfit.io.formats import Format, find_format, sinter_stats
 from qecfit.io.formats.in_memory import read_object
+from qecfit.io.formats.loose_arrays import read_files
 from qecfit.io.read_options import ReadArguments, ReadOptions
 from qecfit.io.records.assemble import assemble
 from qecfit.io.records.source_table import Reading
-from qecfit.io.sniffing import Source, check_exists, digest
+from qecfit.io.sniffing import Source, check_exists, digest, is_loose_array
 from qecfit.io.write.atomic import PathLike, check_output
 from qecfit.io.write.finished import keeping_finished
 from qecfit.io.write.kinds import DATA
@@ -163,7 +164,13 @@ def read_all(given: Any, options: ReadOptions, readings: list[Reading]) -> None:
     together: dict[Format, list[Path]] = {}
     folders: set[Path] = set()
     seen: dict[str, Path] = {}
-    for item in _inputs(given):
+    items = _inputs(given)
+    if _are_loose_arrays(items, options):
+        readings.append(Reading(str(items[0].parent)))
+        with _readable(items[0]):
+            read_files(items, readings[-1], options)
+        return
+    for item in items:
         if not isinstance(item, Path):
             readings.append(read_object(item, options))
             continue
@@ -199,6 +206,16 @@ def read_all(given: Any, options: ReadOptions, readings: list[Reading]) -> None:
         readings.append(Reading(", ".join(map(str, paths))))
         with _readable(paths[0]):
             kind.read(paths, readings[-1], options)
+
+
+def _are_loose_arrays(items: list[Any], options: ReadOptions) -> bool:
+    """Say whether the inputs are a file for each array. Tables without a header have their columns named."""
+    if options.columns or not all(isinstance(item, Path) for item in items):
+        return False
+    with suppress(OSError):
+        if len({item.stem for item in items}) > 1 and all(map(is_loose_array, items)):
+            return any(is_loose_array(item, flat=True) for item in items)
+    return False
 
 
 def _read_file(path: Path, kind: Format, reading: Reading, options: ReadOptions) -> None:

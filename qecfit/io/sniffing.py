@@ -21,6 +21,7 @@ PROVENANCE = ("sources", INPUT_FILES, "notices", "doubts")
 # Hashing is several times slower than counting outcomes, so larger files are only sampled.
 MAX_HASHED_BYTES = 100_000_000
 _SOURCE_LINE = re.compile(r"((?:partial:)?[0-9a-f]{64})  (.*)", re.DOTALL)
+_NUMBERS = re.compile(rb"(?i)(?:[-+\d.,e\s]|nan)+")
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -119,6 +120,30 @@ def is_json(path: Path) -> bool:
     return named(".json", ".jsonl", ".ndjson")(path) or (
         first in (b"[", b"{") and not named(".csv", ".tsv")(path)
     )
+
+
+def is_loose_array(path: Path, *, flat: bool = False) -> bool:
+    """Say whether a file holds one word, or numbers with no header: with `flat`, one row or column."""
+    if not named(".txt", ".dat")(path) or path.name.startswith(".") or not path.is_file():
+        return False
+    head = _head(path).removeprefix(b"\xef\xbb\xbf").replace(b"\0", b"").lstrip(b"\xff\xfe")
+    lines = [line for line in head.splitlines() if line.strip() and not line.lstrip().startswith(b"#")]
+    if not lines or (flat and len(lines) > 1 and len(lines[0].split()) > 1):
+        return False
+    return bool(_NUMBERS.fullmatch(lines[0])) or len(b" ".join(lines).split()) == 1
+
+
+def loose_arrays_in(folder: Path) -> list[Path]:
+    """List a folder's files that each hold one array."""
+    return sorted(filter(is_loose_array, folder.iterdir()))
+
+
+def holds_loose_arrays(path: Path) -> bool:
+    """Say whether a folder, or one in it, holds several such files, and is not one of Google's releases."""
+    if not path.is_dir() or any(any(path.glob(f"{'*/' * depth}obs_flips*")) for depth in range(5)):
+        return False
+    folders = (path, *(inner for inner in path.iterdir() if inner.is_dir()))
+    return any(len(loose_arrays_in(folder)) > 1 for folder in folders)
 
 
 def _head(path: Path) -> bytes:

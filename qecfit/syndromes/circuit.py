@@ -17,7 +17,7 @@ MAX_OPERATIONS = 10_000_000
 MAX_FAULTS = 20_000_000
 
 _ERROR_MODEL = re.compile(r"^\s*error[(\[]", re.MULTILINE | re.IGNORECASE)
-_PAULI_OBSERVABLE = re.compile(r"^\s*OBSERVABLE_INCLUDE.* !?[XYZ]\d+(?: |$)", re.MULTILINE)
+_PAULI_OBSERVABLE = re.compile(r"^[^#\n]*OBSERVABLE_INCLUDE[^#\n]*\)[^#\n]*[XYZ]\d", re.MULTILINE)
 _HYPEREDGE = re.compile(r"D\d+(?: L\d+)* D\d+(?: L\d+)* D\d")
 _FAULT = re.compile(r"^error(\[[^\]]*\])?(\([^)]*\))(.*)$", re.MULTILINE)
 
@@ -86,10 +86,12 @@ class Circuit:
     @property
     def has_pauli_observables(self) -> bool:
         """Whether an observable includes a Pauli of the qubits, which no measurement records."""
-        return bool(_PAULI_OBSERVABLE.search(str(self.parsed)))
+        return bool(_PAULI_OBSERVABLE.search(self.text.upper()))
 
     def require_size(self, limit: int = MAX_OPERATIONS) -> None:
         """Refuse a circuit that has more operations than this, once every REPEAT is written out."""
+        if len(self.text) <= limit and "REPEAT" not in self.text.upper():
+            return
         if (size := _operations(self.name, self.text)) > limit:
             raise ModelError(
                 f"{self.name} has {size:,} instructions and targets once its loops are written out, which is "

@@ -11,7 +11,17 @@ from pathlib import Path
 from typing import Literal
 
 from qecfit.errors import DataError
-from qecfit.io.sniffing import SHOT_SUFFIXES, Test, is_cut_archive, is_hdf5, is_json, is_npz, named, starts
+from qecfit.io.sniffing import (
+    SHOT_SUFFIXES,
+    Test,
+    holds_loose_arrays,
+    is_cut_archive,
+    is_hdf5,
+    is_json,
+    is_npz,
+    named,
+    starts,
+)
 
 
 @dataclass(frozen=True)
@@ -52,6 +62,7 @@ class Refused:
 
 
 FORMATS: tuple[Format | Refused, ...] = (
+    Format(holds_loose_arrays, "loose_arrays.read_folder", takes="folder"),
     Format(Path.is_dir, "google.read_release", takes="folder"),
     Format(named(*SHOT_SUFFIXES), "stim_shots.read_shot_files", takes="files"),
     Format(is_hdf5, "hdf5.reader.read_hdf5"),

@@ -21,6 +21,7 @@ from qecfit.io.arrays.given import by_setting, named_arrays
 from qecfit.io.arrays.groups import ArrayGroup, read_arrays, read_groups
 from qecfit.io.arrays.lazy import Array
 from qecfit.io.formats import sinter_stats
+from qecfit.io.formats.qiskit import read_qiskit
 from qecfit.io.read_options import ReadArguments, ReadOptions
 from qecfit.io.records.assemble import assemble
 from qecfit.io.records.source_table import Reading, Role, SourceTable, check_size
@@ -215,6 +216,8 @@ def read_object(data: Any, options: ReadOptions) -> Reading:
         return Reading(
             "the sinter stats", "sinter TaskStats", tables=[sinter_stats.from_task_stats(data, options)]
         )
+    if isinstance(data, dict | list) and read_qiskit(data, reading := Reading("the counts"), options):
+        return reading
     if isinstance(data, Mapping) and (
         options.raw or options.axes or (data.keys() & {"measurements", "detections"} and options.decoder)
     ):

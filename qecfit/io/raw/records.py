@@ -18,7 +18,7 @@ from qecfit.io.raw.circuit_checks import check_circuits
 from qecfit.io.raw.circuit_files import CircuitFinder
 from qecfit.io.raw.jobs.doubts import check_appended, find_doubts
 from qecfit.io.raw.jobs.job import Decoded, Job, tally_of
-from qecfit.io.raw.jobs.order import check_order
+from qecfit.io.raw.jobs.order import check_order, note_misfit
 from qecfit.io.raw.jobs.stream import run_jobs
 from qecfit.io.raw.jobs.unfinished import PROGRESS, progress_of, restore
 from qecfit.io.raw.shots import Finish, RawShots
@@ -51,6 +51,7 @@ def decode_records(tables: Sequence[SourceTable], options: ReadOptions, finish: 
     finder, notices = CircuitFinder(options.circuit), tables[0].notices
     known: dict[tuple[object, str], Job] = {}
     plans = [_plan(table, finder, decoders, known, options) for table in tables]
+    _share_decays(tables, options)
     wanted = [job for job in known.values() if not job.raw.optional]
     if options.circuit is not None or wanted:
         used = [(plan.table, plan.circuits) for plan in plans]
@@ -61,7 +62,7 @@ def decode_records(tables: Sequence[SourceTable], options: ReadOptions, finish: 
     notices += check_order(wanted, options)
     notices += restore(wanted, options)
     try:
-        if lost := run_jobs([job for job in wanted if not job.finished], options):
+        if lost := run_jobs([job for job in wanted if not job.finished], options, note_misfit):
             notices.append(f"Workers failed ({lost[0]}), so their share was decoded in this process.")
     except BaseException as error:
         with suppress(QecfitError, OSError):
@@ -109,6 +110,16 @@ def _plan(
                 job.decoders += (decoder,)
             rows[row] = (job, decoder)
     return _Planned(table, circuits, rows)
+
+
+def _share_decays(tables: Sequence[SourceTable], options: ReadOptions) -> None:
+    """Let runs that differ in their prepared value be preparations of one experiment, as outcomes are."""
+    own = [table for table in tables if table.undecoded and "prepared" in table.columns]
+    values = {as_text(value) for table in own for value in table.columns["prepared"]}
+    asked = "prepared" in (*options.label, *options.note, *options.pool)
+    if len(values) > 1 and "prepared" in options.map and not asked:
+        for table in own:
+            table.columns.setdefault("prep", table.columns.pop("prepared"))
 
 
 def _finished(

@@ -1,7 +1,7 @@
 """The verdict on the order of raw bits, from samples of all the settings that were stored alike."""
 
-from collections.abc import Container, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 from qecfit.syndromes.error_model import error_model_of
 from qecfit.syndromes.order.evidence import Alternative, missing_pairs, random_detectors, stray_pair, weigh
@@ -26,28 +26,16 @@ class Misfit:
     stray: tuple[int, int] | None
 
 
-@dataclass
-class OrderVerdict:
-    """The findings. Settings are given by their place among the samples.
+@dataclass(frozen=True)
+class BetterOrder:
+    """The order that fits best over all samples, and the places of those in which it is clearly better."""
 
-    Attributes
-    ----------
-    order, clear_in
-        The order that fits best over all settings, if it is clearly better than the stored one in any; and
-        those settings.
-    misfits
-        The settings that do not fit as they are stored.
-    """
-
-    order: Order | None = None
-    clear_in: list[int] = field(default_factory=list)
-    misfits: dict[int, Misfit] = field(default_factory=dict)
+    order: Order
+    clear_in: list[int]
 
 
-def judge_order(samples: Iterable[Sample], searched: Container[int] | None = None) -> OrderVerdict:
-    """Hold each sample against its circuit, as it is and in each of `CANDIDATES`.
-
-    Given `searched`, those orders are tried only on the samples at these places and on those that misfit.
+def find_better_order(samples: Iterable[Sample]) -> BetterOrder | None:
+    """Weigh each of `CANDIDATES` against the stored order. Return one that is clearly better, and fits.
 
     Examples
     --------
@@ -58,17 +46,13 @@ def judge_order(samples: Iterable[Sample], searched: Container[int] | None = Non
     ... )
     >>> bits = made.compile_sampler(seed=0).sample(2000)[:, ::-1]
     >>> packed = np.packbits(bits, axis=1, bitorder="little")
-    >>> judge_order([Sample(Circuit("repetition", str(made)), {"measurements": packed})]).order
+    >>> find_better_order([Sample(Circuit("repetition", str(made)), {"measurements": packed})]).order
     ('reversed',)
     """
-    verdict, gains = OrderVerdict(), dict.fromkeys(CANDIDATES, 0.0)
+    gains = dict.fromkeys(CANDIDATES, 0.0)
     clear: dict[Order, list[int]] = {}
     for at, sample in enumerate(samples):
-        if sample.shots < 2 * GROUPS or not len(error_model_of(sample.circuit).probabilities):
-            continue
-        if misfit := _misfit(sample):
-            verdict.misfits[at] = misfit
-        elif searched is not None and at not in searched:
+        if not _can_tell(sample):
             continue
         weighed: dict[bytes, Alternative] = {}
         for order in CANDIDATES:
@@ -79,17 +63,22 @@ def judge_order(samples: Iterable[Sample], searched: Container[int] | None = Non
             gains[order] += weighed[key].gain
             if weighed[key].decisive:
                 clear.setdefault(order, []).append(at)
-    if clear:
-        verdict.order = max((order for order in CANDIDATES if order in clear), key=gains.__getitem__)
-        verdict.clear_in = clear[verdict.order]
-    return verdict
+    best = max((order for order in CANDIDATES if order in clear), key=gains.__getitem__, default=None)
+    return None if best is None else BetterOrder(best, clear[best])
 
 
-def _misfit(sample: Sample) -> Misfit | None:
+def find_misfit(sample: Sample) -> Misfit | None:
+    """Hold a sample against its circuit by the tests that need no other order to compare with."""
+    if not _can_tell(sample):
+        return None
     found = Misfit(missing_pairs(sample), stray_pair(sample))
     return None if found == Misfit(None, None) else found
 
 
+def _can_tell(sample: Sample) -> bool:
+    return sample.shots >= 2 * GROUPS and bool(error_model_of(sample.circuit).probabilities.any())
+
+
 def _fits(sample: Sample) -> bool:
     random = random_detectors(sample.fractions, error_model_of(sample.circuit).fractions(), sample.shots)
-    return random.mean() < _DEAD_SHARE and _misfit(sample) is None
+    return random.mean() < _DEAD_SHARE and find_misfit(sample) is None

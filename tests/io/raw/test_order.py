@@ -80,7 +80,7 @@ def test_an_order_without_a_name_is_doubted(shots):
 
 def test_the_user_has_the_last_word(shots):
     assert load(measurements=shots["measurements"][:, ::-1], bit_order="as-stored").shots.item() == SHOTS
-    (doubt,) = load(measurements=shots["measurements"], bit_order="data-first").attrs["doubts"]
+    doubt = load(measurements=shots["measurements"], bit_order="data-first").attrs["doubts"][-1]
     assert "with bit_order='data-first'" in doubt
     with pytest.raises(qecfit.OptionError, match="Did you mean 'reversed'"):
         load(measurements=shots["measurements"], bit_order="reverse")

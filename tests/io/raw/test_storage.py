@@ -52,6 +52,8 @@ def test_a_prepared_value_for_each_run():
         detections=[events] * 2, outcome=[flips, ~flips], prepared=[0, 1], cycles=[5, 5], circuit=circuits
     )
     assert data.errors.values.tolist() == [FAILED.sum()] * 2
+    assert data.prep.values.tolist() == ["0", "1"]
+    assert "prepared" not in data
 
 
 @pytest.mark.parametrize("store", [np.asarray, packed])

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import deque
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, nullcontext
 from dataclasses import dataclass
 
@@ -26,6 +26,8 @@ _BLOCK_BITS = 1 << 24
 _BLOCK_SHOTS = 1 << 14
 # Compressed chunks of up to this many bits are read whole, so that none is unpacked twice.
 _CHUNK_BITS = 1 << 26
+
+Look = Callable[[Job, dict[str, Packed], ReadOptions], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,10 +87,11 @@ def read_shots(job: Job, bits: dict[str, Bits], start: int, stop: int) -> Shots:
     return Shots({role: _select(one, kept) for role, one in rows.items()}, _select(stored, taken), marks)
 
 
-def run_jobs(jobs: Sequence[Job], options: ReadOptions) -> list[str]:
+def run_jobs(jobs: Sequence[Job], options: ReadOptions, first_look: Look | None = None) -> list[str]:
     """Fill in the results of checked jobs. Return the reasons why workers lost any blocks.
 
-    If this is stopped or fails, the jobs that are `finished` are whole.
+    If this is stopped or fails, the jobs that are `finished` are whole. `first_look` is shown each job's
+    first block.
     """
     owners: deque[tuple[Job, int]] = deque()
     failures: list[str] = []
@@ -99,7 +102,9 @@ def run_jobs(jobs: Sequence[Job], options: ReadOptions) -> list[str]:
             with closing(opened(jobs)) as stream:
                 for job, bits in stream:
                     job.begin()
-                    for batch, block in _blocks(job, bits, options.batches or 1):
+                    for at, (batch, block) in enumerate(_blocks(job, bits, options.batches or 1)):
+                        if first_look and not at:
+                            first_look(job, block.bits, options)
                         owners.append((job, batch))
                         job.pending += 1
                         yield block

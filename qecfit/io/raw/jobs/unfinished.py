@@ -84,6 +84,7 @@ def _state(job: Job) -> dict[str, Any]:
             (at, one.counts.to_text(), list(one.failures.items())) for at, one in job.results.items()
         ],
         "leakage": [(batch, counts.to_text()) for batch, counts in job.leakage.items()],
+        "misfit": job.misfit,
         "blanks": asdict(job.blanks),
         "doubts": [doubt.message for doubt in job.doubts if isinstance(doubt, Doubt)],
     }
@@ -99,4 +100,4 @@ def _fill(job: Job, state: dict[str, Any]) -> None:
     }
     job.leakage = {int(batch): LeakageCounts.from_text(text) for batch, text in state["leakage"]}
     job.blanks, job.doubts = BlankShots(**state["blanks"]), [Doubt(str(one)) for one in state["doubts"]]
-    job.pending = 0
+    job.misfit, job.pending = str(state["misfit"]), 0
