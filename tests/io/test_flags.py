@@ -29,7 +29,7 @@ def test_flags_become_arguments_of_load(tmp_path):
 
 def test_every_option_has_a_flag():
     flags = [
-        f"--{name}=point=1"
+        f"--{name.replace('_', '-')}=point=1"
         for name in ReadArguments.__annotations__
         if name not in ("batches", "follow_links", "jobs", "executor")
     ]

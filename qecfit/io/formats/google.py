@@ -33,7 +33,7 @@ from qecfit.io.text.encodings import read_text
 _SETTINGS = ("cycles", "pauli", "distance", "shots")
 _WILLOW_PATCH = re.compile(r"d(\d+)_at_q\d+_\d+")
 _WILLOW_STEP = re.compile(r"[XYZ]|r\d+")
-_SYCAMORE_FOLDER = re.compile(r".*_b([XYZ])_d(\d+)_r(\d+)_(center_\d+_\d+)")
+_SYCAMORE_FOLDER = re.compile(r"(.*)_b([XYZ])_d(\d+)_r(\d+)_(center_\d+_\d+)")
 _SAMPLE = re.compile(r"sample_(\d{1,9})")
 _SUFFIXES = (".01", ".b8")
 _CHEAP_RAW_BYTES = 100_000_000
@@ -273,7 +273,9 @@ def _settings(
     steps = Path(os.path.abspath(folder)).parts
     settings: dict[str, Any] = {}
     if match := _SYCAMORE_FOLDER.fullmatch(steps[-1]):
-        settings = {"distance": int(match[2]), "patch": match[4], "pauli": match[1], "cycles": int(match[3])}
+        settings = {"distance": int(match[3]), "patch": match[5], "pauli": match[2], "cycles": int(match[4])}
+        if match[1] in ("surface_code", "repetition_code"):
+            settings["type"] = f"{match[1]}_memory_experiment"  # as properties.yml has it
     elif len(steps) > 3 and all(map(_WILLOW_STEP.fullmatch, steps[-2:])) and steps[-1][1:].isdecimal():
         if match := _WILLOW_PATCH.fullmatch(steps[-3]):
             settings["distance"] = int(match[1])

@@ -222,7 +222,8 @@ def test_willow_layout(tmp_path):
     assert data.sizes["record"] == 5
     assert set(data.decoding.values) == {"history"}
     willow(tmp_path / "sample_01")
-    assert len(experiments(load(tmp_path))) == 4
+    assert len(experiments(both := load(tmp_path))) == 2
+    assert set(both.batch.values) == {0, 1}
     for path in last.rglob("*.b8"):
         path.write_bytes(path.read_bytes()[:900])
     with pytest.raises(DataError, match=r"r10.*900 outcomes, but shots is 1000"):
