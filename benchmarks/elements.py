@@ -1,7 +1,7 @@
 """The fit by elements, and p_ij: ``python -m benchmarks.elements NAME [ARGUMENT]``, which prints a table.
 
-NAME is ``found``, ``misfit`` or ``edges`` with the trials; ``sycamore`` or ``lab`` with the data's folder;
-``peer`` with a Python that has qec-util; or ``scale``.
+NAME is ``found``, ``misfit`` or ``edges`` with the trials; ``sycamore`` or ``lab`` with the data's folder,
+and for ``lab`` any further flags; ``peer`` with a Python that has qec-util; or ``scale``.
 """
 
 import json
@@ -158,12 +158,12 @@ def sycamore(folder):
         row(path.name.removeprefix("surface_code_b"), f"{noise.result.dispersion:.1f}", *ratios)
 
 
-def lab(folder):
+def lab(folder, *flags):
     """Analyse a folder like the example ``raw-lab``, by one command."""
     command = [sys.executable, "-m", "qecfit", "fit", "shots.h5", "--map", "measurements=ancilla,data"]
     command += ["--circuit", "ideal/{pauli}_r{cycles:02}.stim", "--calibration", "calibration.toml"]
     command += ["--leaked", "1", "--decoder", "pymatching", "--elements", "--budget", "--json", "--jobs", "1"]
-    output = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout
+    output = subprocess.run([*command, *flags], cwd=folder, capture_output=True, text=True, check=True).stdout
     (result,) = json.loads(output)["experiments"]
     fit = result["noise_fit"]
     element, top = fit["elements"][0], fit["budget"][0]

@@ -8,7 +8,7 @@ from qecfit.errors import DataError, did_you_mean
 from qecfit.io.reading import load
 from qecfit.io.sniffing import INPUT_FILES, Source, sources_of
 
-_RAW = "raw-surface-code"
+_RAW, _LAB = "raw-surface-code", "raw-lab"
 
 
 def example_path(filename: str) -> Path:
@@ -43,7 +43,8 @@ def load_example(name: str = "willow") -> xr.Dataset:
     ----------
     name
         ``"willow"``, or a simulated set such as ``"five-qubit"``. ``"raw-surface-code"`` holds raw bits and
-        circuits, and is decoded with PyMatching as it is loaded.
+        circuits, and is decoded with PyMatching as it is loaded. So is ``"raw-lab"``, whose circuits get
+        their noise from a calibration.
 
     Returns
     -------
@@ -54,7 +55,7 @@ def load_example(name: str = "willow") -> xr.Dataset:
     >>> load_example("willow").sizes["record"]
     364
     """
-    names = sorted([*(path.stem for path in _folder().glob("*.h5")), _RAW])
+    names = sorted([*(path.stem for path in _folder().glob("*.h5")), _RAW, _LAB])
     if name not in names:
         hint = did_you_mean(name, names) or f" The examples are {', '.join(names)}."
         raise DataError(f"No example {name!r} comes with qecfit.{hint}")
@@ -62,6 +63,16 @@ def load_example(name: str = "willow") -> xr.Dataset:
         path = example_path(f"{_RAW}/shots.h5")
         names_of_bits, circuit = {"measurements": "checks,data"}, path.with_name("{pauli}_r{cycles:02}.stim")
         dataset = load(path, map=names_of_bits, circuit=circuit, decoder="pymatching")
+    elif name == _LAB:
+        path = example_path(f"{_LAB}/shots.h5")
+        dataset = load(
+            path,
+            map={"measurements": "ancilla,data"},
+            circuit=path.parent / "ideal" / "{pauli}_r{cycles:02}.stim",
+            calibration=path.with_name("calibration.toml"),
+            leaked=1,
+            decoder="pymatching",
+        )
     else:
         dataset = load(example_path(f"{name}.h5"))
     # Where the package is installed has no place in a report.

@@ -99,7 +99,8 @@ def _plan(
     chosen = each(labels, lambda label: by_name.get(as_text(label), decoders[0] if decoders else None))
     circuits, rows = _circuits(table, notes, finder, chosen), {}
     if options.calibration is not None:
-        circuits = each(circuits, lambda one: one and add_noise(one, options.calibration))
+        noisy = {one: add_noise(one, options.calibration) for one in dict.fromkeys(circuits) if one}
+        circuits = objects([noisy.get(one) for one in circuits])
     for row in np.flatnonzero(each(notes, lambda note: isinstance(note, RawShots), bool)).tolist():
         if job := _job(table, row, notes[row], circuits[row], options):
             # The records of a release's decoders differ in their notes, but not in their bits.

@@ -128,14 +128,8 @@ def add_noise(circuit: Circuit, calibration: Calibration) -> Circuit:
             f"{spell('calibration')}."
         )
     used = {qubit for one in operations if _operates(one) for group in qubit_groups(one) for qubit in group}
-    places = circuit.parsed.get_final_qubit_coordinates()
-    lines = [
-        f"QUBIT_COORDS[{escaped(name)}]({','.join(map(repr, places.get(qubit, ())))}) {qubit}".replace(
-            "]()", "]"
-        )
-        for qubit, name in calibration.names.items()
-        if qubit in used
-    ]
+    names = calibration.names
+    lines = [f"QUBIT_COORDS[{escaped(names[qubit])}] {qubit}" for qubit in sorted(used) if qubit in names]
     try:
         lines += _noisy_lines(circuit.parsed, calibration, sorted(used))
     except ModelError as error:

@@ -45,6 +45,9 @@ class _Block:
         For each parity of the whole circuit, the mean of (-1)^parity, and the folded one that stands for it.
     summing
         The sparse (sum, parity) matrix that recombines and sums the parities of the whole circuit.
+    once, copies
+        The same for the folded circuit; and with each statistic of the template as often as it recurs. Every
+        copy has the same mean, and the same covariance with its surroundings.
     """
 
     mechanisms: SourcedMechanisms
@@ -54,6 +57,8 @@ class _Block:
     folded: Integers
     shots: int
     summing: Any
+    once: Any
+    copies: Any
 
 
 class DetectionEquations:
@@ -103,7 +108,7 @@ class DetectionEquations:
             growth = np.exp(np.minimum(2 * (block.odd.T @ block.mechanisms.intensities_at(own)), 10))
             # To first order this is the measured less the predicted y, and it has no bias at few shots.
             residuals += block.shots * (block.summing @ ((1 - block.measured * growth[block.folded]) / 2))
-            by_mechanism = block.summing @ _selection(block.folded, len(growth)) @ block.odd.T
+            by_mechanism = block.copies @ block.odd.T
             derivatives = block.mechanisms.slopes_at(own) @ _selection(block.columns, len(factors))
             slopes = slopes + block.shots * (by_mechanism @ derivatives)
         return residuals, slopes
@@ -116,10 +121,7 @@ class DetectionEquations:
             intensities = np.maximum(block.mechanisms.intensities_at(own), 0)
             shared = block.odd.T.tocsr() @ (sparse.diags_array(intensities) @ block.odd)
             shared.data = np.expm1(np.minimum(4 * shared.data, 20)) / 4
-            # Each copy of a parity of the template has the same covariance with its surroundings.
-            _, first, copies = np.unique(block.folded, return_index=True, return_counts=True)
-            summing = block.summing[:, first]
-            part = (summing @ sparse.diags_array(copies.astype(float))) @ (shared @ summing.T)
+            part = block.copies @ (shared @ block.once.T)
             total = total + block.shots / 2 * (part + part.T)
         return total.tocsr()
 
@@ -129,14 +131,14 @@ class DetectionEquations:
         fired, pairs, width = counts.fired, counts.pairs, mechanisms.detectors.shape[1]
         members = _members(counts)
         members -= mechanisms.period.detector_shifts(members[:, :1])
-        codes, folded = np.unique(members @ [width, 1], return_inverse=True)
-        first, second = (_selection(end, width) for end in np.divmod(codes, width))
-        odd = (mechanisms.detectors @ first.maximum(second).T).tocsr()
+        _, first, folded, copies = np.unique(
+            members @ [width, 1], return_index=True, return_inverse=True, return_counts=True
+        )
+        one, other = (_selection(end, width) for end in members[first].T)
+        odd = (mechanisms.detectors @ one.maximum(other).T).tocsr()
         odd.data %= 2
         odd.eliminate_zeros()
-        ends = _selection(pairs[:, 0], len(fired)) + _selection(pairs[:, 1], len(fired))
-        shared = sparse.hstack([ends, -sparse.eye_array(len(pairs))]) / 2
-        recombine = sparse.vstack([sparse.eye_array(len(fired), len(members)), shared])
+        pooling, recombination = _selection(rows[first], self.size).T, _recombination(members[first])
         flipped = np.concatenate([fired, fired[pairs].sum(axis=1) - 2 * counts.together])
         return _Block(
             mechanisms,
@@ -145,7 +147,9 @@ class DetectionEquations:
             measured=1 - 2 * flipped / counts.shots,
             folded=folded,
             shots=counts.shots,
-            summing=(_selection(rows, self.size).T @ recombine).tocsc(),
+            summing=_selection(rows, self.size).T @ _recombination(_members(counts)),
+            once=(pooling @ recombination).tocsr(),
+            copies=(pooling.multiply(copies) @ recombination).tocsr(),
         )
 
 
@@ -170,6 +174,14 @@ def _selection(columns: Integers, width: int) -> Any:
 def _members(counts: SyndromeCounts) -> Integers:
     """Return the two ends of each parity: a detector twice, and then each pair."""
     return np.concatenate([np.arange(len(counts.fired)).repeat(2).reshape(-1, 2), counts.pairs])
+
+
+def _recombination(members: Integers) -> Any:
+    """Return the sparse matrix from y of these parities, which hold every detector, to the statistics."""
+    alone = np.flatnonzero(members[:, 0] == members[:, 1])
+    one, other = (_selection(alone[end], len(members)) for end in members.T)
+    signs = np.where(members[:, 0] == members[:, 1], 0.0, -1.0)
+    return (one + other + sparse.diags_array(signs)) / 2
 
 
 def _places(circuit: Circuit, counts: SyndromeCounts) -> tuple[list[Hashable], Integers]:

@@ -49,6 +49,10 @@ class NormalLikelihood:
     pull: Floats
     start: Floats
 
+    def gradient(self, factors: Floats) -> Floats:
+        """Return the derivatives of ln L."""
+        return self.pull - self.information @ (factors - self.start)
+
 
 @dataclass(frozen=True)
 class Rival:
@@ -73,7 +77,7 @@ def find_mode(likelihood: NormalLikelihood, forest: FactorForest, factors: Float
         # Steps are relative changes, in which the likelihood is exactly quadratic.
         ratios = contrasts @ np.log(factors)
         weights = (_FREEDOM + 1) / (_FREEDOM * forest.widths**2 + ratios**2)
-        gradient = factors * (likelihood.pull - likelihood.information @ (factors - likelihood.start))
+        gradient = factors * likelihood.gradient(factors)
         gradient -= contrasts.T @ (weights * ratios)
         precision = _precision(likelihood, contrasts, factors, weights)
         held = np.flatnonzero((factors >= forest.limits) & (gradient > 0))
@@ -117,6 +121,9 @@ class FactorPosterior:
         root = linalg.cholesky(precision, lower=True, overwrite_a=True, check_finite=False)
         lower = linalg.lapack.dpotri(root, lower=True, overwrite_c=True)[0]
         self.covariance: Floats = lower + np.tril(lower, -1).T
+        # What is left of the slope moves the mean a little, which matters where the data says little.
+        gradient = mode * likelihood.gradient(mode) - self._contrasts.T @ self._slopes
+        self._mean = self.covariance @ gradient
         own, children = np.diag(self.covariance), forest.parents >= 0
         self._with_parent = children * self.covariance[np.arange(len(mode)), forest.parents]
         self._of_parent = children * own[forest.parents]
@@ -128,14 +135,16 @@ class FactorPosterior:
         own, both, parent = np.diag(self.covariance), self._with_parent, self._of_parent
         # The parent's relative change, given the factor's: a line and a variance, first with the prior.
         line, left = both / own, np.maximum(parent - both**2 / own, 0)
+        offset = (self._forest.parents >= 0) * self._mean[self._forest.parents] - line * self._mean
+        slopes = self._slopes - self.weights * offset
         kept = np.maximum(1 - self.weights * left, 1e-6)
         precision = np.maximum(1 / own - self.weights * (1 - line) ** 2 / kept, 1e-9)
-        pull = self._slopes * (1 - line) / kept
+        pull = self._mean / own + slopes * (1 - line) / kept
         grid, log_cavity = _cavity_on_grid(self.mode, precision, pull, self._above, self._forest.limits)
         # And without it, which is where the exact prior is centred.
         changes = np.clip(grid / self.mode[:, None] - 1, -1, 3)
-        centre = (line - self.weights * left)[:, None] * changes - (self._slopes * left)[:, None]
-        centre = np.log(self._above)[:, None] + centre / kept[:, None]
+        centre = (line - self.weights * left)[:, None] * changes - (slopes * left)[:, None]
+        centre = (np.log(self._above) + offset)[:, None] + centre / kept[:, None]
         widths = np.sqrt(self._forest.widths**2 + left / kept)
         density = log_cavity + _log_t(np.log(grid) - centre, widths[:, None])
         low, high = _integrate(grid, density, [(1 - confidence) / 2, (1 + confidence) / 2])[1]
@@ -171,7 +180,9 @@ class FactorPosterior:
         more_weight, more_pull = held - weights[0], held * (1 / ratios[0] - 1) - pulls[0]
         weights[0], pulls[0] = held, pulls[0] + more_pull
         gain = column[near] / (1 + more_weight * column[at])
-        means, variances = gain * more_pull, self._of_ratio[near] - more_weight * gain * column[near]
+        means = (self._contrasts @ self._mean)[near]
+        means += gain * (more_pull - more_weight * means[0])
+        variances = self._of_ratio[near] - more_weight * gain * column[near]
         precision, pull = np.maximum(1 / variances - weights, 1e-9), means / variances - pulls
         limits = self._forest.limits[near] / self._above[near]
         grid, log_cavity = _cavity_on_grid(ratios, precision, pull, np.ones(len(near)), limits)
