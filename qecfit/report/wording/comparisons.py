@@ -1,13 +1,14 @@
 """The findings that a paper ends in: ratios, the lifetime, break-even and the footprint."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from qecfit.analysis.campaign.footprint import Footprint
 from qecfit.analysis.campaign.ratio import RateRatio
 from qecfit.analysis.dataset_result import Analysis
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.analysis.lifetimes.result import Lifetime, PhysicalReference
+from qecfit.core.codes import Gravity, about_code
 from qecfit.core.digits import UNDETERMINED, format_duration, format_estimate, format_p_value, format_whole
 from qecfit.core.estimate import Estimate
 from qecfit.core.spelling import spell
@@ -102,7 +103,24 @@ def _break_even(experiments: Experiments) -> Finding:
     if shown and (best := held[shown[0]]).least_gain != Estimate():
         gain = f"{'the' if len(shown) == 1 else 'the first'} gain is {format_estimate(best.least_gain)}"
         sentences.append(f"With {_at_its_fastest(best)}, {gain}.")
+    sentences += _caveats([*shown, *(e for e in experiments if _is_reference(e, held.values()))])
     return Finding("Break-even", figures, sentences, "the lifetime over that of the best physical qubit")
+
+
+def _is_reference(experiment: ExperimentResult, lifetimes: Iterable[Lifetime]) -> bool:
+    return any(one.reference and one.reference.labels == experiment.labels for one in lifetimes)
+
+
+def _caveats(experiments: Experiments) -> list[str]:
+    """Say beside the verdict what could overturn it."""
+    codes = dict.fromkeys(notice.code for e in experiments for notice in e.warnings)
+    grave = [
+        code for code in codes if about_code(code).gravity == Gravity.TROUBLE or code == "one-eigenstate"
+    ]
+    sentences = [f"Before you quote it, see {', '.join(grave)} below."] if grave else []
+    if any(fit.acceptance_per_cycle for e in experiments for fit in e.decays.values()):
+        sentences.append("It counts only the shots that post-selection kept.")
+    return sentences
 
 
 def _ends(experiments: Experiments, estimates: Sequence[Estimate]) -> list[ExperimentResult]:

@@ -72,7 +72,8 @@ def test_a_delay_takes_its_unit_from_an_attribute_or_its_type(tmp_path):
         ({"t_us": DELAYS}, {"set": {"duration_unit": "ms"}}, "two different units"),
         ({"delay": DELAYS}, {"set": {"duration_unit": "volts"}}, "Write ns, us, ms or s"),
         ({"t_us": [0, -1, 2, 3]}, {}, "line 3: t_us is .*0 or more"),
-        ({"t_us": [0, None, 2, 3]}, {}, "line 3"),
+        ({"t_us": [0, None, 2, 3]}, {}, "line 3: t_us is empty"),
+        ({"duration_ns": 25}, {}, "cannot find"),
     ],
 )
 def test_what_is_unclear_about_a_delay_is_asked(columns, options, message, tmp_path):

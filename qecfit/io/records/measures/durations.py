@@ -8,7 +8,7 @@ from qecfit.core.spelling import spell
 from qecfit.data.delays import SECONDS, in_steps, seconds_in, split_unit
 from qecfit.data.experiments import RESERVED
 from qecfit.data.names import FAILURE_MEASURES, fold
-from qecfit.data.values import Column, as_text, each, is_blank, refuse, shown
+from qecfit.data.values import Column, as_text, distinct, each, is_blank, refuse, shown
 from qecfit.errors import OptionError
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.hints import NeedsOptions, either, map_hint, set_hint
@@ -30,16 +30,22 @@ def find_duration(table: SourceTable, options: ReadOptions) -> None:
     uncounted = each(columns.get("cycles", nothing), is_blank, bool)
     # Beside cycles, a row that was not taken is no sign of an experiment in time.
     measure = next((columns[name] for name in FAILURE_MEASURES if name in columns), None)
-    taken = uncounted.all() or (
-        uncounted.any() and (measure is None or not each(measure[uncounted], is_blank, bool).all())
-    )
-    name = SECONDS if SECONDS in columns else delay_column(table, options) if taken else ""
+    wanting = uncounted.copy()
+    if measure is not None:
+        wanting[uncounted] = ~each(measure[uncounted], is_blank, bool)
+    in_time = uncounted.all() or wanting.any()
+    name = SECONDS if SECONDS in columns else delay_column(table, options) if in_time else ""
     if not name:
         _refuse_time_as_cycles(table)
         return
     given = columns[name]
     cells = given if uncounted.all() or name == SECONDS else np.where(uncounted, given, nothing)
     columns[SECONDS] = seconds = _in_seconds(table, name, cells, options)
+    refuse(
+        wanting & np.isnan(seconds),
+        table.place,
+        lambda _: f"{_names(table, name)[0]} is empty. Give the delay or the cycles, or remove the record.",
+    )
     columns["cycles"] = np.where(uncounted & ~np.isnan(seconds), 0, columns.get("cycles", nothing))
     if name == SECONDS:
         return
@@ -87,6 +93,8 @@ def delay_column(table: SourceTable, options: ReadOptions) -> str:
         return any(looks_like("delay", bare) and (sure or bare not in _VAGUE) for bare, _ in units)
 
     found = [name for name in free if name not in (*options.label, *options.note) and is_delay(name)]
+    # One value throughout is a setting, such as a gate's duration.
+    found = [name for name in found if len(distinct(table.columns[name])[1]) > 1]
     return found[0] if len(found) == 1 else ""
 
 
