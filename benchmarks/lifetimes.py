@@ -125,6 +125,7 @@ class Decoders:
     paulis: str = "XZ"
     cycles: tuple[int, ...] = tuple(CYCLES)
     shots: int = 20_000
+    ends: float = 0.003  # what preparation and readout add to each one's own -ln(lambda)
     scatter: float = 0.0  # of each run, which both decoders read
     own_scatter: float = 0.0  # of what each gets wrong alone
     boundary: tuple[float, float] = (
@@ -143,7 +144,7 @@ class Decoders:
         lacking = [-size * np.expm1(-cycles / 1.5) for size in self.boundary]
         common = np.exp(-0.015 - self.both * (exposure - max(lacking, key=sum)))
         first, second = (
-            np.exp(-0.003 - own * factor * (exposure - lack) - self.both * (max(lacking, key=sum) - lack))
+            np.exp(-self.ends - own * factor * (exposure - lack) - self.both * (max(lacking, key=sum) - lack))
             for own, factor, lack in zip(self.alone, factors, lacking, strict=True)
         )
         signs = np.array([1, -1])

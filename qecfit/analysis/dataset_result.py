@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from qecfit.analysis.campaign.footprint import Footprint
+from qecfit.analysis.campaign.pairing import SameShots
 from qecfit.analysis.campaign.ratio import RateMean, RateRatio, mean_rate, rate_ratio
 from qecfit.analysis.campaign.suppression import DistanceMean, Suppression
 from qecfit.analysis.campaign.sweep import Crossing, Sweep
@@ -81,6 +82,8 @@ class Analysis(Displayed, Serialized, Tabular):
         With `sweep`: the distance and the qubits that reach the target rate at each of its values.
     ratios
         Those that the option `ratios` asked for.
+    same_shots
+        The joint failures of decoders that read the same shots, by which `ratio` pairs them.
     trends
         For each decay that was repeated in several batches or at several times.
     warnings
@@ -110,10 +113,11 @@ class Analysis(Displayed, Serialized, Tabular):
     trends: tuple[Trend, ...] = ()
     footprints: tuple[Footprint, ...] = ()
     ratios: tuple[RateRatio, ...] = ()
+    same_shots: tuple[SameShots, ...] = ()
     injections: tuple[Injection, ...] = ()
 
     _json = JsonForm(
-        omit=("inputs",),
+        omit=("inputs", "same_shots"),
         add=("_version", "_method", "_confidence", "_noise_fit", "_ratio"),
         optional=("injections", "noise_fit", "ratio"),
     )
@@ -215,7 +219,7 @@ class Analysis(Displayed, Serialized, Tabular):
         >>> round(analysis.ratio({"distance": 3}, {"distance": 5}).ratio.value, 1)
         2.0
         """
-        return rate_ratio(self.experiments, (numerator, denominator), pauli, self.options)
+        return rate_ratio(self.experiments, (numerator, denominator), pauli, self.options, self.same_shots)
 
     def with_reference(self, reference: GivenReference) -> "Analysis":
         """Hold the experiments against a physical reference, without fitting them again.

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from qecfit._version import __version__
 from qecfit.analysis.campaign.footprint import extrapolation_warning, find_footprints
+from qecfit.analysis.campaign.pairing import find_same_shots
 from qecfit.analysis.campaign.ratio import Sides, check_ratios, rate_ratios
 from qecfit.analysis.campaign.summary import summarize_campaign
 from qecfit.analysis.campaign.sweep import check_sweep
@@ -230,7 +231,8 @@ def analyze(
             export.write(fitted)
 
     doubts = tuple(Notice("doubtful-input", doubt.message) for doubt in doubts_of(dataset.attrs))
-    campaign = summarize_campaign(results, options)
+    same_shots = find_same_shots(experiments)
+    campaign = summarize_campaign(results, options, paired=bool(same_shots))
     footprints = find_footprints(campaign.suppression, results, options.sweep)
     warnings = campaign.warnings + extrapolation_warning(footprints) + doubts
     if failure:
@@ -240,7 +242,8 @@ def analyze(
     analysis = Analysis(
         options=options,
         experiments=with_lifetimes(campaign.experiments, physical, options),
-        ratios=rate_ratios(campaign.experiments, ratios, options),
+        ratios=rate_ratios(campaign.experiments, ratios, options, same_shots),
+        same_shots=same_shots,
         footprints=footprints,
         suppression=campaign.suppression,
         means=campaign.means,

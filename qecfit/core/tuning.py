@@ -97,3 +97,9 @@ RESOLVED_RATE = 0.5
 FALSE_ALARMS = 0.01
 # The share of a device's decays that must show a run's excess. Half of them lie above their curve anyway.
 BAD_FOR_MOST = 0.6
+
+# Decoders of the same shots
+
+# The weight of no scatter at all in the difference between two decoders. They read the very same runs, so
+# only a change in the kind of noise can part them.
+ALIKE_DECODERS = 0.8

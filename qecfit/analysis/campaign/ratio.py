@@ -1,13 +1,14 @@
 """The mean error per cycle of chosen experiments, and the ratio of two such means."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from qecfit.analysis.campaign import wording
 from qecfit.analysis.campaign.doubts import inherited_warnings, shared_shots_warning
 from qecfit.analysis.campaign.grouping import labels_to_match
 from qecfit.analysis.campaign.means import Mean, counts_in_a_mean, joint_means
+from qecfit.analysis.campaign.pairing import SameShots, paired_ratio
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.analysis.lifetimes.rates import DrawnRate, rates_per_second
 from qecfit.analysis.lifetimes.result import side_of_one
@@ -111,30 +112,20 @@ def mean_rate(results: Sequence[ExperimentResult], pauli: str | None, options: O
 
 
 def rate_ratio(
-    results: Sequence[ExperimentResult], sides: Sides, pauli: str | None, options: Options
+    results: Sequence[ExperimentResult],
+    sides: Sides,
+    pauli: str | None,
+    options: Options,
+    same_shots: Sequence[SameShots] = (),
 ) -> RateRatio:
     """Divide the mean error per cycle of some experiments by that of others, over the Paulis they share."""
-    top, bottom = _chosen(results, sides)
-    warnings: tuple[Notice, ...]
-    if top[0].in_time:
-        (quotient, paulis), warnings, varying = (
-            _ratio_in_time([top, bottom], pauli),
-            (),
-            _varying([top, bottom]),
-        )
-        ratio = quotient.estimate(options.confidence)
+    both = _chosen(results, sides)
+    if both[0][0].in_time:
+        quotient, paulis = _ratio_in_time(both, pauli)
+        found = _drawn(quotient, RateRatio(Estimate(), paulis, (), _varying(both)), options)
     else:
-        (above, below), paulis, warnings, varying = _means([top, bottom], pauli, options)
-        ratio, quotient = above.over(below, options.confidence), DrawnRate.of(above).over(DrawnRate.of(below))
-    found = RateRatio(
-        ratio,
-        paulis,
-        warnings,
-        varying,
-        dict(sides[0]),
-        dict(sides[1]),
-        p_value=quotient.p_value(),
-    )
+        found = _ratio_in_cycles(both, pauli, options, same_shots)
+    found = replace(found, numerator=dict(sides[0]), denominator=dict(sides[1]))
     return at_confidence(found, options.confidence)
 
 
@@ -159,13 +150,16 @@ def check_ratios(experiments: Sequence[Experiment], asked: Sequence[Sides]) -> N
 
 
 def rate_ratios(
-    results: Sequence[ExperimentResult], asked: Sequence[Sides], options: Options
+    results: Sequence[ExperimentResult],
+    asked: Sequence[Sides],
+    options: Options,
+    same_shots: Sequence[SameShots],
 ) -> tuple[RateRatio, ...]:
     """Return ratios that `check_ratios` has passed. One that the fits leave open does not cost the others."""
     found = []
     for top, bottom in asked:
         try:
-            found.append(rate_ratio(results, (top, bottom), None, options))
+            found.append(rate_ratio(results, (top, bottom), None, options, same_shots))
         except OptionError as error:
             warnings = (Notice("ratio-undetermined", str(error)),)
             found.append(RateRatio(Estimate(), (), warnings, (), dict(top), dict(bottom)))
@@ -179,6 +173,25 @@ def _chosen(experiments: Sequence[One], sides: Sides) -> tuple[list[One], list[O
     if len({one.in_time for one in (*top, *bottom)}) > 1:
         raise OptionError(MIXED_RATIO)
     return top, bottom
+
+
+def _drawn(quotient: DrawnRate, ratio: RateRatio, options: Options) -> RateRatio:
+    return replace(ratio, ratio=quotient.estimate(options.confidence), p_value=quotient.p_value())
+
+
+def _ratio_in_cycles(
+    sides: Sequence[Sequence[ExperimentResult]],
+    pauli: str | None,
+    options: Options,
+    same_shots: Sequence[SameShots],
+) -> RateRatio:
+    (above, below), paulis, warnings, chosen = _means(sides, pauli, options)
+    found = RateRatio(above.over(below, options.confidence), paulis, warnings, _varying(chosen))
+    if paired := paired_ratio(chosen[0], chosen[1], same_shots, options):
+        # What the two sides share has cancelled, the scatter that the plain methods leave out included.
+        warnings = tuple(one for one in warnings if one.code not in ("shared-shots", "excess-scatter"))
+        return _drawn(paired, replace(found, warnings=warnings, paired=True), options)
+    return replace(found, p_value=DrawnRate.of(above).over(DrawnRate.of(below)).p_value())
 
 
 def _ratio_in_time(
@@ -210,8 +223,8 @@ def _varying(sides: Sequence[Collection[ExperimentResult]]) -> tuple[str, ...]:
 
 def _means(
     sides: Sequence[Sequence[ExperimentResult]], pauli: str | None, options: Options
-) -> tuple[list[Mean], tuple[str, ...], tuple[Notice, ...], tuple[str, ...]]:
-    """Average each side over the Paulis and settings that have a rate on all; name the labels that vary."""
+) -> tuple[list[Mean], tuple[str, ...], tuple[Notice, ...], list[_Side]]:
+    """Average each side over the Paulis and settings that have a rate on all; return those decays too."""
     held = [{name for e in side for name, fit in e.fits.items() if fit.determined} for side in sides]
     shared = sorted(set.intersection(*held))
     if not shared or (pauli is not None and pauli not in shared):
@@ -231,7 +244,7 @@ def _means(
         found,
         tuple(paulis),
         warnings + inherited_warnings(fits, found, scatter, options),
-        _varying(chosen),
+        chosen,
     )
 
 

@@ -37,10 +37,15 @@ class Campaign:
     warnings: tuple[Notice, ...]
 
 
-def summarize_campaign(results: Sequence[ExperimentResult], options: Options) -> Campaign:
-    """Find the means, the suppression, the sweeps and the trends of some experiments."""
+def summarize_campaign(
+    results: Sequence[ExperimentResult], options: Options, *, paired: bool = False
+) -> Campaign:
+    """Find the means, the suppression, the sweeps and the trends of some experiments.
+
+    With `paired`, the data says which decoders read the same shots, so that needs no warning.
+    """
     check_sweep([result.labels for result in results], options.sweep)
-    settings = group_by_setting([e for e in results if _rates(e)], options.sweep)
+    settings = group_by_setting([e for e in results if _rates(e) and not e.in_time], options.sweep)
     means: list[DistanceMean] = []
     suppression: list[Suppression] = []
     for setting in settings:
@@ -53,7 +58,8 @@ def summarize_campaign(results: Sequence[ExperimentResult], options: Options) ->
             suppression += [fit] if fit else []
 
     measured = any(fit.determined for result in results for fit in result.fits.values())
-    warnings = [*shared_shots_warning(results), *_why_no_suppression(settings)] if measured else []
+    shared = () if paired else shared_shots_warning(results)
+    warnings = [*shared, *_why_no_suppression(settings)] if measured else []
     sweeps = collect_sweeps(options.sweep, means, suppression) if options.sweep else ()
     crossings = [find_crossings(sweep, suppression, options) for sweep in sweeps]
     tried = [(sweep, found) for sweep, found in zip(sweeps, crossings, strict=True) if sweep.factors]

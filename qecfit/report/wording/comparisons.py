@@ -11,7 +11,7 @@ from qecfit.analysis.lifetimes.result import Lifetime, PhysicalReference
 from qecfit.core.codes import Gravity, about_code
 from qecfit.core.digits import UNDETERMINED, format_duration, format_estimate, format_p_value, format_whole
 from qecfit.core.estimate import Estimate
-from qecfit.core.spelling import spell
+from qecfit.core.spelling import in_terminal, spell
 from qecfit.data.experiments import describe_labels
 from qecfit.report.wording.phrases import decay_names, share, short_names, varying_labels
 from qecfit.report.wording.topic import MOST_FIGURES, Finding, evenly
@@ -31,9 +31,19 @@ def reference_name(reference: PhysicalReference, experiments: Experiments) -> st
     return describe_labels({k: v for k, v in (reference.labels or {}).items() if k in varying or not varying})
 
 
-def ratio_findings(ratios: Sequence[RateRatio]) -> list[Finding]:
-    """Give every ratio with its verdict."""
-    return [_ratio(ratio) for ratio in ratios]
+def ratio_findings(analysis: Analysis) -> list[Finding]:
+    """Give every ratio with its verdict, or else say how to compare decoders of the same shots."""
+    if analysis.ratios or not analysis.same_shots:
+        return [_ratio(ratio) for ratio in analysis.ratios]
+    first, second = analysis.same_shots[0].labels
+    name = min((name for name in first if first[name] != second[name]), key=lambda name: name != "decoder")
+    top, bottom = {name: second[name]}, {name: first[name]}
+    how = (
+        f"{spell('ratio', top)} {spell('over', bottom)}"
+        if in_terminal()
+        else spell("ratios", [(top, bottom)])
+    )
+    return [Finding("Ratio", (), [f"Several decoders read the same shots. To compare them, add {how}."])]
 
 
 def _ratio(ratio: RateRatio) -> Finding:

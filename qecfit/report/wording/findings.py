@@ -53,7 +53,7 @@ def findings(analysis: Analysis) -> list[Finding]:
     """Answer the first questions about an analysis. One that the data says nothing of is left out."""
     experiments = analysis.experiments
     rates = [*_rates(experiments, mean_rates(analysis)), *_conventions(experiments)]
-    asked = [*ratio_findings(analysis.ratios), *lifetime_findings(experiments)]
+    asked = [*ratio_findings(analysis), *lifetime_findings(experiments)]
     return [*rates, *asked, *campaign_findings(analysis), *_verdicts(experiments)]
 
 

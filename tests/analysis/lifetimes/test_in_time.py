@@ -75,7 +75,7 @@ def test_a_doubtful_reference_is_named_beside_the_verdict():
     table = pd.concat([qubit(2, kind="code"), qubit(kind="bare").query("state != '-X'")])
     analysis = qecfit.analyze(table, method="ml", reference="kind=bare")
     qecfit.print_analysis(analysis, Console(file=(text := io.StringIO()), width=200))
-    assert "Before you quote it, see one-eigenstate" in text.getvalue()
+    assert "Before you quote it, see one-eigenstate" in " ".join(text.getvalue().split())
 
 
 def test_what_is_no_exponential_to_one_half_is_flagged_in_words_of_time():
