@@ -3,24 +3,26 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 from scipy import special
 
-from qecfit.analysis.campaign.means import joint_means
 from qecfit.core.estimate import Estimate
 from qecfit.core.spelling import spell
 from qecfit.data.grid import Grid
 from qecfit.data.values import as_label, objects
 from qecfit.errors import QecfitError
 from qecfit.inference.decay.series import Floats
+from qecfit.inference.model.joint import DRAWS, joint_rates
 
 if TYPE_CHECKING:
     from qecfit.analysis.dataset_result import Analysis
     from qecfit.analysis.experiment_result import ExperimentResult
 
 _ENDS = ("value", "low", "high")
-_CHAINS, _DRAWS = 4, 4000
+_CHAINS = 4
+# Two intervals count as the same if their ends differ by at most this share of the width.
+_SAME_INTERVAL = 0.15
 # For each variable, what a plot calls it, and its units.
 _OF_A_DECAY = {
     "error_per_cycle": ("logical error per cycle", ""),
@@ -85,32 +87,55 @@ def joint_draws(experiment: "ExperimentResult") -> xr.Dataset:
 
 
 def _rate_draws(experiment: "ExperimentResult") -> dict[str, Floats]:
-    fits = {pauli: fit for pauli, fit in experiment.fits.items() if fit.determined}
+    fits = {p: fit for p, fit in experiment.fits.items() if None not in _ends(fit.error_per_cycle)}
     if not fits:
         return {}
-    (mean,), _ = joint_means([[fits]], experiment.options)
-    if mean and mean.by_pauli.keys() == fits.keys():
-        return {pauli: mean.by_pauli[pauli].draws for pauli in fits}
-    # Barely resolved decays are fitted as one curve for their mean, so each needs a group of its own.
-    means, _ = joint_means([[{pauli: fit}] for pauli, fit in fits.items()], experiment.options)
-    return {pauli: one.draws for pauli, one in zip(fits, means, strict=True) if one}
+    channel = experiment.logical_channel
+    if (
+        channel
+        and "coherent-error" in channel.departures
+        and fits.keys() <= channel.flip_probabilities.keys()
+    ):
+        # Under a rotation the rates are those of the fitted channel, and no exponential's.
+        flips = experiment.options.random_generator("channel draws").permutation(channel.draws.flips)
+        return {pauli: flips[:, "XYZ".index(pauli)] for pauli in fits}
+    # The joint model says how the rates vary together. Each keeps the distribution of its own fit, so that
+    # its draws give the interval that is quoted for it.
+    options = experiment.options
+    joint = joint_rates(list(fits.values()), options, bases=[pauli.replace("I", "") for pauli in fits]).draws
+    rng = options.random_generator(*(fit.series.errors for fit in fits.values()), "draws")
+    return {
+        pauli: -np.expm1(-np.sort(fit.sample(rng, len(rates))[0])[_ranks(rates)]) / 2
+        for (pauli, fit), rates in zip(fits.items(), joint, strict=True)
+    }
 
 
 def _f1_draws(experiment: "ExperimentResult", rates: dict[str, Floats]) -> Floats:
-    channel, qubits = experiment.single_cycle, experiment.logical_qubits
+    channel, confidence = experiment.single_cycle, experiment.options.confidence
     assert channel is not None
-    size = len(next(iter(rates.values()), ())) or _DRAWS
+    size = len(next(iter(rates.values()), ())) or DRAWS
     paulis = [draws for pauli, draws in rates.items() if pauli in experiment.decays]
     if channel.first_order and paulis:
         total: Floats = np.sum(paulis, axis=0)
-        if qubits == 1 and len(paulis) == 3 and channel.fits_a_channel:
-            return 1 - total / 2
-        # The estimate knows more, such as which Paulis share their shots. It keeps the rates' order.
-        order = pd.Series(total).rank(method="first").to_numpy()
+        infidelity = 2 * total / 4**experiment.logical_qubits
+        if _agree(Estimate.from_draws(infidelity, confidence), channel.infidelity):
+            return np.asarray(1 - infidelity)
+        # The quoted f1 knows more, such as shots that Paulis share or a rotation that could hide. Its draws
+        # then only keep the order of the rates'.
+        order = _ranks(total)
     else:
         # Single-cycle records are other shots than the decays'.
-        order = experiment.options.random_generator("f1 draws").permutation(size) + 1
-    return 1 - _quantiles(channel.infidelity, (order - 0.5) / size, experiment.options.confidence)
+        order = experiment.options.random_generator("f1 draws").permutation(size)
+    return 1 - _quantiles(channel.infidelity, (order + 0.5) / size, confidence)
+
+
+def _ranks(draws: Floats) -> NDArray[np.intp]:
+    return np.argsort(np.argsort(draws, kind="stable"))
+
+
+def _agree(drawn: Estimate, quoted: Estimate) -> bool:
+    found, wanted = np.array([_ends(drawn), _ends(quoted)], dtype=float)
+    return bool((np.abs(found - wanted) <= _SAME_INTERVAL * (wanted[2] - wanted[1])).all())
 
 
 def _quantiles(probability: Estimate, shares: Floats, confidence: float) -> Floats:

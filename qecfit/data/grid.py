@@ -84,10 +84,10 @@ def is_grid(data: object) -> bool:
 
 def restack(grid: xr.Dataset) -> xr.Dataset:
     """Return the records of a grid's filled cells, in their first order. They are still to be validated."""
-    sizes = {**grid["errors"].sizes, **grid["shots"].sizes}
+    sizes = {str(dim): size for name in ("errors", "shots") for dim, size in grid[name].sizes.items()}
     left_out = ("record", grid.attrs[GRID_ATTRIBUTE])
     cells = {
-        name: variable.set_dims(sizes).transpose(*sizes).values
+        name: variable.set_dims(sizes).transpose(*sizes).values  # type: ignore[no-untyped-call]
         for name, variable in grid.variables.items()
         if set(variable.dims) <= sizes.keys()
     }

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import qecfit
-from tests.simulated import experiments
+from tests.simulated import experiments, probability
 
 
 @pytest.fixture(scope="module")
@@ -37,7 +37,7 @@ def test_without_labels_and_with_awkward_ones(five):
 
 def assert_spans(draws, estimate):
     ends, width = np.quantile(draws, [0.025, 0.975]), estimate.high - estimate.low
-    assert ends == pytest.approx([estimate.low, estimate.high], abs=0.25 * width)
+    assert ends == pytest.approx([estimate.low, estimate.high], abs=0.16 * width)
 
 
 def test_arviz_reads_draws_that_agree_with_the_estimates(five, tmp_path):
@@ -66,3 +66,32 @@ def test_what_has_no_value_has_no_draws():
     one_point = qecfit.from_arrays(cycles=3, pauli="Z", shots=1000, errors=30)
     with pytest.raises(qecfit.QecfitError, match="no draws"):
         _ = qecfit.analyze(one_point).experiments[0].draws
+
+
+def test_under_a_rotation_the_draws_are_those_of_the_channel():
+    # Simulated: 0.1 rad about Z in each cycle, with each state read in its own basis.
+    cycles, rng = np.arange(0, 21, 2), np.random.default_rng(0)
+    signal = 0.99 * 0.994**cycles * np.array([np.cos(0.1 * cycles)] * 4 + [np.ones(len(cycles))] * 2)
+    data = qecfit.from_arrays(
+        cycles=cycles,
+        pauli=np.array(list("XXYYZZ"))[:, None],
+        prep=np.array(["+", "-", "+i", "-i", "0", "1"])[:, None],
+        shots=2000,
+        errors=rng.binomial(2000, (1 - signal) / 2),
+        decoding="per-cycle",
+    )
+    (experiment,) = qecfit.analyze(data).experiments
+    assert "coherent-error" in experiment.logical_channel.departures
+    draws = experiment.draws
+    assert_spans(draws.error_per_cycle.sel(pauli="X"), experiment.decays["X"].error_per_cycle)
+    assert_spans(draws.f1, experiment.f1)
+    assert draws.f1.values == pytest.approx(1 - draws.error_per_cycle.sum("pauli").values / 2)
+
+
+def test_bases_that_share_their_scatter_vary_together():
+    rng, cycles = np.random.default_rng(1), np.arange(5, 65, 5)
+    failure = probability(cycles, 0.004 * rng.lognormal(0, 0.15, len(cycles)))
+    errors = rng.binomial(10**5, failure, (2, len(cycles)))
+    data = qecfit.from_arrays(cycles=cycles, pauli=[["X"], ["Z"]], shots=10**5, errors=errors)
+    rates = qecfit.analyze(data).experiments[0].draws.error_per_cycle
+    assert xr.corr(rates.sel(pauli="X"), rates.sel(pauli="Z")) > 0.5

@@ -38,6 +38,14 @@ def fidelity():
         for cycles in (1, 2, 4, 8, 12, 20, 30, 50)
     ]
     Path("counts.csv").write_text("state,cycles,shots,errors\n" + "".join(rows))
+    rows = [
+        f"single-cycle,{basis},{cycles},100000,{rng.binomial(100000, failure)}\n"
+        for basis in "XYZ"
+        for cycles, failure in ((1, 0.009), (0, 0.001))
+    ]
+    Path("single.csv").write_text("protocol,basis,cycles,shots,errors\n" + "".join(rows))
+    cycle = "rounds = 3\ndata_noise = [0.002, 0, 0.002]\nmeasurement_noise = 0.01\n"
+    Path("model.toml").write_text(f'[code]\nname = "steane"\n\n[cycle]\n{cycle}')
 
 
 def sinter_sweep():
