@@ -84,7 +84,7 @@ def _hdf5_bytes(dataset: xr.Dataset, path: PathLike) -> memoryview:
         name, attrs = str(key), _storable(variable.attrs)
         if not re.fullmatch(r"\w([\w .()%+-]*[\w)%])?", name):  # netCDF forbids a slash, and much else
             name, attrs = f"qecfit_variable_{at}", attrs | {NAME_ATTRIBUTE: name}
-        if name in PACKED:  # so that version 0.1 opens the file without taking these for labels
+        if name in PACKED:  # so that the first readers of format 1 do not take these for labels
             attrs["role"] = "annotation"
         variables[name] = ("record", variable.values, attrs)
         if variable.dtype != object:
