@@ -187,13 +187,22 @@ def exact(_):
         )
 
 
+def analysed(table, *, skip_decays):
+    """A channel that is not Pauli takes nothing from the decays' method, so there ml saves time."""
+    data = qecfit.load(table)
+    if skip_decays and (quick := qecfit.analyze(data, method="ml").experiments[0]).logical_channel.departures:
+        return quick
+    return qecfit.analyze(data).experiments[0]
+
+
 def trials_of(cases, arguments):
     """Yield each device with and without cross terms, with its analyses."""
     for name, device, rng in rows_of(cases, arguments):
         for settings in (ALL, OWN):
             one = replace(device, settings=settings)
             tables = [one.table(rng) for _ in range(arguments.trials)]
-            results = [qecfit.analyze(qecfit.load(table)).experiments[0] for table in tables]
+            found = cases is NOT_PAULI and (settings is ALL or not name.startswith("0.03"))
+            results = [analysed(table, skip_decays=found) for table in tables]
             yield (name, "yes" if settings is ALL else "no"), one, tables, results
 
 

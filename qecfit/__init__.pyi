@@ -38,6 +38,8 @@ from .errors import ModelError as ModelError
 from .errors import OptionError as OptionError
 from .errors import OutputError as OutputError
 from .errors import QecfitError as QecfitError
+from .inference.channel.logical.result import LogicalChannel as LogicalChannel
+from .inference.channel.logical.result import Rotation as Rotation
 from .inference.channel.result import SingleCycle as SingleCycle
 from .inference.checks import Check as Check
 from .inference.decay.lmfit_model import DecayModel as DecayModel
@@ -62,6 +64,7 @@ from .report.export import export_figures as export_figures
 from .report.export import export_tables as export_tables
 from .report.page import write_report as write_report
 from .report.plots import plot_assumptions as plot_assumptions
+from .report.plots import plot_bloch as plot_bloch
 from .report.plots import plot_budget as plot_budget
 from .report.plots import plot_channel as plot_channel
 from .report.plots import plot_chip as plot_chip
@@ -79,6 +82,7 @@ from .report.plots import plot_posterior as plot_posterior
 from .report.plots import plot_residuals as plot_residuals
 from .report.plots import plot_suppression as plot_suppression
 from .report.plots import plot_sweep as plot_sweep
+from .report.plots import plot_transfer_matrix as plot_transfer_matrix
 from .report.plots import plot_trend as plot_trend
 from .report.tables.latex import to_latex as to_latex
 from .report.terminal import print_analysis as print_analysis

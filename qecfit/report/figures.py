@@ -3,6 +3,7 @@
 import base64
 import io
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from qecfit.analysis.comparison.result import compared_decays
 from qecfit.analysis.dataset_result import Analysis
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.analysis.lifetimes.delay_fit import as_fitted
+from qecfit.data.states import USUAL_NAMES
 from qecfit.report import plots
 from qecfit.report.plots import style
 from qecfit.report.plots.campaign import overview_size
@@ -64,6 +66,8 @@ CAPTIONS = {
     "posterior": "Posterior of the error per cycle. The marker is its median.",
     "joint-posterior": "Posterior draws of the error per cycle and the amplitude.",
     "channel": "The single-cycle Pauli channel. A thick bar is a range that the data leaves open.",
+    "bloch": "The measured Bloch components, and the logical channel's fit with its band.",
+    "transfer-matrix": "The Pauli transfer matrix of one cycle. Colours show its distance from the identity.",
     "comparison": "Measured over predicted rates. The model predicts 1.",
 }
 
@@ -156,7 +160,9 @@ def experiment_sketches(experiment: ExperimentResult) -> list[Sketch]:
         :_MOST_PAULIS
     ]
     groups = [paulis[at : at + _PAULIS_IN_A_FIGURE] for at in range(0, len(paulis), _PAULIS_IN_A_FIGURE)]
-    for number, group in enumerate(groups, 1):
+    # Where the qubit rotates, an exponential does not describe the counts.
+    rotates = experiment.logical_channel and "coherent-error" in experiment.logical_channel.departures
+    for number, group in enumerate([] if rotates and not experiment.rb else groups, 1):
         determined = any(fits[pauli].determined for pauli in group)
         others = determined and bool(experiment.other_fits)
         sampled = any(fits[pauli].posterior for pauli in group)
@@ -173,6 +179,7 @@ def experiment_sketches(experiment: ExperimentResult) -> list[Sketch]:
             for kind, (plot, wanted) in kinds.items()
             if wanted
         ]
+    sketches += _logical_channel_sketches(experiment)
     if (channel := experiment.single_cycle) and experiment.f1.low:
         rows = max(len(channel.probabilities), len(channel.flip_probabilities))
         if rows <= 4**3:
@@ -193,6 +200,23 @@ def experiment_sketches(experiment: ExperimentResult) -> list[Sketch]:
     return sketches + [
         Sketch("detectors", partial(plots.plot_detectors, experiment, paulis=basis), part=f"-{basis}")
         for basis in experiment.detection
+    ]
+
+
+def _logical_channel_sketches(experiment: ExperimentResult) -> list[Sketch]:
+    """Draw the matrix and the Bloch components: in one figure, or with cross terms in one for each axis."""
+    if experiment.logical_channel is None:
+        return []
+    points, groups = experiment.logical_channel.points, defaultdict(list)
+    for state, name in USUAL_NAMES.items():
+        if points.of_state(state).any():
+            groups[f"-{state.pauli}" if points.crossed.any() else ""].append(name)
+    return [
+        Sketch("transfer-matrix", partial(plots.plot_transfer_matrix, experiment)),
+        *(
+            Sketch("bloch", partial(plots.plot_bloch, experiment, states=names), part=part)
+            for part, names in groups.items()
+        ),
     ]
 
 

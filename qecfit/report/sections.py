@@ -22,13 +22,14 @@ _OF_A_CAMPAIGN: _Layout = {
     "All rates": (("decay", "overview"), ("decays", "conventions")),
     "Syndromes": (("detection", "correlations"), ("detection", "memory")),
     "Leakage": (("leakage",), ("leakage",)),
-    "Fidelity": ((), ("fidelity",)),
+    "Fidelity": ((), ("fidelity", "logical-channel")),
     "Markovian": ((), ("markovian",)),
     "Against the model": (("comparison", "budget"), ("comparison", "unexplained", "budget", "noise-fit")),
     "Single-cycle protocol": ((), ("injections",)),
 }
 _OF_AN_EXPERIMENT: _Layout = {
     "Decays": (("decay", "residuals"), ("decays", "conventions", "transients", "details", "settings")),
+    "Logical channel": (("transfer-matrix", "bloch"), ("logical-channel",)),
     "Theory": (("comparison",), ("comparison", "channel-comparison")),
     "Error budget": (("budget",), ("fitted-budget", "budget", "unexplained")),
     "Fitted noise": (("chip",), ("noise-fit", "elements")),
@@ -37,7 +38,7 @@ _OF_AN_EXPERIMENT: _Layout = {
     "Leakage": (("leakage",), ("leakage", "leaked-qubits")),
     "Single-cycle channel": (("channel",), ("channel", "channel-against-decays")),
     "Markovian": ((), ("checks",)),
-    "Theorem 1": ((), ("bound", "assumptions")),
+    "Theorem 1": ((), ("bound", "bound-intervals", "assumptions")),
     "Other fits": (("window", "assumptions"), ("other-fits",)),
     "Posterior": (("posterior", "joint-posterior"), ()),
 }
@@ -67,8 +68,9 @@ def experiment_sections(experiment: ExperimentResult, images: Sequence[Image]) -
     channel, comparison = experiment.single_cycle, experiment.comparison
     tables = {name: make(experiment) for name, make in TABLES.items()}
     tables["comparison"] = tables["comparison"].without(*CHI_BESIDE_MODEL)
-    sentences = {
+    sentences: dict[str, Sequence[str]] = {
         "Theory": [comparison.summary, str(experiment.simulation or "")] if comparison else [],
+        "Logical channel": experiment.logical_channel.undetermined if experiment.logical_channel else [],
         "Single-cycle channel": details.channel_sentences(channel) if channel else [],
         "Markovian": [f"{experiment.markovian.verdict.title()}. {experiment.markovian.evidence}"],
         "Theorem 1": [details.THEOREM, experiment.theorem.summary],

@@ -131,6 +131,7 @@ def _weigh(
     # What stands against Theorem 1 without ruling the model out.
     doubts = [code for code in (*NO_SIGNAL, *_RULE_OUT, "poor-fit") if code in seen]
     doubts += excused + ["slow-transient"] * slow + ["not-converged"] * ("not-converged" in seen)
+    doubts += ["likely-not-pauli"] if channel and channel.draws.departs.mean() > 0.5 else []
 
     if violations:
         may_be_boundary = experiment.decoding == "unknown" and bool(shape and not shape.distance and decays)
@@ -172,7 +173,7 @@ def _hidden_rotation(
     basis across its axis, which of n measured bases are at least n - 1. One basis cannot see its own axis.
     """
     if channel:
-        return channel.rotation.angle.high
+        return None if "coherent-error" in channel.departures else channel.rotation.angle.high
     rates = [2 * fit.error_per_cycle.value for fit in decays.values() if fit.error_per_cycle.value]
     if shape is None or shape.change.high is None or len(rates) < 2 or not decays.keys() <= set(AXES):
         return None

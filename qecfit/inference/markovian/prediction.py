@@ -233,7 +233,7 @@ class MarkovianModel:
         if unknown.any():
             raise _undetermined([AXES[at] for at in np.flatnonzero(unknown)])
         draws = _outcome_draws(channel, state, measurement, cycles)
-        probabilities = {name: Estimate.from_draws(one, self.confidence) for name, one in draws.items()}
+        probabilities = {name: uses.predicted(one, channel, self.confidence) for name, one in draws.items()}
         notes = (self.theorem.obstacle, wording.FROM_CHANNEL, *channel.undetermined)
         return Prediction(cycles, probabilities, None, " ".join(filter(None, notes)))
 

@@ -96,8 +96,8 @@ class TheoremCheck(Displayed, Serialized):
         ``"epsilon"``, ``"G_prime"``, ``"G"`` and ``"cycles"`` over f1's interval. The fields of those names
         are their upper ends.
     hidden_rotation
-        Where there is a bound, the largest rotation that the data could hide, in radians per cycle. The
-        theorem assumes none. None if the data sets no limit.
+        The largest rotation that the data could hide, in radians per cycle. The theorem assumes none. None
+        where one was found, or the data sets no limit.
 
     Examples
     --------
@@ -202,9 +202,9 @@ def _with_room(high: float | None, fits: Iterable[DecayFit]) -> float | None:
 
 
 def with_hidden_rotation(theorem: TheoremCheck, angle: float | None) -> TheoremCheck:
-    """Say how large a rotation the data could hide, if there is a bound that assumes none."""
+    """Say how large a rotation the data could hide. The summary says so where there is a bound."""
     if angle is None or all(one.epsilon is None for one in theorem.per_pauli.values()):
-        return theorem
+        return replace(theorem, hidden_rotation=angle)
     return replace(theorem, hidden_rotation=angle, summary=f"{theorem.summary} {wording.could_hide(angle)}")
 
 

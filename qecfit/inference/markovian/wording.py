@@ -27,6 +27,8 @@ _DOUBTS = {
     "saturated": "Some counts are as good as random throughout. Check their preparation and readout, or "
     "measure at fewer cycles.",
     "poor-fit": "The points miss the fitted curve. Look at the residuals, and drop any assumed amplitude.",
+    "likely-not-pauli": "A rotation or damping is likelier than not, but unproven. Measure every state in "
+    "all three bases, or take more shots.",
     "not-converged": "The fit did not converge. Repeat it with another method.",
     "not-a-decay": "Some counts are not a decay at all. Check what they count.",
     "slow-transient": "The fit needs a slow transient, but that is too unsure to rule out one exponential. "
@@ -61,6 +63,7 @@ _VIOLATIONS = {
 }
 _OTHER_OBSTACLES = {
     "history": "Theorem 1 does not cover this decoder, which uses earlier cycles",
+    "likely-not-pauli": "a rotation or damping is likelier than not",
     "discards": "Theorem 1 does not cover cycles that discard shots",
     "not-a-decay": "some counts are not a decay",
     "saturated": "some counts are as good as random throughout",

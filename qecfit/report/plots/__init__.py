@@ -2,7 +2,7 @@
 
 from qecfit.report.plots.budget import plot_budget
 from qecfit.report.plots.campaign import plot_overview, plot_suppression
-from qecfit.report.plots.channel import plot_channel, plot_comparison
+from qecfit.report.plots.channel import plot_bloch, plot_channel, plot_comparison, plot_transfer_matrix
 from qecfit.report.plots.decay import plot_decay, plot_residuals
 from qecfit.report.plots.detection import plot_correlations, plot_detection, plot_detectors
 from qecfit.report.plots.device import plot_chip, plot_edges
@@ -14,6 +14,7 @@ from qecfit.report.plots.trend import plot_trend
 
 __all__ = [
     "plot_assumptions",
+    "plot_bloch",
     "plot_budget",
     "plot_channel",
     "plot_chip",
@@ -31,5 +32,6 @@ __all__ = [
     "plot_residuals",
     "plot_suppression",
     "plot_sweep",
+    "plot_transfer_matrix",
     "plot_trend",
 ]

@@ -1,16 +1,28 @@
-"""The single-cycle channel, and measured rates against a model's."""
+"""The single-cycle channel, the logical channel, and measured rates against a model's."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import SymLogNorm
+from matplotlib.lines import Line2D
+from scipy import special
 
 from qecfit.analysis.comparison.result import compared_decays
+from qecfit.analysis.experiment_result import ExperimentResult
+from qecfit.data.states import AXES, USUAL_NAMES, Eigenstate, eigenstate
+from qecfit.errors import OptionError
+from qecfit.inference.channel.logical.uses import fitted_curves
 from qecfit.inference.channel.result import SingleCycle
+from qecfit.paulis import LETTERS
 from qecfit.report.plots import style
 from qecfit.report.plots.looks import GREY, INK, Look, Pen, pauli_looks
 from qecfit.report.plots.subject import Subject, experiment_looks, experiments_of
 from qecfit.report.wording.phrases import short_names
+
+_NO_CHANNEL = "No logical channel was fitted. It takes named states, in three bases or with cross terms."
 
 
 def plot_channel(
@@ -72,6 +84,126 @@ def plot_channel(
     style.few_ticks(ax)
     style.legend(ax, entries)
     return ax
+
+
+def plot_bloch(
+    result: Subject,
+    *,
+    states: str | Sequence[str] | None = None,
+    ax: Axes | None = None,
+    color: Any = None,
+    label: str | None = None,
+    **keywords: Any,
+) -> Axes:
+    """Plot the measured Bloch components against the logical channel's fit.
+
+    Each is multiplied by its state's sign, so that opposite states coincide unless there is damping.
+
+    Parameters
+    ----------
+    result
+        One experiment, or an analysis of one.
+    states
+        The prepared states to show, such as ``["+", "-"]``. By default, all.
+    ax, color, label, **keywords
+        As for `plot_decay`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> analysis = qecfit.analyze(qecfit.load_example("tomography"), method="ml")
+    >>> qecfit.plot_bloch(analysis, states="+").get_xlabel()
+    'cycles K'
+    """
+    pen, experiment, ax = Pen(color, label, keywords), _only(result), style.axes(ax)
+    if (channel := experiment.logical_channel) is None:
+        return style.say_empty(ax, _NO_CHANNEL)
+    points, confidence, looks, entries = channel.points, experiment.options.confidence, pauli_looks(AXES), []
+    held = [state for state in USUAL_NAMES if points.of_state(state).any()]
+    names = [states] if isinstance(states, str) else states
+    wanted = held if names is None else [_held_state(name, held) for name in names]
+    for at, state in enumerate(wanted):
+        cycles, low, middle, high = fitted_curves(channel, state, confidence)
+        for basis in np.unique(points.basis[points.of_state(state)]):
+            own = points.select(points.of_state(state) & (points.basis == basis))
+            name = f"|{USUAL_NAMES[state]}> in {AXES[basis]}"
+            look = pen.over(replace(looks[AXES[basis]], marker=looks[state.pauli].marker), name)
+            hollow: dict[str, Any] = {"markerfacecolor": "white"} if state.sign < 0 else {}
+            measured = state.sign * own.expectation
+            margin = special.ndtri((1 + confidence) / 2) * np.sqrt(own.variance(measured))
+            x = own.cycles + style.shifts(len(wanted))[at] * points.longest / 25
+            ax.fill_between(cycles, low[basis], high[basis], color=look.colour, alpha=0.15, linewidth=0)
+            look.line(ax, cycles, middle[basis], linestyle=":" if hollow else "-")
+            look.bars(ax, x, measured - margin, np.minimum(measured + margin, 1))
+            look.points(ax, x, measured, **hollow)
+            handle, text = look.key(name)
+            if isinstance(handle, Line2D):
+                handle.set(**hollow)
+            entries.append((handle, text))
+    style.whole_cycles(ax)
+    ax.set_ylabel("Bloch component × the state's sign")
+    style.legend(ax, entries)
+    return ax
+
+
+def plot_transfer_matrix(result: Subject, *, ax: Axes | None = None) -> Axes:
+    """Plot the Pauli transfer matrix of one cycle. The colours show how far it lies from the identity.
+
+    Parameters
+    ----------
+    result
+        One experiment, or an analysis of one.
+    ax
+        The axes to draw on. By default, new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import qecfit
+    >>> analysis = qecfit.analyze(qecfit.load_example("tomography"), method="ml")
+    >>> qecfit.plot_transfer_matrix(analysis).get_ylabel()
+    'output'
+    """
+    channel, ax = _only(result).logical_channel, style.axes(ax)
+    if channel is None:
+        return style.say_empty(ax, _NO_CHANNEL)
+    matrix = channel.transfer_matrix
+    departure = matrix - np.eye(4)
+    largest = max(float(np.abs(departure).max()), 1e-12)
+    # The limits keep the colours pale enough for dark text.
+    norm = SymLogNorm(largest / 10, vmin=-40 * largest, vmax=40 * largest)
+    ax.imshow(departure, cmap="RdBu_r", norm=norm, aspect="auto")
+    digits = int(np.clip(2 - np.floor(np.log10(largest)), 4, 8))
+    for (row, column), value in np.ndenumerate(matrix):
+        text = f"{value:g}" if value in (0, 1) else f"{round(value, digits) + 0:.{digits}f}"
+        ax.text(column, row, text.replace("-", "−"), ha="center", va="center", color=INK)
+    ax.set(xticks=range(4), yticks=range(4), xticklabels=list(LETTERS), yticklabels=list(LETTERS))
+    ax.set(xlabel="input", ylabel="output")
+    ax.spines[:].set_visible(False)
+    ax.tick_params(length=0)
+    return ax
+
+
+def _only(result: Subject) -> ExperimentResult:
+    first, *others = experiments_of(result)
+    if others:
+        raise OptionError("This plot shows one experiment. Choose it with analysis.experiment(...).")
+    return first
+
+
+def _held_state(name: str, held: Sequence[Eigenstate]) -> Eigenstate:
+    if (state := eigenstate(str(name))) is None or state not in held:
+        raise OptionError(
+            f"No state {name!r} was prepared. There are {', '.join(map(USUAL_NAMES.__getitem__, held))}."
+        )
+    return state
 
 
 def plot_comparison(
@@ -139,5 +271,5 @@ def _channels(result: Subject | SingleCycle) -> list[tuple[SingleCycle, Look, st
             return found
         result = found[0][0]
     if result.raw:
-        return [(result, Look(), "corrected"), (result.raw, Look(GREY, "s"), "raw")]
+        return [(result, Look(), "the cycle alone"), (result.raw, Look(GREY, "s"), "with its ends")]
     return [(result, Look(), "")]

@@ -10,12 +10,14 @@ from qecfit.inference.channel.result import SingleCycle
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.markovian.theorem import TheoremCheck
 from qecfit.report.tables.budget import budget_table, element_table, fitted_budget_table, unexplained_table
+from qecfit.report.tables.channel import bound_interval_table, logical_channel_table, transfer_matrix_table
 from qecfit.report.tables.detection import detection_table, edge_table, memory_table, outlier_table
 from qecfit.report.tables.leakage import leakage_table, leaked_qubits_table
 from qecfit.report.tables.table import Cell, Column, Table
 
 PAULI = Column("Pauli", "text")
 RATE = Column("error per cycle")
+ACCEPTANCE = Column("acceptance per cycle", "fidelity")
 CHI = Column("chi", "fidelity")
 CHI_BESIDE_MODEL = (Column("predicted chi", "fidelity"), Column("measured chi", "fidelity"))
 ASSUMPTIONS = {"transient": "default", "worst-case": "worst case", "plain": "plain"}
@@ -30,7 +32,15 @@ def decay_table(fits: Mapping[str, DecayFit]) -> Table:
     """Return the main results of the decay fits."""
     return Table.of(
         "Decays",
-        [PAULI, RATE, CHI, Column("lifetime", "duration"), Column("amplitude"), Column("p-value", "p-value")],
+        [
+            PAULI,
+            RATE,
+            CHI,
+            Column("lifetime", "duration"),
+            Column("amplitude"),
+            Column("p-value", "p-value"),
+            ACCEPTANCE,
+        ],
         (
             (
                 pauli,
@@ -41,6 +51,7 @@ def decay_table(fits: Mapping[str, DecayFit]) -> Table:
                 ),
                 known(f.amplitude) if len(f.settings) < 2 else "several",
                 f.p_value,
+                f.acceptance_per_cycle,
             )
             for pauli, f in fits.items()
         ),
@@ -165,7 +176,7 @@ def markovian_table(experiment: ExperimentResult) -> Table:
 
 
 def channel_table(channel: SingleCycle | None) -> Table:
-    """Return Lambda_1's error probabilities and eigenvalues, and the raw ones where they were corrected."""
+    """Return Lambda_1's error probabilities and eigenvalues, and the raw ones where there are references."""
     title = "Single-cycle channel" + (" of one qubit" if channel and channel.per_qubit else "")
     columns = [
         *(PAULI, Column("probability per cycle"), Column("eigenvalue", "fidelity")),
@@ -321,8 +332,11 @@ TABLES: dict[str, Callable[[ExperimentResult], Table]] = {
     "fidelity": fidelity_table,
     "markovian": markovian_table,
     "channel": lambda e: channel_table(e.single_cycle),
+    "logical-channel": logical_channel_table,
+    "transfer-matrix": transfer_matrix_table,
     "channel-against-decays": lambda e: channel_against_decay_table(e.single_cycle),
     "bound": lambda e: bound_table(e.theorem, e.decays),
+    "bound-intervals": bound_interval_table,
     "assumptions": lambda e: assumption_table(e.theorem),
     "checks": check_table,
     "comparison": lambda e: comparison_table(e.comparison),

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from qecfit.analysis.comparison.result import compared_decays
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.core.codes import Gravity, about_code
-from qecfit.report.tables.experiment import PAULI, RATE, known
+from qecfit.report.tables.experiment import ACCEPTANCE, PAULI, RATE, known
 from qecfit.report.tables.table import Column, Table, stack
 from qecfit.report.wording.phrases import varying_labels
 
@@ -35,7 +35,7 @@ def rate_tables(experiments: Sequence[ExperimentResult], numbers: Mapping[str, i
         predicted = compared_decays(experiment.comparison)
         return Table.of(
             _TITLE if not all(e.in_time for e in experiments) else "Lifetime of each Pauli",
-            [PAULI, RATE, _RATIO, _LIFETIME, _AMPLITUDE, _MARKS],
+            [PAULI, RATE, _RATIO, _LIFETIME, ACCEPTANCE, _AMPLITUDE, _MARKS],
             (
                 (
                     *(
@@ -44,6 +44,7 @@ def rate_tables(experiments: Sequence[ExperimentResult], numbers: Mapping[str, i
                         known(predicted[pauli].rate_ratio) if pauli in predicted else None,
                     ),
                     known(fit.lifetime_seconds),
+                    fit.acceptance_per_cycle,
                     known(fit.amplitude)
                     if len(fit.settings) == 1 and not experiment.options.amplitude
                     else None,
@@ -62,7 +63,7 @@ def rate_tables(experiments: Sequence[ExperimentResult], numbers: Mapping[str, i
     if (
         len(experiments) == 1
         or not 1 < len(paulis) <= _SIDE_BY_SIDE
-        or {_RATIO, _LIFETIME} & set(long.columns)
+        or {_RATIO, _LIFETIME, ACCEPTANCE} & set(long.columns)
     ):
         return layouts
 

@@ -25,6 +25,7 @@ def explanations(experiments: Sequence[ExperimentResult]) -> list[str]:
         *shared_sentences(
             experiments, lambda e: [f"Markovian: {e.markovian.verdict}. {e.markovian.evidence}"]
         ),
+        *shared_sentences(experiments, lambda e: e.logical_channel.undetermined if e.logical_channel else []),
         *shared_sentences(experiments, lambda e: [e.theorem.summary]),
         *shared_sentences(
             experiments, lambda e: [f"{a.name}: {a.status}. {a.explanation}" for a in e.theorem.assumptions]
@@ -38,8 +39,10 @@ def fidelity_sentences(channel: SingleCycle | None) -> list[str]:
     if channel is None:
         return []
     source = "It is a first-order estimate from the decay rates."
-    if not channel.first_order:
-        references = "corrected with" if channel.raw else "without"
+    if channel.twirled:
+        source = "It comes from the fit of the logical channel."
+    elif not channel.first_order:
+        references = "with" if channel.raw else "without"
         source = f"It comes from single-cycle records, {references} references at 0 cycles."
     return [source, *filter(None, [channel.advice])]
 

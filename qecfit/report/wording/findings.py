@@ -27,6 +27,8 @@ _CONVENTIONS = {
         "The error per Clifford. The average fidelity is 1 minus it.",
     ),
 }
+_OF_ONE_CYCLE = "These are for one cycle: under the rotation, later cycles add more."
+_OVERSTATED = "These exponentials overstate the error of one cycle, since the qubit rotates."
 Experiments = Sequence[ExperimentResult]
 
 
@@ -68,6 +70,7 @@ def _verdicts(experiments: Experiments) -> list[Finding]:
         return []
     found = [
         _fidelity(experiments),
+        _logical_channel(experiments),
         _markovian(experiments),
         *model_findings(experiments),
         _bound(experiments),
@@ -98,6 +101,10 @@ def _rates(experiments: Experiments, means: Finding | None) -> list[Finding]:
     first = sorted(fits, key=lambda pauli: -pauli.count("I"))[:MOST_FIGURES]
     figures = [(names[experiment, pauli], format_estimate(fits[pauli].error_per_cycle)) for pauli in first]
     more = [f"The table has all {len(fits)}."] if len(fits) > len(first) else []
+    if kept := next(filter(None, (fits[pauli].acceptance_per_cycle for pauli in first)), None):
+        more.append(f"Of the kept shots; each cycle keeps {format_estimate(kept, at_most_one=True)}.")
+    if (channel := experiment.logical_channel) and "coherent-error" in channel.departures:
+        more.append(_OF_ONE_CYCLE if experiment.options.method == "bayes" else _OVERSTATED)
     return [Finding.of_rates(figures, [*more, *lacking])]
 
 
@@ -143,7 +150,11 @@ def _fidelity(experiments: Experiments) -> Finding:
     ]
     channels = [e.single_cycle for e in ranked or experiments if e.single_cycle]
     sentences = []
-    if ranked and any(channel.first_order for channel in channels):
+    if ranked and any(channel.twirled for channel in channels):
+        sentences.append("From the logical channel.")
+    elif ranked and any(channel.narrowed for channel in channels):
+        sentences.append("From single cycles with noisy ends, narrowed by the decays.")
+    elif ranked and any(channel.first_order for channel in channels):
         sentences.append("From the decays, to first order.")
     if ranked and any(channel.includes_readout for channel in channels):
         sentences.append("It includes preparation and readout, so the cycle's own is at least this.")
@@ -159,6 +170,21 @@ def _fidelity(experiments: Experiments) -> Finding:
         gloss="the chance that one cycle makes no logical error",
         unanswered=not figures,
     )
+
+
+def _logical_channel(experiments: Experiments) -> Finding:
+    """Give one experiment's rotation and damping, where they were found or cross terms looked for them."""
+    channel = experiments[0].logical_channel if len(experiments) == 1 else None
+    if channel is None or not (channel.departures or channel.points.crossed.any()):
+        return Finding("Channel")
+    rotation = channel.rotation
+    sizes = {"rotation, rad per cycle": rotation.angle, "damping per cycle": channel.damping}
+    if rotation.spread.low:
+        sizes["the angle's spread between shots"] = rotation.spread
+    figures = [(name, format_estimate(size)) for name, size in sizes.items()]
+    # Without cross terms, the warning names the setting to add.
+    open_points = channel.undetermined if channel.points.crossed.any() else ()
+    return Finding("Channel", figures, open_points, gloss="what one cycle does that Pauli errors do not")
 
 
 def _markovian(experiments: Experiments) -> Finding:

@@ -42,14 +42,23 @@ def methods_paragraph(analysis: Analysis) -> str:
             "The single-cycle logical channel Λ₁ and its entanglement fidelity f₁ were estimated from "
             "single-cycle outcomes"
             + (
-                ", divided by references at zero cycles." if any(channel.raw for channel in channels) else "."
+                ". Their ranges span the share of failures that references at zero cycles allow preparation "
+                "and readout."
+                if any(channel.raw for channel in channels)
+                else "."
             ),
             any(not channel.first_order for channel in channels),
         ),
         (
             "Without single-cycle data, the logical channel Λ₁ and its entanglement fidelity f₁ were "
             "estimated from the decay rates, which is correct to first order.",
-            any(channel.first_order for channel in channels),
+            any(channel.first_order and not channel.twirled for channel in channels),
+        ),
+        (
+            "One cycle's generator on the Bloch vector was fitted to all prepared states with lmfit, and its "
+            "posterior averaged over having a rotation, damping, a transient and scatter. Where it refutes "
+            "Pauli noise, f₁ is (1 + tr M)/4 of its transfer matrix M.",
+            any(experiment.logical_channel for experiment in experiments),
         ),
         (
             "Where the measurements do not determine f₁, we give the range that they allow, widened by the "

@@ -57,6 +57,10 @@ class BlochPoints:
         """Return the state of one point."""
         return Eigenstate(AXES[self.axis[at]], int(self.sign[at]))
 
+    def of_state(self, state: Eigenstate) -> Mask:
+        """Return the mask of one state's points."""
+        return np.asarray((self.axis == AXES.index(state.pauli)) & (self.sign == state.sign))
+
     @property
     def expectation(self) -> Floats:
         """The measured Bloch component <P>."""

@@ -10,7 +10,7 @@ from qecfit.bound import MAX_INFIDELITY
 from qecfit.core.estimate import Estimate, Notice
 from qecfit.data.states import AXES, Eigenstate, eigenstate
 from qecfit.inference.channel.logical import bloch, wording
-from qecfit.inference.channel.logical.points import FIRST, SECOND, Indices
+from qecfit.inference.channel.logical.points import FIRST, SECOND, Indices, Mask
 from qecfit.inference.channel.logical.result import LogicalChannel
 from qecfit.inference.checks.check import Check
 from qecfit.inference.decay.parts import SettingFit
@@ -25,6 +25,7 @@ _OF_SCATTER = {"excess-scatter", "outlier", "wide-interval"}
 _FITS = 0.01
 # From this probability on, a rotation is named as another cause of a bend.
 _WORTH_NAMING = 0.05
+_CURVE_POINTS = 120
 
 
 def measured_components(channel: LogicalChannel, state: Eigenstate | Floats, cycles: Indices) -> Floats:
@@ -37,9 +38,7 @@ def measured_components(channel: LogicalChannel, state: Eigenstate | Floats, cyc
     # Where no cross term gives the sense of a rotation, half of the draws take each.
     for axis in np.flatnonzero(~channel.points.shows_sense):
         first, second = 1 + FIRST[axis], 1 + SECOND[axis]
-        matrices[
-            (np.arange(len(matrices)) >> axis & 1) == 1, :, [[first], [second]], [[second], [first]]
-        ] *= -1
+        matrices[_reversed(len(matrices), axis), :, [[first], [second]], [[second], [first]]] *= -1
     if isinstance(state, Eigenstate):
         start = bloch.prepared_states(parameters)[:, :, 2 * AXES.index(state.pauli) + (state.sign < 0)]
     else:
@@ -47,6 +46,33 @@ def measured_components(channel: LogicalChannel, state: Eigenstate | Floats, cyc
     components = np.einsum("nkij,nj->nki", matrices[:, :, 1:], start).reshape(len(parameters), -1)
     measured = bloch.read_out(parameters, components, np.tile(np.arange(3), len(cycles)), cycles.repeat(3))
     return np.clip(measured, -1, 1).reshape(len(parameters), len(cycles), 3)
+
+
+def _reversed(draws: int, axis: int) -> Mask:
+    return np.asarray(np.arange(draws) >> axis & 1 == 1)
+
+
+def predicted(draws: Floats, channel: LogicalChannel, confidence: float) -> Estimate:
+    """Estimate a figure of `measured_components`. It is a range if it hangs on a sense that is unknown."""
+    estimate = Estimate.from_draws(draws, confidence)
+    for axis in np.flatnonzero(~channel.points.shows_sense):
+        one, other = draws[half := _reversed(len(draws), axis)], draws[~half]
+        if abs(one.mean() - other.mean()) > one.std() + other.std():
+            return replace(estimate, value=None)
+    return estimate
+
+
+def fitted_curves(
+    channel: LogicalChannel, state: Eigenstate, confidence: float
+) -> tuple[Indices, Floats, Floats, Floats]:
+    """Return cycle counts, and the low end, median and high end of sign <P> as (basis, cycle count)."""
+    points, tail = channel.points, (1 - confidence) / 2
+    cycles = np.unique(
+        np.linspace(points.cycles.min(), points.longest, _CURVE_POINTS).round().astype(np.int64)
+    )
+    curves = state.sign * measured_components(channel, state, cycles)
+    low, middle, high = np.quantile(curves, [tail, 0.5, 1 - tail], axis=0).swapaxes(1, 2)
+    return cycles, low, middle, high
 
 
 def averaged(pauli: Estimate, draws: Floats, channel: LogicalChannel, confidence: float) -> Estimate:
@@ -104,6 +130,8 @@ def explain_decay(pauli: str, fit: DecayFit, channel: LogicalChannel | None) -> 
     if channel is None or pauli not in channel.flip_probabilities:
         return fit
     explained = explained_codes(channel)
+    if _turns(channel) and (channel.flip_probabilities[pauli].value or 0) <= MAX_INFIDELITY:
+        explained.add("outside-theorem")
     if explained and fit.method == "bayes" and (_turns(channel) or not fit.determined):
         return _from_channel(pauli, fit, channel)
     kept = (naming_rotation(notice, channel) for notice in fit.warnings if notice.code not in explained)
