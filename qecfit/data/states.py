@@ -59,7 +59,7 @@ def eigenvalue_signs(prep: NDArray[Any]) -> NDArray[np.int64]:
     # Beside -1, the name 1 is an eigenvalue and no ket.
     known = _SIGN_OF_NAME | ({"1": 1} if "-1" in names else {})
     signs = [known.get(name.casefold()) or (eigenstate(name) or ("", 0))[1] for name in names]
-    return np.take(np.array(signs, dtype=np.int64), codes)
+    return np.array([*signs, 0], dtype=np.int64).take(np.asarray(codes, dtype=np.intp))
 
 
 def find_cross_terms(
