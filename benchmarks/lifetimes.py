@@ -183,15 +183,21 @@ class Decoders:
         return 2 * Z95 * np.sqrt(gradient @ np.linalg.solve(information, gradient) / len(self.paulis))
 
 
+SHORT = (1, 3, 5, 9, 13, 17, 21, 25)
 DECODERS = {
     "a ratio of 1.1": Decoders(),
     "equally good": Decoders(alone=(0.002, 0.002)),
-    "equally good, seldom apart": Decoders(alone=(0.0002, 0.0002)),
-    "Z alone, 1 to 25 cycles": Decoders(0.05, (0.015, 0.008), "Z", (1, 3, 5, 9, 13, 17, 21, 25), 50_000),
     "equally good; 8% scatter between runs": Decoders(alone=(0.002, 0.002), scatter=0.08),
     "equally good; their own failures scatter by 15%": Decoders(alone=(0.002, 0.002), own_scatter=0.15),
-    "equally good; unlike time boundaries, 1 to 25 cycles": Decoders(
-        0.05, (0.01, 0.01), "Z", (1, 3, 5, 9, 13, 17, 21, 25), 50_000, boundary=(0.6, 0.4)
+    "equally good, seldom apart; Z, 2 to 30 cycles": Decoders(
+        0.03, (0.0005, 0.0005), "Z", (2, 6, 12, 18, 24, 30), 5000
+    ),
+    "a ratio of 1.1; Z, 1 to 25 cycles": Decoders(0.05, (0.015, 0.008), "Z", SHORT, 50_000),
+    "like matching and correlated matching; Z, 1 to 25 cycles": Decoders(
+        0.0048, (0.0054, 0.0023), "Z", SHORT, boundary=(0.5, 0.0)
+    ),
+    "equally good, unlike time boundaries; Z, 1 to 25 cycles": Decoders(
+        0.05, (0.01, 0.01), "Z", SHORT, 50_000, boundary=(0.6, 0.4)
     ),
 }
 

@@ -103,3 +103,6 @@ BAD_FOR_MOST = 0.6
 # The weight of no scatter at all in the difference between two decoders. They read the very same runs, so
 # only a change in the kind of noise can part them.
 ALIKE_DECODERS = 0.8
+# The weights of a fast transient in that difference, and of each slow kind. What the device does cancels, but
+# the time boundaries of matching and correlated matching differ by about a quarter of a cycle's errors.
+DECODERS_FAST_TRANSIENT, DECODERS_SLOW_TRANSIENT = 0.25, 0.05

@@ -28,8 +28,8 @@ class DelayFit(DecayFit):
     Examples
     --------
     >>> import qecfit
-    >>> errors = [99, 1890, 3030, 4340]
-    >>> data = qecfit.from_arrays(delay_us=[0, 45.5, 91, 200], pauli="Z", shots=10**4, errors=errors)
+    >>> delays, errors = [0, 45.5, 91, 200], [99, 1890, 3030, 4340]
+    >>> data = qecfit.from_arrays(cycles=None, delay_us=delays, pauli="Z", shots=10**4, errors=errors)
     >>> fit = qecfit.analyze(data, method="ml").experiments[0].decays["Z"]
     >>> round(fit.lifetime_seconds.value, 5), fit.error_per_cycle.value
     (0.0001, None)

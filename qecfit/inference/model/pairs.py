@@ -23,7 +23,7 @@ from qecfit.inference.model.points import NO_SIGNAL, Indices, linearise
 from qecfit.inference.model.solver import solve
 from qecfit.inference.model.spreads import Spreads
 from qecfit.inference.model.terms import Column, Scatter, SharedScatter
-from qecfit.inference.model.transients import SlowTransient
+from qecfit.inference.model.transients import SlowTransient, transient_prior
 
 # A point's own count of disagreements outweighs what the whole decay suggests from this many on.
 _DISAGREEMENTS = 20.0
@@ -94,31 +94,37 @@ def paired_factors(
     size: int,
 ) -> Floats:
     """Draw each pair's ratio of rates, -ln(chi) of the first over that of the second, as (pair, draw)."""
-    transients = options.method == "bayes" and options.residual == "transient" and options.amplitude is None
-    model = _Differences(differences, options, transients=transients)
+    model = Decays(differences, options, transients=False)
     rng = options.random_generator(*(fit.series.errors for pair in pairs for fit in pair), "paired")
-    slopes = solve(model.points, model.terms()).draw(rng, size, "rate")[1][0][0]
+    slopes = solve(model.points, _terms(model, options)).draw(rng, size, "rate")[1][0][0]
     rates = np.array([[rate_from_error(fit.error_per_cycle.value or 0) for fit in pair] for pair in pairs])
     return np.asarray(rates[:, :1] / rates[:, 1:] * np.exp(slopes / rates.mean(axis=1, keepdims=True)))
 
 
-class _Differences(Decays):
-    """The model of the differences. It has the terms of any decay, each with a mean of 0."""
-
-    def terms(self, *, alike: bool = False) -> list[Term]:
-        terms: list[Term] = [Column("rate", self.exposure, own=True)]
-        if self.options.amplitude is None:
-            terms.insert(0, Column("amplitude", np.ones(len(self.group)), own=True))
-        # One run owes its error to shot noise.
-        if len(self.cycles) > 1:
-            spreads = Spreads.of_runs(self.options.priors).with_none(tuning.ALIKE_DECODERS)
-            terms.append(Scatter("own scatter", self.response, spreads))
-            if len(self.decays) > 1:
-                terms.append(SharedScatter("shared scatter", self.response, spreads, run=self.run))
-        if self.transients:
-            slow = SlowTransient.of(self.priors, [one.layout for one in self.decays])
-            terms.append(slow.of_family("transient", np.ones(len(self.group), dtype=bool)))
-        return terms
+def _terms(model: Decays, options: Options) -> list[Term]:
+    """Return the terms of any decay, but with a mean of 0, and with most of the weight on their absence."""
+    terms: list[Term] = [Column("rate", model.exposure, own=True)]
+    if options.amplitude is None:
+        terms.insert(0, Column("amplitude", np.ones(len(model.group)), own=True))
+    # One run owes its error to shot noise.
+    if len(model.cycles) > 1:
+        spreads = Spreads.of_runs(options.priors).with_none(tuning.ALIKE_DECODERS)
+        terms.append(Scatter("own scatter", model.response, spreads))
+        if len(model.decays) > 1:
+            terms.append(SharedScatter("shared scatter", model.response, spreads, run=model.run))
+    if options.method == "bayes" and options.residual == "transient" and options.amplitude is None:
+        layouts = [one.layout for one in model.decays]
+        priors = [transient_prior(one.layout, one.rate) for one in model.decays]
+        # A fast transient is over so soon that it counts as noise of the first points.
+        fast = np.sqrt(np.concatenate([p.fast_variance(one) for p, one in zip(priors, layouts, strict=True)]))
+        weight, everywhere = tuning.DECODERS_FAST_TRANSIENT, np.ones(len(model.group), dtype=bool)
+        terms += [
+            Scatter("fast transient", fast, Spreads.of(((0.0, 1 - weight), (1.0, weight)), continuous=False)),
+            SlowTransient.of(priors, layouts).of_family(
+                "transient", everywhere, tuning.DECODERS_SLOW_TRANSIENT, 0
+            ),
+        ]
+    return terms
 
 
 def _suits(fit: DecayFit) -> bool:

@@ -208,10 +208,16 @@ class SlowTransient(Term):
         single = np.array([kind.weight for kind in kinds.values()])
         return cls(np.array(columns), mean, width, *_kinds_present(single, 0.0))
 
-    def of_family(self, name: str, member: NDArray[np.bool_]) -> "SlowTransient":
+    def of_family(
+        self,
+        name: str,
+        member: NDArray[np.bool_],
+        own: float = tuning.OWN_TRANSIENT,
+        alike: float = tuning.ALIKE_TRANSIENT,
+    ) -> "SlowTransient":
         """Return by how much the points of one family depart from this: mostly by little."""
-        width, single = np.hypot(self.mean, self.width)[:, :2], np.full(len(self.mean), tuning.OWN_TRANSIENT)
-        cases = _kinds_present(single, tuning.ALIKE_TRANSIENT)
+        width, single = np.hypot(self.mean, self.width)[:, :2], np.full(len(self.mean), own)
+        cases = _kinds_present(single, alike)
         return SlowTransient(self.columns[:, :2] * member, 0 * width, width, *cases, name)
 
     def form(self) -> Form:

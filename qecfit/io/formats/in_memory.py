@@ -31,7 +31,7 @@ from qecfit.io.write.atomic import input_paths
 
 def from_arrays(
     *,
-    cycles: ArrayLike | None = None,
+    cycles: ArrayLike | None,
     shots: ArrayLike | None = None,
     errors: ArrayLike | None = None,
     pauli: ArrayLike | None = None,
@@ -46,8 +46,8 @@ def from_arrays(
     **other_columns
         Any other variable of the dataset, or a label. ``probability``, ``expectation`` or ``successes``
         may stand in for `errors`. For several logical qubits, give the basis as `pauli` with ``pattern`` and
-        ``count``, or give ``flip_counts`` such as ``"ZZ 00:980 01:12 10:8"``. A delay with its unit, such as
-        ``delay_us``, may stand in for `cycles`.
+        ``count``, or give ``flip_counts`` such as ``"ZZ 00:980 01:12 10:8"``. With ``cycles=None``, give a
+        delay with its unit, such as ``delay_us``.
 
     Returns
     -------

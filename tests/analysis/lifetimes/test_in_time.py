@@ -82,7 +82,7 @@ def test_what_is_no_exponential_to_one_half_is_flagged_in_words_of_time():
     excited = qubit().query("state == '-Z'")
     delays = np.linspace(0, 200, 9)
     errors = np.rint(5000 * (1 - np.exp(-((delays / 100) ** 2))))
-    gaussian = qecfit.from_arrays(delay_us=delays, pauli="X", shots=10**4, errors=errors)
+    gaussian = qecfit.from_arrays(cycles=None, delay_us=delays, pauli="X", shots=10**4, errors=errors)
     for data, expected in (
         (excited, {"not-a-decay", "asymptote", "one-eigenstate"}),
         (gaussian, {"growing-rate"}),
