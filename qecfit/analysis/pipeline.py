@@ -3,7 +3,7 @@
 import traceback
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from qecfit.analysis.detection.result import DetectionStatistics
 from qecfit.analysis.experiment_result import ExperimentResult
@@ -59,25 +59,6 @@ def analyze_experiments(
                 traceback=None if expected else traceback.format_exc(),
             )
         ]
-
-
-def add_noise_fits(
-    results: Sequence[ExperimentResult], experiments: Sequence[Experiment], model: Any, **simulation: Any
-) -> list[ExperimentResult]:
-    """Fit the model's noise strengths to each experiment that it was compared with.
-
-    `simulation` holds the ``decoder``, ``jobs`` and ``executor`` of `qecfit.fit_noise`.
-    """
-    from qecfit.analysis.noise_fit.fit import fit_noise
-
-    completed = []
-    for result, experiment in zip(results, experiments, strict=True):
-        if result.comparison or len(results) == 1:
-            fit = fit_noise(experiment, model, options=result.options, **simulation)
-            warnings = tuple(dict.fromkeys((*result.warnings, *fit.warnings)))
-            result = replace(result, noise_fit=fit, warnings=warnings)
-        completed.append(result)
-    return completed
 
 
 def _analyze_together(

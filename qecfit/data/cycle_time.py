@@ -10,8 +10,8 @@ from qecfit.data.values import Column, as_text, each
 
 # Times that differ by less than this share are one time, measured twice.
 SAME_WITHIN = 0.05
-SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
-_UNIT = "|".join(SECONDS)
+_SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
+_UNIT = "|".join(_SECONDS)
 _NAME = re.compile(rf"(?:(?:qec)?(?:cycle|round)(?:time|duration|period)|t(?:cycle|round))({_UNIT})?")
 _CELL = re.compile(rf"(\d*\.?\d+(?:e[+-]?\d+)?) *({_UNIT})?")
 
@@ -39,9 +39,9 @@ def in_seconds(name: str, column: Column) -> Column:
 
     def seconds(cell: Any) -> float:
         match = _CELL.fullmatch(as_text(cell).strip().casefold())
-        return float(match[1]) * SECONDS[match[2] or default] if match else np.nan
+        return float(match[1]) * _SECONDS[match[2] or default] if match else np.nan
 
-    times = column * SECONDS[default] if column.dtype.kind in "iuf" else each(column, seconds, float)
+    times = column * _SECONDS[default] if column.dtype.kind in "iuf" else each(column, seconds, float)
     return np.where((times > 0) & np.isfinite(times), times, np.nan)
 
 

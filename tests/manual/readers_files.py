@@ -1,6 +1,7 @@
 """Simulated files like those that each task page says its reader has, written without qecfit."""
 
 import json
+import shutil
 from pathlib import Path
 
 import h5py
@@ -13,6 +14,10 @@ from tests.simulated import probability
 
 
 def raw_bits():
+    shutil.copytree(Path(__file__).resolve().parents[2] / "datasets" / "raw-lab", ".", dirs_exist_ok=True)
+
+
+def decoders():
     Path("circuits").mkdir()
     with h5py.File("shots.h5", "w") as file:
         for rounds in (1, 3, 5, 7, 9):
@@ -64,10 +69,6 @@ def nightly():
     for night in range(1, 9):
         rows = [f"Z,{k},20000,{rng.binomial(20000, probability(k, 0.003))}\n" for k in (1, 10, 20, 40, 80)]
         Path(f"nights/2026-03-{night:02}.csv").write_text("basis,cycles,shots,errors\n" + "".join(rows))
-
-
-def decoders():
-    raw_bits()
 
 
 def break_even():

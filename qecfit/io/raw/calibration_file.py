@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterator
 from pathlib import Path
 from typing import Any
 
-from qecfit.data.cycle_time import SECONDS
+from qecfit.data.delays import split_unit
 from qecfit.data.values import as_text
 from qecfit.errors import DataError, did_you_mean
 from qecfit.io.formats.delimited import read_delimited
@@ -76,15 +76,16 @@ class _Table:
 
     def times(self, wanted: str) -> tuple[str, float]:
         """Return the name of a column of times, and the seconds in its unit."""
-        for unit, seconds in SECONDS.items():
-            if name := self.find(wanted + unit):
-                return name, seconds
+        for column in self._table.columns:
+            stem, seconds = split_unit(column)
+            if seconds and _plain(stem) == wanted:
+                return self.require(column), seconds
         if name := self.find(wanted):
             raise DataError(
                 f"{self.path}, header row: the column {name} has no unit. Name it {name}_us, or end it in "
                 "_ns, _ms or _s."
             )
-        return self.require(f"{wanted}_us"), SECONDS["us"]
+        return self.require(f"{wanted}_us"), 1e-6
 
     def text(self, row: int, column: str) -> str:
         """Return a cell as it is written."""

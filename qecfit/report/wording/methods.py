@@ -113,6 +113,12 @@ def methods_paragraph(analysis: Analysis) -> str:
             any(experiment.simulation for experiment in experiments),
         ),
         (
+            "The error of each qubit and coupler was fitted to the detection fractions and pair correlations "
+            "by generalised least squares, with Student's t priors on the logarithm of its ratio to the "
+            "calibration. The logical counts took no part in that fit.",
+            any(e.noise_fit and e.noise_fit.elements for e in experiments),
+        ),
+        (
             "Correlations of the syndromes between cycles were tested against what the noise model allows.",
             any(one.memory for e in experiments for one in e.detection.values()),
         ),
