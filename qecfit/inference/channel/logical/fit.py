@@ -36,23 +36,28 @@ def fit_logical_channel(
         return None, []
     notices = [wording.SINGLE_CYCLE_CROSS_TERMS] if crossed and "single-cycle" in crossed.protocol else []
     points = gather_points(decays, crossed, options)
-    if not _can_fit(points):
-        return None, notices + ([wording.cross_terms_unused(points)] if points.crossed.any() else [])
+    # Counts that are random throughout fit any fast rotation.
+    saturated = any(notice.code == "saturated" for fit in decays.values() for notice in fit.warnings)
+    if saturated or not _can_fit(points):
+        unused = wording.cross_terms_unused(points, saturated=saturated)
+        return None, notices + ([unused] if points.crossed.any() else [])
     rng = options.random_generator("channel", points.cycles, points.shots, points.errors)
     has_distance = any(fit.series.distance for fit in decays.values())
     boundary = experiment.decoding == "history" or (experiment.decoding == "unknown" and has_distance)
     posterior = ChannelPosterior(points, rng, boundary=boundary)
-    p_value = posterior.p_value
+    p_value, gross = posterior.p_value, False
     if posterior.misfits:
         worst, gross = posterior.worst, posterior.misfit > tuning.GROSS_MISFIT * posterior.freedom
         own = points.select(~points.crossed)
         retry = gross and points.crossed.any() and _can_fit(own)
         if retry and not (without := ChannelPosterior(own, rng, boundary=boundary)).misfits:
             notices.append(wording.unphysical_cross_terms(points, worst))
-            posterior, points = without, own
+            posterior, points, gross = without, own, False
         else:
             notices.append(wording.misfit(points, worst, posterior.misfit / posterior.freedom))
     channel = _summarise(posterior, points, p_value, options.confidence)
+    # A model that fails grossly proves none of its terms.
+    channel = replace(channel, departures=()) if gross else channel
     channel = replace(
         channel, undetermined=wording.undetermined(channel), warnings=(*wording.departures(channel), *notices)
     )

@@ -119,10 +119,12 @@ def explained(channel: LogicalChannel) -> str:
     return f"The logical channel's {cause} explains this."
 
 
-def cross_terms_unused(points: BlochPoints) -> Notice:
+def cross_terms_unused(points: BlochPoints, *, saturated: bool) -> Notice:
     """Say why cross terms gave no channel."""
     cure = "Measure them, and a state in its own basis, at two or more cycle counts, such as 0, 1, 2 and 4."
-    if len(np.unique(points.cycles)) > tuning.MOST_CYCLE_COUNTS:
+    if saturated:
+        cure = "Measure at fewer cycles, where every basis still has a signal."
+    elif len(np.unique(points.cycles)) > tuning.MOST_CYCLE_COUNTS:
         cure = f"The channel fit takes up to {tuning.MOST_CYCLE_COUNTS} cycle counts."
     return Notice(
         "rate-not-determined",
@@ -147,8 +149,8 @@ def misfit(points: BlochPoints, worst: int, ratio: float) -> Notice:
     return Notice(
         "poor-fit",
         f"No channel that repeats every cycle explains these counts, least of all {_point(points, worst)}. "
-        f"The channel's errors were scaled by {math.sqrt(ratio):.2g}, and its rotation and damping may still "
-        f"be wrong.{signs} Measure that setting again.",
+        f"The channel's errors were scaled by {math.sqrt(ratio):.2g}, and its rotation and damping are not to "
+        f"be trusted.{signs} Measure that setting again.",
     )
 
 

@@ -166,11 +166,24 @@ class TestBadInput:
         with pytest.raises(DataError, match="needs the decay of Z"):
             result.markovian_model().predict("0", "Z", 5)
 
-    @pytest.mark.parametrize("change", [{"cycles": (1,)}, {"settings": (("+", "Y"), ("0", "X"))}])
+    @pytest.mark.parametrize(
+        "change",
+        [
+            {"cycles": (1,)},
+            {"pauli": (0.25,) * 3, "cycles": (2, 4, 8)},
+            {"settings": (("+", "Y"), ("0", "X"))},
+        ],
+    )
     def test_cross_terms_that_cannot_be_fitted_say_what_would_do(self, change):
         result = replace(Device(settings=ALL), **change).analyse(method="ml")
         assert result.logical_channel is None
         assert "rotation and damping are undetermined" in messages(result)
+
+    def test_states_whose_prepared_value_was_not_allowed_for_are_no_damping(self):
+        table = Device().table()
+        table.loc[table.prep == "1", "errors"] = table.shots - table.errors
+        result = analysed(table)
+        assert ("not-a-decay" in codes(result), result.logical_channel.departures) == (True, ())
 
     def test_even_cycle_counts_leave_the_angle_aliased(self):
         channel = Device(cycles=(0, 4, 8, 12), settings=ALL).analyse(method="ml").logical_channel
