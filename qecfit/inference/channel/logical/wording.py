@@ -17,6 +17,10 @@ SINGLE_CYCLE_CROSS_TERMS = Notice(
     "Cross terms of the single-cycle protocol were left out. To measure a rotation, give them the protocol "
     "memory, and take them at several cycle counts.",
 )
+_ALSO_SETTLES = (
+    "Beside the rotation, the other errors take several cycles to settle, as with leakage or a decoder's "
+    "time boundary. f1 is that of the settled cycle."
+)
 _TILTED = (
     "The cross terms show noise along an axis between X, Y and Z, which no Pauli channel has. The transfer "
     "matrix holds it, and f1 allows for it."
@@ -24,11 +28,12 @@ _TILTED = (
 
 
 def departures(channel: LogicalChannel) -> list[Notice]:
-    """Describe each term that refutes Pauli noise."""
+    """Describe each term that refutes Pauli noise, and a slow transient that a rotation would hide."""
     describe = {"coherent-error": _rotation, "damping": _damping}
-    return [
-        Notice(code, describe[code](channel) if code in describe else _TILTED) for code in channel.departures
-    ]
+    notices = [Notice(c, describe[c](channel) if c in describe else _TILTED) for c in channel.departures]
+    if "coherent-error" in channel.departures and channel.term_probabilities["slow-transient"] > tuning.FOUND:
+        notices.append(Notice("slow-transient", _ALSO_SETTLES))
+    return notices
 
 
 def _rotation(channel: LogicalChannel) -> str:
@@ -149,8 +154,8 @@ def misfit(points: BlochPoints, worst: int, ratio: float) -> Notice:
     return Notice(
         "poor-fit",
         f"No channel that repeats every cycle explains these counts, least of all {_point(points, worst)}. "
-        f"The channel's errors were scaled by {math.sqrt(ratio):.2g}, and its rotation and damping are not to "
-        f"be trusted.{signs} Measure that setting again.",
+        f"The channel's errors were scaled by {math.sqrt(ratio):.2g}, and its rotation and damping are "
+        f"not to be trusted.{signs} Measure that setting again.",
     )
 
 
