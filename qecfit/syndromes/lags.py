@@ -54,7 +54,9 @@ class LagSums:
         sizes = np.minimum(shots - GROUP_SHOTS * np.arange(groups), GROUP_SHOTS)
         rows = words.reshape(cycles * checks, width)  # a lag is then a shift by a multiple of `checks`
         ones = np.bitwise_count(rows)
-        fired = (ones[:, 0::2] + ones[:, 1::2]).T.astype(float, order="C")  # (groups, cycles * checks)
+        fired = (ones[:, 0::2] + ones[:, 1::2]).T.astype(np.float32, order="C")  # (groups, cycles * checks)
+        # No sum of products exceeds a sum of squares. Single precision is exact below 2^24, and quicker.
+        fired = fired if np.vecdot(fired, fired).max(initial=0) < 2**23 else fired.astype(float)
         by_word, expected = np.zeros((len(lags), width)), np.zeros((len(lags), groups))
         # A product of floats is the quickest sum of rows, and single precision is exact up to 2^24.
         each = np.ones(len(rows), dtype=np.float32 if 64 * len(rows) <= 2**24 else np.float64)
@@ -66,7 +68,7 @@ class LagSums:
         excess, freedom = (together - expected)[:, usable], sizes[usable] - 1
         return cls(
             shots=shots,
-            fired=fired.sum(axis=0).astype(np.int64).reshape(cycles, checks),
+            fired=fired.sum(axis=0, dtype=float).astype(np.int64).reshape(cycles, checks),
             together=together.sum(axis=1).astype(np.int64),
             groups=len(freedom),
             freedom=int(freedom.sum()),

@@ -3,12 +3,13 @@ import pymatching
 import pytest
 import stim
 
+from qecfit.syndromes import matching
 from qecfit.syndromes.matching import compile_matching
 
 
 def plain(model, events, correlated=False):
-    matching = pymatching.Matching.from_detector_error_model(model, enable_correlations=correlated)
-    return matching.decode_batch(
+    graph = pymatching.Matching.from_detector_error_model(model, enable_correlations=correlated)
+    return graph.decode_batch(
         events, bit_packed_shots=True, bit_packed_predictions=True, enable_correlations=correlated
     )
 
@@ -65,3 +66,38 @@ def test_an_event_that_no_error_explains_is_still_refused(event):
 def test_no_shots_give_no_predictions():
     predict = compile_matching(stim.DetectorErrorModel("error(0.1) D0 L0"), correlated=False)
     assert predict(np.zeros((0, 1), dtype=np.uint8)).shape == (0, 1)
+
+
+@pytest.mark.parametrize(
+    ("code", "distance", "p"),
+    [
+        ("repetition_code:memory", 7, 0.008),
+        ("repetition_code:memory", 10, 0.01),
+        ("surface_code:rotated_memory_x", 5, 0.001),
+    ],
+)
+def test_shots_with_few_faults_are_settled_as_pymatching_would(monkeypatch, code, distance, p):
+    circuit = stim.Circuit.generated(
+        code, distance=distance, rounds=6, after_clifford_depolarization=p, before_measure_flip_probability=p
+    )
+    model = circuit.detector_error_model(decompose_errors=True)
+    # Noisier shots than the model's put many near the limit of what can be settled.
+    samples = [model.compile_sampler(seed=seed).sample(8000, bit_packed=True)[0] for seed in range(4)]
+    events = np.vstack([samples[0], samples[1] ^ samples[2], samples[1] ^ samples[2] ^ samples[3]])
+    expected, settled, settle = plain(model, events), [], matching._Shortcut.settle
+
+    def watched(self, shots):
+        flips, unsettled = settle(self, shots)
+        settled.append(len(shots) - len(unsettled))
+        return flips, unsettled
+
+    monkeypatch.setattr(matching._Shortcut, "settle", watched)
+    monkeypatch.setattr(matching._Shortcut, "pays", lambda self, shots: True)
+    np.testing.assert_array_equal(compile_matching(model, correlated=False)(events), expected)
+    assert 0.2 * len(events) < sum(settled) < 0.95 * len(events)
+
+
+def test_a_logical_error_that_is_a_loop_gets_no_shortcut():
+    ring = [f"error(0.05) D{at} D{(at + 1) % 4}" + " L0" * (at == 0) for at in range(4)]
+    model = stim.DetectorErrorModel("\n".join([*ring, "error(1e-9) D0", "error(1e-9) D2 L0"]))
+    assert matching._Edges.of(pymatching.Matching.from_detector_error_model(model)).lightest_logical() == 0
