@@ -45,7 +45,7 @@ def verdicts(trials):
 
 
 def uneven(seed):
-    """Return a device whose readout errors are 1.6 times the model's on average, and vary by 30% by qubit."""
+    """Return a lab whose readout errors vary by 30% about 1.6 times the model's, and their mean factor."""
     factors = 1.6 * np.random.default_rng([99, seed]).lognormal(-0.045, 0.3, 64)
 
     def spread(line):
@@ -57,20 +57,27 @@ def uneven(seed):
         text = SourcedCircuit(surface_code(cycles, pauli=pauli)).to_text({})
         return stim.Circuit(re.sub(r"(\w+)\[readout\]\((.*)\) (.*)", spread, text))
 
-    return device
+    uses = np.zeros(len(factors))
+    for cycles in SHORT["cycles"]:
+        sourced = SourcedCircuit(surface_code(cycles), by_element=True)
+        for name, element in sourced.elements.items():
+            if element.role == "readout":
+                uses[element.qubits] += len(sourced.probabilities[name])
+    return SHORT | {"shots": 10_000, "device": device}, np.average(factors, weights=uses)
 
 
 def factors(trials):
     cases = {
-        "true": (lambda seed: SHORT, 1),
-        "readout 1.6": (lambda seed: SWEEP | WORSE, 1.6),
-        "readout 1.6, 200 shots": (lambda seed: SHORT | WORSE | {"shots": 200}, 1.6),
-        "readout 1.6, uneven": (lambda seed: SHORT | {"shots": 10_000, "device": uneven(100 + seed)}, 1.6),
+        "true": lambda seed: (SHORT, 1),
+        "readout 1.6": lambda seed: (SWEEP | WORSE, 1.6),
+        "readout 1.6, 200 shots": lambda seed: (SHORT | WORSE | {"shots": 200}, 1.6),
+        "readout 1.6, uneven": lambda seed: uneven(100 + seed),
     }
-    for number, (name, (lab, readout)) in enumerate(cases.items()):
+    for number, (name, case) in enumerate(cases.items()):
         held, named, misfit, widths = Counter(), 0, 0, []
         for seed in range(trials):
-            (experiment,) = split_experiments(run_lab([10 + number, seed], **lab(seed)))
+            lab, readout = case(seed)
+            (experiment,) = split_experiments(run_lab([10 + number, seed], **lab))
             fit = fit_to_detections(experiment, qecfit.Options()).result
             found = {source: one.factor for source, one in fit.strengths.items()}
             held.update(s for s, factor in found.items() if factor.holds(readout if s == "readout" else 1))

@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 import stim
 
+from benchmarks.raw_example import write_run
 from qecfit.io.raw.calibration_file import read_calibration
 from qecfit.syndromes.circuit import Circuit
 from qecfit.syndromes.noise.calibration import add_noise
@@ -16,7 +17,7 @@ from qecfit.syndromes.noise.sources import Element, SourcedCircuit
 from tests.analysis.noise_fit.devices import three_level_readings
 
 FOLDER = Path(__file__).resolve().parents[1] / "datasets" / "raw-lab"
-CYCLES, SHOTS, DATA_QUBITS = (2, 5, 9, 14), 4000, 9
+CYCLES, SHOTS = (2, 5, 9, 14), 4000
 BAD_COUPLER, FACTOR = (11, 10), 6
 CALIBRATION = """\
 # The calibration of a simulated device. The tables lie beside this file.
@@ -89,16 +90,7 @@ def main() -> None:
                 )
                 device = calibrated.scaled({Element("two_qubit_gate", BAD_COUPLER).key: FACTOR})
                 readings = three_level_readings(device, SHOTS, rng, leak=0.0005, harm=0.02)
-                group = file.create_group(name)
-                group.attrs.update(rounds=cycles, basis=pauli, distance=3)
-                checks, data = (
-                    readings[:, :-DATA_QUBITS].reshape(SHOTS, cycles, -1),
-                    readings[:, -DATA_QUBITS:],
-                )
-                for array, values in (("ancilla", checks), ("data", data)):
-                    group.create_dataset(
-                        array, data=values, chunks=values.shape, scaleoffset=0, compression="gzip"
-                    )
+                write_run(file, pauli, cycles, readings, "ancilla")
     print(f"{sum(path.stat().st_size for path in FOLDER.rglob('*.*')):,} bytes in {FOLDER.name}")
 
 

@@ -25,6 +25,14 @@ def circuit(cycles: int, readout_factor: float = 1.0) -> stim.Circuit:
     )
 
 
+def write_run(file: h5py.File, pauli: str, cycles: int, readings: np.ndarray, checks_name: str) -> None:
+    group = file.create_group(f"{pauli}_r{cycles:02}")
+    group.attrs.update(rounds=cycles, basis=pauli, distance=3)
+    checks, data = readings[:, :-DATA_QUBITS].reshape(-1, cycles, CHECKS), readings[:, -DATA_QUBITS:]
+    for name, values in ((checks_name, checks), ("data", data)):
+        group.create_dataset(name, data=values, chunks=values.shape, scaleoffset=0, compression="gzip")
+
+
 def main() -> None:
     FOLDER.mkdir(exist_ok=True)
     with h5py.File(FOLDER / "shots.h5", "w") as file:
@@ -35,13 +43,7 @@ def main() -> None:
         for cycles in CYCLES:
             circuit(cycles).to_file(FOLDER / f"Z_r{cycles:02}.stim")
             bits = circuit(cycles, READOUT_FACTOR).compile_sampler(seed=cycles).sample(SHOTS).astype(np.uint8)
-            group = file.create_group(f"Z_r{cycles:02}")
-            group.attrs.update(rounds=cycles, basis="Z", distance=3)
-            checks, data = bits[:, :-DATA_QUBITS].reshape(SHOTS, cycles, CHECKS), bits[:, -DATA_QUBITS:]
-            for name, values in (("checks", checks), ("data", data)):
-                group.create_dataset(
-                    name, data=values, chunks=values.shape, scaleoffset=0, compression="gzip"
-                )
+            write_run(file, "Z", cycles, bits, "checks")
     print(f"{sum(path.stat().st_size for path in FOLDER.iterdir()):,} bytes in {FOLDER.name}")
 
 

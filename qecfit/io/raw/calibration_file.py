@@ -108,8 +108,9 @@ class _Table:
         return int(value)
 
     def error_rate(self, row: int, column: str) -> float:
-        """Return a cell that is a probability of error."""
-        if not 0 <= (value := self.number(row, column)) <= _LARGEST_ERROR:
+        """Return a cell that is a probability of error, in percent if the cell or its column says so."""
+        in_percent = "%" in column and not self.text(row, column).endswith("%")
+        if not 0 <= (value := self.number(row, column) / (100 if in_percent else 1)) <= _LARGEST_ERROR:
             cure = f"Give the error, not the fidelity, from 0 to {_LARGEST_ERROR}: 0.005, or 0.5%."
             raise self.refusal(row, column, cure)
         return value

@@ -72,7 +72,7 @@ class SourcedCircuit:
     def __init__(self, circuit: stim.Circuit, *, by_element: bool = False, fold: bool = True) -> None:
         self.circuit, self.by_element = circuit, by_element
         flat = circuit.flattened()
-        self._lines = str(flat).splitlines()
+        self._lines = str(flat).split("\n")
         self.period = period = find_period(flat, self._lines) if fold else Period()
         cut = period.start + period.length
         self._kept = [*range(min(cut, len(flat))), *range(cut + period.removed * period.length, len(flat))]

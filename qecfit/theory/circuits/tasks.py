@@ -122,7 +122,7 @@ def run_task(task: SimulationTask) -> TaskResult:
     return TaskResult(failures, tuple(responses) if task.responses else ())
 
 
-@functools.lru_cache(maxsize=8)
+@functools.lru_cache(maxsize=2)
 def _scaled(circuit: Circuit, factors: tuple[tuple[str, float], ...], by_element: bool) -> stim.Circuit:
     if not factors:
         return circuit.parsed

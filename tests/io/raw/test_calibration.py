@@ -55,6 +55,7 @@ def test_the_tables_become_the_noise_and_count_as_inputs(tmp_path):
         ("q.csv", "t1_us,t2_us", "T1 (µs),T2 [us]"),
         ("q.csv", r"(?s)t1_us(.*),50,(.*),40,(.*),30,", r"t1_ns\1,5e4,\2,4e4,\3,3e4,"),
         ("q.csv", r"[,.]", lambda mark: {",": ";", ".": ","}[mark[0]]),
+        ("c.csv", r"(?s)gate_error(.*)0.004(.*)0.008", r"Gate error (%)\g<1>0.4\g<2>0.8%"),
         ("c.csv", r"1,2,0.008", "D2,Z1,0.8%"),
     ],
 )
