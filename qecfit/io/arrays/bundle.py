@@ -36,6 +36,8 @@ class Bundle:
         The name in `arrays` of each of qecfit's names, as `choose` found it.
     inherited
         Arrays from other groups, which need not fit.
+    spare
+        Arrays elsewhere in the source, from which an axis of that name may take its values.
     raw
         The `RawShots` of each setting.
     """
@@ -46,6 +48,7 @@ class Bundle:
     inherited: set[str] = field(default_factory=set)
     chosen: dict[str, str] = field(default_factory=dict)
     raw: Array | None = None
+    spare: dict[str, Array] = field(default_factory=dict)
 
     def choose(self, options: ReadOptions) -> None:
         """Find out which array is which."""
@@ -112,7 +115,10 @@ def _lay_out(bundle: Bundle, options: ReadOptions) -> Layout:
         bundle.raw if bundle.raw and bundle.measure == "raw" else arrays[bundle.chosen[str(bundle.measure)]]
     )
     chosen = {target: arrays[name] for target, name in bundle.chosen.items()}
-    dims = name_axes(source, value, chosen, {n: a for n, a in arrays.items() if a is not value}, options)
+    # Only an array with several axes can lack their names.
+    others = arrays | bundle.spare | arrays if len(value.shape) > 1 else arrays
+    dims = name_axes(source, value, chosen, {n: a for n, a in others.items() if a is not value}, options)
+    arrays |= {name: others[name] for name in options.axes if name in others}
     layout = Layout(bundle, replace(value, dims=dims), {}, {}, [], set())
     if bundle.measure == "outcome":
         take_parts(layout, options)

@@ -2,62 +2,47 @@
 
 import itertools
 import math
+import posixpath
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from functools import cache
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from qecfit.core.spelling import spell
 from qecfit.data.names import canonical, fold, settings_in
 from qecfit.data.notices import Doubt, Said
-from qecfit.data.values import Column, as_text, objects
-from qecfit.errors import DataError, OptionError, did_you_mean
+from qecfit.data.values import Column
+from qecfit.errors import DataError
 from qecfit.io.arrays.bundle import Bundle, tabulate
 from qecfit.io.arrays.conventions import expand_compressed_index
 from qecfit.io.arrays.layout import MEASURES
 from qecfit.io.arrays.lazy import Array
+from qecfit.io.arrays.tree import (
+    DESCRIPTIVE,
+    LISTED,
+    ArrayGroup,
+    Unread,
+    attribute_columns,
+    describe_groups,
+    fields_of,
+    own_settings,
+    select_groups,
+)
 from qecfit.io.raw.discovery import set_raw_aside, unmapped_raw
 from qecfit.io.raw.shots import Reopen, is_undecoded
 from qecfit.io.read_options import ReadOptions
-from qecfit.io.records.columns import check_map, resolve
+from qecfit.io.records.columns import check_map
+from qecfit.io.records.completion import name_columns
 from qecfit.io.records.hints import Hint, NeedsOptions
 from qecfit.io.records.missing import missing_error, with_prep
 from qecfit.io.records.source_table import Reading, Role, SourceTable, printable
+from qecfit.io.records.wide import by_basis, stems_of
 
-_LISTED = 2000
+__all__ = ["ArrayGroup", "Unread", "read_arrays", "read_groups"]
+
 _FEW_ATTRIBUTES = 12
-_DESCRIPTIVE = ("title", "credit", "simulated")
-
-
-@dataclass
-class ArrayGroup:
-    """A group's attributes of one value each, its arrays, and the `RawShots` set aside from those."""
-
-    path: str
-    parent: "ArrayGroup | None"
-    attrs: dict[str, Any]
-    arrays: dict[str, Array] = field(default_factory=dict)
-    raw: Array | None = None
-
-    def lineage(self) -> list["ArrayGroup"]:
-        """List this group and those above it, nearest first."""
-        return [self, *(self.parent.lineage() if self.parent else [])]
-
-
-@dataclass(frozen=True)
-class Unread:
-    """A part of a file that was not read, and the option, if there is one, with which it would be."""
-
-    path: str
-    reason: str
-    hint: Hint | None = None
-
-    def __str__(self) -> str:
-        return f"{self.path}: {self.reason}" + (f", which needs {self.hint}" if self.hint else "")
 
 
 def read_groups(
@@ -68,24 +53,15 @@ def read_groups(
     reopen: Reopen | None = None,
 ) -> None:
     """Make tables of every group, compound array or annotated array that holds failures."""
-    selected = _select(groups, reading.name, options.group)
+    selected = select_groups(groups, reading.name, options.group)
     for group in selected:
         expand_compressed_index(group.arrays, reading.name)
-    reading.contents = [printable(str(part)) for part in unread[:_LISTED]] + _describe(selected)
+    reading.contents = [printable(str(part)) for part in unread[:LISTED]] + describe_groups(selected)
     try:
         reading.tables = _tables(groups, selected, reading, options, unread, reopen)
     except NeedsOptions as error:
-        settings = {} if "prep" in options.map else _attribute_columns(selected)
+        settings = {} if "prep" in options.map else attribute_columns(selected)
         raise with_prep(error, settings, reading.contents) from None
-
-
-def _attribute_columns(groups: list[ArrayGroup]) -> dict[str, Column]:
-    """Gather each attribute's values in all groups."""
-    found: dict[str, list[Any]] = {}
-    for group in groups[:_LISTED]:
-        for key, value in _settings(group.attrs).items():
-            found.setdefault(key, []).append(as_text(value))
-    return {key: objects(values) for key, values in found.items()}
 
 
 def _tables(
@@ -99,13 +75,25 @@ def _tables(
     source, root = reading.name, groups[0]
     options = set_raw_aside(selected, reading, given, reopen)
     parts = [part for group in selected for part in _parts(group, options)]
+    parts = parts or [part for group in selected for part in _by_basis(group, options)]
     parts = parts or [part for group in selected for part in _bare_outcomes(group, options)]
     used = {part.path for part in parts}
     elsewhere = _shared_arrays(groups, used, options)
     bundles = [_bundle(part, used, elsewhere, source, options) for part in parts]
+    spare = [a for g in groups if g.path not in used for a in g.arrays.values() if len(a.shape) == 1]
+    times = Counter(array.name for array in spare)
+    axes = {array.name: array for array in spare if times[array.name] == 1}
+    for bundle in bundles:
+        bundle.spare = axes
     found = [(part, bundle) for part, bundle in zip(parts, bundles, strict=True) if bundle.measure]
     if not found:
-        raise _nothing_found(selected, reading, options, unread)
+        raise _nothing_found(
+            selected,
+            reading,
+            options,
+            unread,
+            lambda trial: _tables(groups, selected, reading, trial, (), reopen),
+        )
     notices: list[Said] = [Doubt(f"not read: {source}, {part}.") for part in unread[:10]]
     complete = [(part, bundle) for part, bundle in found if _has_cycles(bundle, options)]
     if complete and len(complete) < len(found):
@@ -125,7 +113,7 @@ def _tables(
         table.contents = reading.contents
         table.consumed |= {name for target, name in given.map.items() if target not in options.map}
         table.notices = notices + table.notices
-        table.attrs = {key: np.asarray(root.attrs[key]).item() for key in _DESCRIPTIVE if key in root.attrs}
+        table.attrs = {key: np.asarray(root.attrs[key]).item() for key in DESCRIPTIVE if key in root.attrs}
     return tables
 
 
@@ -134,54 +122,6 @@ def read_arrays(source: str, settings: Sequence[dict[str, Array]], options: Read
     reading = Reading(source, "arrays in memory")
     read_groups([ArrayGroup("/", None, {}, arrays) for arrays in settings], reading, options)
     return reading
-
-
-def _select(groups: list[ArrayGroup], source: str, wanted: str | None) -> list[ArrayGroup]:
-    if wanted is None:
-        return groups
-    path = "/" + wanted.strip("/")
-    selected = [group for group in groups if any(above.path == path for above in group.lineage())]
-    if not selected:
-        paths = [group.path for group in groups[:_LISTED]]
-        hint = did_you_mean(path, paths) or f" It has {', '.join(paths[:20])}."
-        raise OptionError(f"{source} has no group {wanted!r}, which {spell('group')} asks for.{hint}")
-    return selected
-
-
-def _describe(groups: list[ArrayGroup]) -> list[str]:
-    arrays = [array for group in groups for array in group.arrays.values()]
-    lines = [array.describe() for array in arrays[:_LISTED] if "@" not in array.path]
-    for group in groups[:_LISTED]:
-        attrs = {key: as_text(value)[:30] for key, value in _settings(group.attrs).items()}
-        attrs |= {name: f"({array.size} values)" for name, array in group.arrays.items() if "@" in array.path}
-        if attrs:
-            listed = ", ".join(f"{key}={value}" for key, value in list(attrs.items())[:8])
-            more = f", and {len(attrs) - 8} more" if len(attrs) > 8 else ""
-            lines.append(printable(f"attributes of {group.path}: {listed}{more}"))
-    return lines or ["no arrays or attributes"]
-
-
-def _settings(attrs: dict[str, Any]) -> dict[str, Any]:
-    """Leave out the attributes that file formats use for themselves."""
-    internal = (
-        "_",
-        "qecfit_",
-        "MATLAB_",
-        "H5PATH",
-        "NAME",
-        "TITLE",
-        "VERSION",
-        "FIELD_",
-        "NROWS",
-        "PYTABLES_",
-        "FLAVOR",
-    )
-    ignored = ("coordinates", "units", "long_name", "dtype", *_DESCRIPTIVE)
-    return {
-        key: value
-        for key, value in attrs.items()
-        if not key.startswith(internal) and key not in ignored and np.ndim(value) == 0
-    }
 
 
 def _measures(names: dict[str, tuple[str, ...]], options: ReadOptions) -> set[str]:
@@ -199,12 +139,22 @@ def _parts(group: ArrayGroup, options: ReadOptions) -> Iterator[ArrayGroup]:
     names = {name: array.other_names for name, array in group.arrays.items() if not array.dtype.names}
     own = _measures(names | dict.fromkeys(group.attrs, ()), options)
     for name, array in group.arrays.items():
-        fields = _fields(array, group, options)
+        fields = fields_of(array, group, options)
         if _measures({key: item.other_names for key, item in fields.items()}, options):
             own.discard(name)
-            yield ArrayGroup(array.path, group, _settings(array.attrs), fields)
+            yield ArrayGroup(array.path, group, own_settings(array.attrs), fields)
     if own or is_undecoded(group.raw):
         yield group
+
+
+def _by_basis(group: ArrayGroup, options: ReadOptions) -> Iterator[ArrayGroup]:
+    """Yield a group for each basis, where arrays such as ``errors_X`` and ``errors_Z`` stand side by side."""
+    found = by_basis(group.arrays, options)
+    names = {name for columns in found.values() for name in columns.values()}
+    rest = replace(group, arrays={name: array for name, array in group.arrays.items() if name not in names})
+    for basis, columns in found.items():
+        arrays = {stem: replace(group.arrays[name], name=stem) for stem, name in columns.items()}
+        yield ArrayGroup(posixpath.join(group.path, basis), rest, {}, arrays)
 
 
 def _bare_outcomes(group: ArrayGroup, options: ReadOptions) -> Iterator[ArrayGroup]:
@@ -214,56 +164,7 @@ def _bare_outcomes(group: ArrayGroup, options: ReadOptions) -> Iterator[ArrayGro
         if is_bits and (
             array.states_cycles or options.map.get("cycles") in {*array.attrs, *settings_in(name)}
         ):
-            yield ArrayGroup(array.path, group, _settings(array.attrs), {"outcome": array})
-
-
-def _fields(array: Array, group: ArrayGroup, options: ReadOptions) -> dict[str, Array]:
-    """Split a compound array, or a matrix whose columns are named in an attribute, into its columns."""
-    read = cache(array.read)
-
-    def column(name: str, key: Any, dtype: np.dtype[Any], shape: tuple[int, ...]) -> Array:
-        whole = isinstance(key, str)
-        return replace(
-            array,
-            name=name,
-            path=f"{array.path}/{name}",
-            dtype=dtype,
-            shape=shape,
-            dims=array.dims if whole else None,
-            chunks=array.chunks[: len(shape)],
-            attrs={},
-            read=lambda: _text_decoded(read()[key]),
-            block=lambda index: array.block(index)[key] if whole else array.block((*index, slice(None)))[key],
-        )
-
-    if array.dtype.names:
-        simple = [
-            name for name in array.dtype.names if not array.dtype[name].shape and not array.dtype[name].names
-        ]
-        return {name: column(name, name, array.dtype[name], array.shape) for name in simple}
-    headings = [options.columns, *(array.attrs.get(key) for key in ("columns", "column_names", "fields"))]
-    # PycQED names the swept and the measured columns in two attributes of the group.
-    pycqed = [
-        group.arrays[key].read() if key in group.arrays else [group.attrs[key]]
-        for key in ("sweep_parameter_names", "value_names")
-        if key in group.arrays or key in group.attrs
-    ]
-    for heading in (*headings, [name for names in pycqed for name in names]):
-        names = (
-            heading.split(",") if isinstance(heading, str) else [] if heading is None else np.ravel(heading)
-        )
-        if len(array.shape) == 2 and len(names) == array.shape[1]:
-            names = [as_text(name).strip() for name in names]
-            return {
-                n: column(n, (slice(None), at), array.dtype, array.shape[:1]) for at, n in enumerate(names)
-            }
-    return {}
-
-
-def _text_decoded(values: Any) -> Any:
-    if values.dtype.kind in "SO":
-        return np.frompyfunc(as_text, 1, 1)(values.ravel()).reshape(values.shape)
-    return values.astype(values.dtype.newbyteorder("="))
+            yield ArrayGroup(array.path, group, own_settings(array.attrs), {"outcome": array})
 
 
 def _shared_arrays(groups: list[ArrayGroup], used: set[str], options: ReadOptions) -> dict[str, Array]:
@@ -310,13 +211,13 @@ def _bundle(
 
     names = _measures({name: array.other_names for name, array in part.arrays.items()}, options)
     for array in (*(part.arrays[name] for name in names), *([part.raw] if part.raw else [])):
-        attrs = _settings(array.attrs)
+        attrs = own_settings(array.attrs)
         add(scalars({k: v for k, v in attrs.items() if canonical(k) or fold(k) in asked}, array.path))
     has_measure = is_undecoded(part.raw) or bool(_measures(dict.fromkeys(part.arrays, ()), options))
     for group in part.lineage():
         # The arrays of a group with counts of its own belong to those, not to an analysis stored below it.
         add(group.arrays if group.path not in used else {})
-        attrs = _settings(group.attrs)
+        attrs = own_settings(group.attrs)
         if len(attrs) > 10 * _FEW_ATTRIBUTES:  # a snapshot of instruments
             attrs = {key: value for key, value in attrs.items() if canonical(key) or fold(key) in asked}
         role = Role.CONTEXT if group.parent is None or len(attrs) > _FEW_ATTRIBUTES else None
@@ -347,8 +248,13 @@ def _has_cycles(bundle: Bundle, options: ReadOptions) -> bool:
 
 
 def _nothing_found(
-    groups: list[ArrayGroup], reading: Reading, options: ReadOptions, unread: Sequence[Unread]
+    groups: list[ArrayGroup],
+    reading: Reading,
+    options: ReadOptions,
+    unread: Sequence[Unread],
+    read: Callable[[ReadOptions], list[SourceTable]],
 ) -> DataError:
+    """Say why there are no failures. `read` tries other options, to find what else would then be lacking."""
     source = reading.name
     if hint := next((part.hint for part in unread if part.hint), None):
         return NeedsOptions(
@@ -367,19 +273,52 @@ def _nothing_found(
     for group in groups:
         for name, array in group.arrays.items():
             if "@" not in array.path:
-                arrays |= _fields(array, group, options) or {name: array}
+                arrays |= fields_of(array, group, options) or {name: array}
     names = {name: array.other_names for name, array in arrays.items()}
     everything = {key: () for group in groups for key in group.attrs} | names
     check_map(options, everything, source, reading.contents)
-    has: set[str | None]
-    try:
-        has = {*resolve(source, names, options), *options.set}
-    except NeedsOptions:
-        has = {*map(canonical, names), *options.set}
-    has |= {canonical(key) for group in groups if len(group.attrs) <= _FEW_ATTRIBUTES for key in group.attrs}
-    missing = ["errors", *(name for name in ("shots", "cycles", "pauli") if name not in has)]
     unused = [name for name in names if not canonical(name) or name == "k"]
-    return missing_error(source, missing, unused, reading.contents, _sample_columns(arrays))
+    values = _sample_columns(arrays)
+    error = missing_error(source, ["errors"], unused, [], values)
+    likeliest, small = error.hints[0].value, {*values, *stems_of(values)}
+    if (
+        isinstance(likeliest, dict)
+        and small >= set(likeliest.values())
+        and not options.map.keys() & set(MEASURES)
+    ):
+        trial = replace(options, map=options.map | likeliest)
+        try:
+            for table in read(trial):
+                name_columns(table, trial)
+            return error
+        except NeedsOptions as more:
+            lines = more.problem.removeprefix(f"{source}: cannot find\n")
+            return NeedsOptions(f"{error.problem}\n{lines}", [*error.hints, *more.hints])
+        except DataError:
+            pass
+    has = {*options.map, *options.set, *map(canonical, names)}
+    for group in groups:
+        has |= {
+            *settings_in(group.path),
+            *(map(canonical, group.attrs) if len(group.attrs) <= _FEW_ATTRIBUTES else ()),
+        }
+    missing = ["errors", *(name for name in ("shots", "cycles", "pauli") if name not in has)]
+    error = missing_error(source, missing, unused, [], values)
+    if tables := [name for name, array in arrays.items() if _may_have_columns(array)]:
+        example = Hint(
+            "columns", "cycles,shots,errors" if len(arrays[tables[0]].shape) == 2 else "successes,errors"
+        )
+        return NeedsOptions(
+            f"{error.problem}\nIf {tables[0]} has a column for each quantity, name them in order, as in "
+            f"{example}.",
+            error.hints,
+        )
+    return error
+
+
+def _may_have_columns(array: Array) -> bool:
+    is_pair = array.shape == (2,) and canonical(array.name) == "count"
+    return is_pair or (len(array.shape) == 2 and 1 < array.shape[1] <= 8 and array.dims is None)
 
 
 def _sample_columns(arrays: dict[str, Array]) -> dict[str, Column]:
@@ -388,7 +327,7 @@ def _sample_columns(arrays: dict[str, Array]) -> dict[str, Column]:
     shapes = Counter(array.shape for array in small.values() if array.size > 1)
     shape = max(shapes, key=shapes.__getitem__, default=())
     columns = {}
-    for name, array in itertools.islice(small.items(), _LISTED):
+    for name, array in itertools.islice(small.items(), LISTED):
         if array.shape == shape or array.size == 1:
             with suppress(DataError):
                 columns[name] = np.broadcast_to(array.read().ravel(), math.prod(shape))

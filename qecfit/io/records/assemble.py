@@ -36,6 +36,7 @@ from qecfit.io.records.measures.fractions import count_from_fraction
 from qecfit.io.records.patterns import expand_flip_counts, gather_patterns, name_runs, write_patterns
 from qecfit.io.records.selection import select
 from qecfit.io.records.source_table import SOURCE_FILE, Reading, Role, SourceTable, constant, preview, stack
+from qecfit.io.records.wide import stems_of
 from qecfit.io.sniffing import INPUT_FILES
 from qecfit.io.text.numerals import typed_label
 
@@ -49,7 +50,12 @@ def assemble(readings: Sequence[Reading], options: ReadOptions) -> xr.Dataset:
     if SOURCE_FILE in (*options.map.values(), *options.where):
         tables = [_with_source(table) for table in tables]
     known = {name: more for table in tables for name, more in names_of(table).items()}
-    known |= {name: () for table in tables for name in table.consumed if name not in known}
+    known |= {
+        name: ()
+        for table in tables
+        for name in (*table.consumed, *stems_of(table.columns))
+        if name not in known
+    }
     if options.map and any(find(wanted, known) is None for wanted in options.map.values()):
         check_map(options, known, source, tables[0].describe())
     named = [name_columns(table, options) for table in tables]

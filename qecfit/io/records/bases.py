@@ -121,12 +121,18 @@ def state_columns(columns: Mapping[str, Column]) -> list[str]:
     """List the columns that seem to hold several prepared states, by their name or by their values."""
     found = []
     for name, column in columns.items():
-        if _is_state(name) or (column.dtype.kind in "OU" and len(column) and basis_of_state(column[0])):
+        if _is_state(name) or (column.dtype.kind in "OU" and len(column) and _names_state(column[0])):
             cells = set(map(as_text, distinct(column)[1]))
-            named = all(map(basis_of_state, cells)) and not cells <= {"0", "1"}
+            named = all(map(_names_state, cells)) and not cells <= {"0", "1"}
             if len(cells) > 1 and (_is_state(name) or named):
                 found.append(name)
     return found
+
+
+def _names_state(cell: object) -> bool:
+    return bool(
+        basis_of_state(re.sub(r"(?i)^(init(ial)?|prep|logical)?[_ ]?(state)?[_= ]?", "", as_text(cell)))
+    )
 
 
 def is_rb(protocol: object) -> bool:

@@ -13,9 +13,10 @@ from qecfit.io.records.hints import Hint, NeedsOptions, either, map_hint, set_hi
 from qecfit.io.records.implied import names_cycles
 from qecfit.io.records.measures.error_bars import error_bars
 from qecfit.io.records.measures.growth import FLAT, PROPORTIONAL, growth_with_cycles, numbers_in, slope_within
+from qecfit.io.records.wide import stems_of
 
 _NAMES = {
-    "cycles": r"round|cycle|^nr$|^n$|^k$|depth|length|step|clifford",
+    "cycles": r"round|cycle|^nr$|^n$|^k$|(^|_)n_?qec$|depth|length|step|clifford",
     "not cycles": r"(^|_)per(_|$)|time|duration|period",
     "delay": r"^((idle|idling|wait|waiting|storage|memory|delay|hold|evolution)_)?"
     r"(t|tau|times?|delays?|durations?)$|^(idle|wait)$",
@@ -25,7 +26,7 @@ _NAMES = {
     "fraction": r"prob|rate|frac|(^|_)ler(_|$)|^p_?l(og\w*)?$|infid|percent|pct|^eps",
     "failure": r"fail|err|wrong|bad|flip|^counts?$",
     "success": r"succe|surviv|(?<!in)fidel|(?<!in)(?<!un)correct(_|$)|good",
-    "expectation": r"expect(ation|_?val)|expval|polari[sz]",
+    "expectation": r"expect(ation|_?val)|exp_?val|^(evs?|evals?)$|polari[sz]",
     "per cycle": r"(^|_)(per|each)_?(qec_|syndrome_)?(round|cycle)|^(round|cycle)_(error|fail)",
     "per other": r"(^|_)per_(?!shot|cent|(qec_|syndrome_)?(round|cycle))",
     "per shot": r"per_?shot|prob|frac",
@@ -129,8 +130,16 @@ def missing_error(
         The source's names that the options have given a meaning.
     """
     unused, missing, values = list(unused), list(missing), dict(values or {})
+    stems = stems_of(unused) if "errors" in missing else {}
+    for stem, columns in stems.items():
+        # Columns that differ only in their basis are offered as one.
+        unused = [name for name in unused if name not in columns.values()] + [stem]
+        if (first := next(iter(columns.values()))) in values:
+            values[stem] = values[first]
     bars = error_bars([*unused, *mapped], values)
     failures = _failure_columns(unused, values, bars) if "errors" in missing else []
+    if failures and failures[0] in stems:
+        missing = [name for name in missing if name != "pauli"]
     cycles = _cycle_columns(unused, values, failures) if "cycles" in missing else []
     if cycles and cycles[0] in values:
         values.setdefault("cycles", values[cycles[0]])
@@ -223,8 +232,11 @@ def _is_bare_error(name: str) -> bool:
 
 def _failures(names: list[str], values: Mapping[str, Column]) -> Need:
     if not names:
-        hints = [map_hint(target) for target in ("errors", "probability", "per_cycle", "outcome")]
-        return f"the failures (counts, a probability, or per-shot outcomes): pass {either(hints)}", hints[:1]
+        hints = [
+            map_hint(target)
+            for target in ("errors", "probability", "per_cycle", "expectation", "survival", "outcome")
+        ]
+        return f"the failures (counts, a rate, or per-shot outcomes): pass {either(hints)}", hints[:1]
     found = {name: readings_of(name, values) for name in names[:3]}
     choices = ", or ".join(ask_reading(name, readings) for name, readings in found.items())
     return f"the failures: pass {choices}", [map_hint(target, names[0]) for target in found[names[0]]]
@@ -238,7 +250,8 @@ def _cycle_columns(unused: list[str], values: Mapping[str, Column], failures: li
     measure = next((name for name in (*failures, *FAILURE_MEASURES) if name in values), None)
     if measure:
         rate = numbers_in(values[measure])
-        rate = -rate if looks_like("success", measure) or looks_like("expectation", measure) else rate
+        falling = {"successes", "survival", "expectation"} & {measure, *readings_of(measure, values)[:1]}
+        rate = -rate if falling else rate
         names += [
             name
             for name in free
