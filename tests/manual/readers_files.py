@@ -76,3 +76,13 @@ def break_even():
     on, fock = {"X": 2e-3, "Y": 1.4e-3, "Z": 2e-3}, {"X": 9e-4, "Y": 9e-4, "Z": 6e-4}
     parts = in_time(rng, on).assign(qec="on"), in_time(rng, fock, damping=1).assign(qec="fock")
     pd.concat(parts).rename(columns={"signed_expectation": "expval"}).to_csv("lifetimes.csv", index=False)
+
+
+def own_hdf5():
+    rng, rounds = np.random.default_rng(0), [1, 5, 10, 20, 40, 80]
+    with h5py.File("lab.h5", "w") as file:
+        for distance, error in ((3, 0.006), (5, 0.003)):
+            for basis in "XZ":
+                group = file.create_group(f"d{distance}/{basis}")
+                group.update(n_rounds=rounds, n_bad=rng.binomial(20000, probability(rounds, error)))
+                group.attrs["n_shots"] = 20000
