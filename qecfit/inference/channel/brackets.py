@@ -52,7 +52,7 @@ def between_the_ends(
         t, the fewest faults that make the code fail. It is infinite where it is unknown.
     """
     floors = {
-        name: _floor(q, references[name], order) if name in references else q
+        name: floor_of(q, references[name], order) if name in references else q
         for name, q in cycle.each(tail).items()
     }
     # Paulis that share any shots are taken to be fully correlated.
@@ -60,7 +60,14 @@ def between_the_ends(
     return BracketedProbabilities(cycle.names, cycle.value, cycle.overlap, floor, cycle)
 
 
-def _floor(q: Estimate, reference: Estimate, order: float) -> Estimate:
+def fault_order(distance: float | None, *, noisy: bool) -> float:
+    """Return t, given whether any reference failed."""
+    # References that never fail are as good as ideal; only what so many shots could miss needs an order.
+    return (distance + 1) / 2 if distance else math.inf if noisy else 2
+
+
+def floor_of(q: Estimate, reference: Estimate, order: float) -> Estimate:
+    """Return max(q^(1/t) - q0^(1/t), 0)^t with its interval."""
     if math.isinf(order):
         return Estimate(0, 0, 0)
     (low, value, high), (least, start, most) = (

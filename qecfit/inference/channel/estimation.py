@@ -13,7 +13,7 @@ from qecfit.data.states import AXES
 from qecfit.inference.channel import wording
 from qecfit.inference.channel.advice import closing_measurement, independent_flips
 from qecfit.inference.channel.against_decays import compare_with_decays, state_dependent_paulis
-from qecfit.inference.channel.brackets import between_the_ends, narrowed
+from qecfit.inference.channel.brackets import between_the_ends, fault_order, narrowed
 from qecfit.inference.channel.full import SolvedChannel, full_channel
 from qecfit.inference.channel.logical.result import LogicalChannel
 from qecfit.inference.channel.logical.uses import averaged
@@ -183,8 +183,7 @@ def _from_records(
         missing = Notice("reference-missing", wording.NO_REFERENCES)
         return replace(raw, warnings=(*raw.warnings, missing)), flips, False
     noisy = any(end.value for end in ends.values())
-    # References that never fail are as good as ideal; only what so many shots could miss needs an order.
-    order = (distance + 1) / 2 if distance else math.inf if noisy else 2
+    order = fault_order(distance, noisy=noisy)
     bracket = between_the_ends(flips, ends, order, tail)
     notices = wording.warn_of("reference-missing", [name for name in flips.names if name not in ends])
     before, after = (count_flips(groups).each(_SURELY_WORSE) for groups in (reference, cycle))

@@ -146,11 +146,11 @@ def draw_rates(
 
 def scatter_is_evident(solution: Solution) -> bool:
     """Say whether the data rules out that there is no scatter of any kind."""
-    sizes = _sizes(solution, Scatter) + _sizes(solution, SharedScatter)
+    sizes = scatter_sizes(solution, Scatter) + scatter_sizes(solution, SharedScatter)
     return bool(solution.weight[sizes == 0].sum() < tuning.EVIDENT)
 
 
-def _sizes(solution: Solution, kind: type[Scatter] | type[SharedScatter]) -> Floats:
+def scatter_sizes(solution: Solution, kind: type[Scatter] | type[SharedScatter]) -> Floats:
     """Return the size of all terms of one kind together, in each case."""
     terms = [term for term in solution.system.terms if isinstance(term, kind)]
     squares = [term.sizes[solution.case_of(term.name)] ** 2 for term in terms]
@@ -161,5 +161,5 @@ def _shared_scatter(solution: Solution, confidence: float) -> Estimate:
     if not (terms := [term for term in solution.system.terms if isinstance(term, SharedScatter)]):
         return Estimate()
     spreads = terms[0].spreads
-    nearest = np.abs(_sizes(solution, SharedScatter)[:, None] - spreads.sizes).argmin(axis=1)
+    nearest = np.abs(scatter_sizes(solution, SharedScatter)[:, None] - spreads.sizes).argmin(axis=1)
     return spreads.estimate(np.bincount(nearest, solution.weight, len(spreads)).astype(float), confidence)
