@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from qecfit.analysis.experiment_result import ExperimentResult, OtherFits
+from qecfit.core.estimate import Estimate
 from qecfit.core.options import Options
 from qecfit.inference.decay.fitting import fit_series
 from qecfit.inference.decay.result import DecayFit
@@ -20,6 +21,9 @@ def add_other_fits(experiments: Sequence[ExperimentResult]) -> list[dict[str, Ot
 
 def _other_fits(fit: DecayFit, options: Options) -> OtherFits:
     series = fit.series
+    if not series.errors.any():
+        # Without a failure there is no curve whose assumptions could matter.
+        return OtherFits(dict.fromkeys(("transient", "worst-case", "plain"), Estimate()), (), ())
     by_assumption = {}
     for residual in ("transient", "worst-case"):
         wanted = replace(options, method="bayes", residual=residual)

@@ -2,11 +2,13 @@
 
 import functools
 import importlib.metadata
+import math
 import platform
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import fields, replace
 from typing import Any, TypedDict, Unpack
+from warnings import warn
 
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -22,7 +24,7 @@ from qecfit.analysis.lifetimes.gain import check_reference, with_lifetimes
 from qecfit.analysis.lifetimes.reference import GivenReference, ReferenceRequest
 from qecfit.analysis.pipeline import NOT_COMPARED, analyze_experiments
 from qecfit.core.estimate import Notice, at_confidence
-from qecfit.core.options import Options
+from qecfit.core.options import Options, require_between
 from qecfit.core.parallel import map_chunks
 from qecfit.core.priors import Priors
 from qecfit.core.spelling import spell
@@ -36,6 +38,9 @@ from qecfit.inference.decay.selection import series_of
 from qecfit.io import from_arrays, load
 from qecfit.io.sniffing import Source, digest
 from qecfit.io.write.atomic import PathLike, input_paths
+
+_ONLY_FOR_DATASETS = ("tolerance", "target_error_per_cycle", "sweep", "simulated_shots")
+_ONLY_FOR_BAYES = ("residual", "priors", "sampler", "effective_samples")
 
 
 class OptionArguments(TypedDict, total=False):
@@ -56,6 +61,7 @@ class OptionArguments(TypedDict, total=False):
     sampler: str
     sweep: str | None
     simulated_shots: int | None
+    asymptote: float | str | None
 
 
 def analyze(
@@ -150,6 +156,9 @@ def analyze(
     simulated_shots
         For ``model="circuits"``, the shots to simulate of each circuit. By default, ten times the
         data's.
+    asymptote
+        The failure probability that the curve tends to, or ``"fit"``. By default it is that of a fully
+        mixed state, from which the Bayesian fit of benchmarking data may depart.
 
     Returns
     -------
@@ -271,6 +280,8 @@ def fit_decay(
     shots: ArrayLike,
     errors: ArrayLike,
     options: Options | None = None,
+    *,
+    distance: float | None = None,
     **changes: Unpack[OptionArguments],
 ) -> DecayFit:
     """Fit one decay from plain arrays.
@@ -280,8 +291,10 @@ def fit_decay(
     cycles, shots, errors
         For each point, the number of QEC cycles, the shots, and the shots with a logical error. A
         single number stands for all points.
+    distance
+        The code distance. With it, the fit allows for the time boundary of a decoder that uses the history.
     options, **changes
-        As for `analyze`.
+        As for `analyze`. A keyword that has no effect on this fit gives a `UserWarning`.
 
     Returns
     -------
@@ -293,8 +306,16 @@ def fit_decay(
     >>> round(fit.error_per_cycle.value, 4)
     0.003
     """
-    (experiment,) = split_experiments(from_arrays(cycles=cycles, shots=shots, errors=errors, pauli="Z"))
-    options = resolve_options(options, changes)
+    data = from_arrays(cycles=cycles, shots=shots, errors=errors, pauli="Z")
+    (experiment,), options = split_experiments(data), resolve_options(options, changes)
+    if distance is not None:
+        experiment = replace(
+            experiment, labels={"distance": require_between("distance", distance, math.inf, 5)}
+        )
+    unused = _ONLY_FOR_DATASETS + _ONLY_FOR_BAYES * (options.method != "bayes")
+    if ignored := [name for name in unused if name in changes]:
+        message = f"fit_decay with method={options.method!r} ignores {' and '.join(ignored)}."
+        warn(f"{message} Leave that out, or see qecfit.analyze.", stacklevel=2)
     return at_confidence(fit_series([series_of(experiment)["Z"]], options)[0], options.confidence)
 
 

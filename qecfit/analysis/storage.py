@@ -9,7 +9,7 @@ import json
 import math
 import os
 import zlib
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,11 +22,17 @@ from qecfit.analysis.experiment_result import with_verdict
 from qecfit.bound import ResidualBound
 from qecfit.core.estimate import at_confidence
 from qecfit.core.options import Options
-from qecfit.core.priors import inverse_square_root, log_normal_about_one
+from qecfit.core.priors import (
+    LostPrior,
+    Priors,
+    Tabulated,
+    inverse_square_root,
+    log_normal_about_one,
+    tabulated,
+)
 from qecfit.core.serialization import STORED_CLASSES, stored_as
 from qecfit.core.spelling import respell
-from qecfit.errors import DataError, OptionError, OutputError
-from qecfit.inference.decay.series import Floats
+from qecfit.errors import DataError, OutputError
 from qecfit.io.write.atomic import PathLike, atomic_write, check_output, hdf5_write
 from qecfit.io.write.kinds import RESULTS, RESULTS_VERSION
 from qecfit.io.write.spreadsheet import write_rows
@@ -50,14 +56,6 @@ _SENTENCES = {
 _MAX_INFLATION = 1000
 stored_as("ResidualBound")(ResidualBound)
 _DEFAULT_PRIORS = {"inverse_square_root": inverse_square_root, "log_normal_about_one": log_normal_about_one}
-
-
-@dataclass(frozen=True)
-class _LostPrior:
-    """Stands in for a user's own prior, since a file cannot hold code."""
-
-    def __call__(self, values: Floats) -> Floats:
-        raise OptionError("These results were made with custom priors, which a file cannot hold. Fit again.")
 
 
 def check_results_path(path: PathLike, inputs: tuple[str, ...] = (), *, overwrite: bool = False) -> None:
@@ -209,7 +207,9 @@ class _Encoder:
             return [self.encode(item) for item in value]
         if isinstance(value, dict):
             return {"items": {key: self.encode(item) for key, item in value.items()}}
-        if callable(value):
+        if isinstance(value, Priors):
+            value = tabulated(value)
+        if callable(value) and not isinstance(value, Tabulated):
             return {
                 "prior": next((key for key, prior in _DEFAULT_PRIORS.items() if prior is value), "custom")
             }
@@ -244,7 +244,7 @@ class _Decoder:
             case {"items": items}:
                 return {key: self.decode(item) for key, item in items.items()}
             case {"prior": name}:
-                return _DEFAULT_PRIORS.get(name, _LostPrior())
+                return _DEFAULT_PRIORS.get(name, LostPrior())
             case {"same": "options"}:
                 return self.options
             case {"class": name, "fields": stored}:

@@ -102,7 +102,7 @@ _CAUTION = {
     "single-cycle-unused": "Some single-cycle records were left out.",
     "spam-limited": "Preparation and readout dominate the single-cycle data, so f1 is a wide range.",
     "slow-transient": ("The rate takes many cycles to settle, as from leakage or a time boundary."),
-    "wide-interval": "The data cannot rule out a transient or scatter, which widens the interval.",
+    "wide-interval": "A transient, scatter or the asymptote widens the interval; it says what to add.",
     "workers-failed": "Workers were lost, and their share was done in this process.",
 }
 _NOTE = {

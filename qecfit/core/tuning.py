@@ -86,7 +86,7 @@ SLOW_TRANSIENT_SEEN = 0.95
 
 # Pairs of a width of the asymptote's relative error and its weight. In benchmarking, leakage and asymmetric
 # readout move it by up to a fifth. A user who asks for a fit says nothing of its size.
-BENCHMARKING_ASYMPTOTE = ((0.02, 0.7), (0.15, 0.3))
+BENCHMARKING_ASYMPTOTE = ((0.03, 0.5), (0.15, 0.5))
 FITTED_ASYMPTOTE = ((0.5, 1.0),)
 
 # Questions
@@ -97,6 +97,19 @@ RESOLVED_RATE = 0.5
 FALSE_ALARMS = 0.01
 # The share of a device's decays that must show a run's excess. Half of them lie above their curve anyway.
 BAD_FOR_MOST = 0.6
+# The logarithm of a run's rate with a larger relative error is far from normal.
+RESOLVED_RUN = 0.5
+# For choosing between a ramp and steps: the prior odds of one more change, and its usual size in ln(rate).
+ODDS_OF_A_CHANGE, SIZE_OF_A_CHANGE = 0.1, 0.5
+# The p-values below which a plain and a Bayesian fit are called poor, and the posterior weight of scatter
+# from which a single decay reports it. Each is rare enough not to show in a campaign of clean decays.
+POOR_PLAIN_FIT, POOR_FIT, SURE_OF_SCATTER = 0.005, 0.01, 0.997
+# An interval is wide if it spans this share of its value, and this many times the plain fit's interval.
+WIDE_INTERVAL, WIDER_THAN_PLAIN = 0.25, 2.0
+# That deserves a warning once more shots could hardly narrow it, or once its ends differ by this factor.
+FAR_WIDER_THAN_PLAIN, VERY_WIDE_INTERVAL = 3.0, 2.0
+# Beyond so many lifetimes too little signal is left for longer runs to help.
+USEFUL_LIFETIMES = 1.5
 
 # Decoders of the same shots
 

@@ -40,26 +40,17 @@ def raise_alarms(
 
 
 def _excess(trend: Trend, run: TrendRun) -> float:
-    """Return by what share a run exceeds the line or, without one, the most that the other runs allow."""
+    """Return by what share a run exceeds the level or, without one, the most that the other runs allow."""
     usual = run.expected or max(one.error_per_cycle.high or 1 for one in trend.runs if not one.outlying)
     ratio = (run.error_per_cycle.value or run.error_per_cycle.low or 0) / usual
-    # Without a line, only a run that is over twice as bad as the rest is outlying.
+    # Without a level, only a run that is over twice as bad as the rest is outlying.
     return (ratio if run.expected else max(ratio, 2)) - 1
 
 
 def _of_trend(trend: Trend, already_said: set[str]) -> list[Notice]:
     notices, last = [], trend.runs[-1]
     if trend.drifts:
-        notices.append(
-            wording.drift(
-                trend.pauli,
-                trend.variable,
-                trend.runs[0].name,
-                last.name,
-                trend.change,
-                placed=trend.axis != "order",
-            )
-        )
+        notices.append(wording.drift(trend))
     if runs := {run.name: _excess(trend, run) for run in trend.outliers if run.name not in already_said}:
         notices.append(wording.outlying_runs(trend.pauli, trend.variable, runs))
     if last.outlying and _excess(trend, last) > 0 and last.name not in already_said:
@@ -118,11 +109,11 @@ def _without_repeats(
     result: ExperimentResult, trends: Sequence[Trend], bad_cycles: set[int], calm: bool
 ) -> tuple[Notice, ...]:
     """Drop the warnings of a kind if everything that raised them is said elsewhere."""
-    # The checks take an outlying night for a stretch of drift.
-    drifting = {trend.pauli for trend in trends if trend.drifts or trend.outliers}
+    # Where runs repeat the sweep, their trend has the one verdict on drift.
+    judged = {trend.pauli for trend in trends if trend.verdict}
     nights = {(trend.pauli, run.name) for trend in trends for run in trend.outliers}
     said: dict[str, Callable[[Check], bool]] = {
-        "drift": lambda check: check.pauli in drifting,
+        "drift": lambda check: check.pauli in judged,
         "outlier": lambda check: check.cycles in bad_cycles or (check.pauli, run_name(check.batch)) in nights,
     }
     dropped = {

@@ -1,4 +1,4 @@
-"""The rate of one decay over its batches or nights: the trend, and the runs that lie off it."""
+"""The rate of one decay over its batches or nights: its level, the verdict, and the runs that lie off it."""
 
 import math
 from collections.abc import Sequence
@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr, softmax
 
 from qecfit.analysis.experiment_result import ExperimentResult
+from qecfit.core import tuning
 from qecfit.core.estimate import Estimate
 from qecfit.core.frames import Tabular, flat_row
 from qecfit.core.options import Options
@@ -20,20 +20,32 @@ from qecfit.data.experiments import Label
 from qecfit.data.order import place_values
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.decay.series import Floats
+from qecfit.inference.model.trend import fit_levels, has_levels, repeats_its_sweep, resolved_runs
 from qecfit.paulis import RB
 
-# The chance that steady runs of one decay are said to drift, and that one of them is called outlying.
-SIGNIFICANT = 0.01
-_LEAST_RUNS = 3
-_LEAST_REPEATS = 1.5
 _MOST_OUTLIERS = 10
-# Among more runs than this, so few outliers cannot hide one another.
-_TOO_MANY_TO_MASK = 1000
-# The logarithm of a rate with a larger relative error is far from normal.
-_LARGEST_ERROR = 0.5
-# Relative scatters of the runs about the line. The prior is flat in the scatter up to about this scale.
-_SCATTERS, _SCATTER_SCALE = np.geomspace(1e-4, 3, 60), 0.3
-_DRAWS = 4000
+
+
+@stored_as("TrendChange")
+@dataclass(frozen=True)
+class TrendChange:
+    """A step in the rate.
+
+    Attributes
+    ----------
+    at
+        The name of the first run after it.
+    factor
+        The error per cycle after it over that before.
+
+    Examples
+    --------
+    >>> TrendChange("2026-04-10", Estimate(1.35, 1.3, 1.4)).at
+    '2026-04-10'
+    """
+
+    at: str
+    factor: Estimate
 
 
 @stored_as("TrendRun")
@@ -50,9 +62,9 @@ class TrendRun:
     error_per_cycle
         From its own counts.
     expected
-        The error per cycle on the trend line, at this run.
+        The error per cycle on the fitted level, at this run.
     outlying
-        Whether it lies off the line by more than shot noise and the scatter of the other runs allow.
+        Whether it lies off the level by more than shot noise and the scatter of the other runs allow.
 
     Examples
     --------
@@ -72,8 +84,8 @@ class TrendRun:
 class Trend(Serialized, Tabular):
     """How one decay's error per cycle moves over its batches or nights.
 
-    The trend is a line in the logarithm of the rate, fitted without the outlying runs. It needs three runs
-    with a resolved rate, and cycle counts that were repeated; otherwise there are only the runs.
+    The level is steady, a ramp in the logarithm of the rate, or has steps. It is fitted without the outlying
+    runs, and needs two resolved runs that repeat their cycle counts; otherwise there are only the runs.
 
     Attributes
     ----------
@@ -86,12 +98,18 @@ class Trend(Serialized, Tabular):
         ``"order"`` (0, 1, 2, ...).
     runs
         In order of time.
+    verdict
+        ``"steady"``, ``"drift"`` or ``"step"``, which may come with a ramp. None where no level was fitted.
+    changes
+        The steps, in order.
+    current
+        The error per cycle on the level at the newest run.
     change
-        Of the rate along the line from the first run to the last: 0.3 is a rise by 30%.
+        Of the level from the first run to the last: 0.3 is a rise by 30%. For a steady one, that of a ramp.
     p_value
-        Of the hypothesis that there is no trend.
+        Of the hypothesis that the level is steady.
     scatter
-        The relative scatter of the runs about the line, beyond their own errors.
+        The relative scatter of the runs about the level, beyond their own errors.
 
     Examples
     --------
@@ -101,8 +119,8 @@ class Trend(Serialized, Tabular):
     ...     cycles=[1, 10], shots=10**5, errors=errors, pauli="Z", batch=[[night] for night in range(6)]
     ... )
     >>> (trend,) = qecfit.analyze(data, method="ml").trends
-    >>> trend.drifts, trend.outliers
-    (True, ())
+    >>> trend.verdict, trend.outliers
+    ('drift', ())
     """
 
     labels: dict[str, Label]
@@ -113,11 +131,19 @@ class Trend(Serialized, Tabular):
     change: Estimate = Estimate()
     p_value: float | None = None
     scatter: Estimate = Estimate()
+    verdict: str | None = None
+    changes: tuple[TrendChange, ...] = ()
+    current: Estimate = Estimate()
+
+    def __post_init__(self) -> None:
+        # Results of format 2 have a line and its p-value, and no verdict.
+        if self.verdict is None and self.p_value is not None:
+            object.__setattr__(self, "verdict", "drift" if self.p_value < tuning.FALSE_ALARMS else "steady")
 
     @property
     def drifts(self) -> bool:
-        """Whether the trend is significant."""
-        return self.p_value is not None and self.p_value < SIGNIFICANT
+        """Whether the rate changed, by a drift or a step."""
+        return self.verdict in ("drift", "step")
 
     @property
     def outliers(self) -> tuple[TrendRun, ...]:
@@ -150,33 +176,26 @@ def trends_of(result: ExperimentResult) -> list[Trend]:
 
 
 def _fit_trend(labels: dict[str, Label], pauli: str, fit: DecayFit, options: Options) -> Trend:
-    """Fit a line through the logarithms of a decay's rates by batch, and find the runs that lie off it."""
+    """Fit the level of a decay's rates by batch, and find the runs that lie off it."""
     batches = fit.batches
     variable = "time" if len({batch.time for batch in batches} - {None}) == len(batches) else "batch"
     values = [getattr(batch, variable) for batch in batches]
     axis, position = place_values(values)
-    rate = np.array([batch.error_per_cycle.value or 0 for batch in batches])
-    # Shot noise alone: the fit's scatter of runs is inflated by the very outliers that are sought.
+    names, resolved = [run_name(value) for value in values], resolved_runs(batches)
     error = np.array([batch.shot_error or math.inf for batch in batches])
-    resolved = (rate > 0) & (error < _LARGEST_ERROR)
-    # Within a single sweep, a change over time looks like a transient. The model checks deal with that.
-    repeats = sum(batch.points for batch in batches) >= _LEAST_REPEATS * len(fit.series)
-    outlying = _far_worse([batch.error_per_cycle for batch in batches], error, resolved) if repeats else []
-    usable = np.setdiff1d(np.flatnonzero(resolved), outlying).astype(int)
-    expected, found = np.full(len(batches), None), {}
-    # If most runs have too few failures, those that have enough are a biased sample.
-    if repeats and len(usable) >= max(_LEAST_RUNS, len(batches) / 2):
-        x = (position - position.min()) / np.ptp(position)
-        points = np.array([x[usable], np.log(rate[usable]), error[usable]])
-        outlying += usable[_outliers(points)].tolist()
-        line = _Regression(points[:, ~np.isin(usable, outlying)])
-        expected = np.exp(line.weights @ (line.level + line.slope * (x - line.centre)))
-        found = line.summary(options, options.random_generator(fit.series.errors, "trend"))
+    rates = [batch.error_per_cycle for batch in batches]
+    outlying = _far_worse(rates, error, resolved) if repeats_its_sweep(fit) else []
+    expected: Sequence[float | None] = [None] * len(batches)
+    found: dict[str, Any] = {}
+    if has_levels(fit) and np.delete(resolved, outlying).sum() > 1:
+        levels = fit_levels(fit, position, outlying, options.confidence)
+        expected, outlying = levels.expected.tolist(), outlying + levels.outliers
+        found = {name: getattr(levels, name) for name in ("change", "p_value", "scatter", "current")}
+        found["verdict"] = "step" if levels.steps else "drift" if levels.ramp else "steady"
+        found["changes"] = tuple(TrendChange(names[at], factor) for at, factor in levels.steps.items())
     runs = tuple(
-        TrendRun(
-            run_name(values[at]), float(position[at]), batch.error_per_cycle, expected[at], at in outlying
-        )
-        for at, batch in enumerate(batches)
+        TrendRun(name, float(position[at]), rates[at], expected[at], at in outlying)
+        for at, name in enumerate(names)
     )
     return Trend(labels=labels, pauli=pauli, variable=variable, axis=axis, runs=runs, **found)
 
@@ -188,52 +207,10 @@ def run_name(value: Label) -> str:
     return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
-class _Regression:
-    """A weighted line through (x, y, error) at each of `_SCATTERS`. Arrays have the axes (scatter, run)."""
-
-    def __init__(self, points: Floats) -> None:
-        x, y, self.error = points
-        self.variance = self.error**2 + _SCATTERS[:, None] ** 2
-
-        def total(values: Floats | float) -> Floats:
-            return np.asarray((values / self.variance).sum(axis=1, keepdims=True))
-
-        self.centre, self.level = total(x) / total(1), total(y) / total(1)
-        information = total((x - self.centre) ** 2)
-        self.slope, self.slope_error = total((x - self.centre) * y) / information, information**-0.5
-        self.residual = y - self.level - self.slope * (x - self.centre)
-        self.leverage = (1 / total(1) + (x - self.centre) ** 2 / information) / self.variance
-        misfit = total(self.residual**2) + np.log(total(1) * information)
-        log_prior = np.log(_SCATTERS) - np.log1p((_SCATTERS / _SCATTER_SCALE) ** 2)
-        self.log_weights = log_prior - (misfit[:, 0] + np.log(self.variance).sum(axis=1)) / 2
-        self.weights: Floats = softmax(self.log_weights)
-
-    def tails(self) -> Floats:
-        """Return each run's two-sided p-value against the line and the scatter of the others."""
-        free = np.maximum(1 - self.leverage, 1e-9)
-        gap, variance = self.residual / free, self.variance / free
-        weights = softmax(self.log_weights[:, None] + (gap**2 / variance + np.log(variance)) / 2, axis=0)
-        # A run that is high by chance has more failures, and so an error that is too small.
-        variance = variance + self.error**2 * np.expm1(gap.clip(0, 30) / 3)
-        return np.asarray(2 * (weights * ndtr(-np.abs(gap) / np.sqrt(variance))).sum(axis=0))
-
-    def summary(self, options: Options, rng: np.random.Generator) -> dict[str, Any]:
-        """Return the fields of `Trend` that describe the line."""
-        picks = rng.choice(len(_SCATTERS), _DRAWS, p=self.weights)
-        slope, error = self.slope[:, 0], self.slope_error[:, 0]
-        slopes = Estimate.from_draws(rng.normal(slope[picks], error[picks]), options.confidence)
-        falling = float(self.weights @ ndtr(-slope / error)), float(self.weights @ ndtr(slope / error))
-        return {
-            "change": Estimate(float(self.weights @ slope), slopes.low, slopes.high).map(np.expm1),
-            "p_value": min(2 * min(falling), 1),
-            "scatter": Estimate.from_draws(_SCATTERS[picks], options.confidence),
-        }
-
-
 def _far_worse(rates: Sequence[Estimate], error: Floats, resolved: NDArray[np.bool_]) -> list[int]:
     """Find the runs that are surely over twice as bad as all the rest, and by more than those differ.
 
-    This needs no line, so it serves few runs, rare failures, and a run that has only a lower limit.
+    This needs no level, so it serves few runs, rare failures, and a run that has only a lower limit.
     """
     value, low, high = np.array([(one.value, one.low or 0, one.high or 1) for one in rates], dtype=float).T
     margin = np.exp(3 * np.where(resolved, error, 0))
@@ -246,16 +223,3 @@ def _far_worse(rates: Sequence[Estimate], error: Floats, resolved: NDArray[np.bo
         if low[order[count - 1]] > max(2, spread) * high[rest].max():
             return [int(at) for at in order[:count]]
     return []
-
-
-def _outliers(points: Floats) -> list[int]:
-    """Run Rosner's search: set the worst run aside and test the rest, so that outliers cannot hide others."""
-    left, suspects, found = list(range(points.shape[1])), [], 0
-    for _ in range(min(len(left) // 4, _MOST_OUTLIERS)):
-        tails = _Regression(points[:, left]).tails()
-        suspects.append(left.pop(int(tails.argmin())))
-        if tails.min() * len(tails) < SIGNIFICANT:
-            found = len(suspects)
-        elif len(left) > _TOO_MANY_TO_MASK:
-            break
-    return suspects[:found]

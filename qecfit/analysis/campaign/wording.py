@@ -1,12 +1,16 @@
 """The sentences about figures made of many decays."""
 
 from collections.abc import Collection, Mapping, Sequence
+from typing import TYPE_CHECKING
 
-from qecfit.core.digits import format_number, format_share
+from qecfit.core.digits import format_estimate, format_number, format_share
 from qecfit.core.estimate import Estimate, Notice
 from qecfit.core.spelling import spell
 from qecfit.data.experiments import Label, describe_labels
 from qecfit.errors import did_you_mean
+
+if TYPE_CHECKING:
+    from qecfit.analysis.campaign.trend import Trend
 
 _LOOK_AT_RUN = "Look for a lapse in calibration, and compare with a fit without it."
 _NO_EXTRAPOLATION = "The factor is only an average, and is not extrapolated."
@@ -159,16 +163,31 @@ def bad_night(name: str, excess: float, shown: int, total: int, device: Mapping[
     return Notice("outlier", f"{_bad_for_device(name, excess, shown, total, device)} {_LOOK_AT_RUN}")
 
 
-def drift(pauli: str, variable: str, first: str, last: str, change: Estimate, *, placed: bool) -> Notice:
-    """Report a significant trend. `placed` says whether the runs have dates or numbers."""
-    rose = (change.value or 0) > 0
-    size = change.map(lambda share: share if rose else -share, decreasing=not rose)
-    span = f"{'batch ' * (variable == 'batch')}{first} to {last}"
+def change_of(trend: "Trend") -> str:
+    """Say how a rate that is not steady changed."""
+
+    def by(share: Estimate) -> str:
+        rose = (share.value or 0) > 0
+        size = share.map(lambda x: x if rose else -x, decreasing=not rose)
+        return f"{'rose' if rose else 'fell'} by {format_share(size)}"
+
+    batch = "batch " * (trend.variable == "batch")
+    steps = [f"{by(one.factor.map(lambda x: x - 1))} at {batch}{one.at}" for one in trend.changes]
+    return (
+        ", then ".join(steps)
+        or f"{by(trend.change)} from {batch}{trend.runs[0].name} to {trend.runs[-1].name}"
+    )
+
+
+def drift(trend: "Trend") -> Notice:
+    """Report a drift or steps between the runs."""
+    unplaced = trend.axis == "order" and not trend.changes
     return Notice(
         "drift",
-        f"{pauli}: The error per cycle {'rose' if rose else 'fell'} by {format_share(size)} from {span}. "
-        "The fitted rate is a mean over that time."
-        + ("" if placed else " The runs count as evenly spaced; if they are not, give dates as 2026-01-31."),
+        f"{trend.pauli}: Between runs, the error per cycle {change_of(trend)}, and is now "
+        f"{format_estimate(trend.current)}. The fitted rate is the mean over all runs."
+        + " The runs count as evenly spaced; if they are not, give dates as 2026-01-31."
+        * unplaced,
     )
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from qecfit.core import tuning
 from qecfit.core.estimate import Notice, width_of
 from qecfit.core.options import Options
-from qecfit.core.tuning import SETTLED_DISTANCES
 from qecfit.inference.decay import wording
 from qecfit.inference.decay.curve import whole_power
 from qecfit.inference.decay.likelihood import signed_root_deviance
@@ -16,8 +16,6 @@ from qecfit.inference.model.transients import has_time_boundary
 _SIGNAL = 3.5
 _TREND = 3.0
 _INVERTED = 5.0
-# An interval is wide if it spans this share of its value, and this many times the plain fit's interval.
-_WIDE, _WIDER = 0.25, 2.0
 
 
 def why_undetermined(series: Series, options: Options) -> Notice | None:
@@ -51,8 +49,8 @@ def is_short_sweep(fit: DecayFit) -> bool:
     series, last = fit.series, fit.series.cycles.max()
     if not has_time_boundary(series) or fit.assumed_amplitude is not None:
         return False
-    signal_left = last * rate_from_error(fit.error_per_cycle.value or 0) < 1.5
-    return bool(last < SETTLED_DISTANCES * (series.distance or 0) and signal_left)
+    signal_left = last * rate_from_error(fit.error_per_cycle.value or 0) < tuning.USEFUL_LIFETIMES
+    return bool(last < tuning.SETTLED_DISTANCES * (series.distance or 0) and signal_left)
 
 
 def why_wide(fit: DecayFit) -> str | None:
@@ -61,7 +59,7 @@ def why_wide(fit: DecayFit) -> str | None:
     if draws is None or error.value is None or plain.value is None:
         return None
     width, plain_width = width_of(error), width_of(plain)
-    if width < _WIDE * error.value or width < _WIDER * plain_width:
+    if width < tuning.WIDE_INTERVAL * error.value or width < tuning.WIDER_THAN_PLAIN * plain_width:
         return None
     rate = draws.rate.ravel()
     shares = {"batches": (series.spread.error_of_mean * rate.mean()) ** 2 / rate.var()}
@@ -73,6 +71,8 @@ def why_wide(fit: DecayFit) -> str | None:
         )
         terms -= terms.mean(axis=0)
         shares["transient"] = float((terms @ np.linalg.lstsq(terms, rate, rcond=1e-6)[0]).var() / rate.var())
+    if draws.asymptote is not None:
+        shares["asymptote"] = float(np.corrcoef(rate, 1 / draws.asymptote.ravel())[0, 1] ** 2)
     rest = 1 - sum(shares.values())
     shots = np.bincount(series.setting, series.shots)
     # Equal weights for unequal settings raise the shot noise's variance by this factor.
@@ -80,6 +80,23 @@ def why_wide(fit: DecayFit) -> str | None:
     shares["eigenstates"] = min((plain_width / width) ** 2 * (unequal - 1), rest)
     shares["scatter"] = rest - shares["eigenstates"] - (plain_width / width) ** 2
     return max(shares, key=shares.__getitem__)
+
+
+def advice_on_width(fit: DecayFit) -> Notice | None:
+    """Warn of a wide interval, if it is wide by more than an ordinary design's and the user can narrow it."""
+    error, last = fit.error_per_cycle, fit.series.cycles.max()
+    if fit.widened_by is None:
+        return None
+    beyond_shots = width_of(error) > tuning.FAR_WIDER_THAN_PLAIN * width_of(fit.plain_error_per_cycle)
+    if not beyond_shots and (error.high or 1) < tuning.VERY_WIDE_INTERVAL * (error.low or 0):
+        return None
+    reach = tuning.USEFUL_LIFETIMES / rate_from_error(error.value or 0.5)
+    if fit.widened_by == "asymptote":
+        longer = [round(times * reach) for times in (1, 2) if times * reach > last]
+    else:
+        longer = [round(min(4 * last, reach) / part) for part in (2, 1) if reach / part > 1.4 * last]
+    needs_longer = fit.widened_by in ("transient", "asymptote")
+    return wording.wide_interval(fit, fit.widened_by, longer) if longer or not needs_longer else None
 
 
 def _trend(series: Series) -> float:

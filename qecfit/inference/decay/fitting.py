@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from qecfit.bound import MAX_INFIDELITY, ResidualBound
+from qecfit.core import tuning
 from qecfit.core.estimate import Estimate, Notice
 from qecfit.core.options import Options
 from qecfit.inference.decay import wording
 from qecfit.inference.decay.batches import with_batch_rates, with_batch_spread
-from qecfit.inference.decay.determinacy import is_short_sweep, why_undetermined, why_wide
+from qecfit.inference.decay.determinacy import advice_on_width, is_short_sweep, why_undetermined, why_wide
 from qecfit.inference.decay.plain.free_asymptote import fit_free_asymptote
 from qecfit.inference.decay.plain.log_linear import fit_log_linear
 from qecfit.inference.decay.plain.ml import fit_ml
@@ -18,10 +19,6 @@ from qecfit.inference.decay.prep_meas import eigenstate_signs, with_factors
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.decay.selection import in_window
 from qecfit.inference.decay.series import Series
-
-_POOR_PLAIN_FIT = 0.005
-_POOR_FIT = 0.01
-_SURE_OF_SCATTER = 0.997
 
 
 def fit_series(many: Sequence[Series], options: Options) -> list[DecayFit]:
@@ -93,14 +90,14 @@ def _misfits(fit: DecayFit) -> Iterator[Notice]:
     """Yield the warnings of counts that depart from one exponential."""
     p_value, spread = 1.0 if fit.p_value is None else fit.p_value, fit.series.spread
     if fit.posterior is None:
-        if p_value < _POOR_PLAIN_FIT:
+        if p_value < tuning.POOR_PLAIN_FIT:
             yield wording.plain_misfit(p_value)
         elif spread.drift or spread.scatter:
             yield wording.batches_summed()
         return
-    if np.mean(fit.posterior.scatter > 0) > _SURE_OF_SCATTER:
+    if np.mean(fit.posterior.scatter > 0) > tuning.SURE_OF_SCATTER:
         yield wording.excess_scatter(fit.scatter.value or 0)
-    if p_value < _POOR_FIT:
+    if p_value < tuning.POOR_FIT:
         yield wording.poor_fit(p_value)
     if (found := fit.transient_found) and found.slow:
         yield wording.slow_transient(fit, found.length.value or 0)
@@ -119,8 +116,8 @@ def _caveats(fit: DecayFit) -> Iterator[Notice]:
         yield wording.few_cycle_counts()
     if is_short_sweep(fit):
         yield wording.short_sweep(fit)
-    if fit.widened_by:
-        yield wording.wide_interval(fit, fit.widened_by)
+    if advice := advice_on_width(fit):
+        yield advice
     if series.outcome.kind == "any":
         yield wording.independent_qubits(series.outcome.qubits)
     if abs(eigenstate_signs(series).mean()) == 1:

@@ -53,7 +53,7 @@ class DecayFit(Displayed, Serialized):
         The same by maximum likelihood with no transient and no scatter, for comparison.
     widened_by
         Why the interval is wide and much wider than that one, if it is: ``"transient"``, ``"scatter"``,
-        ``"batches"`` or ``"eigenstates"``.
+        ``"batches"``, ``"eigenstates"`` or ``"asymptote"``.
     settings
         The amplitude of each preparation and measurement.
     c_prep, c_meas

@@ -14,9 +14,10 @@ from qecfit.inference.decay.series import Floats, Series
 
 _TOO_FEW = "Too few cycle counts show a decay to determine the error per cycle."
 _REASONS_FOR_WIDTH = {
-    "transient": ("so short a sweep cannot rule out a transient", "Add larger cycle counts."),
+    "transient": ("so short a sweep cannot rule out a transient", "Add cycle counts such as {}."),
     "scatter": ("the runs may scatter by more than shot noise", "Add cycle counts, or repeat the sweep."),
-    "batches": ("the batches' rates differ", "Look at the rate of each batch."),
+    "batches": ("the batches' rates differ", "Take more batches, or quote the current rate."),
+    "asymptote": ("the sweep ends before it shows the asymptote", "Add lengths such as {}, or give {}."),
     "eigenstates": ("preparations with few shots count as much as the others", "Give them more shots."),
 }
 
@@ -281,9 +282,10 @@ def short_sweep(fit: DecayFit) -> Notice:
     )
 
 
-def wide_interval(fit: DecayFit, reason: str) -> Notice:
+def wide_interval(fit: DecayFit, reason: str, longer: list[int]) -> Notice:
     """Give the reason for a wide interval, and the plain fit beside it."""
     cause, cure = _REASONS_FOR_WIDTH[reason]
+    cure = cure.format(" and ".join(map(str, longer)), spell("asymptote", fit.series.outcome.ideal_asymptote))
     return Notice(
         "wide-interval",
         f"The interval is wide because {cause}; a plain fit, which ignores that, gives "

@@ -28,7 +28,7 @@ def plot_trend(
     label: str | None = None,
     **keywords: Any,
 ) -> Axes:
-    """Plot the error per cycle of each batch or night, with the trend line and rings on the outlying runs.
+    """Plot the error per cycle of each batch or night, with the fitted level and rings on the outlying runs.
 
     Parameters
     ----------
@@ -71,13 +71,16 @@ def plot_trend(
         if trend.axis == "date":
             places = places + dates.date2num(np.datetime64("1970-01-01"))  # type: ignore[no-untyped-call]
         style.draw_estimates(ax, places.tolist(), [run.error_per_cycle for run in runs], look)
-        look.line(ax, places, np.array([run.expected for run in runs], dtype=float))
+        # A gap parts the levels on either side of a step.
+        gaps = np.flatnonzero(np.isin([run.name for run in runs], [one.at for one in trend.changes]))
+        levels = np.array([run.expected for run in runs], dtype=float)
+        look.line(ax, np.insert(places, gaps, places[gaps]), np.insert(levels, gaps, np.nan))
         if trend.outliers:
             heights = np.array([run.error_per_cycle.value for run in trend.outliers], dtype=float)
             _RING.points(ax, places[[run.outlying for run in runs]], heights)
         entries.append(look.key(name))
     if any(trend.p_value is not None for trend in trends):
-        entries.append(style.line_key("trend", "-"))
+        entries.append(style.line_key("fitted level", "-"))
     if any(trend.outliers for trend in trends):
         entries.append(_RING.key("outlying"))
     if style.spans_decades([run.error_per_cycle for trend in trends for run in trend.runs]):

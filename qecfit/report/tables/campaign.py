@@ -98,14 +98,27 @@ def _crossing(crossing: Crossing, paulis: Sequence[str]) -> Table:
 
 def _trend(trend: Trend) -> Table:
     outliers = some([run.name for run in trend.outliers], _MOST_NAMED_RUNS, ", ")
+    steps = some([one.at for one in trend.changes], _MOST_NAMED_RUNS, ", ")
     change, scatter = (share.map(lambda x: 100 * x) for share in (trend.change, trend.scatter))
     return Table.of(
         "Trend over the runs",
         [
             *(PAULI, Column("runs"), Column("change, first to last (%)")),
             *(Column("scatter about it (%)"), Column("outlying runs", "text")),
+            *(Column("verdict", "text"), Column("steps at", "text"), Column("current error per cycle")),
         ],
-        [(trend.pauli, len(trend.runs), change, scatter, outliers or None)],
+        [
+            (
+                trend.pauli,
+                len(trend.runs),
+                change,
+                scatter,
+                outliers or None,
+                trend.verdict,
+                steps or None,
+                trend.current,
+            )
+        ],
     )
 
 

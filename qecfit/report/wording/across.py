@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 
 from qecfit.analysis.campaign.trend import Trend
+from qecfit.analysis.campaign.wording import change_of
 from qecfit.analysis.dataset_result import Analysis
-from qecfit.core.digits import format_estimate, format_share
+from qecfit.core.digits import format_estimate
 from qecfit.core.estimate import Estimate, width_of
 from qecfit.data.experiments import Label, describe_labels
 from qecfit.report.wording.comparisons import footprint_finding
@@ -97,26 +98,27 @@ def _trends(analysis: Analysis) -> Finding:
     shown = (
         trends if len(trends) <= MOST_FIGURES else [trend for trend in trends if trend.drifts][:MOST_FIGURES]
     )
-    figures = [
-        (
-            _joined(_name(analysis, trend.labels), trend.pauli),
-            f"{format_share(trend.change)} from first to last",
-        )
-        for trend in shown
-    ]
+    figures = [(_joined(_name(analysis, trend.labels), trend.pauli), _level(trend)) for trend in shown]
     sentences = _about_runs(trends) if trends else []
-    gloss = "the change of the rate over the runs"
+    gloss = "the error per cycle at the newest run, and how it got there"
     return Finding("Trend", figures, sentences, gloss, trouble=any(trend.drifts for trend in trends))
 
 
+def _level(trend: Trend) -> str:
+    history = change_of(trend) if trend.drifts else "steady"
+    return f"now {trend.current} per cycle; {history}" if trend.current.value else history
+
+
 def _about_runs(trends: Sequence[Trend]) -> list[str]:
-    runs, drifting = max(len(trend.runs) for trend in trends), sum(trend.drifts for trend in trends)
-    verdict = (
-        f"The rate drifts in {share(drifting, len(trends), 'decay')}"
-        if drifting
-        else "No rate clearly drifts"
-    )
-    sentences = [f"{'The rate drifts' if drifting == len(trends) else verdict} over {count(runs, 'run')}."]
+    runs = count(max(len(trend.runs) for trend in trends), "run")
+    verdicts = {"step": "changed in a step", "drift": "drifts"}
+    found = {verb: sum(trend.verdict == name for trend in trends) for name, verb in verdicts.items()}
+    changes = [
+        verb if number == len(trends) else f"{verb} in {share(number, len(trends), 'decay')}"
+        for verb, number in found.items()
+        if number
+    ]
+    sentences = [f"Over {runs}, the rate {' and '.join(changes) or 'shows no clear drift or step'}."]
     if outlying := list(dict.fromkeys(run.name for trend in trends for run in trend.outliers)):
         sentences.append(f"Outlying: {some(outlying, 3, ', ')}.")
     return sentences

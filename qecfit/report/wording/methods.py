@@ -23,7 +23,7 @@ _IN_TIME = (
     "eigenstates where both were prepared, was modelled as (1 − λ(t))/2 with λ(t) = A exp(−t/T)."
 )
 _SAMPLERS = {
-    "tuned": "emcee, with independent proposals fitted to the posterior",
+    "tuned": "emcee's Metropolis-Hastings move, with the linear mixed model's mixture as its proposal",
     "ensemble": "emcee's own ensemble moves",
     "unknown": "emcee",
 }

@@ -169,3 +169,15 @@ def test_a_ratio_compares_like_with_like():
     assert (found.averaged_over, codes(found)) == (("distance",), {"decays-left-out"})
     with pytest.raises(qecfit.OptionError, match="no rates at the same distance"):
         analysis.ratio({"chip": "c"}, {"chip": "a"})
+
+
+@pytest.mark.parametrize("rate", [0.002, 1e-6])
+def test_results_made_with_custom_priors_reopen_with_the_same_means(rate, tmp_path):
+    priors = qecfit.Priors(amplitude=stats.norm(0.9999, 1e-4).logpdf, error_per_cycle=lambda q: 0 * q)
+    analysis = qecfit.analyze(patches([rate] * 3, shots=2000, amplitude=0.9999), priors=priors)
+    qecfit.save_results(analysis, tmp_path / "results.h5")
+    reopened = qecfit.load_results(tmp_path / "results.h5")
+    assert reopened.mean() == analysis.mean()
+    assert (
+        reopened.ratio({"patch": 0}, {"patch": 1}).ratio == analysis.ratio({"patch": 0}, {"patch": 1}).ratio
+    )

@@ -118,3 +118,41 @@ def test_a_drift_over_runs_without_dates_says_that_they_count_as_evenly_spaced()
     batch = np.array(list("abcdef"))[:, None]
     (result,) = qecfit.analyze(nights(np.linspace(0.003, 0.004, 6), batch=batch), method="ml").experiments
     assert any("evenly spaced" in notice.message for notice in result.warnings)
+
+
+def stepped(*steps):
+    return rates() * np.prod([np.where(np.arange(20) >= at, factor, 1) for at, factor in steps], axis=0)
+
+
+@pytest.mark.parametrize("method", ["bayes", "ml"])
+def test_a_step_is_dated_and_sized_and_everything_follows_the_verdict(method, tmp_path):
+    analysis = qecfit.analyze(nights(stepped((12, 1.35)) * (1 + 0.6 * (np.arange(20) == 5))), method=method)
+    (trend,) = analysis.trends
+    ((at, factor),) = [(one.at, one.factor.value) for one in trend.changes]
+    assert (trend.verdict, at, [run.name for run in trend.outliers]) == ("step", "2026-11-13", ["2026-11-06"])
+    assert factor == pytest.approx(1.35, abs=0.07)
+    assert trend.current.value == pytest.approx(0.003 * 1.35, rel=0.04)
+    assert [run.expected for run in trend.runs] == pytest.approx([0.003] * 12 + [0.00405] * 8, rel=0.04)
+    (said,) = [notice.message for notice in analysis.experiments[0].warnings if notice.code == "drift"]
+    assert "at 2026-11-13" in said
+    qecfit.save_results(analysis, tmp_path / "results.h5")
+    assert qecfit.load_results(tmp_path / "results.h5").trends == analysis.trends
+
+
+def test_two_steps_are_both_found():
+    (trend,) = qecfit.analyze(nights(stepped((6, 1.5), (14, 0.6))), method="ml").trends
+    assert [one.at for one in trend.changes] == ["2026-11-07", "2026-11-15"]
+
+
+def test_a_ramp_is_no_step():
+    (trend,) = qecfit.analyze(nights(rates(1.5)), method="ml").trends
+    assert (trend.verdict, trend.changes) == ("drift", ())
+    assert trend.current.value == pytest.approx(0.0045, rel=0.05)
+
+
+def test_nights_that_only_scatter_are_steady_and_raise_no_drift():
+    scattered = 0.003 * np.random.default_rng(2).lognormal(0, 0.15, (40, 20))
+    analysis = qecfit.analyze(nights(scattered, device=np.arange(40)[:, None, None]), method="ml")
+    raised = ["drift" in codes(experiment) for experiment in analysis.experiments]
+    assert raised == [trend.verdict != "steady" for trend in analysis.trends]
+    assert sum(raised) <= 3

@@ -108,3 +108,26 @@ def test_the_scatter_of_single_runs_is_counted():
         np.tile(cycles, 25), 50_000, errors.ravel(), batch=np.repeat(np.arange(25), 3)
     )
     assert series.known_scatter == pytest.approx(0.1 / 5, rel=0.3)
+
+
+def test_repeats_that_disagree_widen_the_interval_and_are_named():
+    fit = qecfit.fit_decay([10, 10, 20, 20], 20_000, [4600, 2600, 4100, 3800])
+    assert fit.error_per_cycle.holds(0.012) and fit.error_per_cycle.holds(0.03)
+    (notice,) = [one for one in fit.warnings if one.code == "repeats-disagree"]
+    assert "at K = 10, one run has 2600 of 20000 failures and another 4600 of 20000" in notice.message
+    assert not fit.batches
+
+
+def test_repeats_without_names_cover_where_they_scatter_and_are_summed_where_they_do_not():
+    rng, cycles = np.random.default_rng(0), np.tile([2, 15, 40], 4)
+    fits = [
+        qecfit.fit_decay(
+            cycles, 50_000, rng.binomial(50_000, probability(cycles, 0.003 * rng.lognormal(0, 0.25, 12)))
+        )
+        for _ in range(20)
+    ]
+    assert all("repeats-disagree" in codes(fit) for fit in fits)
+    assert np.mean([fit.error_per_cycle.holds(0.003 * np.exp(0.25**2 / 2)) for fit in fits]) >= 0.85
+    errors = np.rint(50_000 * probability(cycles, 0.003))
+    whole = qecfit.fit_decay(cycles[:3], 200_000, 4 * errors[:3])
+    assert qecfit.fit_decay(cycles, 50_000, errors).to_dict() == whole.to_dict()

@@ -1,13 +1,15 @@
 import json
+import re
 from unittest import mock
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qecfit
 from qecfit.inference.decay.bayes import sampler
-from tests.simulated import codes, counts
+from tests.simulated import codes, counts, probability
 
 HOPELESS = {
     "one cycle count": (([7, 7], 1000, [30, 41]), "one-cycle-count"),
@@ -82,3 +84,31 @@ def test_any_counts_give_an_ordered_answer_or_a_reason(points, method):
     json.dumps(fit.to_dict(), allow_nan=False)
     error = fit.error_per_cycle
     assert 0 <= error.low <= error.value <= error.high <= 0.5 if fit.determined else fit.warnings
+
+
+def test_ordinary_designs_of_an_ion_lab_seldom_get_a_wide_interval():
+    rng, cycles = np.random.default_rng(0), np.array([0, 1, 2, 4, 6, 8, 10])
+    shots = rng.choice([800, 2000], (30, 1))
+    fits = map(qecfit.fit_decay, [cycles] * 30, shots, rng.binomial(shots, probability(cycles, 0.012)))
+    assert sum("wide-interval" in codes(fit) for fit in fits) <= 5
+
+
+def test_the_advice_on_a_wide_interval_narrows_it():
+    def fit(cycles):
+        return qecfit.fit_decay(cycles, 20_000, np.rint(20_000 * probability(np.array(cycles), 0.012)))
+
+    short = fit([0, 1, 2, 3, 4, 6])
+    (message,) = [notice.message for notice in short.warnings if notice.code == "wide-interval"]
+    followed = fit([0, 1, 2, 3, 4, 6, *map(int, re.findall(r"\d+", message.partition("such as")[2]))])
+    assert followed.posterior.rate.std() < 0.7 * short.posterior.rate.std()
+    assert "wide-interval" not in codes(followed)
+
+
+def test_fit_decay_takes_a_distance_and_warns_of_what_it_ignores():
+    cycles = np.array([1, 2, 4, 8, 12])
+    errors = np.rint(10**4 * probability(cycles, 0.003))
+    assert "short-sweep" in codes(qecfit.fit_decay(cycles, 10**4, errors, distance=11))
+    with pytest.warns(UserWarning, match="ignores sweep and sampler"):
+        qecfit.fit_decay(cycles, 10**4, errors, method="ml", sweep="p", sampler="ensemble")
+    with pytest.raises(qecfit.OptionError, match="distance is 'five'"):
+        qecfit.fit_decay(cycles, 10**4, errors, distance="five")
