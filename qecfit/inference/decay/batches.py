@@ -179,12 +179,19 @@ def _likeliest(
         solved = solution.term(name).spreads
         likelihood = solution.log_weight - np.log(solved.weights)
         seen = 2 * free_share * (likelihood.max() - likelihood[0]) > clear
-        # The likelihood's mean of ln(size) finds its peak between the sizes of the grid.
-        peak = np.average(
-            np.log(solved.sizes[1:]), weights=np.exp(likelihood[1:] - likelihood.max()) + 1e-300
-        )
-        widths[name] = float(np.exp(peak)) if seen else 0.0
+        widths[name] = _peak(solved.sizes[1:], likelihood[1:]) if seen else 0.0
     return BatchSpread(spread.count, **widths)
+
+
+def _peak(sizes: Floats, height: Floats) -> float:
+    """Return the size at the top of a parabola in ln(size) through the highest point and its neighbours."""
+    at = int(height.argmax())
+    if not 0 < at < len(sizes) - 1:
+        return float(sizes[at])
+    bend, slope, _ = np.polyfit(
+        np.log(sizes[at - 1 : at + 2] / sizes[at]), height[at - 1 : at + 2] - height[at], 2
+    )
+    return float(sizes[at] * np.exp(-slope / min(2 * bend, -1e-300)))
 
 
 def with_batch_rates(fit: DecayFit, options: Options) -> DecayFit:

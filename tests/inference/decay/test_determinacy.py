@@ -80,7 +80,9 @@ def test_any_counts_give_an_ordered_answer_or_a_reason(points, method):
     errors = [round(n * p) for n, p in zip(shots, sorted(fractions), strict=True)]
     # Arbitrary counts often cannot be sampled, which the samplers need not spend long on here.
     with mock.patch.dict(sampler._DRAWS_PER_SAMPLE, tuned=3, ensemble=6):
-        fit = qecfit.fit_decay(sorted(cycles), shots, errors, method=method, effective_samples=100)
+        fit = qecfit.fit_decay(
+            sorted(cycles), shots, errors, qecfit.Options(method=method, effective_samples=100)
+        )
     json.dumps(fit.to_dict(), allow_nan=False)
     error = fit.error_per_cycle
     assert 0 <= error.low <= error.value <= error.high <= 0.5 if fit.determined else fit.warnings
