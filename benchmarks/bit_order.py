@@ -164,11 +164,9 @@ def hardware(top: Path) -> dict[str, Counter]:
 
 if __name__ == "__main__":
     found = hardware(Path(sys.argv[2])) if sys.argv[1] == "hardware" else simulated(sys.argv[1])
-    print(
-        "| order | trials | asked | doubted | caught | the answer gives the right bits |\n|---|---|---|---|---|---|"
-    )
+    print("| order | trials | asked | doubted | caught | the answer gives the right bits |")
+    print("|---" * 6 + "|")
     for key, said in sorted(found.items()):
         caught = (said["asked"] + said["doubted"]) / said["trials"]
-        print(
-            f"| {key} | {said['trials']} | {said['asked']} | {said['doubted']} | {caught:.1%} | {said['mended']} |"
-        )
+        counts = " | ".join(str(said[name]) for name in ("trials", "asked", "doubted"))
+        print(f"| {key} | {counts} | {caught:.1%} | {said['mended']} |")
