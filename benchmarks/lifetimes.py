@@ -1,10 +1,11 @@
 """Coverage of lifetimes, gains and ratios, on simulated data and with default options.
 
-python -m benchmarks.lifetimes gains | decoders | runs [--trials 200] [--seed 0] [--only TEXT]
+python -m benchmarks.lifetimes gains | decoders | runs [--trials 200] [--seed 0] [--only PATTERN]
 python -m benchmarks.lifetimes willow
 """
 
 import argparse
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -284,7 +285,7 @@ def main():
     measure, rows, headings = TABLES[given.table]
     print(f"| data | {' | '.join(headings)} |\n" + "|---" * (len(headings) + 1) + "|")
     for number, (name, row) in enumerate(rows.items()):
-        if given.only in name:
+        if re.search(given.only, name):
             cells = measure(np.random.default_rng([given.seed, number]), row, given.trials)
             print(f"| {name} | {' | '.join(cells)} |", flush=True)
 

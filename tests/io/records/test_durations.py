@@ -129,6 +129,7 @@ def signed(states=("+X", "-X"), values=(0.9, 0.6, -0.9, -0.5), name="expectation
 @pytest.mark.parametrize("states", [("+X", "-X"), ("0", "1"), ("+i", "-i"), ("|+>", "|->")])
 def test_expectation_values_as_measured_take_the_sign_of_their_state(states, tmp_path):
     assert read(signed(states), tmp_path).errors.values.tolist() == [50, 200, 50, 250]
+    assert qecfit.load(signed(states)).errors.values.tolist() == [50, 200, 50, 250]
     mapped = read(signed(states, name="y"), tmp_path, map={"signed_expectation": "y"})
     assert mapped.errors.values.tolist() == [50, 200, 50, 250]
 

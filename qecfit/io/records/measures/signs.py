@@ -56,7 +56,7 @@ def as_measured(table: SourceTable, name: str, values: Column) -> Column | None:
 
 def _starts(table: SourceTable, preps: Column, values: Column) -> Column:
     """Give each row the value farthest from 0 among its state's shortest runs, which is in its own basis."""
-    length = table.columns["cycles"] + np.nan_to_num(table.columns.get(SECONDS, 0))
+    length = table.columns["cycles"] + np.nan_to_num(table.columns.get(SECONDS, 0.0))
     starts = np.zeros(len(table))
     for prep in set(preps):
         own = preps == prep
