@@ -13,7 +13,7 @@ import numpy as np
 
 import qecfit
 from qecfit.analysis.campaign.line import fit_line
-from qecfit.inference.joint.tangent import Tangent
+from qecfit.inference.decay.result import rate_from_error
 
 Z95 = 1.96
 
@@ -109,8 +109,10 @@ def willow_residuals():
     """Leave out the first cycle count, whose residual the amplitude takes up, and the noisy last three."""
     analysis = qecfit.analyze(qecfit.load_example("willow"))
     ordered = sorted(analysis.experiments, key=lambda experiment: experiment.labels["distance"])
-    tangents = [Tangent.of(one.decays[pauli], analysis.options) for one in ordered for pauli in "XZ"]
-    relative = np.array([one.residual / one.response for one in tangents])[:, 1:-3]
+    fits = [one.decays[pauli] for one in ordered for pauli in "XZ"]
+    residuals = [-fit.residuals / (1 - fit.series.deficit - fit.residuals) for fit in fits]
+    decayed = [rate_from_error(fit.error_per_cycle.value) * fit.series.cycles for fit in fits]
+    relative = np.divide(residuals, decayed)[:, 1:-3]
     return relative - relative.mean(axis=1, keepdims=True)
 
 

@@ -119,3 +119,26 @@ ALIKE_DECODERS = 0.8
 # The weights of a fast transient in that difference, and of each slow kind. What the device does cancels, but
 # the time boundaries of matching and correlated matching differ by about a quarter of a cycle's errors.
 DECODERS_FAST_TRANSIENT, DECODERS_SLOW_TRANSIENT = 0.25, 0.05
+
+# Comparison with a model, and its noise fit
+
+# How the false alarms are shared out among the families of tests (Bonferroni), which holds however those are
+# correlated. Most go to the rate, which is what users ask about.
+TEST_SHARES = {"rate": 0.5, "level": 0.25, "ends": 0.2, "shape": 0.05}
+# Scatter cannot be measured from fewer spare points than this.
+POINTS_FOR_SCATTER = 3
+# From so many failures on a count is close to normal. Below that, shot noise outweighs any usual scatter.
+ENOUGH_FAILURES = 20
+# Other preparation or readout noise moves the early cycles by up to about this many times what it moves the
+# amplitude or the first point.
+TRANSIENT_PER_MISFIT = 3.0
+# A noise fit is said to miss the data below this p-value, the customary one.
+NOISE_MISFIT = 0.05
+# Scatter too small to fail that test still widens a noise fit's intervals, so it is allowed for once the
+# probability of none is below this. Above it the intervals are the plain likelihood's.
+SCATTER_DOUBTED = 0.3
+
+# Planning
+
+# Twice the cycle counts are more work at the apparatus, so they must gain this factor in precision.
+COST_OF_MORE_POINTS = 1.1

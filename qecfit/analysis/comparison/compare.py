@@ -81,22 +81,7 @@ def compare(
     }
     measured |= _single_cycle_series(experiment)
     counts = _simulated_series(simulated, options) if simulated else {}
-    targets: dict[Key, Target] = {}
-    for (name, single), series in measured.items():
-        if theory is None:
-            other = counts.get((name, single))
-            usable = other is not None and other.outcome == series.outcome
-            target = (
-                from_counts(other, series, options, score, single_cycle=single) if other and usable else None
-            )
-        else:
-            target = (
-                single_cycle_from_theory(theory, name, series)
-                if single
-                else from_theory(theory, name, series, score)
-            )
-        if target:
-            targets[name, single] = target
+    targets = _targets(theory, measured, score) if theory else from_counts(counts, measured, options, score)
     left_out = [key for key in measured if key not in targets]
     if left_out and not targets:
         raise ModelError(not_compared(reference, left_out))
@@ -177,6 +162,16 @@ def shared_shots(experiment: Experiment) -> int:
     # Without a run, the Paulis of several logical qubits may still come from one measurement of them all.
     unmarked = {pauli for pauli in records.pauli[records.run == ""].tolist() if len(pauli) > 1}
     return int(max(most, min(len(unmarked), 2**experiment.logical_qubits - 1)))
+
+
+def _targets(theory: "TheoryResult", measured: dict[Key, Series], score: float) -> dict[Key, Target]:
+    found = {
+        (name, single): single_cycle_from_theory(theory, name, series)
+        if single
+        else from_theory(theory, name, series, score)
+        for (name, single), series in measured.items()
+    }
+    return {key: target for key, target in found.items() if target}
 
 
 def _single_cycle_series(experiment: Experiment) -> dict[Key, Series]:

@@ -1,98 +1,176 @@
-"""A series fitted around its prediction, and the statistics that hold one against the other."""
+"""An experiment's series in one model, with the predicted curves as its offset."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtrc
 
+from qecfit.analysis.comparison.expansion import Pilot
+from qecfit.analysis.comparison.few_failures import profiled_rate
 from qecfit.analysis.comparison.rate_curve import RateCurve
-from qecfit.analysis.comparison.rate_likelihood import RateFit
-from qecfit.analysis.comparison.residuals import Residuals
-from qecfit.analysis.comparison.scatter import ScatterPosterior, Statistic
-from qecfit.analysis.comparison.settled_rate import settled_fit
-from qecfit.analysis.comparison.target import Target
+from qecfit.analysis.comparison.target import Target, exponent
+from qecfit.core.estimate import Estimate
 from qecfit.core.options import Options
+from qecfit.core.priors import Priors
+from qecfit.inference.channel.brackets import fault_order, floor_of
 from qecfit.inference.decay.series import Floats
-from qecfit.inference.joint.shared_scatter import scatter_prior
+from qecfit.inference.model.decays import DecayPoints, Decays
+from qecfit.inference.model.joint import scatter_sizes
+from qecfit.inference.model.solution import Coefficients, Effect, Solution
+from qecfit.inference.model.solver import solve
+from qecfit.inference.model.terms import Asymptote, Column, Scatter, SharedScatter
+from qecfit.inference.model.transients import SlowTransient
+
+# Cases that are so many e-folds below the best change no p-value that is printed.
+_MARGIN = 18.0
 
 
-class FittedTarget:
-    """The fits of one series, for each size of scatter.
+class Solved:
+    """Some decays, solved with their scatter.
 
-    Attributes
+    Parameters
     ----------
-    settled
-        The fit that allows every transient of the default decay fit. It gives the measured rate.
-    as_modelled
-        The fit that is right if the model is: with no transient but the model's, where that is known.
+    shifted, open_shape
+        For each decay, whether its amplitude is free; and whether it may have a slow transient, or another
+        asymptote. The fast transients are in the decays' own variances.
+    drift
+        For each decay, the relative error that drifting batches leave in its mean rate.
     """
 
-    def __init__(self, target: Target, scatters: Floats) -> None:
-        self.target, self.profile = target, target.profile(scatters)
-        profile, decays = self.profile, self.profile.has_rate and not target.single_cycle
-        transients = target.transients(profile.first_rate) if decays else None
-        self.settled = settled_fit(profile, transients) if transients else profile.fit
-        self.residuals = Residuals(
-            target.series, profile.residual[0], profile.information[0], profile.decayed, transients
+    def __init__(
+        self,
+        decays: Sequence[DecayPoints],
+        options: Options,
+        *,
+        shifted: Sequence[bool],
+        open_shape: Sequence[bool],
+        drift: Sequence[float],
+    ) -> None:
+        # A user's beliefs about the rate and the amplitude are no evidence for or against a model.
+        options = replace(options, amplitude=None, priors=Priors(scatter=options.priors.scatter))
+        self.model = model = Decays(decays, options, transients=False)
+        terms = []
+        for term in Decays(decays, options, transients=any(open_shape)).terms(alike=True):
+            if isinstance(term, SlowTransient | Asymptote):
+                term = replace(term, columns=term.columns * np.array(open_shape)[model.group])
+            elif isinstance(term, Column) and term.name == "amplitude":
+                term = replace(term, columns=term.columns * np.array(shifted)[model.group])
+            terms.append(term)
+        if any(drift):
+            change = np.multiply(drift, [one.rate for one in decays])[model.group] * model.exposure
+            terms.append(Column("drift", change, width=1.0))
+        self.whole = solve(model.points, terms)
+        self.solution = self.whole.likeliest(_MARGIN)
+        self.rates = self.solution.coefficients("rate")
+
+    def rate(self, at: int) -> Effect:
+        """Return one decay's rate."""
+        return Effect(self.solution.weight, self.rates.mean[:, 0, at], self.rates.error[:, 0, at])
+
+    def mean_rate(self, units: Floats, sharing: int) -> tuple[Effect, Floats]:
+        """Return the weighted mean of the rates over their `units`, and its weights. Infinity leaves one out.
+
+        Up to `sharing` decays were read from the same shots. They count as copies, which is cautious.
+        """
+        found = self.rates
+        own = np.linalg.norm(found.own[:, 0], axis=-1)
+        weights = np.where(np.isfinite(units), units**2 / (self.solution.weight @ own**2), 0)
+        weights /= weights.sum()
+        factors = weights / units
+        apart = np.minimum(np.sqrt(sharing * own**2 @ factors**2), own @ factors)
+        error = np.hypot(apart, np.linalg.norm(factors @ found.shared[:, 0], axis=-1))
+        return Effect(self.solution.weight, found.mean[:, 0] @ factors, error), weights
+
+
+class Fitted(Solved):
+    """Series that each have a free rate and amplitude about their prediction.
+
+    Parameters
+    ----------
+    settled
+        Whether to allow every transient of the default decay fit, which gives the measured rate. Otherwise a
+        series whose early cycles are predicted has only those, which is right if the model is.
+    """
+
+    def __init__(self, pilots: Sequence[Pilot], options: Options, *, settled: bool) -> None:
+        self.pilots, targets = pilots, [pilot.target for pilot in pilots]
+        super().__init__(
+            [pilot.points(options) for pilot in pilots],
+            options,
+            shifted=[not one.single_cycle for one in targets],
+            open_shape=[one.offset is None or (settled and not one.single_cycle) for one in targets],
+            drift=[one.series.spread.error_of_mean for one in targets],
         )
-        self.as_modelled = self.settled if target.offset is None else self.profile.fit
+        self.shifts: Coefficients = self.solution.coefficients("amplitude")
+        self.curves = [self._curve(at) for at in range(len(pilots))]
 
-    def rate(self, scatter: ScatterPosterior) -> RateCurve:
-        """Return what is known of the settled rate."""
-        fit = self.settled
-        statistic = Statistic(fit.scores, self._response(fit.rate_error), self.target.series.cycles)
-        return RateCurve(float(scatter.mean(fit.best)), fit.rates, scatter.score(statistic))
+    def shift(self, at: int, setting: int) -> Effect:
+        """Return one setting's -ln(amplitude), less the predicted offset."""
+        pilot = self.pilots[at]
+        error = np.hypot(self.shifts.error[:, 0, at], pilot.contrast_errors[setting])
+        return Effect(self.solution.weight, self.shifts.mean[:, 0, at] + pilot.contrasts[setting], error)
 
-    def against_model(self, fit: RateFit) -> Statistic:
-        """Return the score of the rate against the predicted one."""
-        predicted = self.target.rate
-        assert predicted is not None
-        error = np.hypot(fit.rate_error, np.ptp(predicted.at(np.array([-0.5, 0.5]))))
-        common = fit.rate_error**2 - self.profile.fit.rate_error**2 + self.target.transient_error**2
-        common += (self.profile.drift * self.profile.first_rate) ** 2
-        return Statistic(
-            scores=np.array([curve.score_against(predicted) for curve in fit.curves()]),
-            response=self._response(error),
-            cycles=self.target.series.cycles,
-            precision=predicted.best / error,
-            common=np.minimum(np.sqrt(common) / error, 1),
-        )
+    def common_error(self, at: int) -> float:
+        """Return the share of a rate's standard error that comes from the terms that all series have."""
+        shared = np.linalg.norm(self.rates.shared[:, 0, at], axis=-1)
+        weight, value, error = self.rate(at)
+        between = weight @ (value - weight @ value) ** 2
+        return math.sqrt((weight @ shared**2 + between) / (weight @ error**2 + between))
 
-    def level(self) -> Statistic | None:
-        """Return the score of the failures against the predicted points, where there are any."""
-        target, series = self.target, self.target.series
-        known = target.known[series.setting] & (series.cycles > 0)
-        # The model says nothing of the errors that a single cycle's references measure.
-        referenced = target.single_cycle and series.cycles.min() == 0
-        if not (target.pointwise and target.rate and known.any()) or referenced:
-            return None
-        scores, influence = self.profile.level(target.rate.best, known)
-        precision = target.rate.best * influence @ series.cycles
-        drift = self.profile.drift * influence @ self.profile.decayed
-        scale = 1 / np.hypot(1, drift)
-        response = scale[:, None] * influence * self.profile.decayed
-        return Statistic(scale * scores, response, series.cycles, scale * precision, scale * drift)
+    def transient(self, at: int, cycles: Floats) -> Floats:
+        """Return the mean slow transient of one series."""
+        solution, own = self.solution, self.model.group == at
+        sizes = solution.weight @ solution.coefficients("transient").mean[..., 0]
+        values = sizes @ np.concatenate(solution.term("transient").columns)[:, own]
+        return np.asarray(np.interp(cycles, self.model.decays[at].layout.cycles, values))
 
-    def amplitudes(self) -> list[Statistic]:
-        """Return the score of each amplitude that the model predicts."""
-        target, fit = self.target, self.as_modelled
-        if not (self.profile.has_rate and target.rate):
-            return []
-        errors = np.hypot(fit.shift_error, target.shift_error)
-        scores = (fit.shifts - target.shift) / errors
-        return [
-            Statistic(
-                scores[:, at],
-                self.profile.shift_influence(at) * self.profile.decayed / errors[:, at, None],
-                target.series.cycles,
-            )
-            for at in np.flatnonzero(np.isfinite(scores).all(axis=0)).tolist()
-        ]
+    def goodness_of_fit(self) -> float | None:
+        """Return the chance of a larger misfit than the scatter leaves, or None if no point is spare."""
+        freedom = len(self.model.group) - sum(2 - pilot.target.single_cycle for pilot in self.pilots)
+        misfit = np.maximum(self.solution.misfit, 0)
+        return float(self.solution.weight @ chdtrc(freedom, misfit)) if freedom > 0 else None
 
-    def _response(self, error: Floats) -> Floats:
-        return np.asarray(self.profile.rate_influence * self.profile.decayed / error[:, None])
+    def _curve(self, at: int) -> RateCurve:
+        pilot, effect = self.pilots[at], self.rate(at)
+        if pilot.resolved:
+            curve = RateCurve.of(effect, pilot.expansion.rate / 2)
+        else:
+            # The exact likelihood gives the shape, and the model says how much its other terms add.
+            curve, (weight, value, error) = profiled_rate(pilot), effect
+            growth = math.sqrt(weight @ (error**2 + (value - weight @ value) ** 2)) / pilot.error
+            curve = replace(curve, scores=curve.scores / max(growth, 1))
+        return _between_the_ends(curve, pilot.target)
 
 
-def fit_targets(targets: Sequence[Target], options: Options) -> tuple[list[FittedTarget], ScatterPosterior]:
-    """Fit each series, and weigh the sizes of scatter by the residuals of all."""
-    fits = [FittedTarget(target, scatter_prior(options)[0]) for target in targets]
-    return fits, ScatterPosterior.of([fit.residuals for fit in fits], options)
+class ScatterFound(NamedTuple):
+    """The root mean square of the decays' own scatter and of what they share, and the chance of neither."""
+
+    own: float
+    shared: float
+    none: float
+
+    @classmethod
+    def of(cls, solution: Solution) -> "ScatterFound":
+        """Summarise a solution."""
+        own, shared = (scatter_sizes(solution, kind) ** 2 for kind in (Scatter, SharedScatter))
+        weight = solution.weight
+        return cls(math.sqrt(weight @ own), math.sqrt(weight @ shared), weight[own + shared == 0].sum())
+
+
+def _between_the_ends(curve: RateCurve, target: Target) -> RateCurve:
+    """Lower a single cycle's low end by all that its preparation and readout may have added."""
+    if (references := target.references) is None:
+        return curve
+    errors, shots = references.errors.sum(), references.shots.sum()
+    order, above = fault_order(target.series.distance, noisy=bool(errors)), curve.scores > 0
+    scores, floors = np.append(np.linspace(max(curve.scores[0], -10), 0, 41)[:-1], -1e-9), []
+    for score in scores:
+        # The root of a count has a standard error of a half.
+        counts = np.maximum(math.sqrt(errors) + np.array([0, score, -score]) / 2, 0) ** 2
+        ends = Estimate(*exponent(references.outcome.deficit(counts / shots)))
+        floors.append(floor_of(Estimate(curve.best, *curve.at(np.array([score, -score]))), ends, order).low)
+    rates = np.concatenate([np.array(floors, dtype=float), [curve.best], curve.rates[above]])
+    return RateCurve(curve.best, rates, np.concatenate([scores, [0], curve.scores[above]]))

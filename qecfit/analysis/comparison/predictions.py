@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from qecfit.analysis.comparison.fitted import fit_targets
+from qecfit.analysis.comparison.expansion import Pilot
+from qecfit.analysis.comparison.fitted import Fitted
 from qecfit.analysis.comparison.rate_curve import RateCurve
-from qecfit.analysis.comparison.target import Target, exponent
+from qecfit.analysis.comparison.target import Key, Target, exponent
+from qecfit.core import tuning
 from qecfit.core.estimate import Estimate
 from qecfit.core.options import Options
 from qecfit.errors import ModelError
@@ -21,7 +23,6 @@ from qecfit.inference.model.transients import bound_at_rate
 if TYPE_CHECKING:
     from qecfit.theory import TheoryResult
 
-_ENOUGH_FAILURES = 20
 _CURVE_POINTS = 200
 
 
@@ -61,6 +62,7 @@ def from_theory(theory: "TheoryResult", name: str, series: Series, score: float)
     )
     cycles = _plotted_cycles(series)
     curve = RateCurve.normal(rate, rate_error * math.exp(rate))
+    exact, known = theory.samples is None, np.array([bool(match) for match in matches])
     return Target(
         series=series,
         rate=curve,
@@ -68,15 +70,16 @@ def from_theory(theory: "TheoryResult", name: str, series: Series, score: float)
         offset=np.where(
             deficit < 1 - 1e-6, exponent(deficit) - rate * series.cycles, -math.log(abs(amplitude))
         ),
-        pointwise=theory.samples is None,
-        shift=np.array([0 if match else np.nan for match in matches]),
+        pointwise=exact,
+        shift=np.where(known, 0, np.nan),
         shift_error=shift_error,
         relaxation=min(
             max(max(d.second_eigenvalue_abs * math.exp(rate), d.perturbation_norm or 0) for d in relevant), 1
         ),
-        start_probability={
-            at: float(probability(np.zeros(1), at)[0]) for at, match in enumerate(matches) if match
-        },
+        trials=series.shots,
+        chance=np.where(
+            known[series.setting] & (exact | (series.cycles == 0)), np.concatenate(points), np.nan
+        ),
         amplitude=Estimate(*amplitude + score * shift_error * np.array([0, -1, 1]))
         if matches[0]
         else Estimate(),
@@ -90,83 +93,104 @@ def single_cycle_from_theory(theory: "TheoryResult", pauli: str, series: Series)
     if not theory.probabilities:
         return None
     error = max(d.standard_errors.get("lambda1", 0) for d in theory.paulis.values())
-    rate = float(exponent(series.outcome.deficit(np.array(_single_cycle_failure(theory, pauli)))))
-    return Target(
-        series=series,
-        single_cycle=True,
-        rate=RateCurve.normal(rate, error),
-        offset=np.zeros(len(series)),
+    target, failure = Target.of(series, single_cycle=True), _single_cycle_failure(theory, pauli)
+    series = target.series
+    return replace(
+        target,
+        rate=RateCurve.normal(float(exponent(series.outcome.deficit(np.array(failure)))), error),
         pointwise=True,
-        extra_noise=(error / series.shot_noise) ** 2 * (series.cycles.min() > 0),
+        extra_noise=(error / series.shot_noise) ** 2,
+        trials=series.shots,
+        chance=np.full(len(series), failure),
     )
 
 
 def from_counts(
-    simulated: Series, series: Series, options: Options, score: float, *, single_cycle: bool
-) -> Target:
-    """Predict a series from simulated counts of the same Pauli."""
-    (fit,), scatter = fit_targets([Target(series=simulated, single_cycle=single_cycle)], options)
+    counts: dict[Key, Series], measured: dict[Key, Series], options: Options, score: float
+) -> dict[Key, Target]:
+    """Predict each measured series from the simulated counts of the same Pauli, where there are any."""
+    simulated = {
+        key: Target.of(counts[key], single_cycle=key[1])
+        for key, series in measured.items()
+        if key in counts and counts[key].outcome == series.outcome
+    }
+    pilots = {key: Pilot.of(one) for key, one in simulated.items() if one.has_rate}
+    fit = Fitted(list(pilots.values()), options, settled=True) if pilots else None
+    targets = {}
+    for key, source in simulated.items():
+        target, index, at = _matched(Target.of(measured[key], single_cycle=key[1]), source.series)
+        transient = np.zeros(len(at))
+        if fit and key in pilots:
+            place = list(pilots).index(key)
+            target = replace(target, rate=fit.curves[place], reported_rate=fit.curves[place])
+            if not target.single_cycle:
+                target = _with_decay(target, fit, place, index, score)
+                transient = fit.transient(place, target.series.cycles)
+        paired = (at >= 0).all() and not (target.references and target.rate)
+        targets[key] = _paired(target, source.series, at, transient) if paired else target
+    return targets
+
+
+def _matched(target: Target, simulated: Series) -> tuple[Target, NDArray[np.intp], NDArray[np.intp]]:
+    """Add the simulated points. Return also the index of each setting and of each point among them, or -1."""
+    series = target.series
     # One simulated setting stands for every measured one; several are matched by name.
     names = series.settings if len(simulated.settings) > 1 else simulated.settings * len(series.settings)
     index = np.array([simulated.settings.index(name) if name in simulated.settings else -1 for name in names])
-    first = simulated.starts[index]
-    target = Target(
-        series=series,
-        single_cycle=single_cycle,
-        shift=np.where(index < 0, np.nan, 0),
-        start_counts={
-            int(at): (simulated.errors[first[at]], simulated.shots[first[at]])
-            for at in np.flatnonzero((index >= 0) & (simulated.cycles[first] == 0))
-        },
-    )
-    settled, transient = fit.settled, scatter.mean(fit.settled.transient)
-    if fit.profile.has_rate:
-        rate, shifts, errors = (
-            fit.rate(scatter),
-            scatter.mean(settled.shifts),
-            scatter.mean(settled.shift_error),
-        )
-        cycles, shown = _plotted_cycles(series), max(index[0], 0)
-        early = np.interp(
-            cycles, *(values[simulated.setting == shown] for values in (simulated.cycles, transient))
-        )
-        limits = -shifts[shown] + errors[shown] * np.array([0, -score, score])
-        target = replace(
-            target,
-            rate=rate,
-            reported_rate=rate,
-            transient_error=math.sqrt(scatter.mean(settled.rate_error**2 - fit.profile.fit.rate_error**2)),
-            shift=np.append(shifts, np.nan)[index],
-            shift_error=errors[index],
-            amplitude=Estimate(*np.exp(np.minimum(limits, 700))),
-            cycles=cycles,
-            probability=np.maximum(
-                Curve(series.outcome, cycles, rate.best, shifts[shown] + early).probability, 0
-            ),
-        )
     points = {point: at for at, point in enumerate(zip(simulated.setting, simulated.cycles, strict=True))}
     at = np.array([points.get(point, -1) for point in zip(index[series.setting], series.cycles, strict=True)])
-    if (at < 0).any() or (single_cycle and series.cycles.min() == 0):
-        return target
-    return _paired(target, simulated, at, transient[at])
+    shown = at[(series.setting == 0) & (at >= 0) & (not target.single_cycle)]
+    target = replace(
+        target,
+        shift=np.where(index < 0, np.nan, 0),
+        trials=series.errors + simulated.errors[at],
+        chance=np.where(at < 0, np.nan, series.shots / (series.shots + simulated.shots[at])),
+        cycles=simulated.cycles[shown],
+        probability=(simulated.errors / simulated.shots)[shown],
+    )
+    return target, index, at
+
+
+def _with_decay(target: Target, fit: Fitted, place: int, index: NDArray[np.intp], score: float) -> Target:
+    """Add the amplitudes and the curve that the simulated decay was fitted with."""
+    effects = [fit.shift(place, setting) for setting in np.maximum(index, 0).tolist()]
+    shifts = np.array([one.weight @ one.value for one in effects])
+    errors = np.sqrt(
+        [one.weight @ (one.error**2 + (one.value - one.weight @ one.value) ** 2) for one in effects]
+    )
+    cycles = _plotted_cycles(target.series)
+    curve = Curve(
+        target.series.outcome, cycles, fit.curves[place].best, shifts[0], fit.transient(place, cycles)
+    )
+    return replace(
+        target,
+        common_error=fit.common_error(place),
+        shift=np.where(index < 0, np.nan, shifts),
+        shift_error=errors,
+        amplitude=Estimate(*np.exp(np.minimum(errors[0] * np.array([0, -score, score]) - shifts[0], 700))),
+        cycles=cycles,
+        probability=np.maximum(curve.probability, 0),
+    )
 
 
 def _paired(target: Target, simulated: Series, at: NDArray[np.intp], transient: Floats) -> Target:
     """Go point by point where every measured point was simulated well: the early cycles then cancel."""
     series, errors, shots = target.series, simulated.errors[at], simulated.shots[at]
     deficit = series.outcome.deficit((errors + 0.5) / (shots + 1))
-    if (
-        (errors < _ENOUGH_FAILURES) & (series.cycles > 0) | (1 - deficit < 10 * simulated.shot_noise[at])
-    ).any():
+    few = (errors < tuning.ENOUGH_FAILURES) & (series.cycles > 0)
+    if (few | (1 - deficit < 10 * simulated.shot_noise[at])).any():
         return target
     decayed = exponent(deficit)
-    rate = target.rate.best if target.rate else float(decayed.max() / max(series.cycles.max(), 1))
+    rate = target.rate.best if target.rate else 0.0
+    rate = rate or float(decayed.max() / max(series.cycles.max(), 1))
+    # The simulated time boundary grows with the rate, like fewer cycles. The data then has none of its own.
+    fewer = (transient - transient[series.starts][series.setting]) / max(rate, 1e-300)
+    ratio = (series.exposure + fewer) / np.maximum(series.cycles, 1)
     return replace(
         target,
+        series=replace(series, exposure_ratio=ratio, decoding="per-cycle"),
         rate=RateCurve.normal(rate),
-        transient_error=0.0,
-        offset=decayed - rate * series.cycles,
-        simulated_transient=transient,
+        offset=decayed - rate * (series.cycles + fewer),
         pointwise=True,
         shift=0.0,
         shift_error=0.0,

@@ -8,9 +8,10 @@ from scipy.special import ndtr, ndtri
 
 from qecfit.core.estimate import Estimate
 from qecfit.inference.decay.series import Floats
+from qecfit.inference.model.solution import Effect
 
 MAX_SCORE = 30.0
-_TINY = 1e-300
+_ABSCISSAE = np.sinh(np.linspace(-6, 6, 49))
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,18 @@ class RateCurve:
         below = min(rate / standard_error, MAX_SCORE) if standard_error else MAX_SCORE
         scores = np.array([-below, MAX_SCORE])
         return cls(rate, np.maximum(rate + standard_error * scores, 0), scores)
+
+    @classmethod
+    def of(cls, effect: Effect, least: float) -> "RateCurve":
+        """Return the curve of a rate that the linear model resolves, and that is above about `least`."""
+        weight, value, error = effect
+        grid = weight @ value + _ABSCISSAE * math.exp(weight @ np.log(error))
+        distance = (grid[:, None] - value) / error
+        side = np.where(_ABSCISSAE < 0, 1, -1)
+        scores = (side * ndtri(ndtr(side[:, None] * distance) @ weight)).clip(-MAX_SCORE, MAX_SCORE)
+        centre = max(float(np.interp(0, scores, grid)), least)
+        # Shot noise, scatter and transients grow with the rate, so its logarithm is closest to normal.
+        return cls(centre, centre * np.exp((grid / centre - 1).clip(-60, 60)), scores)
 
     def at(self, scores: Floats) -> Floats:
         """Return the rates with these scores; infinite where the data sets no limit."""
@@ -52,9 +65,3 @@ class RateCurve:
         common = np.linspace(self.best, other.best, 101)
         squares = sum(np.interp(common, curve.rates, curve.scores) ** 2 for curve in (self, other))
         return math.copysign(math.sqrt(np.min(squares)), self.best - other.best)
-
-
-def mixed_score(chances: Floats, scores: Floats) -> Floats:
-    """Average the tail probabilities of normal scores over the first axis, and return that as a score."""
-    below, above = (np.maximum(chances @ ndtr(sign * scores), _TINY) for sign in (1, -1))
-    return np.asarray(np.where(below < above, 1, -1) * ndtri(np.minimum(below, above)))

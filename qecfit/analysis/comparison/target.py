@@ -6,17 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qecfit.analysis.comparison.rate_curve import RateCurve
-from qecfit.analysis.comparison.rate_likelihood import RateProfile
-from qecfit.analysis.comparison.settled_rate import Transients
+from qecfit.core import tuning
 from qecfit.core.estimate import Estimate
 from qecfit.inference.decay.series import Floats, Series
-from qecfit.inference.model.transients import BOUNDARY, FAST, transient_prior
-
-# Other preparation or readout noise moves the early cycles by up to about this many times what it moves the
-# amplitude or the first point.
-_TRANSIENT_PER_MISFIT = 3.0
-# Dividing by the references removes a single cycle's preparation and readout errors to about this share.
-_REFERENCE_ACCURACY = 0.2
+from qecfit.inference.model.transients import transient_prior
 
 # A series is named by its Pauli or `RB`, and by whether it is of the single-cycle protocol.
 Key = tuple[str, bool]
@@ -28,13 +21,13 @@ class Target:
 
     Attributes
     ----------
-    rate, transient_error
-        The settled rate, and the part of its standard error that is due to transients. The rate is None where
-        simulated counts do not determine it.
+    references
+        For the single-cycle protocol, the counts at 0 cycles. `series` then holds those at 1.
+    rate, common_error
+        The settled rate, and the share of its standard error that all series have in common. The rate is None
+        where simulated counts do not determine it.
     offset
         None where only an exponential is predicted, and the early cycles are unknown.
-    simulated_transient
-        Where `offset` comes from simulated counts: the transient that was found in them.
     pointwise
         Whether each point is predicted by itself, so that the shift is 0 and the rate needs no error.
     shift, shift_error
@@ -43,83 +36,65 @@ class Target:
         The factor by which the effect of other preparation or readout noise shrinks per cycle.
     extra_noise
         For each point, the variance of its prediction over that of its shot noise.
-    start_probability, start_counts
-        By setting, what 0 cycles give: the exact failure probability, or the simulated (errors, shots).
+    trials, chance
+        If the model is right, each point's failures are binomial with these. Against simulated counts the
+        trials are the failures of both sides. The chance is NaN where the point is not predicted.
     amplitude, reported_rate, cycles, probability
         The prediction as it is shown beside the measured figures, for the first setting.
     """
 
     series: Series
     single_cycle: bool = False
+    references: Series | None = None
     rate: RateCurve | None = None
-    transient_error: float = 0.0
+    common_error: float = 0.0
     offset: Floats | None = None
-    simulated_transient: Floats | None = None
     pointwise: bool = False
     shift: Floats | float = 0.0
     shift_error: Floats | float = 0.0
     relaxation: float = 0.0
     extra_noise: Floats | float = 0.0
-    start_probability: dict[int, float] = field(default_factory=dict)
-    start_counts: dict[int, tuple[float, float]] = field(default_factory=dict)
+    trials: Floats = field(default_factory=lambda: np.zeros(0))
+    chance: Floats = field(default_factory=lambda: np.zeros(0))
     amplitude: Estimate = Estimate()
     reported_rate: RateCurve | None = None
     cycles: Floats = field(default_factory=lambda: np.zeros(0))
     probability: Floats = field(default_factory=lambda: np.zeros(0))
+
+    @classmethod
+    def of(cls, series: Series, *, single_cycle: bool) -> "Target":
+        """Return a series of which nothing is predicted yet."""
+        if not single_cycle:
+            return cls(series=series)
+        cycled = series.select(series.cycles > 0)
+        references = None if cycled is series else series.select(series.cycles == 0)
+        return cls(series=cycled, single_cycle=True, references=references, offset=np.zeros(len(cycled)))
 
     @property
     def known(self) -> NDArray[np.bool_]:
         """For each setting, whether the model has its preparation and readout."""
         return np.isfinite(self.shift + np.zeros(len(self.series.settings)))
 
-    def profile(self, scatters: Floats) -> RateProfile:
-        """Fit the series around this prediction."""
-        series, predicted = self.series, self.rate.best if self.rate else 0.0
-        offset = np.zeros(len(series)) if self.offset is None else self.offset
-        first = exponent(series.deficit)[series.starts]
+    @property
+    def has_rate(self) -> bool:
+        """Whether the data can tell the rate from preparation and readout."""
+        return self.references is not None or len(self.series) > len(self.series.settings)
 
-        def allowance(rate: float, shifts: Floats) -> Floats:
-            if self.single_cycle:
-                size, relaxation = _REFERENCE_ACCURACY * first, 0.0
-            elif self.offset is None:
-                # A point at 0 cycles need not lie on the curve at all. `transients` covers the others.
-                size, relaxation = _TRANSIENT_PER_MISFIT * (rate + first), 0.0
-            else:
-                misfit = first - (offset + predicted * series.exposure)[series.starts]
-                size, relaxation = (
-                    _TRANSIENT_PER_MISFIT * np.maximum(abs(misfit), abs(shifts)),
-                    self.relaxation,
-                )
-            return np.asarray(np.minimum(size, 1)[series.setting] * relaxation**series.cycles)
-
-        def inflation(rate: float) -> Floats | float:
-            # The prediction's noise is also in the denominator of the ratio of the rates.
-            return self.extra_noise * (max(rate / predicted, 1) if predicted else 1)
-
-        return RateProfile(
-            series, offset, scatters, allowance=allowance, inflation=inflation, reach=predicted
-        )
-
-    def transients(self, rate: float) -> Transients:
-        """Return the default fit's transients at about this measured rate, less what `offset` holds."""
-        series = self.series
-        if self.offset is None:
-            series = replace(series, cycles=np.maximum(series.cycles, 1))
-        prior = transient_prior(series, rate)
-        if self.offset is None or self.rate is None:
-            return Transients(
-                prior.weight, prior.kind != FAST, prior.proportional, *prior.linear_form(series)
-            )
-        # The prediction holds the fast transient of its own rate, and simulated counts their decoder's
-        # boundary too. What the data has beyond them is in proportion to its excess rate.
-        prior = prior.select(prior.proportional)
-        mean, spread = prior.linear_form(series)
-        held = (prior.kind == FAST) | ((prior.kind == BOUNDARY) & (self.simulated_transient is not None))
-        mean[held] = 0
-        spread[held] *= min(abs(1 - self.rate.best / max(rate, 1e-300)), 1)
-        if self.simulated_transient is not None and self.rate.best:
-            mean += (rate / self.rate.best - 1) * self.simulated_transient
-        return Transients(prior.weight, ~held, prior.proportional, mean, spread)
+    def early_variance(self, rate: float, shifts: Floats) -> Floats:
+        """Return each point's variance from the fast transients that `offset` lacks, at a rough fit."""
+        series, first = self.series, exponent(self.series.deficit)[self.series.starts]
+        if self.single_cycle:
+            return np.zeros(len(series))
+        # A point at 0 cycles need not lie on the curve at all, so the transient starts at the first cycle.
+        cycled = replace(series, cycles=np.maximum(series.cycles, 1))
+        fast, misfit = transient_prior(cycled, rate).fast_variance(cycled), rate + first
+        if self.offset is not None and self.rate is not None:
+            # The prediction holds the transient of its own rate, and of its own preparation and readout.
+            fast *= min(abs(1 - self.rate.best / rate), 1) ** 2
+            predicted = (self.offset + self.rate.best * series.exposure)[series.starts]
+            misfit = np.maximum(abs(first - predicted), abs(shifts))
+        ends = np.minimum(tuning.TRANSIENT_PER_MISFIT * misfit, 1)[series.setting]
+        return np.asarray(fast + (ends * self.relaxation**series.cycles) ** 2)
 
 
 def exponent(deficit: Floats) -> Floats:

@@ -1,23 +1,20 @@
 """Testing all of an experiment's series against their predictions, and naming what disagrees."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.special import betainc, chdtrc, ndtr
+from numpy.typing import NDArray
+from scipy.special import ndtr
 
-from qecfit.analysis.comparison.fitted import FittedTarget, fit_targets
+from qecfit.analysis.comparison.expansion import Expansion, Pilot
+from qecfit.analysis.comparison.few_failures import binomial_test
+from qecfit.analysis.comparison.fitted import Fitted, ScatterFound, Solved
 from qecfit.analysis.comparison.rate_curve import RateCurve
-from qecfit.analysis.comparison.scatter import ScatterPosterior, Statistic
 from qecfit.analysis.comparison.target import Target
+from qecfit.core import tuning
 from qecfit.core.options import Options
-from qecfit.inference.decay.series import Floats
-
-# How the false-alarm rate is shared out (Bonferroni), which holds however the tests are correlated.
-_SHARES = {"rate": 0.5, "level": 0.25, "ends": 0.2, "shape": 0.05}
-# Scatter cannot be measured from fewer spare points than this.
-_POINTS_FOR_SCATTER = 3
-# A slow transient is named once it has this posterior probability.
-_SLOW = 0.9
+from qecfit.core.priors import Priors
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -43,19 +40,19 @@ class Verdict:
     """
 
     p_values: dict[str, float]
-    shot_noise_p_values: dict[str, float]
-    settled_p_value: float | None
-    slow: bool
-    rates: dict[int, RateCurve]
-    rate_scores: dict[int, float]
-    scatter: tuple[float, float] | None
+    shot_noise_p_values: dict[str, float] = field(default_factory=dict)
+    settled_p_value: float | None = None
+    slow: bool = False
+    rates: dict[int, RateCurve] = field(default_factory=dict)
+    rate_scores: dict[int, float] = field(default_factory=dict)
+    scatter: tuple[float, float] | None = None
 
     @property
     def p_value(self) -> float:
         """The p-value of all families together."""
         p_values = self.shot_noise_p_values or self.p_values
-        total = sum(_SHARES[family] for family in p_values)
-        return min([1.0, *(p * total / _SHARES[family] for family, p in p_values.items())])
+        total = sum(tuning.TEST_SHARES[family] for family in p_values)
+        return min([1.0, *(p * total / tuning.TEST_SHARES[family] for family, p in p_values.items())])
 
     def cause(self, significance: float) -> str | None:
         """Name what disagrees. A wrong rate moves the amplitude too, so the rate is asked first."""
@@ -73,75 +70,150 @@ class Verdict:
 
 def judge(targets: list[Target], options: Options, sharing: int) -> Verdict:
     """Test the series together. `sharing` is the most of them that were read from the same shots."""
-    fits, scatter = fit_targets(targets, options)
+    pilots = {at: Pilot.of(one) for at, one in enumerate(targets) if one.has_rate and one.rate}
     spare = sum(max(int(np.count_nonzero(t.series.cycles)) - len(t.series.settings) - 1, 0) for t in targets)
-    sparse, shot_noise = spare < _POINTS_FOR_SCATTER * sharing, scatter.given(scatter.row == 0)
-    if sparse and scatter.row.any():
-        # To blame the rate on so few points, it must be off even if there is scatter.
-        scatter = scatter.given(scatter.row > 0)
-    rated = {at: fit for at, fit in enumerate(fits) if fit.profile.has_rate and fit.target.rate}
-    rates = [fit.against_model(fit.as_modelled) for fit in rated.values()]
-    settled = {at: fit.against_model(fit.settled) for at, fit in rated.items()}
-    levels = [level for fit in fits if (level := fit.level())]
-    shapes = [
-        float(chdtrc(freedom, fit.profile.deviance[-1]))
-        for fit in fits
-        if (freedom := len(fit.target.series) - len(fit.target.series.settings) - 1) > 0
-    ]
+    if spare >= tuning.POINTS_FOR_SCATTER * sharing:
+        return _judge(targets, pilots, options, sharing)
+    # To blame the rate on so few points, it must be off even if there is scatter.
+    none = ((0.0, 1.0),)
+    some = tuple(pair for pair in options.priors.scatter if pair[0]) or none
+    verdict, shot_noise = (
+        _judge(targets, pilots, replace(options, priors=Priors(scatter=sizes)), sharing)
+        for sizes in (some, none)
+    )
+    return replace(verdict, shot_noise_p_values=shot_noise.p_values, scatter=None)
 
-    def families(scatter: ScatterPosterior) -> dict[str, float]:
-        p_values = {
-            "rate": _each_and_pooled(rates, scatter, sharing),
-            "level": _each_and_pooled(levels, scatter, sharing),
-            "ends": _smallest(
-                [p for fit in fits if not fit.target.single_cycle for p in _ends(fit, scatter)]
-            ),
-            "shape": _smallest(shapes),
-        }
-        return {family: p for family, p in p_values.items() if p is not None}
 
+def _judge(targets: list[Target], pilots: dict[int, Pilot], options: Options, sharing: int) -> Verdict:
+    tests = {
+        "level": [*_levels(targets, options, sharing), *_few_failures(targets, sharing)],
+        "ends": [p for target in targets for p in _starts(target)],
+    }
+    if not pilots:
+        return Verdict(p_values=_families(tests))
+    settled = modelled = Fitted(list(pilots.values()), options, settled=True)
+    misfit, slow = settled.goodness_of_fit(), False
+    tests["shape"] = [] if misfit is None else [misfit]
+    decays = [pilot.target for pilot in pilots.values() if not pilot.target.single_cycle]
+    if any(target.offset is not None for target in decays):
+        modelled = Fitted(list(pilots.values()), options, settled=False)
+        slow = all(target.offset is not None for target in decays)
+        slow &= bool(1 - settled.whole.chances("transient")[0] > tuning.SLOW_TRANSIENT_SEEN)
+        if misfit is not None:
+            # A true model's evidence falls short of another's by a factor p with a chance of at most p.
+            tests["shape"].append(math.exp(min(modelled.whole.log_evidence - settled.whole.log_evidence, 0)))
+    tests["rate"] = _rates(modelled, sharing)
+    tests["ends"] += _amplitudes(modelled)
+    scatter = ScatterFound.of(settled.whole)
     return Verdict(
-        p_values=families(scatter),
-        shot_noise_p_values=families(shot_noise) if sparse else {},
-        settled_p_value=_each_and_pooled(list(settled.values()), scatter, sharing),
-        slow=bool(scatter.chances @ scatter.slow > _SLOW)
-        and all(target.offset is not None for target in targets),
-        rates={at: fit.rate(scatter) for at, fit in rated.items()},
-        rate_scores={at: float(scatter.score(test)) for at, test in settled.items()},
-        scatter=scatter.typical if scatter.evident and not sparse else None,
+        p_values=_families(tests),
+        settled_p_value=_smallest(_rates(settled, sharing)),
+        slow=slow,
+        rates=dict(zip(pilots, settled.curves, strict=True)),
+        rate_scores=dict(zip(pilots, _rate_scores(settled), strict=True)),
+        scatter=(scatter.own, scatter.shared) if scatter.none < tuning.EVIDENT else None,
     )
 
 
-def _each_and_pooled(tests: list[Statistic], scatter: ScatterPosterior, sharing: int) -> float | None:
-    """Test each series, and all for one common factor."""
-    each = _smallest([_two_sided(scatter.score(test)) for test in tests])
-    if each is None or len(tests) == 1 or not any(np.any(test.precision) for test in tests):
-        return each
-    return _smallest([each, _two_sided(scatter.pooled_score(tests, sharing))])
+def _rate_scores(fit: Fitted) -> list[float]:
+    pairs = zip(fit.curves, fit.pilots, strict=True)
+    return [curve.score_against(pilot.target.rate) for curve, pilot in pairs if pilot.target.rate]
 
 
-def _ends(fit: FittedTarget, scatter: ScatterPosterior) -> list[float]:
-    """Test preparation and readout: by each amplitude, and by each point at 0 cycles."""
-    target, series = fit.target, fit.target.series
-    p_values = [_two_sided(scatter.score(test)) for test in fit.amplitudes()]
-    for at in np.flatnonzero(series.cycles == 0):
-        errors, shots = series.errors[at], series.shots[at]
-        if (probability := target.start_probability.get(series.setting[at])) is not None:
-            p_values.append(_binomial(errors, shots, probability))
-        elif counts := target.start_counts.get(series.setting[at]):
-            p_values.append(_binomial(errors, errors + counts[0], shots / (shots + counts[1])))
+def _rates(fit: Fitted, sharing: int) -> list[float]:
+    """Test each series' rate, and all that are resolved for one common factor."""
+    each = _smallest([_two_sided(score) for score in _rate_scores(fit)])
+    units, errors = np.full(len(fit.pilots), np.inf), np.zeros(len(fit.pilots))
+    for at, pilot in enumerate(fit.pilots):
+        target, predicted = pilot.target, pilot.target.rate
+        if pilot.resolved and not target.single_cycle and predicted and predicted.best:
+            error = np.ptp(predicted.at(np.array([-2.0, 2.0]))) / 4 / predicted.best
+            units[at], errors[at] = (predicted.best, error) if error < 1 else (np.inf, 0)
+    if np.isfinite(units).sum() < 2:
+        return [each]
+    mean, weights = fit.mean_rate(units, sharing)
+    errors *= weights
+    common = errors * [pilot.target.common_error for pilot in fit.pilots]
+    error = min(math.sqrt(common.sum() ** 2 + sharing * (errors**2 - common**2).sum()), errors.sum())
+    least = weights @ ([pilot.expansion.rate for pilot in fit.pilots] / units) / 2
+    return [each, _two_sided(RateCurve.of(mean, least).score_against(RateCurve.normal(1, error)))]
+
+
+def _amplitudes(fit: Fitted) -> list[float]:
+    """Test each amplitude that the model predicts."""
+    p_values = []
+    for at, target in enumerate(pilot.target for pilot in fit.pilots):
+        shifts, errors, known = np.broadcast_arrays(target.shift, target.shift_error, target.known)
+        for setting in np.flatnonzero(known & (not target.single_cycle)).tolist():
+            found = fit.shift(at, setting)
+            value, error = found.value - shifts[setting], np.hypot(found.error, errors[setting])
+            p_values.append(found._replace(value=value, error=error).p_value())
     return p_values
 
 
-def _binomial(count: float, trials: float, probability: float) -> float:
-    at_least = betainc(count, trials - count + 1, probability) if count > 0 else 1.0
-    at_most = 1 - betainc(count + 1, trials - count, probability) if count < trials else 1.0
-    return float(min(1.0, 2 * at_least, 2 * at_most))
+def _starts(target: Target) -> list[float]:
+    """Test each point at 0 cycles."""
+    chosen = np.flatnonzero((target.series.cycles == 0) & np.isfinite(target.chance))
+    return [binomial_test(target.series.errors[at], target.trials[at], target.chance[at]) for at in chosen]
 
 
-def _two_sided(score: Floats | float) -> float:
-    return float(2 * ndtr(-np.abs(score)))
+def _predicted(target: Target) -> NDArray[np.bool_]:
+    """Pick the cycled points that are predicted. No model describes what a single cycle's references show."""
+    return (target.series.cycles > 0) & np.isfinite(target.chance) & (target.references is None)
 
 
-def _smallest(p_values: list[float]) -> float | None:
-    return min(1.0, len(p_values) * min(p_values)) if p_values else None
+def _expects_many(target: Target) -> bool:
+    expected = (target.trials * target.chance)[_predicted(target)].sum()
+    return target.pointwise and bool(expected >= tuning.ENOUGH_FAILURES)
+
+
+def _levels(targets: list[Target], options: Options, sharing: int) -> list[float]:
+    """Test each whole curve, and all together, with the amplitude as predicted. This is a score test."""
+    decays, drift = [], []
+    for target in filter(_expects_many, targets):
+        assert target.offset is not None and target.rate is not None
+        used, rate = _predicted(target), target.rate.best
+        series, noise = target.series.select(used), np.broadcast_to(target.extra_noise, len(used))[used]
+        about = Expansion(series, target.offset[used] + rate * series.exposure, rate, noise)
+        decays.append(about.points(about.residual))
+        drift.append(series.spread.error_of_mean)
+    if not decays:
+        return []
+    fixed = [False] * len(decays)
+    fit = Solved(decays, options, shifted=fixed, open_shape=fixed, drift=drift)
+    each, units = [fit.rate(at).p_value() for at in range(len(decays))], np.array([d.rate for d in decays])
+    if np.count_nonzero(units) < 2:
+        return [_smallest(each)]
+    return [_smallest(each), fit.mean_rate(np.where(units > 0, units, np.inf), sharing)[0].p_value()]
+
+
+def _few_failures(targets: list[Target], sharing: int) -> list[float]:
+    """Test the sum of the failures exactly, where they are too few for scatter to matter."""
+    sums = []
+    for target in targets:
+        used = _predicted(target) & (not _expects_many(target))
+        if target.rate and not target.pointwise:
+            # The rate's test covers the points at which many failed.
+            used &= target.trials * np.minimum(target.chance, 1 - target.chance) < tuning.ENOUGH_FAILURES
+        if used.any():
+            trials = target.trials[used]
+            sums.append((target.series.errors[used].sum(), trials.sum(), trials @ target.chance[used]))
+
+    def test(count: float, trials: float, expected: float) -> float:
+        return binomial_test(count, trials, min(expected / trials, 1)) if trials else 1.0
+
+    if len(sums) < 2:
+        return [test(*one) for one in sums]
+    return [_smallest([test(*one) for one in sums]), test(*np.sum(sums, axis=0) / min(sharing, len(sums)))]
+
+
+def _families(tests: dict[str, list[float]]) -> dict[str, float]:
+    return {family: _smallest(p_values) for family, p_values in tests.items() if p_values}
+
+
+def _two_sided(score: float) -> float:
+    return float(2 * ndtr(-abs(score)))
+
+
+def _smallest(p_values: list[float]) -> float:
+    return min(1.0, len(p_values) * min(p_values))

@@ -10,17 +10,21 @@ import numpy as np
 from scipy.special import chdtrc, stdtrit
 
 from qecfit.analysis.comparison.compare import require_same_qubits
+from qecfit.analysis.comparison.fitted import ScatterFound
 from qecfit.analysis.comparison.wording import mismatch_notices, unknown_settings
 from qecfit.analysis.noise_fit import wording
+from qecfit.analysis.noise_fit.circuit_wording import needs_circuits
 from qecfit.analysis.noise_fit.likelihood import NoiseLikelihood
 from qecfit.analysis.noise_fit.result import Combination, FittedStrength, NoiseFit
-from qecfit.core.estimate import Estimate
+from qecfit.core import tuning
+from qecfit.core.estimate import Estimate, width_of
 from qecfit.core.options import Options
 from qecfit.core.spelling import spell
 from qecfit.data.experiments import Experiment, describe_labels, split_experiments
 from qecfit.data.validate import validate
 from qecfit.errors import DataError
 from qecfit.inference.decay.series import Floats
+from qecfit.inference.model.solution import Solution
 from qecfit.theory.exact.strengths import AdjustableModel
 from qecfit.theory.model.model_file import ModelSource, as_model
 
@@ -29,10 +33,6 @@ if TYPE_CHECKING:
 
 # Profiling solves the model about a thousand times, so it is the default only up to this cost.
 _MAX_PROFILE_OPERATIONS = 4e8
-_SIGNIFICANCE = 0.05
-# Scatter too small to fail the goodness of fit still matters, so it is allowed for once the probability of
-# none is below this.
-_DOUBT = 0.3
 
 
 def fit_noise(
@@ -45,6 +45,8 @@ def fit_noise(
     decoder: Any = None,
     jobs: int | None = 1,
     executor: Executor | None = None,
+    elements: bool = False,
+    budget: bool = False,
 ) -> NoiseFit:
     """Fit a model's noise strengths to one experiment by maximum likelihood.
 
@@ -67,6 +69,9 @@ def fit_noise(
         Its confidence, its window of cycles and its prior on scatter apply.
     decoder, jobs, executor
         As for `qecfit.analyze`. They serve the simulation of the refitted circuits.
+    elements, budget
+        For ``"circuits"``: whether to fit each qubit and coupler by itself, and whether to give the error
+        budget at the fitted noise.
 
     Returns
     -------
@@ -85,8 +90,17 @@ def fit_noise(
         from qecfit.analysis.noise_fit.circuit_fit import fit_circuit_noise
 
         return fit_circuit_noise(
-            experiment, options, vary=vary, decoder=decoder, jobs=jobs, executor=executor
+            experiment,
+            options,
+            vary=vary,
+            elements=elements,
+            budget=budget,
+            decoder=decoder,
+            jobs=jobs,
+            executor=executor,
         )
+    if elements or budget:
+        raise needs_circuits()
     model = as_model(model)
     require_same_qubits(model.name, model.code.logical_qubits, experiment)
     adjustable = AdjustableModel(model, vary, gates=bool((experiment.records.protocol == "rb").any()))
@@ -104,19 +118,17 @@ def fit_noise(
     freedom = informative / likelihood.sharing - np.linalg.matrix_rank(likelihood.jacobian(best), tol=1)
     p_value = float(chdtrc(freedom, deviance)) if freedom > 0 else None
     score = NormalDist().inv_cdf((1 + options.confidence) / 2)
-    scatter = likelihood.weigh_scatter(best, options)
-    missed = p_value is not None and p_value < _SIGNIFICANCE
-    if missed or (freedom > 0 and scatter.chances[scatter.row == 0].sum() < _DOUBT):
-        likelihood.own, likelihood.shared = scatter.typical
+    scatter = ScatterFound.of(likelihood.solve_scatter(best, options))
+    missed = p_value is not None and p_value < tuning.NOISE_MISFIT
+    if missed or likelihood.batches_differ or (freedom > 0 and scatter.none < tuning.SCATTER_DOUBTED):
+        likelihood.own, likelihood.shared = scatter.own, scatter.shared
         best, deviance = likelihood.minimise(best)
-        score = likelihood.critical_score(best, scatter, options.confidence)
+        score = _critical_score(likelihood.solve_scatter(best, options), options.confidence)
         # What scatter does not explain widens the intervals too, as in a least-squares fit.
-        if unexplained := bool(chdtrc(freedom, deviance) < _SIGNIFICANCE):
+        if unexplained := bool(freedom > 0 and chdtrc(freedom, deviance) < tuning.NOISE_MISFIT):
             score = max(score, stdtrit(freedom, (1 + options.confidence) / 2)) * math.sqrt(deviance / freedom)
         if missed:
-            notices.append(wording.misfit(math.hypot(*scatter.typical), unexplained=unexplained))
-    elif likelihood.drift:
-        score = likelihood.critical_score(best, scatter.given(scatter.row == 0), options.confidence)
+            notices.append(wording.misfit(math.hypot(scatter.own, scatter.shared), unexplained=unexplained))
     if profile is None:
         profile = adjustable.builder.exact_cost()[1] <= _MAX_PROFILE_OPERATIONS
     strengths, combinations = _intervals(likelihood, best, deviance, score, profile=profile)
@@ -136,6 +148,15 @@ def fit_noise(
             *wording.undetermined(combinations),
         ),
     )
+
+
+def _critical_score(solution: Solution, confidence: float) -> float:
+    """Return how many standard errors an interval needs, given that the size of the scatter is uncertain.
+
+    The quantile of the solution's mixture takes the place of Student's.
+    """
+    slots = range(solution.coefficients("strengths").mean.shape[1])
+    return max(width_of(solution.effect("strengths", slot).estimate(confidence)) for slot in slots) / 2
 
 
 def _intervals(

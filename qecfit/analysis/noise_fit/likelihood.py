@@ -5,21 +5,24 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from qecfit.analysis.comparison.compare import shared_shots
-from qecfit.analysis.comparison.residuals import Residuals
-from qecfit.analysis.comparison.scatter import ScatterPosterior
+from qecfit.analysis.comparison.expansion import Expansion
 from qecfit.analysis.comparison.target import exponent
 from qecfit.core.options import Options
 from qecfit.data.experiments import Experiment
-from qecfit.inference.decay.curve import Curve
 from qecfit.inference.decay.likelihood import signed_root_deviance
-from qecfit.inference.decay.profile import increasing_root, profile_interval
+from qecfit.inference.decay.profile import profile_interval
 from qecfit.inference.decay.selection import in_window, series_by_pauli, series_of
 from qecfit.inference.decay.series import Floats, Series
+from qecfit.inference.model.decays import Decays
+from qecfit.inference.model.points import Points
+from qecfit.inference.model.solution import Solution
+from qecfit.inference.model.solver import solve
+from qecfit.inference.model.terms import Column, Scatter, SharedScatter
+from qecfit.theory.exact import spectrum
 from qecfit.theory.exact.derivation import marginal_of
-from qecfit.theory.exact.spectrum import Chain, flipping_errors, read_together, solve
+from qecfit.theory.exact.spectrum import Chain, flipping_errors, read_together
 from qecfit.theory.exact.strengths import AdjustableModel
 
 
@@ -64,9 +67,10 @@ class NoiseLikelihood:
         self.sharing = min(shared_shots(experiment), max(len(self.decays), len(self.singles)))
         # The runs at one cycle count share their scatter. Both kinds are in units of each point's shot noise.
         self._run = np.unique(cycles, return_inverse=True)[1]
-        self._response = np.zeros(len(cycles))
+        self._response, self._noise = np.zeros(len(cycles)), np.ones(len(cycles))
         self.own = self.shared = 0.0
         self.drift = max((one.spread.error_of_mean for one in self.series), default=0.0)
+        self.batches_differ = bool(self.drift) or any(one.known_scatter.any() for one in self.series)
 
     def probabilities(self, factors: Floats) -> Floats:
         """Return each point's failure probability."""
@@ -98,9 +102,8 @@ class NoiseLikelihood:
     def jacobian(self, factors: Floats) -> Floats:
         """Return the change of each residual per relative change of each strength, as (point, strength)."""
         middle = self.probabilities(factors)
-        scale = np.sqrt(self.shots / (middle * (1 - middle))) / 1e-5
-        steps = 1 - 1e-5 * np.eye(len(factors))
-        return np.array([self._whiten(scale * (middle - self.probabilities(factors * s))) for s in steps]).T
+        scale = np.sqrt(self.shots / (middle * (1 - middle)))
+        return np.array([self._whiten(scale * slope) for slope in self._slopes(factors, middle).T]).T
 
     def curvature(self, factors: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the singular values and directions of `jacobian`, and each strength's relative error."""
@@ -139,47 +142,51 @@ class NoiseLikelihood:
         best = factors_of(parameters)
         return best, float(np.sum(self.residuals(best) ** 2))
 
-    def weigh_scatter(self, factors: Floats, options: Options) -> ScatterPosterior:
-        """Weigh the sizes of scatter by each series' residuals about the model's curve."""
-        probabilities, transfer = self.probabilities(factors), self.model.transfer(factors)
+    def solve_scatter(self, factors: Floats, options: Options) -> Solution:
+        """Solve the linear model about the curve at these factors, with each setting as one of its decays.
+
+        The term ``"strengths"`` has a slot for each combination that the data fixes. Its unit is the standard
+        error that `residuals` gives it.
+        """
+        transfer, probabilities = self.model.transfer(factors), self.probabilities(factors)
         parts = np.split(probabilities, np.cumsum([len(series) for series in self.series])[:-1])
-        names, residuals = [*self.decays, *[None] * len(self.singles)], []
-        for name, series, p in zip(names, self.series, parts, strict=True):
-            decayed = exponent(series.outcome.deficit(p))
-            curve = Curve(series.outcome, series.cycles, 0.0, decayed)
-            if name is not None:
+        expansions = []
+        for name, series, p in zip(
+            [*self.decays, *[""] * len(self.singles)], self.series, parts, strict=True
+        ):
+            curve = exponent(series.outcome.deficit(p))
+            rate = curve[0]
+            if name:
                 # Scatter acts on the cycles' errors, not on those of preparation and readout.
                 read = name if series.outcome.kind == "rb" else self._read(name)[0]
-                decayed = series.cycles * exponent(np.array(solve(Chain.of(transfer, read)).deficit or 0.0))
-            residual = (series.errors / series.shots - p) / curve.by_offset
-            residuals.append(Residuals(series, residual, 1 / curve.exponent_variance(series.shots), decayed))
-        self._response = np.concatenate([one.decayed * np.sqrt(one.information) for one in residuals])
-        return ScatterPosterior.of(residuals, options)
+                rate = exponent(np.array(spectrum.solve(Chain.of(transfer, read)).deficit or 0.0))
+            for own in np.arange(len(series.settings))[:, None] == series.setting:
+                expansions.append(Expansion(series.select(own), curve[own], float(rate)))
+        self._response = np.concatenate(
+            [one.curve.decayed / np.sqrt(one.shot_variance) for one in expansions]
+        )
+        self._noise = np.concatenate([one.variance / one.shot_variance for one in expansions])
 
-    def critical_score(self, factors: Floats, scatter: ScatterPosterior, confidence: float) -> float:
-        """Return how many standard errors an interval needs, given that the size of the scatter is uncertain.
+        effects, singular, directions = np.linalg.svd(self.jacobian(factors), full_matrices=False)
+        fixed = slice(max(sum(singular > 1), 1))
+        slopes = directions[fixed] @ self._slopes(factors, probabilities).T / singular[fixed, None].clip(1e-9)
+        slopes /= np.concatenate([one.curve.by_offset for one in expansions])
+        edges = np.cumsum([len(one.series) for one in expansions])[:-1]
+        options = replace(options, amplitude=None)
 
-        Each combination of strengths has a variance under every pair of sizes (a sandwich estimate). The
-        quantile of that mixture of normal distributions takes the place of Student's.
-        """
-        directions, singular, _ = np.linalg.svd(self.jacobian(factors), full_matrices=False)
-        # Shape (point, combination): the change of each determined combination per change of each point.
-        influence = np.array(
-            [self._whiten(one, transposed=True) for one in directions.T[: max((singular > 1).sum(), 1)]]
-        ).T
-        runs = np.array([np.bincount(self._run, self._response * one) for one in influence.T])
-        own, shared = (scatter.sizes[at, None] ** 2 for at in (scatter.own, scatter.shared))
-        apart = self.sharing * ((influence**2).sum(axis=0) + own * (self._response**2 @ influence**2))
-        deviation = np.sqrt(apart + shared * (runs**2).sum(axis=1) + (self.drift * runs.sum(axis=1)) ** 2)
+        def decays(values: Floats) -> Decays:
+            pairs = zip(expansions, np.split(values, edges), strict=True)
+            return Decays([one.points(own) for one, own in pairs], options, transients=False)
 
-        def excess(score: Floats) -> tuple[Floats, Floats]:
-            tail = scatter.chances @ ndtr(-score / deviation)
-            return (1 - confidence) / 2 - tail, scatter.chances @ (
-                np.exp(-((score / deviation) ** 2) / 2) / deviation
-            ) / math.sqrt(2 * math.pi)
-
-        ones = np.ones(deviation.shape[1])
-        return float(increasing_root(excess, 2 * ones, 1e-3 * ones, 100 * ones, 1e-6).max())
+        model = decays(np.concatenate([one.residual for one in expansions]))
+        columns = np.array([decays(slope).points.value for slope in slopes])
+        terms = [
+            Column("strengths", columns),
+            # Batches drift because the strengths do, so no shape of the curve can tell the two apart.
+            Column("drift", self._whiten(self._response) @ effects[:, fixed] @ columns, width=self.drift),
+            *(term for term in model.terms(alike=True) if isinstance(term, Scatter | SharedScatter)),
+        ]
+        return solve(Points(model.points.value, self.sharing * model.points.variance), terms)
 
     def profile_ends(
         self, best: Floats, at: int, error: float, deviance: float, score: float
@@ -199,14 +206,18 @@ class NoiseLikelihood:
         low, high = profile_interval(rise, best[at], error, score**2, (0.0, limit), tolerance=5e-3)
         return float(low), float(high) if high < limit else math.inf
 
-    def _whiten(self, values: Floats, *, transposed: bool = False) -> Floats:
+    def _slopes(self, factors: Floats, probabilities: Floats) -> Floats:
+        """Return the change of each failure probability per relative change of each strength."""
+        steps = 1 - 1e-5 * np.eye(len(factors))
+        return np.array([probabilities - self.probabilities(factors * step) for step in steps]).T / 1e-5
+
+    def _whiten(self, values: Floats) -> Floats:
         """Multiply by an inverse root of the covariance, which is diagonal plus one term for each run."""
-        deviation = np.sqrt(self.sharing * (1 + (self.own * self._response) ** 2))
-        common = self.shared * self._response / deviation
+        deviation = np.sqrt(self.sharing * self._noise + (self.own * self._response) ** 2)
+        values, common = values / deviation, self.shared * self._response / deviation
         size = np.sqrt(1 + np.bincount(self._run, common**2))
-        values = values if transposed else values / deviation
-        values = values - common * (np.bincount(self._run, common * values) / (size * (1 + size)))[self._run]
-        return np.asarray(values / deviation if transposed else values)
+        along = np.bincount(self._run, common * values) / (size * (1 + size))
+        return np.asarray(values - common * along[self._run])
 
     def _read(self, name: str) -> list[str]:
         return [name] if len(name) == self.qubits else read_together(name, self.qubits)

@@ -1,4 +1,4 @@
-"""Ranking sweeps by a linear model of the default fit, and simulating that fit on the best."""
+"""Ranking sweeps by the model's information matrix, and simulating the default fit on the best."""
 
 import bisect
 import functools
@@ -8,20 +8,20 @@ from statistics import NormalDist
 
 import numpy as np
 
+from qecfit.core import tuning
 from qecfit.core.estimate import width_of
 from qecfit.core.options import Options
-from qecfit.core.tuning import SETTLED_DISTANCES
 from qecfit.inference.decay.curve import Curve
 from qecfit.inference.decay.fitting import fit_series
 from qecfit.inference.decay.result import rate_from_error
 from qecfit.inference.decay.series import Floats, Series
-from qecfit.inference.model.transients import BOUNDARY, transient_prior
+from qecfit.inference.model.points import Points
+from qecfit.inference.model.solver import solve
+from qecfit.inference.model.terms import Column
+from qecfit.inference.model.transients import BOUNDARY, SlowTransient, transient_prior
 
 _TRIALS = 41
 _MOST_SHOTS = 10**13
-_TRANSIENT_COLUMNS = 5
-# More points must earn their keep by this factor in precision.
-_COST_OF_MORE_POINTS = 1.1
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Device:
 
 
 class Design:
-    """The cycle counts of a design, with the device's curve and the transients that the fit allows there.
+    """The cycle counts of a design, with the device's curve and the prior of the transients there.
 
     Attributes
     ----------
@@ -51,7 +51,7 @@ class Design:
     def __init__(self, device: Device, cycles: Floats, preference: float) -> None:
         self.device, self.cycles, self.preference = device, cycles, preference
         self.series = replace(Series.from_counts(cycles, 1, 0), distance=device.distance)
-        prior = transient_prior(self.series, device.rate)
+        self.prior = prior = transient_prior(self.series, device.rate)
         self.offset = np.maximum(-math.log(device.amplitude), -device.rate * cycles)
         if device.distance:
             # The device has the prior's mean time boundary, which starts from the first point.
@@ -59,16 +59,7 @@ class Design:
             transient = boundary.weight @ boundary.linear_form(self.series)[0]
             self.offset = max(self.offset[0], 0) + transient - transient[0]
         self.curve = Curve(self.series.outcome, cycles, device.rate, self.offset)
-        directions, sizes, _ = np.linalg.svd(prior.columns(self.series), full_matrices=False)
-        transients = (directions * sizes)[:, :_TRANSIENT_COLUMNS]
-        self.columns = np.column_stack([transients, np.ones(len(cycles)), self.curve.decayed])
-
-    def relative_error(self, shots: float) -> float:
-        """Return the rate's relative standard error, by least squares with a prior on the transient."""
-        weighted = self.columns / np.sqrt(self.curve.exponent_variance(shots, self.device.scatter))[:, None]
-        count = self.columns.shape[1]
-        triangle = np.asarray(np.linalg.qr(np.vstack([weighted, np.eye(count)[: count - 2]]), mode="r"))
-        return float(1 / (abs(triangle[-1, -1]) + 1e-150))
+        self.fast_variance = prior.fast_variance(self.series)
 
     def simulated_precision(self, shots: int, options: Options) -> float | None:
         """Return the median relative half width of the default fit over simulated experiments."""
@@ -86,34 +77,56 @@ class Design:
         return median if math.isfinite(median) else None
 
 
-def candidate_sweeps(device: Device, point_counts: tuple[int, ...], longest: int) -> list[Design]:
-    """List evenly and quadratically spaced sweeps from 1 on. Unlike two points, they can show a misfit."""
-    top, sweeps = max(min(longest, 3 / device.rate), 4), []
-    settled = SETTLED_DISTANCES * (device.distance or 0)
-    for rank, points in enumerate(point_counts):
-        lasts = np.unique(np.rint(np.geomspace(min(top, max(points, settled)), top, 20)))
-        spacings = (np.linspace(0, 1, points) ** power for power in (1, 2))
-        lists = [np.unique(np.rint(1 + spacing * (last - 1))) for spacing in spacings for last in lasts]
-        most = max(map(len, lists))
-        sweeps += [Design(device, one, _COST_OF_MORE_POINTS**rank) for one in lists if len(one) == most]
-    return sweeps
+class Sweeps:
+    """Evenly and quadratically spaced sweeps from 1 on. Unlike two points, they can show a misfit.
 
+    They are the groups of one model, so that one solution gives the error of the rate in each.
+    """
 
-def best_for_budget(
-    sweeps: list[Design], budget: int, *, in_cycles: bool = False
-) -> tuple[Design, int] | None:
-    """Return the best sweep and its shots at each point, for a budget of shots or of QEC cycles."""
-    costs = [int(sweep.cycles.sum()) if in_cycles else len(sweep.cycles) for sweep in sweeps]
-    affordable = [
-        (sweep, min(budget // cost, _MOST_SHOTS))
-        for sweep, cost in zip(sweeps, costs, strict=True)
-        if cost <= budget
-    ]
-    return min(affordable, key=lambda one: one[0].relative_error(one[1]) * one[0].preference, default=None)
+    def __init__(self, device: Device, point_counts: tuple[int, ...], longest: int) -> None:
+        self.designs: list[Design] = []
+        top, settled = (
+            max(min(longest, 3 / device.rate), 4),
+            tuning.SETTLED_DISTANCES * (device.distance or 0),
+        )
+        for rank, points in enumerate(point_counts):
+            lasts = np.unique(np.rint(np.geomspace(min(top, max(points, settled)), top, 20)))
+            spacings = (np.linspace(0, 1, points) ** power for power in (1, 2))
+            lists = [np.unique(np.rint(1 + spacing * (last - 1))) for spacing in spacings for last in lasts]
+            most, preference = max(map(len, lists)), tuning.COST_OF_MORE_POINTS**rank
+            self.designs += [Design(device, one, preference) for one in lists if len(one) == most]
+        self.group = np.repeat(np.arange(len(self.designs)), [len(one.cycles) for one in self.designs])
+        slow = SlowTransient.of([one.prior for one in self.designs], [one.series for one in self.designs])
+        # The kind of transient is not known beforehand, so each counts with its prior mean square.
+        width = np.sqrt(slow.weights @ slow.present**2)[:, None] * np.hypot(slow.mean, slow.width)
+        self.terms = [
+            Column("amplitude", np.ones(len(self.group)), own=True),
+            Column("rate", np.concatenate([one.curve.decayed for one in self.designs]), own=True),
+            Column("transient", np.concatenate(slow.columns), width=width.ravel(), own=True),
+        ]
+
+    def best(self, budget: int, *, in_cycles: bool = False) -> tuple[Design, int, float] | None:
+        """Return the best sweep, its shots at each point and the rate's relative standard error.
+
+        The budget is of shots, or of QEC cycles.
+        """
+        costs = [int(one.cycles.sum()) if in_cycles else len(one.cycles) for one in self.designs]
+        shots = [min(budget // cost, _MOST_SHOTS) for cost in costs]
+        variance = np.concatenate(
+            [
+                one.curve.exponent_variance(max(count, 1), one.device.scatter) + one.fast_variance
+                for one, count in zip(self.designs, shots, strict=True)
+            ]
+        )
+        errors = (
+            solve(Points(0 * variance, variance, self.group), self.terms).coefficients("rate").error[0, 0]
+        )
+        affordable = [one for one in zip(self.designs, shots, errors.tolist(), strict=True) if one[1]]
+        return min(affordable, key=lambda one: one[2] * one[0].preference, default=None)
 
 
 def cheapest_for_precision(
-    sweeps: list[Design], wanted: float, options: Options
+    sweeps: Sweeps, wanted: float, options: Options
 ) -> tuple[Design, int, float | None]:
     """Find the fewest shots that reach a precision, correcting the linear model by simulation.
 
@@ -123,8 +136,9 @@ def cheapest_for_precision(
 
     @functools.cache
     def spend(at: int) -> tuple[Design, int, float]:
-        sweep, shots = best_for_budget(sweeps, budgets[at]) or (sweeps[0], 1)
-        return sweep, shots, sweep.relative_error(shots)
+        best = sweeps.best(budgets[at])
+        assert best is not None
+        return best
 
     # `gain` turns the linear model's standard error into the fit's half width.
     gain, tried = 1.15 * NormalDist().inv_cdf((1 + options.confidence) / 2), []

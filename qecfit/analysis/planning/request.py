@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qecfit.analysis.dataset_result import Analysis
-from qecfit.analysis.planning.designs import Device, best_for_budget, candidate_sweeps, cheapest_for_precision
+from qecfit.analysis.planning.designs import Device, Sweeps, cheapest_for_precision
 from qecfit.analysis.run import analyze
 from qecfit.core.displayed import Displayed
 from qecfit.core.estimate import Notice
@@ -135,7 +135,7 @@ def plan(
         raise OptionError(f"points is {points}. Give at most 1000.")
     if distance is not None:
         device = replace(device, distance=require_whole("distance", distance, 2))
-    sweeps = candidate_sweeps(device, counts, longest)
+    sweeps = Sweeps(device, counts, longest)
 
     warnings = []
     if precision is not None:
@@ -149,11 +149,11 @@ def plan(
     else:
         name, given = ("total_cycles", total_cycles) if total_shots is None else ("total_shots", total_shots)
         budget = require_whole(name, given, 1)
-        if (best := best_for_budget(sweeps, budget, in_cycles=total_shots is None)) is None:
+        if (best := sweeps.best(budget, in_cycles=total_shots is None)) is None:
             raise OptionError(
                 f"{spell(name)} is {budget}, too small for one shot at each cycle count. Raise it."
             )
-        sweep, shots = best
+        sweep, shots, _ = best
         reached = sweep.simulated_precision(shots, options)
         if reached is None or reached > 0.7:
             warnings.append(

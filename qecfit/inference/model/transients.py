@@ -89,14 +89,6 @@ class TransientPrior:
             self.weight[usual] @ self.linear_form(series)[1][usual] ** 2 / self.weight[usual].sum()
         )
 
-    def columns(self, series: Series) -> Floats:
-        """Return C as (point, column), where C C^T is the prior mean of the transient's outer square.
-
-        The tail is left out, since its rare large sizes would swamp the rest.
-        """
-        usual = self.select(self.proportional)
-        return np.concatenate([part.T * np.sqrt(usual.weight) for part in usual.linear_form(series)], axis=1)
-
 
 @dataclass(frozen=True, eq=False)
 class Transient(Term):
