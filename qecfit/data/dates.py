@@ -150,7 +150,7 @@ def _read_recurring(texts: Sequence[str]) -> tuple[NDArray[np.float64], int] | N
     """Return each text's seconds into the year or the day, and that period. All else in them is the same."""
     for form, period in _RECURRING:
         seconds, others = [], set()
-        for text in texts:
+        for text in (" ".join(text.split()) for text in texts):
             match = form.search(text)
             if not match or (found := _seconds(match)) is None:
                 break

@@ -57,7 +57,7 @@ def test_text_that_is_all_missing_has_no_order():
         "30.12.|31.12.|1.1.|2.1.",
         "run_dec30.csv|run_dec31.csv|run_jan01.csv|run_jan02.csv",
         "22:00|23:30|00:00|01:00",
-        "10 pm|11:30 PM|12:10 am|1 a.m.",
+        "10\u202fpm|11:30 PM|12:10 am|1 a.m.",
         "23:59:58.5|23:59:59.5|00:00:00.5|00:00:01.5",
         "Dec 30 2025|Dec 31 2025|Jan 1 2026|Jan 2 2026",
         "30-Dec-25|31-Dec-25|01-Jan-26|02-Jan-26",

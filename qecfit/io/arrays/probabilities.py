@@ -12,6 +12,7 @@ from qecfit.core.spelling import spell
 from qecfit.data.names import fold
 from qecfit.data.notices import Doubt, Remark
 from qecfit.data.validate import MAX_LOGICAL_QUBITS
+from qecfit.data.values import Column
 from qecfit.errors import DataError
 from qecfit.io.arrays.layout import Layout
 from qecfit.io.arrays.lazy import Array
@@ -44,6 +45,24 @@ def common_denominator(values: Iterable[float]) -> int | None:
     return shots if 10**21 % shots else None
 
 
+def take_shots_from(table: SourceTable, name: str, fractions: list[Column]) -> None:
+    """Give a table the shots that the `fractions` in its column `name` show, or refuse."""
+    if (shots := _denominator_of(fractions)) is None:
+        raise DataError(
+            f"{table.source}: {name} does not hold exact fractions of one number of shots, so "
+            f"{set_hint('shots', AUTO)} cannot find it. Give the number."
+        )
+    table.columns["shots"] = np.full(len(table), shots)
+    table.consumed.add("shots")
+    text = f"Took {shots:,} shots, the least number of which the probabilities are exact fractions."
+    table.notices.append(Remark(text, kind="shots-from-fractions"))
+
+
+def _denominator_of(fractions: list[Column]) -> int | None:
+    values = np.concatenate([np.zeros(0), *(column[:1000] for column in fractions)])
+    return common_denominator(values[np.isfinite(values)].tolist())
+
+
 def supply_shots(table: SourceTable, layout: Layout, options: ReadOptions) -> None:
     """Recover the shots from the fractions if that is asked for, or offer to if they are lacking."""
     bundle, asked = layout.bundle, str(options.set.get("shots")).lower() == AUTO
@@ -51,22 +70,12 @@ def supply_shots(table: SourceTable, layout: Layout, options: ReadOptions) -> No
         asked or {"shots", "stderr"}.isdisjoint({*options.set, *options.map})
     ):
         return
-    shots = None
+    fractions = []
     if bundle.measure in ("probability", "survival") and "discards" not in bundle.chosen:
-        arrays = [array for array in (layout.value, *_same_shots(layout)) if array.dtype.kind == "f"]
-        values = np.concatenate([np.zeros(0), *(array.read().ravel()[:1000] for array in arrays)])
-        shots = common_denominator(values[np.isfinite(values)].tolist())
-    if asked and shots is None:
-        raise DataError(
-            f"{table.source}: {layout.value.name} does not hold exact fractions of one number of shots, so "
-            f"{set_hint('shots', AUTO)} cannot find it. Give the number."
-        )
+        fractions = [a.read().ravel() for a in (layout.value, *_same_shots(layout)) if a.dtype.kind == "f"]
     if asked:
-        table.columns["shots"] = np.full(len(table), shots)
-        table.consumed.add("shots")
-        text = f"Took {shots:,} shots, the least number of which the probabilities are exact fractions."
-        table.notices.append(Remark(text, kind="shots-from-fractions"))
-    elif shots:
+        take_shots_from(table, layout.value.name, fractions)
+    elif shots := _denominator_of(fractions):
         given, found = set_hint("shots", "N"), set_hint("shots", AUTO)
         line = (
             f"the number of shots: pass {map_hint('shots')} or {given}, or {found} to take it from each "

@@ -29,6 +29,7 @@ from qecfit.io.records.columns import (
 from qecfit.io.records.completion import declare_roles, name_columns
 from qecfit.io.records.doubts import find_doubts
 from qecfit.io.records.hints import map_hint
+from qecfit.io.records.implied import find_code
 from qecfit.io.records.labels import find_annotations
 from qecfit.io.records.measures.counts import count_from_successes, derive_discards, read_numbers
 from qecfit.io.records.measures.durations import with_points
@@ -40,6 +41,7 @@ from qecfit.io.records.wide import stems_of
 from qecfit.io.sniffing import INPUT_FILES
 from qecfit.io.text.numerals import typed_label
 
+_PLAIN_SPACES = str.maketrans("\u00a0\u202f", "  ")
 _DEFAULTS = {"discards": 0, "protocol": "memory", "decoding": "unknown"}
 
 
@@ -85,7 +87,9 @@ def _finish(
     _apply_roles(table, options, notices)
     points = with_points(table)
     annotations, decided = find_annotations(points)
-    notices += decided + find_doubts(points, annotations, options)
+    if coded := find_code(table, annotations):
+        points = with_points(table)
+    notices += [*decided, *coded, *find_doubts(points, annotations, options)]
     for wanted in options.pool:
         if name := find_column(table, wanted):
             del table.columns[name]
@@ -120,10 +124,10 @@ def _unify_spellings(tables: list[SourceTable]) -> None:
 
 
 def _unify_accents(table: SourceTable, notices: list[Said]) -> None:
-    """Let text that differs only in how its accents are encoded be one value."""
+    """Let text that differs only in how its accents or its spaces are encoded be one value."""
     for name, column in table.columns.items():
         if column.dtype == object and not table.exact and not all(map(str.isascii, column)):
-            composed = each(column, lambda text: unicodedata.normalize("NFC", text))
+            composed = each(column, lambda text: unicodedata.normalize("NFC", text).translate(_PLAIN_SPACES))
             if len(distinct(composed)[1]) < len(distinct(column)[1]):
                 table.columns[name] = composed
                 notices.append(f"Read values of {name} that differ only in their encoding as the same.")

@@ -3,6 +3,7 @@
 import numpy as np
 
 from qecfit.data.names import FAILURE_MEASURES, canonical
+from qecfit.io.arrays.probabilities import AUTO, take_shots_from
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.bases import find_basis
 from qecfit.io.records.columns import find_column, rename
@@ -10,11 +11,12 @@ from qecfit.io.records.hints import NeedsOptions, map_hint
 from qecfit.io.records.implied import find_distance, split_cycles
 from qecfit.io.records.measures.counts import gives_stderr
 from qecfit.io.records.measures.durations import find_duration
+from qecfit.io.records.measures.error_bars import error_bars
 from qecfit.io.records.measures.fractions import adopt_rate
 from qecfit.io.records.measures.growth import numbers_in
 from qecfit.io.records.measures.physical import maybe_physical
 from qecfit.io.records.measures.shot_rows import count_rows
-from qecfit.io.records.missing import ask_reading, missing_error
+from qecfit.io.records.missing import ask_reading, looks_like, missing_error
 from qecfit.io.records.source_table import Role, SourceTable
 from qecfit.io.records.wide import melt
 
@@ -46,6 +48,13 @@ def name_columns(raw: SourceTable, options: ReadOptions) -> SourceTable:
         columns["stderr"] = columns.pop(name)
     if "stderr" in options.map and "shots" in columns:
         table.notices.append(f"Did not use {options.map['stderr']}, since the shots are given.")
+    read = [_original(table, name) for name in FAILURE_MEASURES if name in columns]
+    for bar, name in error_bars([*read, *columns], melted.columns).items():
+        if name in read and bar in columns and not looks_like("other", bar):
+            table.roles.setdefault(bar, Role.ANNOTATION)
+    if "shots" not in raw.consumed and read and str(options.set.get("shots")).lower() == AUTO:
+        fractions = [numbers_in(columns[name]) for name in ("probability", "survival") if name in columns]
+        take_shots_from(table, read[0], fractions if "discards" not in columns else [])
     mapped = list(options.map.values())
     unused = [n for n in raw.columns if (not canonical(n) or n in ("k", *physical)) and n not in mapped]
     if _errors_are_fractions(table, options):

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from qecfit.data.code_names import code_families
+from qecfit.data.experiments import RESERVED
 from qecfit.data.names import canonical, settings_in, without_settings, words
 from qecfit.data.values import Column, as_text, distinct, each
 from qecfit.io.read_options import ReadOptions
@@ -47,6 +49,19 @@ def find_distance(table: SourceTable) -> None:
         table.notices.append(
             f"A suppression factor or a threshold needs one distance. For those, pass {hints}."
         )
+
+
+def find_code(table: SourceTable, notes: list[str]) -> list[str]:
+    """Add the label ``code`` where only a note, such as a file's name, tells codes apart, and say so."""
+    found = {}
+    for name, column in table.columns.items():
+        if name not in RESERVED and column.dtype == object and code_families(column[0]):
+            found[name] = each(column, lambda cell: " ".join(code_families(cell)))
+    found = {name: codes for name, codes in found.items() if all(codes) and len(distinct(codes)[1]) > 1}
+    if table.exact or "code" in table.columns or not found or found.keys() - set(notes):
+        return []
+    name, table.columns["code"] = next(iter(found.items()))
+    return [f"Took the label code from {name}, which names different codes."]
 
 
 def _settings(cell: object) -> dict[str, str]:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from qecfit.core.spelling import spell
-from qecfit.data.code_names import code_families
 from qecfit.data.cycle_time import common_time, in_seconds, stated_unit
 from qecfit.data.delays import SECONDS
 from qecfit.data.experiments import RESERVED
@@ -16,7 +15,6 @@ from qecfit.data.notices import Doubt, Said
 from qecfit.data.values import Column, combine_codes, distinct, each, first_rows, is_blank
 from qecfit.io.records.bases import split_name
 from qecfit.io.records.hints import Hint, NeedsOptions
-from qecfit.io.records.measures.error_bars import error_bars
 from qecfit.io.records.source_table import Role, SourceTable
 
 _LABEL = re.compile(
@@ -35,7 +33,8 @@ _CONTEXT = re.compile(
     r"|description|duration|time|timestamp|rate|ler|fidelity|infidelity|fraction|probability|prob|percent|pct"
     r"|detectors|measurements|ticks|per_round|per_cycle|per_shot|created|start|started|end|ended|finished)(_.*)?"
 )
-_MEASURED = re.compile(r"p_?det|(.*_)?(detection|defect|measured|observed|mean|avg|average)s?(_.*)?")
+_DETECTED = re.compile(r"p_?det(ect\w*)?|(.*_)?(detection|defect)_(density|events?|frac)")
+_MEASURED = re.compile(r"(.*_)?(measured|observed)(_.*)?")
 _SETTING = ("cycles", "pauli", "protocol", "prep", "meas", "batch", "time", "pattern")
 
 
@@ -92,7 +91,6 @@ def find_annotations(table: SourceTable) -> tuple[list[str], list[Said]]:
     histogram = ("pattern", "count") if {"pattern", "count"} <= columns.keys() else ()
     extra = [name for name in columns if name not in RESERVED and name not in histogram]
     roles = {name: _prior(name, table) for name in extra}
-    roles |= {name: Role.ANNOTATION for name in error_bars(extra, columns) if roles[name] is None}
     labels = [name for name in extra if roles[name] in (Role.LABEL, Role.SETTING)]
     if all(table.roles.get(name) in (Role.LABEL, Role.ANNOTATION) for name in extra):
         return [name for name in extra if name not in labels], []
@@ -161,8 +159,10 @@ def _is_measured(name: str, effect: _Effect, judge: _Judge, labels: list[str]) -
     sweeps = int(judge.group([*labels, *({"pauli"} & judge.columns.keys())]).max()) + 1
     if values <= 0.8 * sweeps:
         return False
-    if _MEASURED.fullmatch("_".join(words(name))):
-        return not effect.separates_repeats or values > 0.8 * judge.size
+    if _DETECTED.fullmatch(spelled := "_".join(words(name))) and values > 0.8 * judge.size:
+        return True
+    if _DETECTED.fullmatch(spelled) or _MEASURED.fullmatch(spelled):
+        return not effect.separates_repeats
     if effect.separates_repeats or values > sweeps:
         return False
     sample = column[:1000][np.isfinite(column[:1000])]
@@ -255,21 +255,11 @@ def _prior(name: str, table: SourceTable) -> Role | None:
     if _LABEL.fullmatch(spelled) and spelled not in ("name", "type", "n", "sample", "experiment"):
         # A bare p is the physical error rate, unless it turns out to be errors over shots.
         return Role.ANNOTATION if _is_derived(table.columns[name], table) else Role.LABEL
-    if role is not Role.SETTING and not _NOTE.fullmatch(spelled) and _names_codes(table.columns[name]):
-        return Role.LABEL
     if not spelled or _NOTE.fullmatch(spelled) or _is_derived(table.columns[name], table):
         return Role.ANNOTATION if role is not Role.SETTING else Role.CONTEXT
     if _CONTEXT.fullmatch(spelled) or (role is None and _counts_rows(table.columns[name])):
         return Role.CONTEXT
     return role
-
-
-def _names_codes(column: Column) -> bool:
-    """Say whether each cell is just the name of a code, and they are of several families."""
-    if column.dtype != object or not len(column) or not code_families(column[0]):
-        return False
-    families = [code_families(cell) for cell in distinct(column)[1]]
-    return all(families) and 1 < len(set(families)) == len(families)
 
 
 def _counts_rows(column: Column) -> bool:

@@ -206,3 +206,24 @@ def test_patches_that_were_run_one_after_another():
     frame = pd.DataFrame(rows, columns=["layout", "kind", "basis", "rounds", "depth"])
     data = qecfit.load(frame.assign(time=range(1000, 1012), shots=1000, errors=10 * frame.rounds))
     assert (label_names(data), data.attrs["doubts"]) == (["layout"], [])
+
+
+def test_files_that_are_named_for_their_codes(tmp_path):
+    rows = "distance,rounds,basis,shots,errors\n{0},{0},Z,1000,9\n"
+    names = {"surface_d3": 3, "surface_d5": 5, "repetition_d25": 25}
+    data = qecfit.load([write(tmp_path, rows.format(d), f"{name}.csv") for name, d in names.items()])
+    assert (label_names(data), list(data.code.values)) == (
+        ["distance", "code"],
+        ["surface"] * 2 + ["repetition"],
+    )
+
+
+@pytest.mark.parametrize("name", ["mean_photon_number", "detection_efficiency", "delta_f"])
+def test_a_setting_with_the_name_of_a_result_still_tells_repeats_apart(name):
+    rows = {"cycles": 5, "pauli": "Z", "shots": 1000, "errors": [10, 11, 12], "f": 0.5, name: [0.7, 0.8, 0.9]}
+    assert label_names(qecfit.load(rows)) == ["f", name]
+
+
+def test_shots_from_the_fractions_of_a_table(tmp_path):
+    path = table(tmp_path, shots=None, probability=np.array([5, 9, 20, 31, 52, 70]) / 843)
+    assert set(qecfit.load(path, set={"shots": "auto"}).shots.values) == {843}
