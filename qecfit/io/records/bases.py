@@ -9,28 +9,13 @@ from qecfit.core.spelling import spell
 from qecfit.data.experiments import RESERVED
 from qecfit.data.names import words
 from qecfit.data.notices import Doubt, Remark
+from qecfit.data.states import AXES, eigenstate
 from qecfit.data.values import Column, as_text, distinct, each, refuse, shown
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.hints import map_hint, set_hint
 from qecfit.io.records.source_table import Role, SourceTable, constant
 
 _STATE_COLUMN = re.compile(r"((initial|init|input|logical|prepared|prep|eigen)_?)*(state|ket)s?")
-_STATES = {
-    "Z": "0 1 zero one",
-    "X": "+ - plus minus",
-    "Y": "+i -i i i+ i- +j -j plusi minusi",
-}
-_BASIS_OF_STATE = {
-    state: letter
-    for letter, states in _STATES.items()
-    for state in (
-        *states.split(),
-        *(
-            form.format(letter.lower())
-            for form in ["{}0", "{}1", "{}+", "{}-", "+{}", "-{}", "plus{}", "minus{}", "{}plus", "{}minus"]
-        ),
-    )
-}
 # A letter that stands alone, as in memory_x, or directly after a word for the basis, as in bX or MemoryZ.
 _LETTER = re.compile(r"(?<![^\W_])(?:(?i:memory|mem|basis)|b(?=[XYZ]))?([XYZxyz])(?![^\W_])")
 _SAYS_BASIS = re.compile(r"mem|basis|code", re.IGNORECASE)
@@ -46,8 +31,8 @@ def basis_of_state(cell: object) -> str:
     >>> [basis_of_state(state) for state in (0, "|+>", "|-i⟩_L", "X1", "north")]
     ['Z', 'X', 'Y', 'X', '']
     """
-    bare = re.sub(r"[\s|>⟩〉_'$\\{}]|rangle", "", as_text(cell).casefold().replace("−", "-"))
-    return _BASIS_OF_STATE.get(bare.removesuffix("l"), "")
+    state = eigenstate(as_text(cell), circular=False)
+    return state.pauli if state else ""
 
 
 def split_name(cell: object) -> tuple[str, str]:
@@ -110,11 +95,30 @@ def find_basis(table: SourceTable, options: ReadOptions) -> None:
         blank = each(columns["pauli"], as_text) == ""
         columns["pauli"] = np.where(blank, options.set["pauli"], columns["pauli"].astype(object))
     if "pauli" in columns and "prep" not in columns:
+        _read_cross_terms(table, [name for name in free if name in columns and _is_state(name)])
+    if "pauli" in columns and "prep" not in columns:
         for name in state_columns({name: columns[name] for name in free if name in columns}):
             table.notices.append(
                 f"If {name} is the prepared state, pass {map_hint('prep', name)}, so that its values share "
                 "one decay."
             )
+
+
+def _read_cross_terms(table: SourceTable, names: list[str]) -> None:
+    """Take a state column as `prep` if one basis measures the states of two axes, as no eigenvalue can."""
+    columns = table.columns
+    if len(names) != 1 or not _holds_states(states := columns[names[0]]):
+        return
+    axes, bases = each(states, basis_of_state), each(columns["pauli"], lambda cell: as_text(cell).upper())
+    measured = {basis: set(axes[bases == basis]) - {""} for basis in AXES}
+    if any(len(found) > 1 for found in measured.values()):
+        columns["prep"], table.other_names["prep"] = columns.pop(names[0]), (names[0],)
+        table.notices.append(f"Read {names[0]} as prep. A state measured in another basis is a cross term.")
+    elif len(_filled(states)) == 1 and any(found - {basis, "Z"} for basis, found in measured.items()):
+        table.notices.append(
+            f"If {names[0]} is the one state that every basis measures, pass {map_hint('prep', names[0])}, "
+            "so that the other bases count as cross terms."
+        )
 
 
 def state_columns(columns: Mapping[str, Column]) -> list[str]:
