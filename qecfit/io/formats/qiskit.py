@@ -9,7 +9,7 @@ import io
 import math
 import re
 import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,6 +17,7 @@ import numpy as np
 
 from qecfit.core.spelling import spell
 from qecfit.data.names import canonical
+from qecfit.data.notices import Doubt
 from qecfit.data.values import Column, as_text, shown
 from qecfit.errors import DataError, OptionError
 from qecfit.io import limits
@@ -44,7 +45,7 @@ class _Run:
     steps, settings
         The keys that lead to it, and the single values beside those.
     registers
-        Returns each register's bits, (shot, bit), of the distinct shots if there are `counts`.
+        Each register's bits, as (shot, bit). With `counts`, only of the distinct shots.
     """
 
     steps: tuple[str, ...]
@@ -57,8 +58,9 @@ def read_qiskit(document: Any, reading: Reading, options: ReadOptions) -> bool:
     """Read the raw bits in a parsed JSON document. Return False, having done nothing, if it has none."""
     if "pattern" in (*options.map, *map(canonical, options.axes)):
         return False
+    finder = _Finder(reading.name, options)
     try:
-        runs = list(_Finder(reading.name, options).runs(document, (), {}, 0))
+        runs = list(finder.runs(document, (), {}, 0))
     except DataError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError, EOFError, zlib.error) as error:
@@ -74,7 +76,7 @@ def read_qiskit(document: Any, reading: Reading, options: ReadOptions) -> bool:
         )
     # The option may give each circuit its own value, since Qiskit's results seldom hold the cycles.
     listed = {
-        name: values for name, given in options.set.items() if len(values := _listed(given)) == len(runs) > 1
+        name: values for name, given in options.set.items() if len(values := _several(given)) == len(runs) > 1
     }
     root = ArrayGroup("/", None, {})
     groups = [root]
@@ -89,6 +91,11 @@ def read_qiskit(document: Any, reading: Reading, options: ReadOptions) -> bool:
     read_groups(groups, reading, replace(options, raw=raw, axes=(), set=kept))
     for table in reading.tables:
         table.consumed |= set(listed)
+    if finder.skipped:
+        entries = ", ".join(finder.skipped[:10])
+        reading.tables[0].notices.append(
+            Doubt(f"not read, for want of shots: {reading.name}, entry {entries}.")
+        )
     return True
 
 
@@ -105,7 +112,9 @@ def _arrays(run: _Run, path: str, options: ReadOptions) -> dict[str, Array]:
     np.random.default_rng(len(shots)).shuffle(shots)
 
     def expanded(name: str, distinct: Column) -> Array:
-        block: Callable[[tuple[slice, ...]], Column] = lambda at: distinct[shots[at[0]]][:, at[1]]  # noqa: E731
+        def block(at: tuple[slice, ...]) -> Column:
+            return np.asarray(distinct[shots[at[0]]][:, at[1]])
+
         array = Array.of(name, distinct, path=f"{path}/{name}")
         return replace(
             array, shape=(len(shots), distinct.shape[1]), read=lambda: distinct[shots], block=block
@@ -114,8 +123,8 @@ def _arrays(run: _Run, path: str, options: ReadOptions) -> dict[str, Array]:
     return {name: expanded(name, values) for name, values in bits.items()}
 
 
-def _listed(given: object) -> list[Any]:
-    return [part.strip() for part in given.split(",")] if isinstance(given, str) else list(np.ravel(given))  # type: ignore[call-overload]
+def _several(given: Any) -> list[Any]:
+    return [part.strip() for part in given.split(",")] if isinstance(given, str) else list(np.ravel(given))
 
 
 class _Finder:
@@ -123,30 +132,35 @@ class _Finder:
 
     def __init__(self, source: str, options: ReadOptions) -> None:
         self.source, self.room, self.shots = source, limits.MAX_ARRAY_BYTES, _MAX_COUNTED_SHOTS
+        self.skipped: list[str] = []
         self.asked = options.decoder is not None or "measurements" in options.raw
 
     def runs(self, node: Any, steps: tuple[str, ...], settings: Settings, depth: int) -> Iterator[_Run]:
         if depth > limits.MAX_NESTING or not node:
             return
         if isinstance(node, list):
-            for at, item in enumerate(node if isinstance(node[0], dict | list) else ()):
-                found = list(self.runs(item, (*steps, str(at)), settings, depth + 1))
-                if not found and not at and not self.asked:
-                    return  # a long list of ordinary records is not searched to its end
-                yield from found
+            yield from self._listed(node, steps, settings, depth)
         elif not isinstance(node, dict):
             return
-        elif node.get("__type__") == "DataBin":
-            content = node["__value__"]
-            yield from self._sampled(
-                {name: content["fields"][name] for name in content["field_names"]}, steps, settings
-            )
+        elif node.keys() >= {"field_names", "fields"}:  # a DataBin
+            fields = {name: node["fields"][name] for name in node["field_names"]}
+            yield from self._sampled(fields, steps, settings)
         elif all(isinstance(one, dict) and one.keys() >= {"samples", "num_bits"} for one in node.values()):
             yield from self._sampled(node, steps, settings)
         elif self._are_shots(node) and not isinstance(next(iter(node.values())), dict | list):
             yield self._counted(node, steps, settings, None)
         else:
             yield from self._within(node, steps, settings, depth)
+
+    def _listed(self, items: list[Any], steps: tuple[str, ...], settings: Settings, depth: int) -> list[_Run]:
+        runs, empty = list[_Run](), []
+        for at, item in enumerate(items if isinstance(items[0], dict | list) else ()):
+            runs += (found := list(self.runs(item, (*steps, str(at)), settings, depth + 1)))
+            if not runs and not self.asked:
+                break  # a long list of ordinary records is not searched to its end
+            empty += [] if found else ["/".join((*steps, str(at)))]
+        self.skipped += empty if runs else []
+        return runs
 
     def _within(
         self, node: dict[str, Any], steps: tuple[str, ...], above: Settings, depth: int
@@ -184,6 +198,7 @@ class _Finder:
     def _counted(
         self, counts: Settings, steps: tuple[str, ...], settings: Settings, header: Settings | None
     ) -> _Run:
+        counts = {key: int(n) if isinstance(n, str) and n.isdecimal() else n for key, n in counts.items()}
         keys, where = sorted(counts), "/".join((self.source, *steps))
         for key in keys:
             if (
@@ -239,7 +254,7 @@ class _Finder:
             if "samples" in field
             else self._from_bit_array(field["__value__"])
             for name, field in fields.items()
-            if "samples" in field or field.get("__type__") == "BitArray"
+            if "samples" in field or "num_bits" in field["__value__"]
         }
         shapes = {values.shape[:-1] for values in registers.values()}
         if len(shapes) != 1:

@@ -123,3 +123,8 @@ def test_a_damaged_register_is_refused(tmp_path):
         (tmp_path / "job.json").write_text(damaged)
         with pytest.raises(qecfit.DataError, match="not laid out as Qiskit writes"):
             load(tmp_path / "job.json")
+
+
+def test_an_entry_without_shots_is_doubted():
+    data = load([*content("counts"), {"rounds": 4, "counts": {}}])
+    assert "for want of shots" in data.attrs["doubts"][0]

@@ -140,3 +140,14 @@ def test_a_late_fault_keeps_what_is_finished(tmp_path, monkeypatch, capsys):
     assert run(["fit", str(path), "--circuit", pattern, "--decoder", "pymatching"]) == 2
     assert "--resume qecfit-unfinished.h5" in capsys.readouterr().err
     assert qecfit.load("qecfit-unfinished.h5").cycles.values.tolist() == [2]
+
+
+def test_willows_generic_circuit_raises_no_doubt_of_the_data(tmp_path):
+    (folder := tmp_path / "d3_at_q4_5/Z/r05").mkdir(parents=True)
+    lab.circuit(5, p=0.001).to_file(folder / "circuit_noisy_si1000.stim")
+    for name, bits in zip(("detection_events", "obs_flips_actual"), lab.events(5), strict=True):
+        np.packbits(bits, axis=1, bitorder="little").tofile(folder / f"{name}.b8")
+    data = qecfit.load(tmp_path, decoder="pymatching")
+    assert data.attrs["notices"] == ["Decoded 1,500 shots with pymatching."]
+    (result,) = qecfit.analyze(data, model="circuits", method="ml").experiments
+    assert "model-generic" in {warning.code for warning in result.warnings}
