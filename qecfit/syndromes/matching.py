@@ -136,10 +136,10 @@ class _Shortcut:
     def __init__(self, edges: _Edges, shown: NDArray[np.bool_]) -> None:
         self.edges, self.most_faults = edges, 0
         self.layers: list[Integers] = []
-        used = shown[edges.first]
-        if not used.any() or not (logical := edges.lightest_logical()):
+        seen = shown[edges.first]
+        if not seen.any() or not (logical := edges.lightest_logical()):
             return
-        used = np.flatnonzero(used & (edges.weights <= np.median(edges.weights[used]) + _LIGHT_EDGES))
+        used = np.flatnonzero(seen & (edges.weights <= np.median(edges.weights[seen]) + _LIGHT_EDGES))
         # The margin is far above PyMatching's rounding of the weights.
         self.most_faults = min(int(0.499 * logical / edges.weights[used].max()), 100)
         offset = (edges.second - edges.first)[used]

@@ -11,7 +11,7 @@ from qecfit.data.notices import Doubt, Remark, Said
 from qecfit.data.values import Column, as_text, shown
 from qecfit.errors import DataError
 from qecfit.io import limits
-from qecfit.io.formats.qiskit import read_qiskit
+from qecfit.io.formats.qiskit import may_hold_shots, read_qiskit
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.source_table import Reading, Role, SourceTable, check_size, printable
 from qecfit.io.text.encodings import read_text
@@ -69,7 +69,8 @@ def read_json(text: str, reading: Reading, options: ReadOptions) -> None:
             f"{source} has about {values:,} values, beyond the limit of {limits.MAX_JSON_VALUES:,} for JSON. "
             "Split it, or use CSV or HDF5."
         )
-    if read_qiskit(document := parse_json(source, text), reading, options):
+    document = parse_json(source, text)
+    if may_hold_shots(text, options) and read_qiskit(document, reading, options):
         return
     tree = JsonTree(_from_pandas(document, options), source, options)
     table, position = _tabulate(tree.leaves, source)

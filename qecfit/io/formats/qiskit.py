@@ -29,6 +29,7 @@ from qecfit.io.records.source_table import Reading
 _SHOT = re.compile(r"[01]+(?: [01]+)*|0x[0-9a-fA-F]+")
 # Without a decoder, keys of up to so many bits are taken for patterns of logical flips.
 _MOST_FLIPS = 12
+_MARKS = re.compile(rf'"(?:num_bits"|memory_slots"|[01]+ [01]|[01]{{{_MOST_FLIPS + 1}}})')
 _MAX_COUNTED_SHOTS = 100_000_000
 # Keys that only wrap the data, and name no part of the experiment.
 _WRAPPERS = ("pub_results", "results", "result", "data", "counts", "memory", "__value__")
@@ -52,6 +53,11 @@ class _Run:
     settings: Settings
     registers: dict[str, Column]
     counts: Column | None = None
+
+
+def may_hold_shots(text: str, options: ReadOptions) -> bool:
+    """Say whether JSON is worth searching, which for ordinary records would slow the reading."""
+    return _asks_for_bits(options) or bool(_MARKS.search(text))
 
 
 def read_qiskit(document: Any, reading: Reading, options: ReadOptions) -> bool:
@@ -123,6 +129,10 @@ def _arrays(run: _Run, path: str, options: ReadOptions) -> dict[str, Array]:
     return {name: expanded(name, values) for name, values in bits.items()}
 
 
+def _asks_for_bits(options: ReadOptions) -> bool:
+    return options.decoder is not None or "measurements" in options.raw
+
+
 def _several(given: Any) -> list[Any]:
     return [part.strip() for part in given.split(",")] if isinstance(given, str) else list(np.ravel(given))
 
@@ -133,21 +143,19 @@ class _Finder:
     def __init__(self, source: str, options: ReadOptions) -> None:
         self.source, self.room, self.shots = source, limits.MAX_ARRAY_BYTES, _MAX_COUNTED_SHOTS
         self.skipped: list[str] = []
-        self.asked = options.decoder is not None or "measurements" in options.raw
+        self.asked = _asks_for_bits(options)
 
     def runs(self, node: Any, steps: tuple[str, ...], settings: Settings, depth: int) -> Iterator[_Run]:
-        if depth > limits.MAX_NESTING or not node:
+        if depth > limits.MAX_NESTING or not isinstance(node, dict | list) or not node:
             return
         if isinstance(node, list):
             yield from self._listed(node, steps, settings, depth)
-        elif not isinstance(node, dict):
-            return
         elif node.keys() >= {"field_names", "fields"}:  # a DataBin
             fields = {name: node["fields"][name] for name in node["field_names"]}
             yield from self._sampled(fields, steps, settings)
         elif all(isinstance(one, dict) and one.keys() >= {"samples", "num_bits"} for one in node.values()):
             yield from self._sampled(node, steps, settings)
-        elif self._are_shots(node) and not isinstance(next(iter(node.values())), dict | list):
+        elif self._are_counts(node):
             yield self._counted(node, steps, settings, None)
         else:
             yield from self._within(node, steps, settings, depth)
@@ -178,14 +186,20 @@ class _Finder:
             return
         for key, child in node.items():
             inner = steps if key in _WRAPPERS else (*steps, str(key))
-            beside = {k: v for k, v in node.items() if isinstance(v, list) and v and _is_single(v[0])}
-            if key in ("counts", "memory") and isinstance(child, list) and beside:
+            if key in ("counts", "memory") and isinstance(child, list):
+                beside = {k: v for k, v in node.items() if isinstance(v, list) and v and _is_single(v[0])}
                 # get_counts() lists the circuits, and their settings stand in lists of the same length.
                 for at, item in enumerate(child if isinstance(next(iter(child), None), dict | list) else ()):
                     own = {name: values[at] for name, values in beside.items() if len(values) == len(child)}
                     yield from self.runs({key: item}, (*inner, str(at)), settings | own, depth + 1)
             elif isinstance(child, dict | list) and key not in ("metadata", "header"):
                 yield from self.runs(child, inner, settings, depth + 1)
+
+    def _are_counts(self, node: Settings) -> bool:
+        """Say whether a dict that is not called counts holds some. Its keys could be cycles, such as 100."""
+        if not self._are_shots(node) or isinstance(next(iter(node.values())), dict | list):
+            return False
+        return " " in next(iter(node)) or all(_SHOT.fullmatch(str(key)) for key in node)
 
     def _are_shots(self, listed: Mapping[str, Any] | list[Any], header: Settings | None = None) -> bool:
         first = next(iter(listed), None)

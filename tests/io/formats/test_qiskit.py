@@ -128,3 +128,8 @@ def test_a_damaged_register_is_refused(tmp_path):
 def test_an_entry_without_shots_is_doubted():
     data = load([*content("counts"), {"rounds": 4, "counts": {}}])
     assert "for want of shots" in data.attrs["doubts"][0]
+
+
+def test_keys_that_look_like_bits_are_not_shots(tmp_path):
+    columns = {"cycles": {"100": 2, "102": 3}, "errors": {"100": 5, "102": 7}}
+    assert load(written(tmp_path, columns), set={"pauli": "Z", "shots": 50}).errors.values.tolist() == [5, 7]

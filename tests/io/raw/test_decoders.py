@@ -6,6 +6,7 @@ import sinter
 import stim
 
 import qecfit
+from qecfit.analysis.circuits.simulate import simulate_circuits
 from qecfit.cli import run
 from qecfit.data.decoders import paired_tables
 from qecfit.data.experiments import split_experiments
@@ -149,5 +150,5 @@ def test_willows_generic_circuit_raises_no_doubt_of_the_data(tmp_path):
         np.packbits(bits, axis=1, bitorder="little").tofile(folder / f"{name}.b8")
     data = qecfit.load(tmp_path, decoder="pymatching")
     assert data.attrs["notices"] == ["Decoded 1,500 shots with pymatching."]
-    (result,) = qecfit.analyze(data, model="circuits", method="ml").experiments
+    (result,) = simulate_circuits(split_experiments(data), qecfit.Options(simulated_shots=64))
     assert "model-generic" in {warning.code for warning in result.warnings}
