@@ -19,7 +19,7 @@ from qecfit.report.tables.summary import analysis_tables, plan_table
 from qecfit.report.tables.table import Table
 from qecfit.report.tables.theory import theory_tables
 from qecfit.report.wording import details, findings
-from qecfit.report.wording.concerns import concerns
+from qecfit.report.wording.concerns import concerns, pressing
 from qecfit.report.wording.topic import Finding
 from qecfit.theory.exact.result import TheoryResult
 
@@ -48,7 +48,9 @@ def _view(result: object) -> _View:
             return _analysis(result)
         case ExperimentResult():
             shown = [tables.TABLES[name](result) for name in ("decays", "comparison")]
-            return _View(result.name, shown, warned(result.warnings), findings.experiment_findings(result))
+            return _View(
+                result.name, shown, warned(result.warnings), _first(findings.experiment_findings(result))
+            )
         case DecayFit():
             makers = (tables.decay_table, tables.detail_table, tables.setting_table)
             shown = [make({"": result}).keep(lambda column: column != tables.PAULI) for make in makers]
@@ -74,8 +76,18 @@ def _view(result: object) -> _View:
 
 
 def _analysis(analysis: Analysis) -> _View:
-    sentences = [f"Warning ({concern.code}): {concern.gist}" for concern in concerns(analysis)]
+    sentences = [
+        f"Warning ({concern.code}): {concern.gist}"
+        for concern in pressing(concerns(analysis), analysis.experiments)
+    ]
     title = "; ".join(filter(None, (findings.title_of(analysis), findings.overview(analysis))))
     return _View(
-        title, list(analysis_tables(analysis, ["decays"]).values()), sentences, findings.findings(analysis)
+        title,
+        list(analysis_tables(analysis, ["decays"]).values()),
+        sentences,
+        _first(findings.findings(analysis)),
     )
+
+
+def _first(found: Sequence[Finding]) -> list[Finding]:
+    return [finding for finding in found if not finding.later]

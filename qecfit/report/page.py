@@ -14,9 +14,9 @@ from qecfit.io.write.atomic import PathLike, atomic_write, check_output
 from qecfit.io.write.kinds import REPORT
 from qecfit.report.figures import Image, Sketch, campaign_sketches, experiment_sketches
 from qecfit.report.markup import render
-from qecfit.report.sections import campaign_sections, experiment_sections
+from qecfit.report.sections import campaign_sections, closing_sections, experiment_sections
 from qecfit.report.wording import findings
-from qecfit.report.wording.concerns import concerns
+from qecfit.report.wording.concerns import concerns, pressing
 from qecfit.report.wording.methods import methods_paragraph
 from qecfit.report.wording.phrases import short_names, some
 
@@ -24,7 +24,7 @@ from qecfit.report.wording.phrases import short_names, some
 # figures, and only their main one.
 MOST_ILLUSTRATED = 3
 _MAIN_FIGURE = "decay"
-# The first screen shows the decay, and the first of these that the page has.
+# The first screen shows its first finding's figure, the decay, or else the first of these that the page has.
 _BESIDE_THE_DECAY = ("lifetime", "sweep", "sweep-factor", "trend", "budget", "suppression", "overview")
 
 
@@ -82,7 +82,9 @@ def write_report(
     sketches = {None: campaign_sketches(analysis)} | _illustrations(experiments, whole)
     images = _draw(sketches, jobs, progress)
     spanning = images[None] + (images[experiments[0]] if len(experiments) == 1 else [])
-    first = _first_screen(spanning)
+    found, warned = findings.findings(analysis), concerns(analysis)
+    answers = [finding for finding in found if not finding.later]
+    first = _first_screen(spanning, answers[0].plot if answers else _MAIN_FIGURE)
     if len(experiments) == 1:
         images[experiments[0]] = [image for image in images[experiments[0]] if image not in first]
     text = render(
@@ -90,8 +92,11 @@ def write_report(
         title=title or analysis.provenance.title or _title(analysis),
         analysis=analysis,
         overview=findings.overview(analysis),
-        findings=findings.findings(analysis),
-        concerns=concerns(analysis),
+        findings=answers,
+        concerns=(urgent := pressing(warned, experiments)),
+        later=[finding for finding in found if finding.later],
+        later_concerns=[concern for concern in warned if concern not in urgent],
+        closing=closing_sections(analysis),
         images=first,
         spanning=campaign_sections(analysis, [one for one in images[None] if one not in first]),
         sections={e: experiment_sections(e, images.get(e, [])) for e in experiments},
@@ -136,12 +141,11 @@ def _draw(
     return images
 
 
-def _first_screen(images: Sequence[Image]) -> list[Image]:
+def _first_screen(images: Sequence[Image], leading: str) -> list[Image]:
     """Choose up to two figures that stay legible beside the findings."""
     small = [image for image in images if image.height <= 340]
-    ranked = [
-        next((one for one in small if one.kind == kind), None) for kind in ("decay", *_BESIDE_THE_DECAY)
-    ]
+    kinds = dict.fromkeys((leading, _MAIN_FIGURE, *_BESIDE_THE_DECAY))
+    ranked = [next((one for one in small if one.kind == kind), None) for kind in kinds]
     return [image for image in ranked if image][:2]
 
 

@@ -25,7 +25,6 @@ _OF_A_CAMPAIGN: _Layout = {
     "Fidelity": ((), ("fidelity", "logical-channel")),
     "Markovian": ((), ("markovian",)),
     "Against the model": (("comparison", "budget"), ("comparison", "unexplained", "budget", "noise-fit")),
-    "Single-cycle protocol": ((), ("injections",)),
 }
 _OF_AN_EXPERIMENT: _Layout = {
     "Decays": (("decay", "residuals"), ("decays", "conventions", "transients", "details", "settings")),
@@ -61,6 +60,13 @@ def campaign_sections(analysis: Analysis, images: Sequence[Image]) -> list[Secti
         names = [name for name in names if name not in TABLES]
     tables = analysis_tables(analysis, names)
     return _fill(_OF_A_CAMPAIGN, {}, images, tables)
+
+
+def closing_sections(analysis: Analysis) -> list[Section]:
+    """Return the sections that follow the experiments', since they speak of the model alone."""
+    layout: _Layout = {"Single-cycle protocol": ((), ("injections",))}
+    sentences = {"Single-cycle protocol": [details.INJECTIONS] if analysis.injections else []}
+    return _fill(layout, sentences, [], analysis_tables(analysis, ["injections"]))
 
 
 def experiment_sections(experiment: ExperimentResult, images: Sequence[Image]) -> list[Section]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from rich.cells import cell_len
 from rich.console import Console
 
 from qecfit.analysis.campaign.ratio import RateRatio
@@ -15,14 +16,15 @@ from qecfit.report.tables.rates import rate_tables
 from qecfit.report.tables.summary import analysis_tables, plan_table
 from qecfit.report.tables.theory import theory_tables
 from qecfit.report.wording import details
-from qecfit.report.wording.concerns import Concern, concerns
+from qecfit.report.wording.concerns import Concern, concerns, pressing
 from qecfit.report.wording.findings import findings, overview, title_of
-from qecfit.report.wording.phrases import count, share, short_names, some
-from qecfit.report.wording.topic import Finding
+from qecfit.report.wording.phrases import count, share, short_names, some, visible
+from qecfit.report.wording.topic import MOST_FIGURES, Finding
 from qecfit.theory.exact.result import TheoryResult
 
 _MOST_ROWS = 40
 _MOST_MESSAGES = 2
+_NARROWEST_FIGURE = 36
 _COLOURS = {Gravity.TROUBLE: "bold red", Gravity.CAUTION: "yellow", Gravity.NOTE: ""}
 
 
@@ -42,7 +44,7 @@ def print_analysis(
     console
         The Rich console to print on, whose width the text keeps within. By default, standard output.
     verbose
-        Print every table and every warning.
+        Print every finding, table and warning.
     ratio
         What `Analysis.ratio` returned, to stand among the findings.
 
@@ -58,8 +60,8 @@ def print_analysis(
     14 experiments...
     """
     out, analysis = Printer(console), including(analysis, ratio)
-    found = concerns(analysis)
-    _print_findings(out, analysis, findings(analysis))
+    found = concerns(analysis) if verbose else pressing(concerns(analysis), analysis.experiments)
+    _print_findings(out, analysis, verbose=verbose)
     _print_concerns(out, analysis, found, verbose)
     if verbose:
         for name, table in analysis_tables(analysis).items():
@@ -70,7 +72,7 @@ def print_analysis(
     else:
         _print_rates(out, analysis, found)
     if not verbose and any(fit.determined for e in analysis.experiments for fit in e.fits.values()):
-        out.heading(f"{spell('verbose', True)} shows every table and warning.", "dim")
+        out.heading(f"{spell('verbose', True)} shows every finding, table and warning.", "dim")
     if analysis.provenance.credit:
         out.line(f"Credit: {analysis.provenance.credit}", "dim")
 
@@ -78,8 +80,8 @@ def print_analysis(
 def print_findings(analysis: Analysis, console: Console | None = None) -> None:
     """Print the findings, and name the warnings, as ``qecfit demo`` does."""
     out = Printer(console)
-    _print_findings(out, analysis, findings(analysis))
-    if codes := [concern.code for concern in concerns(analysis)]:
+    _print_findings(out, analysis)
+    if codes := [concern.code for concern in pressing(concerns(analysis), analysis.experiments)]:
         out.line(f"Warnings, which the report explains: {', '.join(codes)}.", "yellow")
     if analysis.provenance.credit:
         out.line(f"Credit: {analysis.provenance.credit}", "dim")
@@ -113,28 +115,33 @@ def _print_concerns(out: Printer, analysis: Analysis, found: Sequence[Concern], 
             out.lines(trace.splitlines())
 
 
-def _print_findings(out: Printer, analysis: Analysis, found: Sequence[Finding]) -> None:
+def _print_findings(out: Printer, analysis: Analysis, *, verbose: bool = False) -> None:
     if title := title_of(analysis):
         out.line(title, "bold")
     out.line(overview(analysis), "dim")
     out.line()
-    found = [finding for finding in found if not finding.unanswered]
+    found = sorted((one for one in findings(analysis) if verbose or not one.later), key=lambda one: one.later)
     indent = max((len(finding.topic) for finding in found), default=0) + 2
     for finding in found:
-        widest = max((len(name) for name, _ in finding.figures), default=0)
-        figures = [
-            f"{name.ljust(widest)}  {value}".strip()
-            if finding.named_first
-            else f"{value} ({name})"
-            if name
-            else value
-            for name, value in finding.figures
-        ]
-        paragraphs = [(text, "bold red" if finding.trouble else "bold") for text in figures]
-        if finding.sentences:
-            paragraphs.append((" ".join(finding.sentences), ""))
-        for at, (text, style) in enumerate(paragraphs):
-            out.line(text, style, lead="" if at else finding.topic, indent=indent)
+        _print_finding(out, finding, indent)
+
+
+def _print_finding(out: Printer, finding: Finding, indent: int) -> None:
+    widest = max((cell_len(visible(name)) for name, _ in finding.figures), default=0)
+    # A long figure goes on under its own beginning, unless that would leave it little room.
+    hanging = finding.named_first and widest > 0 and out.width - indent - widest >= _NARROWEST_FIGURE
+    lead, style = finding.topic, "bold red" if finding.trouble else "bold"
+    for number, (name, value) in enumerate(finding.figures, 1):
+        if finding.aside and number == len(finding.figures):
+            value += f"; {finding.aside}"
+        if hanging and name:
+            out.line(value, style, lead=lead.ljust(indent) + visible(name), indent=indent + widest + 2)
+        else:
+            named = f"{name}  {value}" if finding.named_first else f"{value} ({name})"
+            out.line(named if name else value, style, lead=lead, indent=indent)
+        lead = ""
+    if finding.sentences:
+        out.line(" ".join(finding.sentences), lead=lead, indent=indent)
 
 
 def _print_concern(out: Printer, analysis: Analysis, concern: Concern, number: str, verbose: bool) -> None:
@@ -160,15 +167,15 @@ def _messages(analysis: Analysis, concern: Concern, verbose: bool) -> list[str]:
         return texts
     if total == 1 or not all(concern.messages.values()):
         return [*texts[: most - 1], f"{texts[most - 1]} ({len(texts) - most:,} more of this kind.)"]
-    return (
-        [concern.gist, f"For example: {texts[0]}"] if concern.gravity == Gravity.TROUBLE else [concern.gist]
-    )
+    return [concern.gist, texts[0]] if concern.gravity == Gravity.TROUBLE else [concern.gist]
 
 
 def _print_rates(out: Printer, analysis: Analysis, found: Sequence[Concern]) -> None:
     numbers = {concern.code: number for number, concern in enumerate(found, 1)}
     layouts = rate_tables(analysis.experiments, numbers)
     table = next((one for one in layouts if out.fits(one)), layouts[-1])
+    if len(analysis.experiments) == 1 and len(table.columns) <= 2 and len(table.rows) <= MOST_FIGURES:
+        return  # The findings have said all of it.
     out.table(replace(table, rows=table.rows[:_MOST_ROWS]))
     if (rest := len(table.rows) - _MOST_ROWS) > 0:
         out.line(f"... and {count(rest, 'more row')}.")

@@ -263,8 +263,7 @@ def slow_transient(fit: DecayFit, length: float) -> Notice:
     return Notice(
         "slow-transient",
         f"The error per cycle takes about {format_number(length, 2 if length >= 10 else 1)} cycles to "
-        f"settle, more slowly than Theorem 1 allows, as {cause} would cause. The rate given is the settled "
-        "one.",
+        f"settle, as {cause} would cause. The rate given is the settled one.",
     )
 
 

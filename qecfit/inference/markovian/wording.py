@@ -50,7 +50,7 @@ _VIOLATIONS = {
     "slow-transient": ("the rate takes several cycles to settle", ", longer than a short transient can"),
     "asymptote": ("the failures{} level off at the wrong height", ", which rules out one exponential"),
     "post-selection": ("the acceptance per cycle{} changes with the cycle count", ", so cycles differ"),
-    "syndrome-memory": ("the syndromes remember earlier cycles", ", against Theorem 1's key assumption"),
+    "syndrome-memory": ("the syndromes remember earlier cycles", ""),
     "coherent-error": ("each cycle rotates the logical qubit", ""),
     "damping": ("the logical qubit relaxes toward one state", ""),
     "settings-differ": ("the settings do not share one decay", ", as they must under Pauli noise"),
@@ -103,11 +103,9 @@ SYNDROMES_TOO_FEW = "The syndrome records show no memory, but they are too few t
 
 
 def one_exponential(shape: "CombinedShape") -> str:
-    """Say that nothing departs from the model, and what would have shown."""
-    return (
-        f"One exponential fits cycles {shape.first} to {shape.last}, where a change of the rate by "
-        f"{_rounded_up(shape.detectable)} would have shown."
-    )
+    """Say that nothing departs from the model, and how large a change the test could have found."""
+    limit = _rounded_up(shape.detectable)
+    return f"The rate is constant to within {limit} over cycles {shape.first} to {shape.last}."
 
 
 def within_boundary(distance: float) -> str:

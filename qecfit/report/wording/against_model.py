@@ -1,6 +1,7 @@
 """Findings on how the data stands to a model: the verdict, odd detectors, the budget and the fitted noise."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from qecfit.analysis.budget.leading import fitted_budget, leading_budget
 from qecfit.analysis.budget.result import BudgetTotal
@@ -20,9 +21,11 @@ _TOP_SOURCES = 3
 
 def model_findings(experiments: Experiments) -> list[Finding]:
     """Give those that were asked for, or that the data brings."""
-    return [
-        find(experiments) for find in (_agreement, _detectors, leakage_finding, _budget, _elements, _noise)
-    ]
+    elements = _elements(experiments)
+    # An element that is off explains the detectors around it.
+    detectors = replace(_detectors(experiments), later=bool(elements.figures))
+    first = [_agreement(experiments), _budget(experiments), elements]
+    return [*first, leakage_finding(experiments), detectors, _noise(experiments)]
 
 
 def _agreement(experiments: Experiments) -> Finding:

@@ -62,12 +62,7 @@ def _ratio(ratio: RateRatio) -> Finding:
     return Finding("Ratio", [("", answer)], sentences, "one logical error rate over the other")
 
 
-def lifetime_findings(experiments: Experiments) -> list[Finding]:
-    """Give the verdict on break-even and the lifetimes, where the data has them."""
-    return [finding for finding in (_break_even(experiments), _lifetime(experiments)) if finding]
-
-
-def _lifetime(experiments: Experiments) -> Finding:
+def lifetime_finding(experiments: Experiments) -> Finding:
     """Give the lifetime of the average fidelity, and for one experiment that of each Pauli too."""
     names = short_names(experiments)
     known = {e: e.lifetime for e in experiments if e.lifetime and e.lifetime.seconds != Estimate()}
@@ -85,10 +80,12 @@ def _lifetime(experiments: Experiments) -> Finding:
     if not figures and any(e.in_time for e in experiments):
         sentences.append("The data gives no lifetime.")
     sentences += _missing_bases([known[e] for e in shown])
-    return Finding("Lifetime", figures, sentences, "the time to 1/e, from the mean rate of X, Y and Z")
+    return Finding(
+        "Lifetime", figures, sentences, "the time to 1/e, from the mean rate of X, Y and Z", plot="lifetime"
+    )
 
 
-def _break_even(experiments: Experiments) -> Finding:
+def break_even_finding(experiments: Experiments) -> Finding:
     """Say whether the memories outlive the physical reference."""
     names = short_names(experiments)
     held = {e: e.lifetime for e in experiments if e.lifetime and e.lifetime.reference}
@@ -114,7 +111,9 @@ def _break_even(experiments: Experiments) -> Finding:
         gain = f"{'the' if len(shown) == 1 else 'the first'} gain is {format_estimate(best.least_gain)}"
         sentences.append(f"With {_at_its_fastest(best)}, {gain}.")
     sentences += _caveats([*shown, *(e for e in experiments if _is_reference(e, held.values()))])
-    return Finding("Break-even", figures, sentences, "the lifetime over that of the best physical qubit")
+    return Finding(
+        "Break-even", figures, sentences, "the lifetime over that of the best physical qubit", plot="lifetime"
+    )
 
 
 def _is_reference(experiment: ExperimentResult, lifetimes: Iterable[Lifetime]) -> bool:
@@ -158,8 +157,8 @@ def footprint_finding(analysis: Analysis) -> Finding:
     found = [one for one in analysis.footprints if one.distance != Estimate()]
     bent = sum(one.distance == Estimate() and not one.on_a_line for one in analysis.footprints)
     lacking = [
-        f"There is none at {share(bent, len(analysis.footprints), 'swept value')}, where the rates follow no "
-        f"line in the distance. Try without the smallest, as with {spell('where', {'distance': '>=5'})}."
+        f"None is given for {share(bent, len(analysis.footprints), 'swept value')}, where the rates follow no "
+        f"line in the distance. Try without the smallest, as with {spell('where', 'distance>=5')}."
     ] * bool(bent)
     if not found:
         return Finding("Footprint", (), lacking)

@@ -1,6 +1,6 @@
 """All that needs attention, grouped by warning code and with the gravest first."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from qecfit.analysis.dataset_result import Analysis
@@ -9,6 +9,7 @@ from qecfit.core.codes import Gravity, about_code
 from qecfit.core.estimate import Notice
 from qecfit.data.experiments import describe_labels
 from qecfit.report.wording.comparisons import ratio_name
+from qecfit.report.wording.one_cycle import follows_the_paper
 from qecfit.report.wording.phrases import varying_labels
 
 
@@ -44,6 +45,12 @@ def concerns(analysis: Analysis) -> list[Concern]:
         if experiment is not None and experiment not in found[-1:]:
             found.append(experiment)
     return sorted((Concern(*item) for item in grouped.items()), key=lambda concern: concern.gravity)
+
+
+def pressing(found: Sequence[Concern], experiments: Sequence[ExperimentResult]) -> list[Concern]:
+    """Return the concerns for the first screen. One about Theorem 1 goes where the theorem's finding does."""
+    asked = any(map(follows_the_paper, experiments))
+    return [concern for concern in found if asked or concern.code != "outside-theorem"]
 
 
 def _warnings(analysis: Analysis) -> Iterator[tuple[ExperimentResult | None, Notice]]:

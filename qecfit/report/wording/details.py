@@ -16,6 +16,10 @@ THEOREM = (
     "from one "
     "exponential, by G' epsilon^(K - 1). It needs f1 >= 63/64 and the assumptions below."
 )
+INJECTIONS = (
+    "To measure f1 directly, prepare a logical eigenstate, apply one of these errors with its probability "
+    "under the model, and run one cycle."
+)
 
 
 def explanations(experiments: Sequence[ExperimentResult]) -> list[str]:

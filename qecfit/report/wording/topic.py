@@ -27,8 +27,12 @@ class Finding:
         What the topic means, for the page's reader.
     trouble
         Whether the answer is bad news.
-    unanswered
-        Whether it only says what to measure, which the terminal leaves out.
+    later
+        Whether it stays off the first screen, because this data does not answer it or its user would not ask.
+    aside
+        A few words that follow the last figure, on its line.
+    plot
+        The kind of figure that opens the page if this finding does.
     """
 
     topic: str
@@ -36,7 +40,9 @@ class Finding:
     sentences: Sequence[str] = ()
     gloss: str = ""
     trouble: bool = False
-    unanswered: bool = False
+    later: bool = False
+    aside: str = ""
+    plot: str = "decay"
 
     def __bool__(self) -> bool:
         return bool(self.figures or self.sentences)
