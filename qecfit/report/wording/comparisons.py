@@ -157,7 +157,7 @@ def footprint_finding(analysis: Analysis) -> Finding:
     found = [one for one in analysis.footprints if one.distance != Estimate()]
     bent = sum(one.distance == Estimate() and not one.on_a_line for one in analysis.footprints)
     lacking = [
-        f"None is given for {share(bent, len(analysis.footprints), 'swept value')}, where the rates follow no "
+        f"None for {share(bent, len(analysis.footprints), 'swept value')}, where the rates follow no "
         f"line in the distance. Try without the smallest, as with {spell('where', 'distance>=5')}."
     ] * bool(bent)
     if not found:
