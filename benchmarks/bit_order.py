@@ -25,12 +25,16 @@ SETS = {
     "tuned": [
         ("repetition_code:memory", (3, 5), (0.003, 0.02)),
         ("surface_code:rotated_memory_z", (3,), (0.001, 0.005)),
-    ],
-    "held-out": [
         ("repetition_code:memory", (4, 7, 9), (0.001, 0.008, 0.035)),
         ("surface_code:rotated_memory_x", (3, 5), (0.0004, 0.002, 0.008)),
         ("surface_code:unrotated_memory_z", (3, 4), (0.0004, 0.002, 0.008)),
         ("color_code:memory_xyz", (3, 5), (0.0004, 0.002, 0.008)),
+    ],
+    "held-out": [
+        ("repetition_code:memory", (6, 8, 11), (0.0015, 0.012, 0.03)),
+        ("surface_code:rotated_memory_z", (4, 7), (0.0006, 0.003, 0.007)),
+        ("surface_code:unrotated_memory_x", (3, 5), (0.0006, 0.003, 0.007)),
+        ("color_code:memory_xyz", (5, 7), (0.0006, 0.003, 0.007)),
     ],
 }
 DEVICES = (
@@ -128,7 +132,7 @@ def simulated(name: str) -> dict[str, Counter]:
     """Try every device in the right order, and one of each circuit's devices in the wrong ones."""
     rng, tally = np.random.default_rng(0), defaultdict(Counter)
     for code, distances, strengths in SETS[name]:
-        for distance, p, cycles in itertools.product(distances, strengths, (2, 5, 9)):
+        for distance, p, cycles in itertools.product(distances, strengths, (3, 6, 10)):
             circuit = stim.Circuit.generated(
                 code, distance=distance, rounds=cycles, **dict.fromkeys(NOISE, p)
             )

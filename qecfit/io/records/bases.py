@@ -96,7 +96,7 @@ def find_basis(table: SourceTable, options: ReadOptions) -> None:
         columns["pauli"] = np.where(blank, options.set["pauli"], columns["pauli"].astype(object))
     if "pauli" in columns and "prep" not in columns:
         _read_cross_terms(table, [name for name in free if name in columns and _is_state(name)])
-    if "pauli" in columns and "prep" not in columns:
+    if "pauli" in columns and "prep" not in columns and "prepared" not in options.map:
         for name in state_columns({name: columns[name] for name in free if name in columns}):
             table.notices.append(
                 f"If {name} is the prepared state, pass {map_hint('prep', name)}, so that its values share "

@@ -15,8 +15,12 @@ from qecfit.syndromes.layout import layout_of
 from qecfit.syndromes.measurements import record_of
 from qecfit.syndromes.order.sample import Sample, attenuation, graph_of
 
-# Standard errors that make a difference. With a dozen orders tried, chance gives it once in 3,000 settings.
-_SIGNIFICANT = 4.7
+# Standard errors that make a difference. With a dozen orders tried, chance gives it once in 800 settings.
+_SIGNIFICANT = 4.2
+# The same for one among the many pairs that no fault flips.
+_SIGNIFICANT_PAIR = 4.7
+# A device may have this many times the errors of its circuit.
+_NOISIEST = 8
 # Pairs that the circuit correlates by less than this share of its strongest tell little.
 _WEAK_PAIR = 0.03
 # Another order of measurements must remove this share of the events.
@@ -56,10 +60,19 @@ def weigh(sample: Sample, where: Integers) -> Alternative:
 
 
 def random_detectors(measured: Floats, predicted: Floats, shots: int) -> NDArray[np.bool_]:
-    """Mark the detectors that are random where the circuit has them quiet, as a wrong bit makes them."""
-    noise = np.sqrt(np.maximum(predicted * (1 - predicted), 1 / shots) / shots)
-    near_half = measured > max(0.48 - 1 / shots**0.5, 0.4)
-    return np.asarray(near_half & (predicted < 0.25) & (measured - predicted > 6 * noise))
+    """Mark the detectors that fire as a wrong bit makes them: in half of the shots, or more.
+
+    A very noisy device comes near that too. So they must be nearer than `_NOISIEST` times the circuit's
+    errors would bring them, each by itself or all together.
+    """
+    error, contrast = shots**-0.5, 1 - 2 * measured
+    allowed = np.abs(1 - 2 * predicted) ** _NOISIEST
+    suspect = (measured > 0.4) & (predicted < 0.25)
+    alone = suspect & (contrast + 3 * error < allowed)
+    count = int(suspect.sum())
+    # Neighbouring detectors correlate, which about doubles the variance of their mean.
+    together = count > 1 and (contrast - allowed)[suspect].mean() + 3 * error * (2 / count) ** 0.5 < 0
+    return np.asarray(suspect if together else alone)
 
 
 def missing_pairs(sample: Sample) -> float | None:
@@ -97,9 +110,9 @@ def stray_pair(sample: Sample) -> tuple[int, int] | None:
     linked = graph_of(sample.circuit).predicted(pairs) > 0
     # Bursts, drift and leakage correlate many pairs, but add as much to those that a fault flips.
     best_linked = np.where(linked, correlation, 0).max(axis=1)
-    excess = np.where(linked, 0, correlation - _SIGNIFICANT * error)
+    excess = np.where(linked, 0, correlation - _SIGNIFICANT_PAIR * error)
     strays = excess.max(axis=1) > best_linked
-    clear = strays | (np.where(linked, correlation - _SIGNIFICANT * error, 0).max(axis=1) > 0)
+    clear = strays | (np.where(linked, correlation - _SIGNIFICANT_PAIR * error, 0).max(axis=1) > 0)
     if strays.sum() < max(_STRAYING * clear.sum(), 2):
         return None
     row, partner = np.unravel_index(np.argmax(excess * strays[:, None]), excess.shape)

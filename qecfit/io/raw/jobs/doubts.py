@@ -27,16 +27,19 @@ _APPENDED_SHOTS = 1 << 14
 def check_appended(jobs: Sequence[Job]) -> list[Said]:
     """Look for the observables' flips after the detection events, where no other place was named.
 
-    Packed bytes have room for them whether or not they are there, so some flip must show.
+    Packed bytes have room for them whether or not they are there, so some flip must show in their file.
     """
     said: list[Said] = []
+    proven: set[str] = set()
     with closing(opened([job for job in jobs if job.lacks_flips])) as stream:
         for job, bits in stream:
             starts = range(0, job.shots if job.appended else 0, _APPENDED_SHOTS)
             parts = (read_shots(job, bits, at, min(at + _APPENDED_SHOTS, job.shots)).kept for at in starts)
             shown = next((rows for rows in parts if rows["outcome"].any()), None)
-            if not job.appended or (shown is None and not job.shapes):
+            if not job.appended:
                 raise needs_outcome(job.raw.source, in_file=job.name == job.raw.source)
+            if shown or job.shapes:
+                proven.add(job.raw.source)
             said.append("Took the last bits of each shot's detection events as the observables' flips.")
             if shown and _flips_come_first(job, shown):
                 said.append(
@@ -46,6 +49,9 @@ def check_appended(jobs: Sequence[Job]) -> list[Said]:
                         "prepended",
                     )
                 )
+    for job in jobs:
+        if job.lacks_flips and job.raw.source not in proven:
+            raise needs_outcome(job.raw.source, in_file=job.name == job.raw.source)
     return said
 
 
