@@ -9,7 +9,7 @@ from qecfit.data.values import Column, as_text, distinct, each
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.hints import either, map_hint
 from qecfit.io.records.source_table import Role, SourceTable
-from qecfit.io.text.numerals import typed_label
+from qecfit.io.text.numerals import parse_number
 
 
 def names_cycles(column: Column) -> bool:
@@ -38,11 +38,12 @@ def find_distance(table: SourceTable) -> None:
     parts = {_basis_of_distance(name): name for name in table.columns}
     if "distance" in table.columns or table.exact or not parts.keys() >= {"x", "z"}:
         return
-    x, z = (typed_label(table.columns[parts[basis]], ".") for basis in "xz")
-    if x.dtype.kind != "i" or z.dtype.kind != "i" or not len(x) or not (np.ptp(x) or np.ptp(z)):
+    x, z = (each(table.columns[parts[basis]], _number, float) for basis in "xz")
+    sizes = np.array([x, z])[:, np.isfinite(x + z)]
+    if not sizes.size or np.any(sizes % 1) or not np.ptp(sizes, axis=1).any():
         return
-    if np.array_equal(x, z):
-        table.columns["distance"] = x
+    if np.array_equal(x, z, equal_nan=True):
+        table.columns["distance"] = table.columns[parts["x"]]
         table.notices.append(f"Took distance from {parts['x']} and {parts['z']}, which are equal.")
     else:
         hints = either(map_hint("distance", parts[basis]) for basis in "xz")
@@ -62,6 +63,10 @@ def find_code(table: SourceTable, notes: list[str]) -> list[str]:
         return []
     name, table.columns["code"] = next(iter(found.items()))
     return [f"Took the label code from {name}, which names different codes."]
+
+
+def _number(cell: object) -> float:
+    return parse_number(as_text(cell), ".") or np.nan
 
 
 def _settings(cell: object) -> dict[str, str]:

@@ -99,7 +99,7 @@ def adopt_rate(table: SourceTable, options: ReadOptions, physical: Container[str
     kept, rate = trial["shots"] - trial.get("discards", 0), trial["probability"].astype(float)
     # With round numbers of shots, any rate printed to few digits gives whole counts and proves nothing.
     digits = _digits(rate)
-    known = (rate > 0) & (kept > 0) & (kept <= MAX_COUNT)
+    known = (rate > 0) & np.isfinite(rate) & (kept > 0) & (kept <= MAX_COUNT)
     chance = np.prod(np.maximum(np.gcd(kept[known].astype(np.int64), 10**digits) / 10**digits, 0.01))
     if chance < 1e-3 and _whole_products(rate[known], kept[known], float(np.finfo(float).eps)).all():
         table.columns["probability"] = table.columns.pop(rates[0])
