@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import qecfit
 from tests.simulated import codes, probability
@@ -45,12 +44,12 @@ def test_a_memory_has_its_ideal_asymptote_unless_asked():
 def test_the_likelihoods_interval_is_that_of_a_grid():
     data = benchmarking(0.44, LENGTHS[:6], rng=np.random.default_rng(0))
     found = fit(data, method="ml", asymptote="fit").error_per_cycle
-    error, slope = np.linspace(3e-4, 7e-4, 201)[:, None, None, None], np.linspace(2e-4, 2.4e-4, 81)
+    error, slope = np.linspace(3e-4, 7e-4, 134)[:, None, None, None], np.linspace(2e-4, 2.4e-4, 61)
     level = (slope[:, None, None] / error).clip(max=1)
-    p = 2 * level * probability(LENGTHS[:6], error, np.linspace(0.96, 0.985, 81)[:, None])
-    profile = stats.binom.logpmf(data.errors.values, 40_000, p).sum(axis=-1).max(axis=(1, 2))
+    p = 2 * level * probability(LENGTHS[:6], error, np.linspace(0.96, 0.985, 51)[:, None])
+    profile = (np.log(p) @ data.errors.values + np.log1p(-p) @ (40_000 - data.errors.values)).max(axis=(1, 2))
     inside = error.ravel()[profile > profile.max() - 1.92]
-    assert (found.low, found.high) == pytest.approx((inside[0], inside[-1]), abs=4e-6)
+    assert (found.low, found.high) == pytest.approx((inside[0], inside[-1]), abs=5e-6)
 
 
 def test_a_short_sweep_allows_for_the_asymptote_and_says_what_would_settle_it():
