@@ -38,6 +38,9 @@ SPREAD_SEEN, REPEATS_DISAGREE = 4.0, 9.0
 # The weight of no scatter at all that a device's decays share; and of none that those of one basis share. The
 # bases are separate runs, and a fault such as dephasing harms only one of them.
 NONE_SHARED, NONE_WITHIN_BASIS = 0.4, 0.6
+# Batches that differ are separate runs, and show their own scatter. This is the weight of no further scatter,
+# which all batches would have to repeat at the same cycle counts.
+NONE_REPEATED = 0.8
 # The weight of scatter that grows with the distance d. A change of the physical noise moves the rate by
 # (d + 1)/2 times as much.
 GROWS_WITH_DISTANCE = 0.15
@@ -74,9 +77,13 @@ FAST_SIZES = ((0.4, 0.6), (1.5, 0.32), (6.0, 0.065))
 # Noisy preparation can make it large beside a tiny rate. So this share has sizes that lie these fractions of
 # the way from the largest of those to Theorem 1's bound, on a log scale.
 FAST_TAIL_SHARE, FAST_TAIL_STEPS = 0.015, (0.5, 1)
-# Leakage and the decoder are alike across a device. One distance, or one side of a ratio, has a slow
-# transient of its own with this probability for each kind. Otherwise it differs by this share of its width.
-OWN_TRANSIENT, ALIKE_TRANSIENT = 0.1, 0.2
+# One distance, or one side of a ratio, may depart from the slow transient of all. These are the weights of
+# leakage and of a time boundary of its own: leakage depends on the qubits, and the boundary on the decoder.
+OWN_TRANSIENT = (0.2, 0.03)
+# The same for sides that are patches or bases of one code in one device.
+OWN_TRANSIENT_OF_A_PATCH = (0.03, 0.005)
+# Otherwise it differs by this share of the prior's width.
+ALIKE_TRANSIENT = 0.1
 # The weight of leakage and a time boundary together, which several decays can tell from either.
 BOTH_TRANSIENTS = 0.01
 # A slow transient is named once it has this posterior probability.

@@ -94,6 +94,16 @@ def labels_to_match(top: Sequence[ExperimentResult], bottom: Sequence[Experiment
     return names
 
 
+def rest_of_device(
+    patches: Sequence[ExperimentResult], results: Sequence[ExperimentResult], sweep: str | None
+) -> list[list[ExperimentResult]] | None:
+    """Return by distance the other experiments beside some patches. None unless those are of one code."""
+    for setting in group_by_setting([one for one in results if not one.in_time], sweep):
+        if any(set(patches) <= set(same) for same in setting.by_distance.values()):
+            return [[one for one in same if one not in patches] for same in setting.by_distance.values()]
+    return None
+
+
 def distance_of(result: ExperimentResult) -> float:
     """Return the code distance, or 0 where the label is missing or no positive number."""
     value = result.labels.get("distance")

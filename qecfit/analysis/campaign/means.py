@@ -85,8 +85,13 @@ class _Part:
     experiment: int
 
 
-def joint_means(groups: Sequence[Decays], options: Options) -> tuple[list[Mean | None], JointRates | None]:
-    """Return the plain mean of each group, or None where it has no rate, and the draws behind them."""
+def joint_means(
+    groups: Sequence[Decays], options: Options, *, patches: int = 0
+) -> tuple[list[Mean | None], JointRates | None]:
+    """Return the plain mean of each group, or None where it has no rate, and the draws behind them.
+
+    The first `patches` groups are patches or bases of one code in one device.
+    """
     # A results file holds a user's priors as tables, and must give the same means.
     options = replace(options, priors=tabulated(options.priors))
     parts = [_parts(group, options) for group in groups]
@@ -99,6 +104,7 @@ def joint_means(groups: Sequence[Decays], options: Options) -> tuple[list[Mean |
         averaged=[len(part.members) for part in every],
         families=[number for number, group in enumerate(parts) for _ in group],
         bases=[bases_of(part.paulis) for part in every],
+        patches=[number < patches for number, group in enumerate(parts) for _ in group],
     )
     draws = dict(zip(every, -np.expm1(-joint.draws) / 2, strict=True))
     modelled = {part for part, inside in zip(every, joint.modelled, strict=True) if inside}

@@ -6,7 +6,7 @@ from typing import Any
 
 from qecfit.analysis.campaign import wording
 from qecfit.analysis.campaign.doubts import inherited_warnings, shared_shots_warning
-from qecfit.analysis.campaign.grouping import labels_to_match
+from qecfit.analysis.campaign.grouping import labels_to_match, rest_of_device
 from qecfit.analysis.campaign.means import Mean, counts_in_a_mean, joint_means
 from qecfit.analysis.campaign.pairing import SameShots, paired_ratio
 from qecfit.analysis.experiment_result import ExperimentResult
@@ -124,7 +124,7 @@ def rate_ratio(
         quotient, paulis = _ratio_in_time(both, pauli)
         found = _drawn(quotient, RateRatio(Estimate(), paulis, (), _varying(both)), options)
     else:
-        found = _ratio_in_cycles(both, pauli, options, same_shots)
+        found = _ratio_in_cycles(both, results, pauli, options, same_shots)
     found = replace(found, numerator=dict(sides[0]), denominator=dict(sides[1]))
     return at_confidence(found, options.confidence)
 
@@ -181,11 +181,13 @@ def _drawn(quotient: DrawnRate, ratio: RateRatio, options: Options) -> RateRatio
 
 def _ratio_in_cycles(
     sides: Sequence[Sequence[ExperimentResult]],
+    results: Sequence[ExperimentResult],
     pauli: str | None,
     options: Options,
     same_shots: Sequence[SameShots],
 ) -> RateRatio:
-    (above, below), paulis, warnings, chosen = _means(sides, pauli, options)
+    rest = rest_of_device([*sides[0], *sides[1]], results, options.sweep)
+    (above, below), paulis, warnings, chosen = _means(sides, pauli, options, rest)
     found = RateRatio(above.over(below, options.confidence), paulis, warnings, _varying(chosen))
     if paired := paired_ratio(chosen[0], chosen[1], same_shots, options):
         # What the two sides share has cancelled, the scatter that the plain methods leave out included.
@@ -222,9 +224,15 @@ def _varying(sides: Sequence[Collection[ExperimentResult]]) -> tuple[str, ...]:
 
 
 def _means(
-    sides: Sequence[Sequence[ExperimentResult]], pauli: str | None, options: Options
+    sides: Sequence[Sequence[ExperimentResult]],
+    pauli: str | None,
+    options: Options,
+    rest: Sequence[Sequence[ExperimentResult]] | None = None,
 ) -> tuple[list[Mean], tuple[str, ...], tuple[Notice, ...], list[_Side]]:
-    """Average each side over the Paulis and settings that have a rate on all; return those decays too."""
+    """Average each side over the Paulis and settings that have a rate on all; return those decays too.
+
+    Where the sides are patches of one device, the `rest` of it tells of their scatter and transients.
+    """
     held = [{name for e in side for name, fit in e.fits.items() if fit.determined} for side in sides]
     shared = sorted(set.intersection(*held))
     if not shared or (pauli is not None and pauli not in shared):
@@ -235,8 +243,12 @@ def _means(
     if len(sides) == 2 and (labels := labels_to_match(*sides)):
         chosen, left_out = _matched(chosen, labels, options)
         warnings += (wording.unmatched(left_out, labels),) if left_out else ()
-    means, scatter = joint_means([list(side.values()) for side in chosen], options)
-    found = [mean for mean in means if mean]
+    groups = [list(side.values()) for side in chosen]
+    groups += [
+        [{name: e.fits[name] for name in paulis if name in e.fits} for e in same] for same in rest or ()
+    ]
+    means, scatter = joint_means(groups, options, patches=0 if rest is None else len(sides))
+    found = [mean for mean in means[: len(sides)] if mean]
     if len(found) < len(sides):
         raise OptionError(wording.nothing_matched(labels_to_match(*sides)))
     fits = [fit for side in chosen for decays in side.values() for fit in decays.values()]

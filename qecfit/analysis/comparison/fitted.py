@@ -22,7 +22,7 @@ from qecfit.inference.model.joint import scatter_sizes
 from qecfit.inference.model.solution import Coefficients, Effect, Solution
 from qecfit.inference.model.solver import solve
 from qecfit.inference.model.terms import Asymptote, Column, Scatter, SharedScatter
-from qecfit.inference.model.transients import SlowTransient
+from qecfit.inference.model.transients import FastTransient, SlowTransient
 
 # Cases that are so many e-folds below the best change no p-value that is printed.
 _MARGIN = 18.0
@@ -54,6 +54,8 @@ class Solved:
         self.model = model = Decays(decays, options, transients=False)
         terms = []
         for term in Decays(decays, options, transients=any(open_shape)).terms(alike=True):
+            if isinstance(term, FastTransient):
+                continue  # The points of a target hold it already.
             if isinstance(term, SlowTransient | Asymptote):
                 term = replace(term, columns=term.columns * np.array(open_shape)[model.group])
             elif isinstance(term, Column) and term.name == "amplitude":

@@ -92,7 +92,7 @@ def rates_per_second(result: ExperimentResult) -> dict[str, DrawnRate]:
     if not seconds:
         return {}
     options = options_in_time(result.options, seconds) if result.in_time else result.options
-    means, _ = joint_means([[fits] for fits in groups.values()], options)
+    means, _ = joint_means([[fits] for fits in groups.values()], options, patches=len(groups))
     found = {basis: DrawnRate.of(mean) for basis, mean in zip(groups, means, strict=True) if mean}
     size = min((len(rate.least) for rate in found.values()), default=1)
     order = np.resize(options.random_generator(result.name, "lifetime").permutation(size), DRAWS)

@@ -17,7 +17,13 @@ from qecfit.inference.model.form import Term
 from qecfit.inference.model.points import NO_SIGNAL, Indices, Points, linearise
 from qecfit.inference.model.spreads import Spreads
 from qecfit.inference.model.terms import Asymptote, Column, Scatter, SharedScatter, asymptote_prior
-from qecfit.inference.model.transients import FAST, SlowTransient, bound_at_rate, transient_prior
+from qecfit.inference.model.transients import (
+    FAST,
+    FastTransient,
+    SlowTransient,
+    bound_at_rate,
+    transient_prior,
+)
 
 # With more cycle counts than this, neighbours are averaged, since each run is a column of the model.
 _MOST_RUNS = 32
@@ -45,6 +51,8 @@ class DecayPoints:
         Of how many decays this is the mean, which thins its own scatter.
     family, basis
         Decays of one family have the same slow transient. Those of one basis may share more scatter.
+    patch
+        Whether its family is a patch or a basis of one code in one device, whose transients are most alike.
     """
 
     layout: Series
@@ -57,6 +65,7 @@ class DecayPoints:
     averaged: int = 1
     family: Hashable = 0
     basis: Hashable = 0
+    patch: bool = False
 
     @classmethod
     def of(cls, fit: DecayFit) -> "DecayPoints":
@@ -124,13 +133,10 @@ class Decays:
 
     @cached_property
     def points(self) -> Points:
-        """The points. A fast transient is over so soon that it counts as noise of the first ones."""
+        """The points, less what a known amplitude and the asymptote's prior mean add."""
         value, variance = (
             np.concatenate([getattr(d, x) for d in self.decays]) for x in ("value", "variance")
         )
-        if self.transients:
-            pairs = zip(self.priors, self.decays, strict=True)
-            variance += np.concatenate([prior.fast_variance(one.layout) for prior, one in pairs])
         if self.options.amplitude is not None:
             value += math.log(self.options.amplitude)
         return Points(value - self._by_bend * self._each("bend"), variance, self.group)
@@ -140,6 +146,8 @@ class Decays:
         priors, ones = self.options.priors, np.ones(len(self.group))
         offset, rate = normal_priors(priors)
         spreads, (patterns, weights) = Spreads.of_runs(priors), self._growths()
+        if all(one.layout.spread.drift for one in self.decays):
+            spreads = spreads.with_none(tuning.NONE_REPEATED)
         own = [pattern / np.sqrt(self._each("averaged")) for pattern in patterns]
         own_weights = list(weights)
         if (gains := self._gains_of_families()) is not None:
@@ -158,7 +166,7 @@ class Decays:
             )
         layouts = [one.layout for one in self.decays]
         slow = SlowTransient.of(self.priors, layouts) if self.transients else None
-        terms += [slow] if slow else []
+        terms += [FastTransient.of(self.priors, layouts), slow] if slow else []
         if len(self.decays) > 1:
             shared = spreads.with_none(tuning.NONE_SHARED)
             terms.append(SharedScatter("shared scatter", np.array(patterns), shared, weights, run=self.run))
@@ -169,7 +177,12 @@ class Decays:
             )
             terms.append(SharedScatter("scatter of a basis", self.response, within, run=run))
         if slow and not alike and len(members) > 1:
-            terms += [slow.of_family(f"transient {at}", member) for at, member in enumerate(members)]
+            for at, member in enumerate(members):
+                patch = self.decays[self.group[member.argmax()]].patch
+                weight = tuning.OWN_TRANSIENT_OF_A_PATCH if patch else tuning.OWN_TRANSIENT
+                terms.append(
+                    slow.of_family(f"transient {at}", member, weight, tuning.ALIKE_TRANSIENT, adds=True)
+                )
         return terms
 
     @cached_property
@@ -215,6 +228,7 @@ def _layout(like: Series, cycles: Floats, ratio: Floats | None) -> Series:
         outcome=like.outcome,
         distance=like.distance,
         decoding=like.decoding,
+        spread=like.spread,
         exposure_ratio=ratio,
     )
 

@@ -204,19 +204,31 @@ class SlowTransient(Term):
         self,
         name: str,
         member: NDArray[np.bool_],
-        own: float = tuning.OWN_TRANSIENT,
-        alike: float = tuning.ALIKE_TRANSIENT,
+        own: float | tuple[float, float],
+        alike: float,
+        *,
+        adds: bool = False,
     ) -> "SlowTransient":
-        """Return by how much the points of one family depart from this: mostly by little."""
-        width, single = np.hypot(self.mean, self.width)[:, :2], np.full(len(self.mean), own)
-        cases = _kinds_present(single, alike)
-        return SlowTransient(self.columns[:, :2] * member, 0 * width, width, *cases, name)
+        """Return by how much the points of one family depart from this.
+
+        Parameters
+        ----------
+        own
+            The weight of a transient of its own, for each kind or for both.
+        alike
+            The share of the prior's width by which it differs without one.
+        adds
+            Whether leakage of its own has the usual sign, and not either.
+        """
+        mean = self.mean[:, :2] * (adds & (np.arange(len(self.mean)) == 0))[:, None]
+        width = np.hypot(self.mean[:, :2] - mean, self.width[:, :2])
+        cases = _kinds_present(np.resize(own, len(mean)), alike)
+        return SlowTransient(self.columns[:, :2] * member, mean, width, *cases, name)
 
     def form(self) -> Form:
         """Return all columns, with the widths of the kinds that are present."""
-        mean, width = (
-            (self.present[..., None] * one).reshape(len(self.present), -1) for one in (self.mean, self.width)
-        )
+        mean = ((self.present == 1)[..., None] * self.mean).reshape(len(self.present), -1)
+        width = (self.present[..., None] * self.width).reshape(len(self.present), -1)
         return Form(
             log_prior=np.log(self.weights),
             columns=self.columns.reshape(-1, self.columns.shape[-1]),
@@ -224,6 +236,33 @@ class SlowTransient(Term):
             width=width,
             stand_in=len(self.weights) - 1,
         )
+
+
+@dataclass(frozen=True, eq=False)
+class FastTransient(Term):
+    """The fast transients of several decays. They are over so soon that they count as noise of the first points.
+
+    `variance` has a row for each of the prior's usual sizes, one of which all decays have.
+    """
+
+    variance: Floats
+    name: str = "fast transient"
+
+    @classmethod
+    def of(cls, priors: Sequence[TransientPrior], layouts: Sequence[Series]) -> "FastTransient":
+        """Take each size's mean square over the cells of the ratio."""
+        squares = [
+            prior.linear_form(layout)[1][(prior.kind == FAST) & prior.proportional] ** 2
+            for prior, layout in zip(priors, layouts, strict=True)
+        ]
+        return cls(
+            np.hstack([x.reshape(len(tuning.FAST_SIZES), -1, x.shape[1]).mean(axis=1) for x in squares])
+        )
+
+    def form(self) -> Form:
+        """Return a case for each size."""
+        shares = np.array(tuning.FAST_SIZES)[:, 1]
+        return Form(log_prior=np.log(shares / shares.sum()), variance=self.variance)
 
 
 def _kinds_present(single: Floats, absent: float) -> tuple[Floats, Floats]:
