@@ -1,7 +1,7 @@
 """Coverage and width of the figures made of many decays, on simulated data and with default options.
 
 python benchmarks/campaigns.py means --trials 200 [--only shared]
-python benchmarks/campaigns.py offsets | line | threshold | nights | willow
+python benchmarks/campaigns.py offsets | line | threshold | nights | steps | asymptote | willow
 """
 
 import argparse
@@ -13,6 +13,7 @@ import numpy as np
 
 import qecfit
 from qecfit.analysis.campaign.line import fit_line
+from qecfit.core.estimate import width_of
 from qecfit.inference.decay.result import rate_from_error
 
 Z95 = 1.96
@@ -264,6 +265,60 @@ def nights(arguments):
         print("|", " | ".join(cells), "|", flush=True)
 
 
+def steps(arguments):
+    """Simulate 24 nights of five cycle counts, with a rate near 0.005 that scatters, steps or ramps."""
+    night, cycles = np.arange(24)[:, None], np.array([1, 10, 20, 40, 60])
+    rows = {f"{x:.0%} scatter": (x, "steady") for x in (0, 0.04, 0.08, 0.15)}
+    rows |= {"4% scatter, a step of 30%": (0.04, "step"), "4% scatter, a ramp of 50%": (0.04, "drift")}
+    print("| nights | warning `drift` | `drift` | `step` | dated to one night | `current`: coverage, width |")
+    for number, (name, (scatter, truth)) in enumerate(rows.items()):
+        rng, flags, current = np.random.default_rng([arguments.seed, number]), [], []
+        for _ in range(arguments.trials):
+            at = rng.integers(4, 21)
+            level = {"steady": 1 + 0 * night, "step": 1 + 0.3 * (night >= at), "drift": 1 + 0.5 * night / 23}[
+                truth
+            ]
+            rate = 0.005 * level * rng.lognormal(-(scatter**2) / 2, scatter, night.shape)
+            errors = rng.binomial(5000, (1 - 0.98 * (1 - 2 * rate) ** cycles) / 2)
+            data = qecfit.from_arrays(cycles=cycles, shots=5000, errors=errors, pauli="Z", batch=night)
+            analysis = qecfit.analyze(data, method=arguments.method)
+            (trend,) = analysis.trends
+            dated = len(trend.changes) == 1 and abs(int(trend.changes[0].at) - at) <= 1
+            verdicts = [trend.verdict == one for one in ("drift", "step")]
+            flags.append([has(analysis.experiments[0], "drift"), *verdicts, dated and truth == "step"])
+            current.append(trend.current.map(lambda error, now=0.005 * level[-1, 0]: error / now))
+        cells = [name, *(f"{x:.1%}" for x in np.mean(flags, axis=0)), summary(current, 1)]
+        print("|", " | ".join(cells), "|", flush=True)
+
+
+def asymptote(arguments):
+    """Simulate benchmarking with 5e-4 per Clifford, whose survival levels off between 0.45 and 0.60."""
+    print("| longest sequence | default: coverage, width | `ml` with a free asymptote | with 1/2 |")
+    for lengths in ((2, 52, 102, 152, 202, 302, 402), (2, 100, 250, 500, 1000, 2000)):
+        rng, length, found = np.random.default_rng([arguments.seed, len(lengths)]), np.array(lengths), []
+        for _ in range(arguments.trials):
+            level = rng.uniform(0.45, 0.6)
+            survival = level + (0.98 - level) * (1 - 2 * 0.0005) ** length
+            errors = rng.binomial(4000, 1 - survival, (10, len(length)))
+            data = qecfit.from_arrays(
+                cycles=length,
+                shots=4000,
+                errors=errors,
+                pauli="Z",
+                protocol="rb",
+                batch=np.arange(10)[:, None],
+            )
+            options = {}, {"method": "ml", "asymptote": "fit"}, {"method": "ml"}
+            found.append(
+                [qecfit.analyze(data, **one).experiments[0].rb.error_per_clifford for one in options]
+            )
+        held, width = np.array([[(e.holds(0.0005), width_of(e) / 0.0005) for e in row] for row in found]).T
+        cells = [
+            f"{a:.1%}, {b:.2f}" for a, b in zip(held.mean(axis=1), np.median(width, axis=1), strict=True)
+        ]
+        print(f"| {lengths[-1]} |", " | ".join(cells), "|", flush=True)
+
+
 def willow(arguments):
     """Compare the intervals with the jackknife that leaves out one cycle count at a time."""
 
@@ -282,7 +337,9 @@ def willow(arguments):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (means, offsets, line, threshold, nights, willow)}
+    parts = {
+        part.__name__: part for part in (means, offsets, line, threshold, nights, steps, asymptote, willow)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--trials", type=int, default=200)

@@ -240,7 +240,7 @@ class SlowTransient(Term):
 
 @dataclass(frozen=True, eq=False)
 class FastTransient(Term):
-    """The fast transients of several decays. They are over so soon that they count as noise of the first points.
+    """The fast transients of several decays, which are over so soon that they count as noise.
 
     `variance` has a row for each of the prior's usual sizes, one of which all decays have.
     """

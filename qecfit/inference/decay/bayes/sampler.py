@@ -12,7 +12,7 @@ from qecfit.inference.decay.bayes.coordinates import StandardCoordinates
 from qecfit.inference.decay.series import Floats
 
 # Independent proposals suit many short walks. Those of several walkers are joined into each chain.
-_WALKERS, _CHAINS = 128, 8
+_MOST_WALKERS, _LEAST_STEPS, _CHAINS = 256, 7, 8
 _TRIAL_POINTS = 512
 _TUNING_ROUNDS = 6
 _GOOD_EFFICIENCY = 0.45
@@ -83,10 +83,10 @@ class _Proposer:
         self.queue: list[tuple[Floats, ...]] = []
         self.latest: tuple[Floats, ...] = ()
 
-    def prepare(self, steps: int) -> None:
-        points = self.proposal.draw(self.rng, steps * _WALKERS)
+    def prepare(self, steps: int, walkers: int) -> None:
+        points = self.proposal.draw(self.rng, steps * walkers)
         columns = points, self.proposal.log_density(points), self.target.log_density(points)
-        self.queue = list(zip(*(c.reshape(steps, _WALKERS, *c.shape[1:]) for c in columns), strict=True))
+        self.queue = list(zip(*(c.reshape(steps, walkers, *c.shape[1:]) for c in columns), strict=True))
 
     def propose(self, walkers: Floats, random: Any) -> tuple[Floats, Floats]:
         self.latest = self.queue.pop()
@@ -118,8 +118,9 @@ def sample(
     if sampler == "auto" and efficiency > _HOPELESS_EFFICIENCY:
         # Resampling by weight starts the walkers in the posterior.
         weight = np.exp(log_weight - log_weight.max())
-        state = start(rng.choice(len(points), _WALKERS, p=weight / weight.sum()))
-        draws = _MARGIN * effective_samples * (3 / efficiency - 1.5)
+        draws = _MARGIN * effective_samples * (2.6 / efficiency - 1.45)
+        count = min(_CHAINS * math.ceil(draws / _LEAST_STEPS / _CHAINS), _MOST_WALKERS)
+        state = start(rng.choice(len(points), count, p=weight / weight.sum()))
         if (
             chains := _run(target, state, _Proposer(target, proposal, rng), effective_samples, draws)
         ).converged:
@@ -144,7 +145,7 @@ def _run(
     steps = max(min(1 + math.ceil(first / walkers), most, 400), 5)
     while True:
         if proposer:
-            proposer.prepare(steps)
+            proposer.prepare(steps, walkers)
         state = sampler.run_mcmc(state, steps, skip_initial_state_check=True)
         draws = sampler.get_chain(discard=1 if proposer else sampler.iteration // 4).transpose(1, 0, 2)
         draws = draws.reshape(_CHAINS if proposer else walkers, -1, target.dimension)

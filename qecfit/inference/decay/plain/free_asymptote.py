@@ -23,15 +23,15 @@ def fit_free_asymptote(series: Series, options: Options) -> DecayFit:
     from scipy.optimize import minimize_scalar  # slow to import
 
     @functools.cache
-    def fit_at(level: float) -> tuple[DecayFit, float, Floats]:
+    def fit_at(level: float, rate_only: bool = True) -> tuple[DecayFit, float, Floats]:
         own = replace(series, outcome=replace(series.outcome, level=level))
-        (fit,) = fit_ml([own], options)
+        (fit,) = fit_ml([own], options, rate_only=rate_only)
         exponent = fitted_exponent(fit) if fit.determined else np.full(len(own), np.inf)
         probability = Curve(own.outcome, own.cycles, 0.0, exponent).probability
         return fit, float(deviance(probability, own.shots, own.errors).sum()), probability
 
     limits = max(float((series.errors / series.shots).max()) / 2, 1e-6), 1 - 1e-9
-    best = float(minimize_scalar(lambda x: fit_at(x)[1], bounds=limits, options={"xatol": 1e-7}).x)
+    best = float(minimize_scalar(lambda x: fit_at(x)[1], bounds=limits, options={"xatol": 1e-6}).x)
     fit, least, probability = fit_at(best)
     if not fit.determined:
         return fit
@@ -43,7 +43,7 @@ def fit_free_asymptote(series: Series, options: Options) -> DecayFit:
     low, high = profile_interval(rise, best, 0.01, threshold, limits, 1e-3)
     ends = []
     for level in (low + (high - low) * (1 + np.sin(_ANGLES)) / 2).tolist():
-        other, misfit, _ = fit_at(level)
+        other, misfit, _ = fit_at(level, False)
         # What is left of the threshold at this level shortens the plain intervals there.
         share = np.sqrt(np.clip(1 - (misfit - least) / threshold, 0, 1))
         found = [other.error_per_cycle, *(one.amplitude for one in other.settings)]
