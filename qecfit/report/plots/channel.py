@@ -102,7 +102,7 @@ def plot_bloch(
     Parameters
     ----------
     result
-        One experiment, or an analysis of one.
+        An experiment. Of several, the first that has a logical channel.
     states
         The prepared states to show, such as ``["+", "-"]``. By default, all.
     ax, color, label, **keywords
@@ -119,7 +119,7 @@ def plot_bloch(
     >>> qecfit.plot_bloch(analysis, states="+").get_xlabel()
     'cycles K'
     """
-    pen, experiment, ax = Pen(color, label, keywords), _only(result), style.axes(ax)
+    pen, experiment, ax = Pen(color, label, keywords), _first_with_channel(result), style.axes(ax)
     if (channel := experiment.logical_channel) is None:
         return style.say_empty(ax, _NO_CHANNEL)
     points, confidence, looks, entries = channel.points, experiment.options.confidence, pauli_looks(AXES), []
@@ -156,7 +156,7 @@ def plot_transfer_matrix(result: Subject, *, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     result
-        One experiment, or an analysis of one.
+        An experiment. Of several, the first that has a logical channel.
     ax
         The axes to draw on. By default, new ones.
 
@@ -171,7 +171,7 @@ def plot_transfer_matrix(result: Subject, *, ax: Axes | None = None) -> Axes:
     >>> qecfit.plot_transfer_matrix(analysis).get_ylabel()
     'output'
     """
-    channel, ax = _only(result).logical_channel, style.axes(ax)
+    channel, ax = _first_with_channel(result).logical_channel, style.axes(ax)
     if channel is None:
         return style.say_empty(ax, _NO_CHANNEL)
     matrix = channel.transfer_matrix
@@ -191,11 +191,9 @@ def plot_transfer_matrix(result: Subject, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _only(result: Subject) -> ExperimentResult:
-    first, *others = experiments_of(result)
-    if others:
-        raise OptionError("This plot shows one experiment. Choose it with analysis.experiment(...).")
-    return first
+def _first_with_channel(result: Subject) -> ExperimentResult:
+    experiments = experiments_of(result)
+    return next((one for one in experiments if one.logical_channel), experiments[0])
 
 
 def _held_state(name: str, held: Sequence[Eigenstate]) -> Eigenstate:

@@ -21,11 +21,12 @@ def logical_channel_table(experiment: ExperimentResult) -> Table:
 
 def transfer_matrix_table(experiment: ExperimentResult) -> Table:
     """Return the Pauli transfer matrix of one cycle, with a row for each output."""
-    matrix = experiment.logical_channel.transfer_matrix.round(6) + 0 if experiment.logical_channel else []
+    channel = experiment.logical_channel
+    matrix = (channel.transfer_matrix.round(6) + 0).tolist() if channel else []
     return Table.of(
         "Pauli transfer matrix of one cycle",
         [Column("output", "text"), *(Column(f"from {letter}", "fidelity") for letter in LETTERS)],
-        ((letter, *row.tolist()) for letter, row in zip(LETTERS, matrix, strict=False)),
+        ((letter, *row) for letter, row in zip(LETTERS, matrix, strict=False)),
     )
 
 

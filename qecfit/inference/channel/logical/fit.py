@@ -11,7 +11,7 @@ from qecfit.data.experiments import Experiment
 from qecfit.data.states import AXES
 from qecfit.inference.channel.logical import bloch, tuning, wording
 from qecfit.inference.channel.logical.points import BlochPoints, gather_points
-from qecfit.inference.channel.logical.posterior import ChannelPosterior, Sample
+from qecfit.inference.channel.logical.posterior import ChannelPosterior, ChannelSample
 from qecfit.inference.channel.logical.result import ChannelDraws, LogicalChannel, Rotation
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.decay.series import Floats
@@ -113,7 +113,7 @@ def _summarise(
     )
 
 
-def _central_matrix(sample: Sample, flips: Floats) -> Floats:
+def _central_matrix(sample: ChannelSample, flips: Floats) -> Floats:
     """Return the channel at the median of the draws that have the likeliest terms."""
     chosen = np.ones(len(flips), dtype=bool)
     for kinds, plain in ((sample.motion, "still"), (sample.dissipation, "pauli")):
@@ -140,7 +140,7 @@ def _size(draws: Floats, if_present: Floats, confidence: float, *, bounded: bool
 
 
 def _rotation(
-    posterior: ChannelPosterior, sample: Sample, points: BlochPoints, confidence: float
+    posterior: ChannelPosterior, sample: ChannelSample, points: BlochPoints, confidence: float
 ) -> Rotation:
     if not points.shows_angle.any():
         return Rotation()

@@ -24,7 +24,7 @@ _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class ChannelSample:
     """Equally likely draws, each with the terms that it has.
 
     Attributes
@@ -255,7 +255,7 @@ class ChannelPosterior:
         model = max(models, key=lambda model: log_weights(model).max())
         return model, int(np.argmax(log_weights(model)))
 
-    def sample(self, *, motions: Collection[str] = (), dissipations: Collection[str] = ()) -> Sample:
+    def sample(self, *, motions: Collection[str] = (), dissipations: Collection[str] = ()) -> ChannelSample:
         """Draw from the posterior or, with fewer draws, from it given one of some motions or dissipations."""
         motion = np.repeat([model.fit.motion for model in self.models], tuning.DRAWS)
         choices = self.choices[np.concatenate([model.choice for model in self.models])]
@@ -271,7 +271,9 @@ class ChannelPosterior:
         picks = _systematic(special.softmax(log_weights), size, self.rng)
         owner, own = np.divmod(picks, tuning.DRAWS)
         parameters = [self.models[at].complete(own[owner == at], self.rng) for at in np.unique(owner)]
-        return Sample(np.vstack(parameters), motion[picks], dissipation[picks], _is_slow(choices[picks, 1]))
+        return ChannelSample(
+            np.vstack(parameters), motion[picks], dissipation[picks], _is_slow(choices[picks, 1])
+        )
 
 
 def _choices(*, boundary: bool, crossed: bool) -> tuple[Indices, Floats]:

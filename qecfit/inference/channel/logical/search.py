@@ -41,7 +41,7 @@ def best_fits(points: BlochPoints) -> list[BestFit]:
     if not points.shows_angle.any():
         return [still]
     # Where only its square shows, a rotation has no gradient at zero.
-    small = 0.3 * angle_scale(still.parameters, points) * points.shows_angle
+    small = np.where(points.shows_angle, 0.3 * angle_scale(still.parameters, points), 0.0)
     starts = [_with(still.parameters, bloch.OMEGA, small), *_scan(start, points)]
     fixed = min((_fit("fixed", one, points) for one in starts), key=lambda fit: fit.misfit)
     omega = fixed.parameters[bloch.OMEGA]

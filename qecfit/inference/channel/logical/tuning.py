@@ -14,7 +14,7 @@ ALIGNED = (0.08, 0.08, 0.44)
 DISSIPATIONS = {"pauli": 0.8, "damping along Z": 0.13, "damping": 0.05, "tilted": 0.02}
 
 
-class Transient(NamedTuple):
+class SettlingPrior(NamedTuple):
     """A rate that settles in `length` cycles, and by how much of itself it starts too low.
 
     That share is `mean`, with the spread `shared` for all bases together and `own` for each. The prior
@@ -32,11 +32,11 @@ class Transient(NamedTuple):
 # None; Theorem 1's, which is worth up to a cycle's errors; two of leakage, which causes up to 60% of the
 # settled errors; and a decoder's time boundary, which can spare the first cycles all of them.
 TRANSIENTS = (
-    Transient(1.0, 0.0, 0.0, 0.0, 0.55, 0.2),
-    Transient(0.5, 0.3, 1.0, 0.4, 0.35, 0.3),
-    Transient(2.5, 0.4, 0.25, 0.15, 0.049, 0.1),
-    Transient(6.0, 0.4, 0.25, 0.15, 0.049, 0.1),
-    Transient(4.0, 1.0, 0.5, 0.2, 0.002, 0.3),
+    SettlingPrior(1.0, 0.0, 0.0, 0.0, 0.55, 0.2),
+    SettlingPrior(0.5, 0.3, 1.0, 0.4, 0.35, 0.3),
+    SettlingPrior(2.5, 0.4, 0.25, 0.15, 0.049, 0.1),
+    SettlingPrior(6.0, 0.4, 0.25, 0.15, 0.049, 0.1),
+    SettlingPrior(4.0, 1.0, 0.5, 0.2, 0.002, 0.3),
 )
 SLOW_FROM = 2.0
 

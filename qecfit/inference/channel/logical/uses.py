@@ -36,9 +36,10 @@ def measured_components(channel: LogicalChannel, state: Eigenstate | Floats, cyc
     parameters = bloch.contracting(channel.draws.parameters)
     matrices = bloch.transfer_matrices(parameters, cycles)
     # Where no cross term gives the sense of a rotation, half of the draws take each.
-    for axis in np.flatnonzero(~channel.points.shows_sense):
+    for axis in np.flatnonzero(~channel.points.shows_sense).tolist():
         first, second = 1 + FIRST[axis], 1 + SECOND[axis]
-        matrices[_reversed(len(matrices), axis), :, [[first], [second]], [[second], [first]]] *= -1
+        for row, column in ((first, second), (second, first)):
+            matrices[_reversed(len(matrices), axis), :, row, column] *= -1
     if isinstance(state, Eigenstate):
         start = bloch.prepared_states(parameters)[:, :, 2 * AXES.index(state.pauli) + (state.sign < 0)]
     else:
@@ -55,7 +56,7 @@ def _reversed(draws: int, axis: int) -> Mask:
 def predicted(draws: Floats, channel: LogicalChannel, confidence: float) -> Estimate:
     """Estimate a figure of `measured_components`. It is a range if it hangs on a sense that is unknown."""
     estimate = Estimate.from_draws(draws, confidence)
-    for axis in np.flatnonzero(~channel.points.shows_sense):
+    for axis in np.flatnonzero(~channel.points.shows_sense).tolist():
         one, other = draws[half := _reversed(len(draws), axis)], draws[~half]
         if abs(one.mean() - other.mean()) > one.std() + other.std():
             return replace(estimate, value=None)
