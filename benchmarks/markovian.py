@@ -1,10 +1,9 @@
 """The Markovian verdict on simulated memories, and how optimistic an f1 from decays is in exact models.
 
-Run ``python -m benchmarks.markovian [verdicts] [shortfall] [--trials N] [--method NAME] [--only TEXT]``.
+Run ``python -m benchmarks.markovian [verdicts] [--trials N] [--method NAME] [--only TEXT]``.
 """
 
 import argparse
-import itertools
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,7 +12,6 @@ from functools import cache
 import numpy as np
 
 import qecfit
-from qecfit.bound import MAX_INFIDELITY
 from qecfit.core.options import METHODS
 
 
@@ -175,33 +173,8 @@ def verdicts(arguments):
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
-def shortfall(_):
-    """Scale each model until 1 - f1 is near 1/64, and compare it with what the decay rates give."""
-    from scipy.optimize import brentq
-
-    from qecfit.theory import NoiseModel, derive
-
-    print("| code | rounds | least shortfall | greatest shortfall |\n" + "|---" * 4 + "|")
-    for (code, letters), rounds in itertools.product(
-        {"repetition": (1, 0, 0), "five-qubit": (1, 1, 1), "steane": (1, 1, 1)}.items(), (1, 3)
-    ):
-        found = []
-        for ratio in (0.1, 1, 10, 100, 1000):
-
-            def theory(flip, code=code, letters=letters, rounds=rounds, ratio=ratio):
-                noise = tuple(flip / ratio * letter for letter in letters)
-                return derive(NoiseModel(code=code, rounds=rounds, data_noise=noise, measurement_noise=flip))
-
-            flip = brentq(
-                lambda x: theory(x).infidelity - MAX_INFIDELITY, 1e-5, min(ratio / 10, 0.4), rtol=0.01
-            )
-            result = theory(flip)
-            found.append(1 - sum(x.error_per_cycle for x in result.paulis.values()) / 2 / result.infidelity)
-        print(f"| {code} | {rounds} | {min(found):.1%} | {max(found):.1%} |", flush=True)
-
-
 def main():
-    studies = {"verdicts": verdicts, "shortfall": shortfall}
+    studies = {"verdicts": verdicts}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", help=f"any of {', '.join(studies)}; all by default")
     parser.add_argument("--trials", type=int, default=200)

@@ -9,7 +9,10 @@ from tests.simulated import counts, experiments
 
 PLOTS = [getattr(qecfit, name) for name in qecfit.__all__ if name.startswith("plot_")]
 OF_CAMPAIGNS = (qecfit.plot_overview, qecfit.plot_suppression, qecfit.plot_sweep)
-NEED_OTHER_DATA = ("suppression", "sweep", "trend", "budget", "detection", "correlations", "detectors")
+NEED_OTHER_DATA = (
+    *("suppression", "sweep", "trend", "budget", "detection", "correlations", "detectors"),
+    *("chip", "edges", "leakage", "lifetime", "bloch", "transfer_matrix"),
+)
 
 
 @pytest.fixture

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from qecfit.bound import MAX_INFIDELITY
-from qecfit.core.tuning import SETTLED_DISTANCES
-from qecfit.inference.channel.logical.tuning import FOUND
+from qecfit.core.tuning import SETTLED_DISTANCES, TERM_FOUND
 from qecfit.inference.channel.result import SingleCycle
 from qecfit.inference.channel.wording import listed
 
@@ -202,7 +201,7 @@ def not_pauli(channel: "LogicalChannel") -> str:
     """Say what refutes Pauli noise, and whether the cycles at least act alike."""
     seen = listed([_VIOLATIONS[code][0] for code in channel.departures])
     sentence = f"{seen[0].upper()}{seen[1:]}, so no Pauli model describes the memory."
-    if channel.term_probabilities["varying-angle"] > FOUND:
+    if channel.term_probabilities["varying-angle"] > TERM_FOUND:
         return f"{sentence} The angle varies from shot to shot, which is itself a memory."
     if (channel.p_value or 0) > 0.01:
         return f"{sentence} One channel that repeats every cycle does fit (p = {channel.p_value:.2g})."

@@ -5,17 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from qecfit.core import tuning
 from qecfit.core.estimate import Estimate, Notice
 from qecfit.core.options import Options
 from qecfit.data.experiments import Experiment
 from qecfit.data.states import AXES
-from qecfit.inference.channel.logical import bloch, tuning, wording
+from qecfit.inference.channel.logical import bloch, wording
 from qecfit.inference.channel.logical.points import BlochPoints, gather_points
 from qecfit.inference.channel.logical.posterior import ChannelPosterior, ChannelSample
 from qecfit.inference.channel.logical.result import ChannelDraws, LogicalChannel, Rotation
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.decay.series import Floats
 
+_STORED_DRAWS = 1000
 _CODES = {"rotation": "coherent-error", "damping": "damping", "tilted-noise": "no-pauli-channel"}
 
 
@@ -85,8 +87,8 @@ def _summarise(
     }
     probabilities = {name: float(present.mean()) for name, present in terms.items()}
     departs = np.any([terms[name] for name in _CODES], axis=0)
-    found = [name for name in _CODES if probabilities[name] > tuning.FOUND]
-    if not found and departs.mean() > tuning.FOUND:
+    found = [name for name in _CODES if probabilities[name] > tuning.TERM_FOUND]
+    if not found and departs.mean() > tuning.TERM_FOUND:
         # The data refutes Pauli noise, but does not settle by what.
         found = [max(_CODES, key=probabilities.__getitem__)]
 
@@ -94,7 +96,7 @@ def _summarise(
     flips = (1 - cycle.diagonal(axis1=1, axis2=2)[:, 1:]) / 2
     matrix = _central_matrix(sample, flips)
     central = (1 - matrix.diagonal()[1:]) / 2
-    kept = posterior.rng.permutation(len(flips))[: tuning.STORED_DRAWS]
+    kept = posterior.rng.permutation(len(flips))[:_STORED_DRAWS]
     f1 = _around(1 - central.sum() / 2, 1 - flips.sum(axis=1) / 2, confidence)
     return LogicalChannel(
         transfer_matrix=matrix,

@@ -15,11 +15,13 @@ import numpy as np
 from scipy import special
 from scipy.linalg import lapack, solve_triangular
 
-from qecfit.inference.channel.logical import bloch, search, tuning
+from qecfit.core import tuning
+from qecfit.inference.channel.logical import bloch, search
 from qecfit.inference.channel.logical.points import FIRST, SECOND, BlochPoints, Indices, Mask
 from qecfit.inference.channel.logical.search import BestFit
 from qecfit.inference.decay.series import Floats
 
+_DRAWS = 2000
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
 
@@ -117,7 +119,7 @@ class _Linearised:
         blocks = [(self.slopes[:, :count], self.mean[:count], self.width[:count] * present[:, self.normal])]
 
         signal = self.curve - self.fit.parameters[bloch.OFFSET][points.basis]
-        for at, one in enumerate(tuning.TRANSIENTS[1:], 1):
+        for at, one in enumerate(tuning.CHANNEL_TRANSIENTS[1:], 1):
             lag = self.rates[points.basis] * one.length * -np.expm1(-points.cycles / one.length) * signal
             columns = lag[:, None] * np.column_stack([np.ones(len(points)), np.eye(3)[points.basis]])
             chosen = (transient == at)[:, None]
@@ -125,7 +127,7 @@ class _Linearised:
 
         levels = np.unique(points.cycles[points.cycles > 0])
         if len(levels) <= tuning.MOST_SHARED_COUNTS:
-            shared = np.array(tuning.SCATTERS)[scatter, 1:2]
+            shared = np.array(tuning.CHANNEL_SCATTERS)[scatter, 1:2]
             blocks.append((self.decayed[:, None] * (points.cycles[:, None] == levels), np.zeros(1), shared))
         blocks.append((self.slopes[:, count:], self.mean[count:], self.width[count:]))
         means, widths = (
@@ -138,18 +140,18 @@ class _Linearised:
         """Draw choices and the motion's coordinates, with their importance weights."""
         # Unlikely choices are drawn more often than their weight, for the sake of the tails.
         chance = special.softmax(self.log_weights / 2)
-        self.choice = _systematic(chance, tuning.DRAWS, rng)
+        self.choice = _systematic(chance, _DRAWS, rng)
         log_weight = (self.log_weights - np.log(np.maximum(chance, 1e-300)))[self.choice]
         size, first = len(self.own), self.centres.shape[1] - len(self.own)
         factors, centres = self.factors[:, first:, first:][self.choice], self.centres[self.choice, first:]
-        self.scores, deviations = rng.standard_normal((tuning.DRAWS, size)), np.zeros((tuning.DRAWS, size))
+        self.scores, deviations = rng.standard_normal((_DRAWS, size)), np.zeros((_DRAWS, size))
         # Back substitution with the Cholesky factor gives each coordinate, given those after it.
         for at in reversed(range(size)):
             pull = (factors[:, at + 1 :, at] * deviations[:, at + 1 :]).sum(axis=1)
             if self.positive[at]:
                 above = special.log_ndtr(centres[:, at] * factors[:, at, at] - pull)
                 # A squared quantile crowds the draws toward zero, where a square's prior is singular.
-                root = rng.uniform(1e-6, 1, tuning.DRAWS)
+                root = rng.uniform(1e-6, 1, _DRAWS)
                 self.scores[:, at] = -special.ndtri_exp(above + np.log1p(-(root**2)))
                 log_weight += above + np.log(2 * root)
             deviations[:, at] = (self.scores[:, at] - pull) / factors[:, at, at]
@@ -181,10 +183,10 @@ class _Linearised:
         coordinates[:, self.normal] = values[:, :count]
         coordinates[:, self.own] = values[:, size - len(self.own) :]
         transient = self.choices[choice, 1]
-        lengths = np.array([one.length for one in tuning.TRANSIENTS])[transient, None]
+        lengths = np.array([one.length for one in tuning.CHANNEL_TRANSIENTS])[transient, None]
         # Only the chosen transient's four columns are not zero.
-        shares = values[:, count : count + 4 * (len(tuning.TRANSIENTS) - 1)]
-        shares = shares.reshape(len(picks), len(tuning.TRANSIENTS) - 1, 4).sum(axis=1)
+        shares = values[:, count : count + 4 * (len(tuning.CHANNEL_TRANSIENTS) - 1)]
+        shares = shares.reshape(len(picks), len(tuning.CHANNEL_TRANSIENTS) - 1, 4).sum(axis=1)
         coordinates[:, bloch.LAG] = (shares[:, :1] + shares[:, 1:]) * self.rates * lengths
         coordinates[:, bloch.SETTLING] = lengths
         coordinates[:, bloch.RATES] = np.maximum(coordinates[:, bloch.RATES], 0)
@@ -216,7 +218,7 @@ class ChannelPosterior:
         unturned = best.fit.parameters.copy()
         unturned[bloch.MOTION] = 0
         moved = np.hypot(best.decayed, best.curve - bloch.expectations(unturned[None], points)[0])
-        variances = points.variance(best.curve) + (np.array(tuning.SCATTERS)[:, :1] * moved) ** 2
+        variances = points.variance(best.curve) + (np.array(tuning.CHANNEL_SCATTERS)[:, :1] * moved) ** 2
         self._solve(variances, log_priors)
 
         model, choice = self._likeliest(self.models, np.ones(len(self.choices), dtype=bool))
@@ -232,7 +234,7 @@ class ChannelPosterior:
     def misfits(self) -> bool:
         """Whether no choice of terms explains the points."""
         p_value = _p_value(self.misfit, self.freedom)
-        return p_value is not None and p_value < tuning.MISFIT_LEVEL
+        return p_value is not None and p_value < tuning.CHANNEL_MISFIT_LEVEL
 
     def _solve(self, variances: Floats, log_priors: Floats) -> None:
         shares = dict(tuning.MOTIONS)
@@ -242,7 +244,7 @@ class ChannelPosterior:
             motion, axis = model.fit.motion, model.fit.axis
             share = shares[motion]
             if motion in ("fixed", "random"):
-                share *= 1 - sum(tuning.ALIGNED) if axis is None else tuning.ALIGNED[axis]
+                share *= 1 - sum(tuning.ALIGNED_ROTATIONS) if axis is None else tuning.ALIGNED_ROTATIONS[axis]
             model.solve(variances, log_priors + math.log(share))
             model.propose(self.rng)
 
@@ -257,19 +259,19 @@ class ChannelPosterior:
 
     def sample(self, *, motions: Collection[str] = (), dissipations: Collection[str] = ()) -> ChannelSample:
         """Draw from the posterior or, with fewer draws, from it given one of some motions or dissipations."""
-        motion = np.repeat([model.fit.motion for model in self.models], tuning.DRAWS)
+        motion = np.repeat([model.fit.motion for model in self.models], _DRAWS)
         choices = self.choices[np.concatenate([model.choice for model in self.models])]
         dissipation = np.array(list(tuning.DISSIPATIONS))[choices[:, 0]]
         log_weights = np.concatenate([model.log_importance for model in self.models])
         if motions:
             # A limit must hold for every axis.
-            log_weights[np.repeat([m.fit.axis is not None for m in self.models], tuning.DRAWS)] = -np.inf
+            log_weights[np.repeat([m.fit.axis is not None for m in self.models], _DRAWS)] = -np.inf
         for kinds, allowed in ((motion, motions), (dissipation, dissipations)):
             if (chosen := np.isin(kinds, list(allowed))).any():
                 log_weights[~chosen] = -np.inf
-        size = tuning.DRAWS // 4 if motions or dissipations else tuning.DRAWS
+        size = _DRAWS // 4 if motions or dissipations else _DRAWS
         picks = _systematic(special.softmax(log_weights), size, self.rng)
-        owner, own = np.divmod(picks, tuning.DRAWS)
+        owner, own = np.divmod(picks, _DRAWS)
         parameters = [self.models[at].complete(own[owner == at], self.rng) for at in np.unique(owner)]
         return ChannelSample(
             np.vstack(parameters), motion[picks], dissipation[picks], _is_slow(choices[picks, 1])
@@ -280,8 +282,8 @@ def _choices(*, boundary: bool, crossed: bool) -> tuple[Indices, Floats]:
     """Return every choice of (dissipation, transient, scatter, misalignment) as indices, with log priors."""
     priors = (
         list(tuning.DISSIPATIONS.values()),
-        [one.weight_with_boundary if boundary else one.weight for one in tuning.TRANSIENTS],
-        [one[2] for one in tuning.SCATTERS],
+        [one.weight_with_boundary if boundary else one.weight for one in tuning.CHANNEL_TRANSIENTS],
+        [one[2] for one in tuning.CHANNEL_SCATTERS],
         [1 - tuning.MISALIGNED, tuning.MISALIGNED] if crossed else [1.0],
     )
     choices = np.array(list(itertools.product(*(range(len(one)) for one in priors))))
@@ -291,7 +293,9 @@ def _choices(*, boundary: bool, crossed: bool) -> tuple[Indices, Floats]:
 
 
 def _is_slow(transient: Indices) -> Mask:
-    return np.asarray(np.array([one.length >= tuning.SLOW_FROM for one in tuning.TRANSIENTS])[transient])
+    return np.asarray(
+        np.array([one.length >= tuning.SLOW_SETTLING for one in tuning.CHANNEL_TRANSIENTS])[transient]
+    )
 
 
 def _freedom(model: _Linearised) -> int:

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qecfit.inference.channel.logical import bloch, tuning
+from qecfit.core import tuning
+from qecfit.inference.channel.logical import bloch
 from qecfit.inference.channel.logical.points import BlochPoints, Indices
 from qecfit.inference.decay.series import Floats
 
@@ -103,7 +104,7 @@ def normal_priors(parameters: Floats, points: BlochPoints) -> tuple[Floats, Floa
     own = points.select(~points.crossed)
     first = own.select(own.cycles == own.cycles.min())
     width[bloch.OFFSET] = width[bloch.PREPARATION] = min(2 * ((first.errors + 1) / first.shots).max(), 0.5)
-    width[bloch.CONTRAST] = tuning.CONTRAST
+    width[bloch.CONTRAST] = tuning.CHANNEL_CONTRAST
     width[bloch.MISALIGNMENT] = tuning.MISALIGNMENT * points.crossed.any()
     return mean, width
 

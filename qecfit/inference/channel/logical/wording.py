@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from qecfit.core import tuning
 from qecfit.core.digits import format_estimate, format_number
 from qecfit.core.estimate import Notice
 from qecfit.data.states import AXES, USUAL_NAMES, Eigenstate
-from qecfit.inference.channel.logical import bloch, tuning
+from qecfit.inference.channel.logical import bloch
 from qecfit.inference.channel.logical.points import FIRST, SECOND, BlochPoints, Mask
 from qecfit.inference.channel.logical.result import LogicalChannel
 from qecfit.inference.channel.wording import listed
@@ -31,7 +32,10 @@ def departures(channel: LogicalChannel) -> list[Notice]:
     """Describe each term that refutes Pauli noise, and a slow transient that a rotation would hide."""
     describe = {"coherent-error": _rotation, "damping": _damping}
     notices = [Notice(c, describe[c](channel) if c in describe else _TILTED) for c in channel.departures]
-    if "coherent-error" in channel.departures and channel.term_probabilities["slow-transient"] > tuning.FOUND:
+    if (
+        "coherent-error" in channel.departures
+        and channel.term_probabilities["slow-transient"] > tuning.TERM_FOUND
+    ):
         notices.append(Notice("slow-transient", _ALSO_SETTLES))
     return notices
 
@@ -43,7 +47,7 @@ def _rotation(channel: LogicalChannel) -> str:
     else:
         about = f" about {AXES[main]}" if _squares(channel)[main] > 0.75 * _squares(channel).sum() else ""
     seen = f"Each cycle rotates the logical qubit by {format_estimate(rotation.angle)} rad{about}."
-    if channel.term_probabilities["varying-angle"] > tuning.FOUND:
+    if channel.term_probabilities["varying-angle"] > tuning.TERM_FOUND:
         seen = (
             f"The logical qubit rotates{about} by an angle that varies from shot to shot, by "
             f"{format_estimate(rotation.spread)} rad per cycle."
