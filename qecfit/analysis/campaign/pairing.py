@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qecfit.analysis.experiment_result import ExperimentResult
-from qecfit.analysis.lifetimes.rates import DrawnRate
+from qecfit.analysis.lifetimes.rates import DrawnRate, states_decay_apart
 from qecfit.core.options import Options
 from qecfit.core.serialization import stored_as
 from qecfit.data.decoders import paired_tables
@@ -57,10 +57,12 @@ def find_same_shots(experiments: Sequence[Experiment]) -> tuple[SameShots, ...]:
 
 def paired_ratio(top: Side, bottom: Side, known: Sequence[SameShots], options: Options) -> DrawnRate | None:
     """Divide the mean errors per cycle pair by pair, or return None unless every decay has one partner."""
+    if not known or any(map(states_decay_apart, (*top, *bottom))):
+        return None
     shared = {frozenset(tuple(labels.values()) for labels in one.labels): one.both for one in known}
     pairs: list[tuple[DecayFit, DecayFit]] = []
     differences: list[DecayPoints] = []
-    for first, second in itertools.product(top, bottom) if known else ():
+    for first, second in itertools.product(top, bottom):
         both = shared.get(frozenset(tuple(one.labels.values()) for one in (first, second)), {})
         for pauli in sorted(both.keys() & top[first].keys() & bottom[second].keys()):
             pairs.append((top[first][pauli], bottom[second][pauli]))

@@ -11,6 +11,8 @@ from qecfit.analysis.campaign.means import Mean, joint_means
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.analysis.lifetimes.delay_fit import as_fitted, options_in_time
 from qecfit.core.estimate import Estimate
+from qecfit.inference.decay.fitting import fit_series
+from qecfit.inference.decay.pooling import pool_settings
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.decay.series import Floats
 
@@ -92,6 +94,11 @@ def rates_per_second(result: ExperimentResult) -> dict[str, DrawnRate]:
     if not seconds:
         return {}
     options = options_in_time(result.options, seconds) if result.in_time else result.options
+    if options.method != "bayes" and states_decay_apart(result):
+        # The plain fits give all settings one exponential, which only their mean follows here.
+        for fits in groups.values():
+            pooled = [pool_settings(fit.series)[0] for fit in fits.values()]
+            fits.update(zip(list(fits), fit_series(pooled, options), strict=True))
     means, _ = joint_means([[fits] for fits in groups.values()], options, patches=len(groups))
     found = {basis: DrawnRate.of(mean) for basis, mean in zip(groups, means, strict=True) if mean}
     size = min((len(rate.least) for rate in found.values()), default=1)
@@ -109,6 +116,11 @@ def rates_per_second(result: ExperimentResult) -> dict[str, DrawnRate]:
         )
         for basis, rate in found.items()
     }
+
+
+def states_decay_apart(result: ExperimentResult) -> bool:
+    """Say whether a Pauli's preparations were found to decay differently, as under damping."""
+    return any(notice.code in ("damping", "settings-differ") for notice in result.warnings)
 
 
 def fidelity_rate(rates: Mapping[str, DrawnRate]) -> DrawnRate:

@@ -11,7 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from qecfit.core.estimate import Estimate
 from qecfit.inference.decay.prep_meas import eigenstate_signs
+from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.decay.series import Floats, Series
 
 
@@ -65,6 +67,28 @@ def pool_settings(series: Series) -> tuple[Series, list[Pool]]:
         exposure_ratio=None if series.exposure_ratio is None else ratio,
     )
     return pooled, pools
+
+
+def pooled_fit(fit: DecayFit) -> DecayFit:
+    """Return a Bayesian fit as that of its pools, which is how it was made.
+
+    Under damping no single eigenstate follows an exponential, so the settings' own curves mean little.
+    """
+    series, pools = pool_settings(fit.series)
+    if (posterior := fit.posterior) is None or series is fit.series:
+        return fit
+
+    def average(values: Floats) -> Floats:
+        return np.stack([values[..., pool.members] @ pool.weights for pool in pools], axis=-1)
+
+    amplitudes = average(np.exp(posterior.log_amplitude))
+    settings = tuple(
+        replace(fit.settings[pool.members[0]], amplitude=Estimate.from_draws(draws, fit.confidence))
+        for pool, draws in zip(pools, np.moveaxis(amplitudes, -1, 0), strict=True)
+    )
+    transient = None if posterior.transient is None else average(posterior.transient)
+    posterior = replace(posterior, log_amplitude=np.log(amplitudes), transient=transient)
+    return replace(fit, series=series, settings=settings, posterior=posterior)
 
 
 def mean_series(many: Sequence[Series]) -> Series:

@@ -11,6 +11,7 @@ from qecfit.core import tuning
 from qecfit.core.options import Options
 from qecfit.core.priors import normal_priors
 from qecfit.inference.decay.curve import Curve
+from qecfit.inference.decay.pooling import pooled_fit
 from qecfit.inference.decay.result import DecayFit, fitted_exponent, rate_from_error
 from qecfit.inference.decay.series import Floats, Series
 from qecfit.inference.model.form import Term
@@ -70,6 +71,7 @@ class DecayPoints:
     @classmethod
     def of(cls, fit: DecayFit) -> "DecayPoints":
         """Expand a determined fit about its curve."""
+        fit = pooled_fit(fit)
         series, rate = fit.series, rate_from_error(fit.error_per_cycle.value or 0)
         exponent = fitted_exponent(fit).clip(0, NO_SIGNAL)
         decayed = rate * series.exposure

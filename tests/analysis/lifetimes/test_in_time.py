@@ -65,6 +65,13 @@ def test_a_ratio_in_time_is_of_rates_per_second_whatever_the_delays(mixed):
         mixed.ratio({"kind": "code"}, {"kind": "bare"})
 
 
+@pytest.mark.parametrize("method", ["bayes", "ml"])
+def test_a_qubit_that_relaxes_gives_the_same_lifetime_when_it_counts_cycles(method):
+    table = qubit().assign(cycles=lambda one: np.rint(one.t_us)).drop(columns="t_us")
+    (found,) = qecfit.analyze(table, method=method, cycle_time=1e-6).experiments
+    assert found.lifetime_seconds.value == pytest.approx(1 / GAMMA, rel=0.02)
+
+
 def test_a_missing_point_costs_only_its_partner():
     (found,) = qecfit.analyze(qubit().iloc[:-1], method="ml").experiments
     assert found.decays["Z"].lifetime_seconds.value == pytest.approx(T1, rel=0.02)
