@@ -1,6 +1,6 @@
 """The model checks on simulated data: false alarms, how often real effects are found, and speed.
 
-Run ``python -m benchmarks.checks [false-alarms] [power] [speed] [--trials N] [--method NAME]``.
+Run ``python -m benchmarks.checks [false-alarms] [power] [nights] [speed] [--trials N] [--method NAME]``.
 """
 
 import argparse
@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+import qecfit
 from benchmarks.regimes import REGIMES, Regime, random_regime
 from qecfit.core.options import METHODS, Options
 from qecfit.data.experiments import Experiment, Records
@@ -34,6 +35,8 @@ class Scenario:
         Above 1, a shot fails if any of that many qubits does.
     growth, drift, settings_gap
         Changes of the rate, relative to its mean: over the cycles, over time, and between the settings.
+    nights
+        The log-normal width of the batches' rates.
     slow_share
         The share of shots that decay at a tenth of the rate.
     asymptote_shift
@@ -54,6 +57,7 @@ class Scenario:
     growth: float = 0.0
     drift: float = 0.0
     settings_gap: float = 0.0
+    nights: float = 0.0
     slow_share: float = 0.0
     asymptote_shift: float = 0.0
     outlier: float = 0.0
@@ -73,6 +77,8 @@ class Scenario:
         rate = -np.log1p(-2 * regime.error_per_cycle) * np.exp(regime.scatter * rng.standard_normal(runs))
         rate = rate * (1 + self.drift * (order / max(order.max(), 1) - 0.5))
         rate *= 1 + self.settings_gap * (setting / max(self.settings - 1, 1) - 0.5)
+        if self.nights:
+            rate *= np.exp(self.nights * rng.standard_normal((self.batches, 1, 1)))
         first, last = regime.cycles[0], regime.cycles[-1]
         exponent = rate * cycles * (1 + self.growth * (cycles - first - last) / (2 * (last - first)))
         exponent += (
@@ -125,6 +131,13 @@ def share_flagged(results: list[tuple[Check, ...]], code: str | None = None) -> 
     return float(np.mean([any(c.flagged and code in (None, c.code) for c in checks) for checks in results]))
 
 
+def has_trend(experiment: Experiment, options: Options) -> bool:
+    """Say whether an experiment's batches get the verdict that they drift."""
+    columns = {name: getattr(experiment.records, name) for name in ("cycles", "shots", "errors", "batch")}
+    trends = qecfit.analyze(qecfit.from_arrays(**columns, pauli="Z"), method=options.method, jobs=1).trends
+    return bool(trends and trends[0].drifts)
+
+
 WAYS = {
     "plain": {},
     "2 settings": {"settings": 2},
@@ -139,6 +152,7 @@ PLAIN_REGIMES = {
 BOUNDARY = Regime(
     (1, 2, 3, 4, 6, 8, 12, 16, 25, 40), 20_000, 0.0028, shortfall=1.1, settling=3.5, distance=11
 )
+NIGHTLY = Regime((1, 10, 20, 40, 60), 24 * 5_000, 0.005, 0.99)
 NULL_REGIMES = {
     **PLAIN_REGIMES,
     "time boundary": BOUNDARY,
@@ -153,13 +167,14 @@ POWER_REGIMES = {
     "few cycles": replace(REGIMES["short"], shots=100_000),
     "long": Regime((1, 5, 10, 20, 30, 50, 75, 100, 150, 200, 300), 20_000, 0.01, 0.98),
 }
-# The check that should answer, and the effect.
+# The check that should answer, or None for the verdict on runs over time, and the effect.
 EFFECTS = {
     "the rate grows by 50%": ("growing-rate", {"growth": 0.5}),
     "the rate grows by 150%": ("growing-rate", {"growth": 1.5}),
     "the rate falls by 50%": ("slow-decay", {"growth": -0.5}),
     "the asymptote is 48%": ("asymptote", {"asymptote_shift": -0.02}),
-    "the rate drifts by 15% over 5 batches": ("drift", {"drift": 0.15, "batches": 5}),
+    "the rate drifts by 15% over 5 batches": (None, {"drift": 0.15, "batches": 5}),
+    "the rate drifts by 30% within a shuffled sweep": ("drift", {"drift": 0.3, "timing": "shuffled"}),
     "one run fails 5% more of its shots": ("outlier", {"outlier": 0.05}),
     "2% more shots are lost by the end": ("post-selection", {"loss": 0.02, "discards": 0.05}),
     "two settings differ by 15%": ("settings-differ", {"settings_gap": 0.15, "settings": 2}),
@@ -183,9 +198,21 @@ def power(trials: int, options: Options) -> None:
         shares = []
         for regime in POWER_REGIMES.values():
             scenario, rng = Scenario(regime, **effect), options.random_generator(name)
-            results = check_all((scenario.simulate(rng) for _ in range(trials)), options)
-            shares.append(f"{share_flagged(results, code):.0%}")
+            experiments = [scenario.simulate(rng) for _ in range(trials)]
+            if code:
+                share = share_flagged(check_all(experiments, options), code)
+            else:
+                share = np.mean([has_trend(one, options) for one in experiments])
+            shares.append(f"{share:.0%}")
         _row(name, shares)
+
+
+def nights(trials: int, options: Options) -> None:
+    _header("scatter from night to night", ["drift", "outlier", "any check"])
+    for scatter in (0.0, 0.05, 0.15):
+        scenario, rng = Scenario(NIGHTLY, batches=24, nights=scatter), options.random_generator("nights")
+        results = check_all((scenario.simulate(rng) for _ in range(trials)), options)
+        _row(f"{scatter:.0%}", [f"{share_flagged(results, code):.1%}" for code in ("drift", "outlier", None)])
 
 
 def speed(trials: int, options: Options) -> None:
@@ -219,7 +246,7 @@ def _row(name: str, cells: list[str]) -> None:
 
 
 def main() -> None:
-    studies = {"false-alarms": false_alarms, "power": power, "speed": speed}
+    studies = {"false-alarms": false_alarms, "power": power, "nights": nights, "speed": speed}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", help=f"any of {', '.join(studies)}; all by default")
     parser.add_argument("--trials", type=int, default=400)

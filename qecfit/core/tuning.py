@@ -211,3 +211,39 @@ CHANNEL_MISFIT_LEVEL = 1e-3
 GROSS_MISFIT = 2.0
 # An axis is given where its draws, as unit vectors, have a mean at least this long: within about 25 degrees.
 AXIS_KNOWN = 0.9
+
+
+# Model checks
+
+# The chance that an experiment which follows the model has any check flagged.
+FAMILY_LEVEL = 0.04
+# The level of the tests of all decays together, for a steady change and for a rate that settles. They add to
+# the false alarms of the checks, and all must stay within 5%.
+SHAPE_LEVEL = 0.01
+# That for growth over few cycle counts, which is reached only where the start saves all that it can.
+GROWTH_LEVEL = 0.02
+# The width of a time boundary's shortfall in a check. The fit's narrower prior is right on average over
+# decoders, but a check must not fire on one whose first cycle has next to no errors, as at large distances.
+ANY_SHORTFALL = 1.0
+# The verdict states the change of the rate that would be found this often.
+STATED_POWER = 0.8
+# Below the first p-value an effect may be too large for one linear step to give its size. Below the second
+# its refit may stand in for the test, since no error of the refit's variance could make a finding of it.
+SUSPECT, GROSS = 0.02, 1e-6
+# After this many lifetimes too little of the decay is left to show its rate.
+VISIBLE_LIFETIMES = 3
+# Short of this share of the asymptote, a shifted asymptote is just a bend.
+NEAR_SATURATION = 0.7
+# Above this many cycle counts the residuals give the scatter, and the test for a bend beats that for growth.
+FEW_CYCLE_COUNTS = 5
+# ln(y) is close to normal where both the failures and lambda are this many standard errors from zero.
+RESOLVED_POINT = 3
+# Settling is tested over so many cycles, the middle of leakage's lengths, and only where its shortfall is
+# known this well. Elsewhere it is just a stray first point.
+SETTLING_CYCLES, RESOLVED_SHORTFALL = 4.0, 0.4
+# Sweeps whose ends differ by at most this share of their length have one transient, and are averaged.
+ALIKE_SWEEPS = 0.4
+# Records are one sweep if this share of the variance of their times lies between the points, not within them.
+ONE_SWEEP = 0.5
+# Above this squared correlation of time and cycle count, drift cannot be told from a bend.
+TAKEN_IN_ORDER = 0.8

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from qecfit.core import tuning
 from qecfit.core.estimate import Estimate
 from qecfit.core.serialization import JsonForm, Serialized, stored_as
 from qecfit.inference.checks.wording import Words, explain
-
-FAMILY_LEVEL = 0.04
 
 
 @stored_as("Check")
@@ -85,7 +84,7 @@ def conclude(findings: Sequence[tuple[str, UnadjustedCheck]]) -> tuple[Check, ..
     adjusted = [min(float(finding.p_value) * len(findings), 1.0) for _, finding in findings]
     flagged: dict[str, list[str]] = {}
     for (pauli, finding), p_value in zip(findings, adjusted, strict=True):
-        if p_value < FAMILY_LEVEL:
+        if p_value < tuning.FAMILY_LEVEL:
             flagged.setdefault(pauli, []).append(finding.code)
     return tuple(
         Check(
@@ -95,7 +94,7 @@ def conclude(findings: Sequence[tuple[str, UnadjustedCheck]]) -> tuple[Check, ..
             adjusted_p_value=p_value,
             size=finding.size,
             size_name=finding.words.size_name,
-            flagged=p_value < FAMILY_LEVEL,
+            flagged=p_value < tuning.FAMILY_LEVEL,
             explanation=explain(finding.code, finding.words.claim, flagged.get(pauli, [])),
             cycles=finding.cycles,
             batch=finding.batch,

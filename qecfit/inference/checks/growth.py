@@ -6,41 +6,33 @@ cycles: y = -ln(lambda) is at least rate (K - saved), so y/(K - saved) cannot ri
 
 import numpy as np
 
+from qecfit.core import tuning
 from qecfit.core.options import Options
 from qecfit.inference.checks import wording
 from qecfit.inference.checks.check import UnadjustedCheck
-from qecfit.inference.checks.noise import boundary_distance
-from qecfit.inference.checks.regression import Regression
 from qecfit.inference.decay.series import Series
-
-# Above this many points the residuals give the scatter, and the test for a bend is the stronger one.
-_MOST_POINTS = 5
-# ln(y) is close to normal where both the failures and lambda are this many standard errors from zero.
-_RESOLVED = 3
-_LEAST_SCATTER = 0.02
+from qecfit.inference.model.points import Points
+from qecfit.inference.model.solver import solve
+from qecfit.inference.model.spreads import Spreads
+from qecfit.inference.model.terms import Column, Scatter
+from qecfit.inference.model.transients import boundary_distance
 
 
 def check_growth(series: Series, options: Options) -> list[UnadjustedCheck]:
-    """Test the slope of ln(y/(K - saved)) against ln(K), averaged over the fit's prior on the scatter."""
-    if not 2 < len(series) / len(series.settings) <= _MOST_POINTS:
+    """Test the slope of ln(y/(K - saved)) against ln(K), averaged over the prior on the scatter."""
+    if not 2 < len(series) / len(series.settings) <= tuning.FEW_CYCLE_COUNTS:
         return []
     # The first cycle has an input without errors. A decoder's time boundary saves up to half the distance.
     saved = 1 + (boundary_distance(series) or 0) / 2
-    resolved = np.minimum(series.deficit, 1 - series.deficit) > _RESOLVED * series.shot_noise
+    resolved = np.minimum(series.deficit, 1 - series.deficit) > tuning.RESOLVED_POINT * series.shot_noise
     series = series.select(resolved & (series.cycles >= saved + 1))
     if len(series) <= len(series.settings):
         return []
-    exponent = -np.log1p(-series.deficit)
-    scatter, weight = np.array(options.priors.scatter).T
+    exponent, ones = -np.log1p(-series.deficit), np.ones(len(series))
     variance = (series.shot_noise / (1 - series.deficit) / exponent) ** 2 + series.known_scatter**2
-    regression = Regression.of(
-        np.log(exponent / (series.cycles - saved)),
-        variance + np.maximum(scatter, _LEAST_SCATTER)[:, None] ** 2,
-        np.log(weight),
-        series.starts,
-        series.setting,
-    )
-    if (effect := regression.fit(np.ones(1), grouped=True).fit(np.log(series.cycles)).last_effect()) is None:
+    points = Points(np.log(exponent / (series.cycles - saved)), variance, series.setting)
+    terms = [Column("level", ones, own=True), Scatter("scatter", ones, Spreads.of_runs(options.priors))]
+    if (effect := solve(points, terms).added(np.log(series.cycles))) is None:
         return []
     first, last = series.cycles.min(), series.cycles.max()
     size = effect.estimate(options.confidence, scale=np.log(last / first)).map(np.expm1)

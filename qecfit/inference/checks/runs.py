@@ -1,19 +1,20 @@
 """The records behind a series, as runs in the order of ``time`` or ``batch``."""
 
+import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from qecfit.core import tuning
 from qecfit.data.experiments import Records
 from qecfit.data.order import rank_values
-from qecfit.inference.checks.linearised import Linearised
-from qecfit.inference.checks.noise import Points, binomial_variance, slope_at
-from qecfit.inference.checks.regression import Indices, Regression, scatter_candidates
-from qecfit.inference.decay.curve import scatter_moments
+from qecfit.inference.checks.linear_decay import CountedDecay, expand
+from qecfit.inference.decay.curve import Curve
 from qecfit.inference.decay.series import Floats, Series
+from qecfit.inference.model.points import Indices
 
 
 @dataclass(eq=False)
@@ -45,6 +46,11 @@ class Runs:
         """Whether some point has more than one run."""
         return bool((self.point[1:] == self.point[:-1]).any())
 
+    @property
+    def span(self) -> str:
+        """The first and the last value of the variable, in words."""
+        return f"from {self.variable} {self.name(0)} to {self.name(-1)}"
+
     def name(self, rank: int) -> str:
         """Write one value of the variable."""
         value = self.values[rank]
@@ -61,7 +67,7 @@ def find_runs(records: Records, series: Series) -> tuple[Runs | None, Runs | Non
     by_time, time_run = _sum_runs(records, point, "time")
     by_batch, batch_run = _sum_runs(records, point, "batch")
     repeated = [runs for runs in (by_time, by_batch) if runs is not None and runs.repeated]
-    if len(repeated) == 2 and len(repeated[1].point) < len(repeated[0].point):
+    if len(repeated) == 2 and len(repeated[1].point) <= len(repeated[0].point):
         # Times within one batch may be slices that share their scatter, so the batch is then the run.
         owner = np.zeros(len(repeated[0].point) + 1, dtype=np.int64)
         owner[time_run] = batch_run
@@ -84,77 +90,43 @@ def _sum_runs(records: Records, point: Indices, variable: str) -> tuple[Runs | N
     return Runs(variable, keys // len(distinct), keys % len(distinct), distinct, shots, errors), run
 
 
-def merge_settings(runs: Runs, series: Series) -> Runs:
-    """Sum the settings that were taken side by side, since they may share their scatter.
+class Repeats(NamedTuple):
+    """The runs of each point about their mean.
 
-    Each sum belongs to the first point with its cycle count.
+    Attributes
+    ----------
+    group
+        The runs' points, numbered without gaps.
+    value, variance, response
+        y less that of the point, its variance from shot noise, and its change with the relative rate.
+    curve
+        Where each run was linearised.
     """
-    if len(series.settings) == 1:
-        return runs
-    _, first, level = np.unique(series.cycles, return_index=True, return_inverse=True)
-    shared, count = first[level][runs.point], len(runs.values)
-    keys, merged = np.unique(shared * count + runs.rank, return_inverse=True)
-    if len(keys) > 0.9 * len(merged):
-        return runs
-    own, common = (
-        np.bincount(index, runs.errors)[index] / np.bincount(index, runs.shots)[index]
-        for index in (runs.point, shared)
-    )
-    shots, errors = (
-        np.bincount(merged, c).astype(float) for c in (runs.shots, runs.errors + runs.shots * (common - own))
-    )
-    return Runs(runs.variable, keys // count, keys % count, runs.values, shots, errors)
+
+    runs: Runs
+    group: Indices
+    value: Floats
+    variance: Floats
+    response: Floats
+    curve: Curve
 
 
-def compare_repeats(runs: Runs, series: Series, model: Linearised | None, most_scatter: float) -> Points:
-    """Fit each point's runs by their mean, so that neither the decay's shape nor its transient matters.
-
-    The scatter is found from the runs themselves: it is none if they are slices of one acquisition.
-    """
-    outcome, point = series.outcome, runs.point
-    first = np.append(True, point[1:] != point[:-1])
-    starts, group = np.flatnonzero(first), np.cumsum(first) - 1
-    mean = (np.add.reduceat(runs.errors, starts) / np.add.reduceat(runs.shots, starts))[group]
-    deficit = outcome.deficit(mean)
-    if model is None:
-        deficit = np.minimum(deficit, 0.99)
-        expectation, exponent = 1 - deficit, -np.log1p(-deficit)
-    else:
-        expectation, exponent = model.points.expectation[point], model.points.exponent[point]
+def compare_repeats(runs: Runs, series: Series, decay: CountedDecay | None) -> Repeats:
+    """Linearise the runs about the mean of their point."""
+    spread, group = series.spread, np.cumsum(np.diff(runs.point, prepend=runs.point[0]) > 0, dtype=np.int64)
+    mean = np.bincount(group, runs.errors) / np.bincount(group, runs.shots)
+    level = response = -np.log1p(-np.minimum(series.outcome.deficit(mean), 1 - 1e-9))[group]
+    if decay is not None:
         # Preparation and readout vary from run to run too. Each is taken to weigh as much as a cycle at most.
-        exponent = (
-            exponent
-            + np.clip(-model.parameters.log_amplitude, 0, 2 * model.parameters.rate)[series.setting[point]]
-        )
-        deficit = 1 - expectation
-    slope = slope_at(outcome, deficit)
-    data = (runs.errors / runs.shots - mean) / slope
-    shot_variance = binomial_variance(mean, runs.shots) / slope**2
-    of_points = expectation[starts], exponent[starts]
-
-    def fit(scatter: Floats, log_prior: Floats) -> Regression:
-        variance = shot_variance + scatter_moments(*of_points, scatter)[1][:, group]
-        return Regression.of(data, variance, log_prior, starts, group).fit(np.ones(1), grouped=True)
-
-    scatter, log_prior = scatter_candidates(
-        shot_variance, expectation * exponent, len(point) - len(starts), most_scatter, fit
+        response = (decay.response + decay.curve.offset.clip(0, 2 * decay.rate)[series.setting])[runs.point]
+    play = (math.hypot(tuning.TYPICAL_SCATTER, spread.drift, spread.scatter) * response) ** 2
+    value, variance, curve = expand(
+        series.outcome, level, play + spread.amplitude**2, runs.shots, runs.errors
     )
-    regression = fit(scatter, log_prior)
-    return Points(
-        outcome,
-        runs.shots,
-        runs.errors,
-        expectation,
-        exponent,
-        slope,
-        shot_variance,
-        False,
-        scatter,
-        regression,
-    )
+    return Repeats(runs, group, value - level, variance, response, curve)
 
 
-def number_settings(records: Records) -> tuple[Indices, list[tuple[str, str]]]:
+def _number_settings(records: Records) -> tuple[Indices, list[tuple[str, str]]]:
     """Return an index for each record into the list of (preparation, measurement) pairs that occur."""
     prep, preps = pd.factorize(records.prep, use_na_sentinel=False)
     meas, measurements = pd.factorize(records.meas, use_na_sentinel=False)
@@ -165,7 +137,7 @@ def number_settings(records: Records) -> tuple[Indices, list[tuple[str, str]]]:
 
 def _locate(records: Records, series: Series) -> Indices:
     """Return each record's point in the series, or -1."""
-    setting, names = number_settings(records)
+    setting, names = _number_settings(records)
     index = {name: number for number, name in enumerate(series.settings)}
     # Complex numbers sort by real and then by imaginary part, as the points do by setting and cycles.
     wanted = np.array([index.get(name, -1) for name in names])[setting] + 1j * records.cycles

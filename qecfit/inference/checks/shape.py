@@ -1,61 +1,15 @@
 """Checks on the shape of a decay: its bend, its asymptote, and whether its settings share one rate."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
+from qecfit.core import tuning
 from qecfit.inference.checks import wording
 from qecfit.inference.checks.check import UnadjustedCheck, best_of
-from qecfit.inference.checks.growth import check_growth
-from qecfit.inference.checks.linearised import SUSPECT, Linearised, linearise
-from qecfit.inference.checks.regression import Effect, normalise
-from qecfit.inference.decay.curve import Curve
+from qecfit.inference.checks.linear_decay import CountedDecay, LinearDecay
 from qecfit.inference.decay.series import Floats
-
-# Short of this share of the asymptote, a shifted asymptote is just a bend.
-_NEAR_SATURATION = 0.7
-# After this many lifetimes too little of the decay is left to show its rate.
-_VISIBLE_LIFETIMES = 3
-
-
-def pool_settings(model: Linearised) -> Linearised:
-    """Sum the settings that cover the same range of cycle counts.
-
-    Settings taken side by side share their scatter and their transient. Counted as independent points, they
-    would make either look like a bend.
-    """
-    series, parameters = model.series, model.parameters
-    if len(series.settings) == 1:
-        return model
-    ends = np.append(series.starts[1:], len(series)) - 1
-    ranges, pool = np.unique(series.cycles[series.starts] + 1j * series.cycles[ends], return_inverse=True)
-    shots = np.bincount(series.setting, series.shots)
-    amplitude = np.bincount(pool, shots * np.exp(parameters.log_amplitude)) / np.bincount(pool, shots)
-    log_amplitude = np.log(amplitude)
-    # Counts move to the common amplitude first, since a setting's share of the shots may change with K.
-    rate, offset = parameters.rate[0], -log_amplitude[pool[series.setting]]
-    common = Curve(series.outcome, series.exposure, rate, offset).probability
-    keys, point = np.unique(pool[series.setting] + 1j * series.cycles, return_inverse=True)
-    shots, ratio = np.bincount(point, series.shots), series.exposure_ratio
-    pooled = replace(
-        series,
-        cycles=keys.imag,
-        shots=shots.astype(float),
-        errors=np.bincount(point, series.errors + series.shots * (common - model.probability)).astype(float),
-        setting=keys.real.astype(np.int64),
-        known_scatter=np.sqrt(np.bincount(point, (series.known_scatter * series.shots) ** 2)) / shots,
-        exposure_ratio=None if ratio is None else np.bincount(point, ratio * series.shots) / shots,
-        settings=(("", ""),) * len(ranges),
-    )
-    start = replace(parameters, log_amplitude=log_amplitude, rate=np.full(len(ranges), rate))
-    return linearise(pooled, start, model.options).refit("none")
-
-
-def last_visible_cycle(model: Linearised) -> float:
-    """Return the last cycle at which enough of the decay is left to show its rate."""
-    cycles = model.series.cycles
-    return float(min(cycles.max(), cycles.min() + math.ceil(_VISIBLE_LIFETIMES / model.parameters.rate[0])))
+from qecfit.inference.model.terms import FLAT
 
 
 def trend_shape(cycles: Floats, first: float, last: float) -> Floats:
@@ -64,17 +18,18 @@ def trend_shape(cycles: Floats, first: float, last: float) -> Floats:
     return np.asarray(inside * (inside - (first + last)) / (2 * (last - first)) + (cycles - inside) / 2)
 
 
-def check_bend(model: Linearised, confidence: float, in_order: bool) -> list[UnadjustedCheck]:
-    """Test for a rate that falls or grows with the cycle count."""
-    first, last = float(model.series.cycles.min()), last_visible_cycle(model)
-    growth = check_growth(model.series, model.options)
-    if (result := model.with_trend(trend_shape(model.series.cycles, first, last)).test("trend")) is None:
+def check_bend(decay: LinearDecay, growth: list[UnadjustedCheck], in_order: bool) -> list[UnadjustedCheck]:
+    """Test for a rate that falls or grows with the cycle count. `growth` is the other test for the second."""
+    first, last = float(decay.series.cycles.min()), decay.last_visible_cycle
+    shape = trend_shape(decay.series.cycles, first, last)
+    if (effect := decay.effect_of(shape)) is None:
         return growth
-    size = result[1].estimate(confidence)
+    measured = decay.measured(shape, effect) if isinstance(decay, CountedDecay) else effect
+    size = measured.estimate(decay.options.confidence)
     falls, grows = (
         UnadjustedCheck(
             code,
-            result[0].p_value(sign),
+            effect.p_value(sign),
             size,
             wording.bend(size, first, last, grows=sign > 0, in_order=in_order),
         )
@@ -83,48 +38,58 @@ def check_bend(model: Linearised, confidence: float, in_order: bool) -> list[Una
     return [falls, *best_of([grows, *growth])]
 
 
-def check_asymptote(model: Linearised, confidence: float, *, slows: bool) -> list[UnadjustedCheck]:
-    """Test the level at which the failures saturate, if the data comes near it.
+def check_asymptote(decay: CountedDecay, *, slows: bool, fitted: bool) -> list[UnadjustedCheck]:
+    """Test the level at which the failures saturate, if the data comes near it and the user left it fixed.
 
-    Data that stays far below the model's asymptote may have reached one of its own if the decay `slows`.
+    Data that stays far below the expected level may have reached one of its own if the decay `slows`.
+    `fitted` says whether the quoted rate allows for another level.
     """
-    expected = model.series.outcome.asymptote
-    saturates = model.probability.max() >= _NEAR_SATURATION * expected
-    if not (saturates or slows) or (result := model.test("offset")) is None:
+    if (given := decay.options.asymptote) == "fit":
         return []
-    tested, measured, model = result
-    if not saturates and model.probability.max() < _NEAR_SATURATION * expected * (
-        1 + model.parameters.offset
-    ):
+    curve, outcome = decay.curve, replace(decay.series.outcome, level=None if given is None else float(given))
+    expected, highest = outcome.asymptote, decay.runs.probability.max()
+    saturates = highest >= tuning.NEAR_SATURATION * expected
+    if not (saturates or slows or curve.free):
         return []
-    size = measured.estimate(confidence, scale=expected)
-    return [UnadjustedCheck("asymptote", tested.p_value(), size, wording.asymptote(size, expected))]
+    fixed = (
+        replace(curve, series=replace(curve.series, outcome=outcome), free=()).settled()
+        if curve.free
+        else decay
+    )
+    if (effect := fixed.solution.added(fixed.curve.by_bend)) is None:
+        return []
+    # The coefficient is the level at which the points were taken over the true one, less 1.
+    p_value, level = effect.p_value(), expected
+    if p_value < tuning.SUSPECT:
+        refit = replace(curve, free=((FLAT, 1.0),)).settled()
+        effect, level = refit.solution.effect("asymptote"), refit.series.outcome.asymptote
+        effect = effect._replace(value=effect.value + refit.curve.bend)
+        # One linear step misses a part of a gross shift, and that part would pass for scatter.
+        if (gross := effect._replace(value=effect.value + 1 - level / expected).p_value()) < tuning.GROSS:
+            p_value = min(p_value, gross)
+    if not saturates and highest < tuning.NEAR_SATURATION * level:
+        return []
+    size = effect.estimate(decay.options.confidence).map(
+        lambda bend: level / max(1 + bend, level) - expected, decreasing=True
+    )
+    return [UnadjustedCheck("asymptote", p_value, size, wording.asymptote(size, expected, fitted=fitted))]
 
 
-def check_settings(model: Linearised, confidence: float) -> list[UnadjustedCheck]:
-    """Test that all preparations and measurements share chi."""
-    if len(model.series.settings) == 1:
+def check_settings(decay: CountedDecay) -> list[UnadjustedCheck]:
+    """Test that all preparations and measurements share chi, on the two that differ most."""
+    series, solution = decay.series, decay.solution
+    able = np.flatnonzero(np.bincount(series.setting) > 1)
+    if len(able) < 2:
         return []
-    if (p_value := model.freed("rates").improvement_over(model.points.regression)) is None:
+    score = np.bincount(series.setting, solution.weight @ solution.pulls()[0] * series.exposure)
+    weight = 1 / (decay.variance + decay.play)
+    total, moment, square = (np.bincount(series.setting, weight * series.exposure**n) for n in range(3))
+    order = np.argsort((score / np.sqrt(np.maximum(square - moment**2 / total, 1e-300)))[able])
+    slow, fast = able[order[[0, -1]]]
+    shape = series.exposure * ((series.setting == fast) / 2 - (series.setting == slow) / 2)
+    if (effect := decay.effect_of(shape)) is None:
         return []
-    if p_value < SUSPECT:
-        model = model.refit("rates")
-    regression = model.freed("rates")
-    weight = normalise(regression.log_evidence)
-    change, error = regression.last_coefficients()
-    rate = model.parameters.rate + change
-    known = np.flatnonzero(error.all(0))
-    if len(known) < 2:
-        return []
-    typical, precision = weight @ rate[:, known], (weight @ error[:, known]) ** -2
-    order = np.argsort((typical - np.average(typical, weights=precision)) * np.sqrt(precision))
-    slow, fast = known[order[0]], known[order[-1]]
-    high, low = model.parameters.rate[[fast, slow]]
-    gradient = np.array([low, -high]) * 4 / (high + low) ** 2
-    size = Effect(
-        weight,
-        2 * (high - low) / (high + low) + change[:, [fast, slow]] @ gradient,
-        np.sqrt(error[:, [fast, slow]] ** 2 @ gradient**2),
-    ).estimate(confidence, choices=len(known) * (len(known) - 1) // 2)
-    words = wording.settings(size, model.series.settings[fast], model.series.settings[slow])
-    return [UnadjustedCheck("settings-differ", p_value, size, words)]
+    pairs = len(able) * (len(able) - 1) // 2
+    size = decay.measured(shape, effect).estimate(decay.options.confidence, choices=pairs)
+    words = wording.settings(size, series.settings[fast], series.settings[slow])
+    return [UnadjustedCheck("settings-differ", min(effect.p_value() * pairs, 1), size, words)]

@@ -17,7 +17,7 @@ EFFECTS = {
     "settings-differ": "settings that differ",
 }
 _IN_ORDER = "The cycle counts were taken in order, so drift and a bend cannot be told apart: shuffle them."
-_DRIFT_ADVICE = "Fit the stretches of time apart, since the rate is their average."
+_DRIFT_ADVICE = "Take several shorter sweeps, each with a batch of its own."
 
 
 class Words(NamedTuple):
@@ -70,14 +70,19 @@ def settling(size: Estimate) -> Words:
     )
 
 
-def asymptote(size: Estimate, expected: float) -> Words:
-    """Describe failures that level off away from `expected`."""
+def asymptote(size: Estimate, expected: float, *, fitted: bool) -> Words:
+    """Describe failures that level off away from `expected`, which a `fitted` asymptote allows for."""
     level = size.map(lambda shift: min(max(expected + shift, 0), 1))
+    advice = (
+        f"The fit allows for that. Check the number of logical qubits, or give the level with {spell('asymptote')}"
+        if fitted
+        else "That biases the rate. Measure both eigenstates, check the number of logical qubits, or fit the "
+        f"level with {spell('asymptote', 'fit')}"
+    )
     return Words(
         f"asymptote of the failure probability minus {expected:g}",
         f"The failure probability per shot levels off at {format_share(level)}, not at "
-        f"{100 * expected:.4g}%, which biases the rate. Measure both eigenstates, check the number of "
-        f"logical qubits, or leave out the late points with {spell('max_cycles')}.",
+        f"{100 * expected:.4g}%. {advice}.",
     )
 
 
@@ -91,22 +96,24 @@ def settings(size: Estimate, fast: tuple[str, str], slow: tuple[str, str]) -> Wo
     )
 
 
-def trend(size: Estimate, variable: str, first: str, last: str, *, in_order: bool) -> Words:
-    """Describe a rate that changes steadily over ``time`` or ``batch``."""
-    span, rises = f"from {variable} {first} to {last}", (size.value or 0) > 0
-    return Words(
-        f"change of the rate {span}, relative to its mean",
-        f"The device seems to drift: {span} the rate {'rose' if rises else 'fell'} by "
-        f"{percent(size, 1 if rises else -1)} of its mean. {_IN_ORDER if in_order else _DRIFT_ADVICE}",
+def drift(size: Estimate, span: str, *, in_order: bool) -> Words:
+    """Describe a rate that changes while the points of one sweep are taken."""
+    return _change(size, "within the sweep", span, _IN_ORDER if in_order else _DRIFT_ADVICE)
+
+
+def ramp(size: Estimate, span: str) -> Words:
+    """Describe a rate that changes steadily from one repeat to the next."""
+    return _change(
+        size, "between runs", span, "Fit the stretches of time apart, since the rate is their average."
     )
 
 
-def stretches(size: Estimate, worst: str, best: str) -> Words:
-    """Describe the difference between the worst and the best stretch of time."""
+def _change(size: Estimate, where: str, span: str, advice: str) -> Words:
+    rises = (size.value or 0) > 0
     return Words(
-        f"rate at {worst} minus rate at {best}, relative to the mean",
-        f"The device seems to drift: the rate at {worst} exceeds that at {best} by {percent(size)} of the "
-        f"mean. {_DRIFT_ADVICE}",
+        f"change of the rate {span}, relative to its mean",
+        f"The device seems to drift {where}: {span} the rate {'rose' if rises else 'fell'} by "
+        f"{percent(size, 1 if rises else -1)} of its mean. {advice}",
     )
 
 

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 # An interval leaves out the cases that weigh less than this share of its tails.
 _NEGLIGIBLE = 1e-4
+# A column is undetermined where no more than this share of it is its own, or its error is beyond this.
+_DEGENERATE, _UNDETERMINED = 1e-11, 1e3
 _ABSCISSAE = np.sinh(np.linspace(-3, 3, 37))
 
 
@@ -150,14 +152,28 @@ class Solution:
 
         The score over the precision is the point's distance from what all the others predict.
         """
-        system, own, (used, width, _) = self.system, self.system.own_slots, self._shared
-        needed, index = np.unique(system.weight_case(self.cases), return_inverse=True)
-        left, columns, variance = system.eliminate(system.weight_cases[needed])
-        leverage = (columns[:, :own] ** 2 / system.points.by_point(left.length)).sum(axis=1)[index]
-        rest = columns[index[:, None], own + used] * width[:, :, None]
-        fitted = self._inverse.swapaxes(1, 2) @ rest[:, :-1]
-        free = np.maximum(1 - leverage - (fitted[:, :-1] ** 2).sum(axis=1), 0)
-        return (rest[:, -1] - fitted[:, -1]) / np.sqrt(variance)[index], free / variance[index]
+        system, (score, root, own, length, shared, index) = self.system, self._taken_up
+        leverage = (own**2 / system.points.by_point(length)).sum(axis=1)[index]
+        return score, np.maximum(1 - leverage - (shared**2).sum(axis=1), 0) / root[index] ** 2
+
+    def added(self, column: Floats, among: NDArray[np.bool_] | bool = True) -> Effect | None:
+        """Return the effect of one more shared column with a flat prior, without solving again.
+
+        None means that the terms can stand in for it. `among` keeps some of the cases.
+        """
+        score, root, own, length, shared, index = self._taken_up
+        scaled = column / root
+        whole, along = (scaled**2).sum(axis=1), self.system.points.sum_by_group(own * scaled[:, None])
+        precision = (whole - (along**2 / length).sum(axis=(1, 2)))[index]
+        precision -= (np.einsum("csp,cp->cs", shared, scaled[index]) ** 2).sum(axis=1)
+        if not (precision > _DEGENERATE * whole[index] + _UNDETERMINED**-2).all():
+            return None
+        value = score @ column / precision
+        log_weight = np.where(
+            among, self.log_weight + (value**2 * precision - np.log(precision)) / 2, -np.inf
+        )
+        weight = np.exp(log_weight - log_weight.max())
+        return Effect(weight / weight.sum(), value, precision**-0.5)
 
     def draw(self, rng: np.random.Generator, size: int, *names: str) -> tuple[Indices, list[Floats]]:
         """Return joint draws: the case of each, and for each named term an array (slot, group, draw)."""
@@ -192,6 +208,21 @@ class Solution:
     @cached_property
     def _shared(self) -> tuple[Indices, Floats, Floats]:
         return self.system.shared_in(self.cases)
+
+    @cached_property
+    def _taken_up(self) -> tuple[Floats, Floats, Floats, Floats, Floats, Indices]:
+        """Each point's score, and the orthogonal directions that the terms take up, in standard errors.
+
+        In order: the score; for each case of the weights the errors, the own directions and their squared
+        lengths; the shared directions; and each case's index into those of the weights.
+        """
+        system, own, (used, width, _) = self.system, self.system.own_slots, self._shared
+        needed, index = np.unique(system.weight_case(self.cases), return_inverse=True)
+        left, columns, variance = system.eliminate(system.weight_cases[needed])
+        rest, root = columns[index[:, None], own + used] * width[:, :, None], np.sqrt(variance)
+        fitted = self._inverse.swapaxes(1, 2) @ rest[:, :-1]
+        score = (rest[:, -1] - fitted[:, -1]) / root[index]
+        return score, root, columns[:, :own], left.length, fitted[:, :-1], index
 
     @cached_property
     def _factor(self) -> Floats:

@@ -296,8 +296,8 @@ def transient_prior(series: Series, rate: float) -> TransientPrior:
     """
     first = series.cycles[series.starts]
     slow = [(LEAKAGE, tuning.LEAKAGE, 1.0)]
-    if has_time_boundary(series) or (series.decoding == "history" and series.outcome.kind != "rb"):
-        slow.append((BOUNDARY, tuning.TIME_BOUNDARY, series.distance or tuning.TYPICAL_DISTANCE))
+    if distance := boundary_distance(series):
+        slow.append((BOUNDARY, tuning.TIME_BOUNDARY, distance))
     rows = _fast_components(series, rate, 1 - sum(kind.weight for _, kind, _ in slow))
     for name, kind, unit in slow:
         edges = np.exp(-1 / (unit * np.array(kind.length_edges)))
@@ -312,6 +312,13 @@ def transient_prior(series: Series, rate: float) -> TransientPrior:
 def has_time_boundary(series: Series) -> bool:
     """Say whether the decoder may have a time boundary whose length is known."""
     return bool(series.distance) and series.decoding != "per-cycle" and series.outcome.kind != "rb"
+
+
+def boundary_distance(series: Series) -> float | None:
+    """Return the distance whose time boundary is allowed for, or None where the series can have none."""
+    if has_time_boundary(series) or (series.decoding == "history" and series.outcome.kind != "rb"):
+        return series.distance or tuning.TYPICAL_DISTANCE
+    return None
 
 
 def no_transient(series: Series) -> TransientPrior:

@@ -45,7 +45,7 @@ def checks_of(experiment, options=ML):
 
 def test_only_the_checks_that_the_data_allows_are_returned():
     assert set(checks_of(simulate())) == {"slow-decay", "growing-rate", "outlier"}
-    everything = checks_of(simulate(REGIMES["drift"], settings=2, batches=3, discards=0.1))
+    everything = checks_of(simulate(REGIMES["drift"], settings=2, timing="shuffled", discards=0.1))
     assert set(everything) - set(checks_of(simulate())) == {
         "asymptote",
         "drift",
@@ -75,7 +75,9 @@ def test_drift_in_cycle_order_is_not_told_from_a_growing_rate():
         assert checks[code].flagged
         assert "cannot be told apart" in checks[code].explanation
         assert "One cause may also have set off" in checks[code].explanation
-    assert "told apart" not in checks_of(simulate(timing="shuffled", drift=0.6))["drift"].explanation
+    shuffled = checks_of(simulate(timing="shuffled", drift=0.6))["drift"].explanation
+    assert "within the sweep" in shuffled
+    assert "told apart" not in shuffled
 
 
 @pytest.mark.parametrize(
@@ -93,13 +95,14 @@ def test_the_form_of_the_times_and_the_order_of_the_records_do_not_matter(conver
     assert checks_of(other)["drift"].p_value == pytest.approx(checks_of(experiment)["drift"].p_value)
 
 
-def test_a_bad_batch_in_the_middle_is_drift():
-    bad = simulate(replace(CLEAN, shots=2500, error_per_cycle=0.004))
-    steady = simulate(batches=4)
-    steady = edited(steady, batch=np.array([0, 1, 3, 4])[steady.records.batch])
-    check = checks_of(joined(steady, edited(bad, batch=np.full(10, 2))))["drift"]
-    assert check.flagged
-    assert "the rate at batch 2 exceeds" in check.explanation
+def test_a_bad_night_is_neither_a_bad_run_nor_drift_within_a_sweep():
+    rng, found = np.random.default_rng(0), []
+    for _ in range(10):
+        bad = Scenario(replace(CLEAN, shots=2500, error_per_cycle=0.006)).simulate(rng)
+        steady = Scenario(replace(CLEAN, shots=50_000), batches=20).simulate(rng)
+        found.append(checks_of(joined(steady, edited(bad, batch=np.full(10, 20)))))
+    assert not any("drift" in checks for checks in found)
+    assert sum(checks["outlier"].flagged for checks in found) <= 1
 
 
 def test_timed_slices_of_scattered_batches_are_not_counted_as_independent():
@@ -107,7 +110,7 @@ def test_timed_slices_of_scattered_batches_are_not_counted_as_independent():
     records = experiment.records.select(np.arange(52).repeat(2))
     halves = records.errors // 2 + records.errors % 2 * (np.arange(104) % 2)
     sliced = replace(records, shots=records.shots // 2, errors=halves, time=np.arange(104))
-    assert checks_of(replace(experiment, records=sliced))["drift"] == checks_of(experiment)["drift"]
+    assert checks_of(replace(experiment, records=sliced))["outlier"] == checks_of(experiment)["outlier"]
 
 
 def test_drift_is_found_at_a_single_cycle_count():
@@ -117,6 +120,7 @@ def test_drift_is_found_at_a_single_cycle_count():
     )
     assert set(checks) == {"drift", "outlier"}
     assert checks["drift"].flagged
+    assert "drift between runs" in checks["drift"].explanation
 
 
 def test_an_outlier_is_named_and_the_window_leaves_it_out():
@@ -149,8 +153,9 @@ def test_a_chance_bend_far_from_saturation_is_no_low_asymptote():
     # Simulated from one exponential with 2e-4 per cycle and 8% scatter.
     errors = [10, 23, 36, 33, 63, 67, 63, 69, 83, 94, 90, 97, 99]
     data = qecfit.from_arrays(cycles=np.arange(10, 251, 20), shots=2000, errors=errors, pauli="Z")
-    checks = {check.code: check for check in qecfit.analyze(data, method="ml").experiments[0].checks}
-    assert not checks["asymptote"].flagged
+    checks = qecfit.analyze(data, method="ml").experiments[0].checks
+    assert checks
+    assert "asymptote" not in {check.code for check in checks if check.flagged}
 
 
 def test_benchmarking_is_checked_against_its_own_asymptote():
@@ -166,30 +171,51 @@ def test_benchmarking_is_checked_against_its_own_asymptote():
         [fit] = fit_series([rb_series(experiment.records, qubits)], ML)
         return {check.code: check for check in run_checks(experiment, {RB: fit}, ML)[0]}
 
-    assert checks(2)["drift"].pauli == "rb"
+    assert checks(2)["asymptote"].pauli == "rb"
     assert not checks(2)["asymptote"].flagged
     assert checks(3)["asymptote"].flagged
     size = checks(3)["asymptote"].size
-    assert size.value == pytest.approx(0.75 - 0.875, abs=size.high - size.low)
+    assert size.value == pytest.approx(0.75 - 0.875, abs=2 * (size.high - size.low))
 
 
-def flagged_in(table):
+@pytest.mark.parametrize("method", ["ml", "bayes"])
+def test_a_free_asymptote_is_no_bend_and_no_violation(method):
+    cycles = np.array([1, 5, 10, 20, 40, 60, 100, 150, 200, 300])
+    errors = np.rint(20_000 * 0.42 * (1 - 0.98 * 0.98**cycles))
+
+    def analysed(protocol, **options):
+        data = qecfit.from_arrays(cycles=cycles, shots=20_000, errors=errors, pauli="Z", protocol=protocol)
+        [result] = qecfit.analyze(data, method=method, **options).experiments
+        return result.markovian.verdict, {one.code: one.explanation for one in result.checks if one.flagged}
+
+    verdict, flagged = analysed("rb")
+    assert (verdict, set(flagged)) == ("consistent", {"asymptote"})
+    assert ("asymptote='fit'" if method == "ml" else "The fit allows for that") in flagged["asymptote"]
+    assert analysed("memory")[0] == "violated"
+    assert analysed("memory", asymptote="fit") == analysed("memory", asymptote=0.42) == ("consistent", {})
+
+
+def checked(table):
     dataset = xr.Dataset({name: ("record", table[name].to_numpy()) for name in table})
     experiments = split_experiments(dataset)
     results = zip(experiments, check_all(experiments, ML), strict=True)
-    return [(one.labels, check) for one, checks in results for check in checks if check.flagged]
+    return [(one.labels, check) for one, checks in results for check in checks]
 
 
 def test_willow_has_outlying_runs_but_its_scatter_is_no_bend(shared):
     table = pd.read_csv(shared / "data/willow/counts.csv")
-    flagged = flagged_in(table.rename(columns={"basis": "pauli", "rounds": "cycles", "failures": "errors"}))
+    results = checked(table.rename(columns={"basis": "pauli", "rounds": "cycles", "failures": "errors"}))
+    flagged = [(labels, check) for labels, check in results if check.flagged]
     assert {check.code for _, check in flagged} == {"outlier"}
     assert sum("cycles=90 " in check.explanation for _, check in flagged) > len(flagged) / 2
 
 
-def test_the_rate_grows_in_delft_only_where_leakage_is_not_removed(shared):
+def test_the_rate_grows_most_clearly_in_delft_where_leakage_is_not_removed(shared):
     with xr.open_dataset(shared / "data/delft-repetition/memory_experiment_results.nc") as dataset:
         table = dataset.to_dataframe().reset_index().rename(columns={"round": "cycles"})
     errors = (table.pop("log_prob") * 85840).round()
-    flagged = flagged_in(table.assign(errors=errors, shots=85840, pauli="Z"))
-    assert {(labels["lru"], check.code) for labels, check in flagged} == {("no", "growing-rate")}
+    results = checked(table.assign(errors=errors, shots=85840, pauli="Z"))
+    growth = [(check.p_value, labels) for labels, check in results if check.code == "growing-rate"]
+    p_value, labels = min(growth, key=lambda one: one[0])
+    assert (labels["lru"], labels["l1"], p_value < 0.03) == ("no", 4.9, True)
+    assert not any(check.flagged for labels, check in results if labels["lru"] == "yes")

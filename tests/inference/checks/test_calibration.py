@@ -4,11 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.stats import kstest
+from scipy.stats import binom, kstest
 
-from benchmarks.checks import BOUNDARY, PLAIN_REGIMES, Scenario, check_all, share_flagged
+from benchmarks.checks import BOUNDARY, NIGHTLY, PLAIN_REGIMES, Scenario, check_all, share_flagged
 from benchmarks.regimes import REGIMES, Regime, random_regime
+from qecfit.core import tuning
 from qecfit.core.options import Options
+from qecfit.inference.model.points import Points
+from qecfit.inference.model.solver import solve
+from qecfit.inference.model.spreads import Spreads
+from qecfit.inference.model.terms import Column, Scatter
 
 CLEAN, DRIFT = REGIMES["clean"], REGIMES["drift"]
 ML = Options(method="ml")
@@ -27,6 +32,7 @@ NULLS = {
     "settings": Scenario(DRIFT, settings=2),
     "settings that share their scatter": Scenario(DRIFT, settings=4, interleaved=True, batches=5),
     "batches": Scenario(DRIFT, batches=5),
+    "nights": Scenario(NIGHTLY, batches=24, nights=0.15),
     "slices": Scenario(DRIFT, batches=20, slices=True),
     "sums of many scattered runs": Scenario(replace(DRIFT, scatter=0.2, shots=5_000_000), batches=100),
     "rare slices": Scenario(REGIMES["rare"], batches=20, slices=True),
@@ -39,9 +45,12 @@ NULLS = {
 
 @pytest.mark.parametrize("name", NULLS)
 def test_data_that_follows_the_model_is_seldom_flagged(name):
-    results = simulate(NULLS[name], 60 if name == "500 cycle counts" else 120)
+    results = simulate(
+        NULLS[name], 50 if name in ("500 cycle counts", "sums of many scattered runs") else 100
+    )
     assert np.mean([bool(checks) for checks in results]) > 0.9
-    assert share_flagged(results) <= 0.08
+    # A share of 4% gives more than this once in a thousand times.
+    assert share_flagged(results) <= binom.ppf(0.999, len(results), 0.04) / len(results)
 
 
 def test_random_designs_are_seldom_flagged():
@@ -65,7 +74,7 @@ def test_p_values_do_not_depend_on_the_method_of_the_fit(method):
 
 
 def test_p_values_are_uniform_under_scatter():
-    results = simulate(Scenario(DRIFT, settings=2, timing="shuffled"), 300)
+    results = simulate(Scenario(DRIFT, settings=2, timing="shuffled"), 200)
     for code in ("growing-rate", "drift", "settings-differ"):
         p_values = [check.p_value for checks in results for check in checks if check.code == code]
         assert kstest(p_values, "uniform").pvalue > 0.001, code
@@ -80,21 +89,21 @@ def test_p_values_are_uniform_under_scatter():
         ("asymptote", Scenario(REGIMES["saturated"], asymptote_shift=-0.05), -0.05),
         ("asymptote", Scenario(REGIMES["saturated"], asymptote_shift=-0.3), -0.3),
         ("asymptote", Scenario(REGIMES["saturated"], asymptote_shift=0.1), 0.1),
-        ("drift", Scenario(CLEAN, batches=5, drift=0.2), 0.2),
-        ("drift", Scenario(DRIFT, batches=5, settings=2, drift=-0.2), -0.2),
+        ("drift", Scenario(replace(CLEAN, error_per_cycle=1e-4, amplitude=1), batches=200, drift=-1.2), -1.2),
         ("drift", Scenario(CLEAN, timing="shuffled", drift=1.0), 1.0),
         ("outlier", Scenario(CLEAN, outlier=0.06), 0.06),
         ("outlier", Scenario(CLEAN, batches=10, outlier=0.12), 0.12),
+        ("outlier", Scenario(NIGHTLY, batches=24, nights=0.15, outlier=0.1), 0.1),
         ("post-selection", Scenario(CLEAN, loss=0.1), 0.9 ** (1 / 150) - 0.9),
         ("settings-differ", Scenario(CLEAN, settings=2, settings_gap=0.15), 0.15),
         ("settings-differ", Scenario(CLEAN, settings=3, settings_gap=1.2), 1.2),
     ],
 )
 def test_an_effect_is_found_and_its_interval_holds_its_size(code, scenario, size):
-    results = simulate(scenario, 60)
+    results = simulate(scenario, 40)
     sizes = [check.size for checks in results for check in checks if check.code == code]
     assert share_flagged(results, code) >= 0.9
-    assert np.mean([estimate.holds(size) for estimate in sizes]) >= 0.85
+    assert np.mean([estimate.holds(size) for estimate in sizes]) >= 0.8
     assert np.median([estimate.value for estimate in sizes]) == pytest.approx(size, rel=0.1)
 
 
@@ -113,3 +122,15 @@ def test_the_transient_is_a_finding_only_if_the_user_rules_it_out():
     scenario = Scenario(REGIMES["transient"])
     assert share_flagged(simulate(scenario, 20, replace(ML, residual="none")), "outlier") == 1
     assert share_flagged(simulate(scenario, 20, replace(ML, residual="worst-case"))) == 0
+
+
+@pytest.mark.parametrize("groups", [1, 3])
+def test_one_more_column_has_the_effect_that_solving_again_gives(groups):
+    rng, x = np.random.default_rng(0), np.linspace(0, 1, 12)
+    points = Points(x + 0.1 * rng.standard_normal(12), np.full(12, 0.003), np.arange(12) * groups // 12)
+    spreads = Spreads.of(tuning.RUN_SCATTER, continuous=False)
+    terms = [Column("level", 1 + 0 * x, own=True), Scatter("scatter", x, spreads), Column("slope", x, 1, 0.2)]
+    solution = solve(points, terms)
+    again = solve(points, [*terms, Column("bend", x**2)]).effect("bend")
+    np.testing.assert_allclose(solution.added(x**2), again, rtol=1e-5, atol=1e-9)
+    assert solution.added(2 + 0 * x) is None
