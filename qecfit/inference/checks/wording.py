@@ -74,7 +74,7 @@ def asymptote(size: Estimate, expected: float, *, fitted: bool) -> Words:
     """Describe failures that level off away from `expected`, which a `fitted` asymptote allows for."""
     level = size.map(lambda shift: min(max(expected + shift, 0), 1))
     advice = (
-        f"The fit allows for that. Check the number of logical qubits, or give the level with {spell('asymptote')}"
+        f"The fit allows for that. Check the number of logical qubits, or fix it with {spell('asymptote')}"
         if fitted
         else "That biases the rate. Measure both eigenstates, check the number of logical qubits, or fit the "
         f"level with {spell('asymptote', 'fit')}"

@@ -27,6 +27,7 @@ from qecfit.inference.markovian.theorem import (
     without_bounds,
 )
 from qecfit.inference.markovian.verdict import MarkovianVerdict
+from qecfit.inference.model.terms import asymptote_prior
 from qecfit.paulis import RB
 from qecfit.syndromes.memory import SyndromeMemory
 
@@ -118,13 +119,16 @@ def _weigh(
     decays = {pauli: fit for pauli, fit in fits.items() if pauli != RB}
     assumptions = judge_assumptions(experiment.decoding, single_cycle, decays, checks, memories, channel)
     flagged = [check for check in checks if check.flagged and not uses.is_explained(check, channel)]
-    violations = _violations(single_cycle, flagged, assumptions, shape, options, channel)
+    # An asymptote that the model leaves free is worth a warning, but breaks no assumption.
+    free = {name for name, fit in fits.items() if asymptote_prior(options, fit.series.outcome)}
+    against = [check for check in flagged if not (check.code == "asymptote" and check.pauli in free)]
+    violations = _violations(single_cycle, against, assumptions, shape, options, channel)
     if unsteady:
         violations["post-selection"] = wording.violation("post-selection", unsteady)
     # Qubits of a block that fail together bend its counts, however Markovian the block is.
     excused = [code for code in violations if code in _SHAPES and any(map(_may_be_correlated, fits.values()))]
     violations = {code: sentence for code, sentence in violations.items() if code not in excused}
-    seen = {notice.code for fit in fits.values() for notice in fit.warnings} | {one.code for one in flagged}
+    seen = {notice.code for fit in fits.values() for notice in fit.warnings} | {one.code for one in against}
     seen |= {notice.code for notice in channel.warnings} if channel else set()
     slow = "slow-transient" in seen or bool(shape and shape.slow)
     boundary = slow and bool(shape and shape.distance)
