@@ -247,3 +247,23 @@ ALIKE_SWEEPS = 0.4
 ONE_SWEEP = 0.5
 # Above this squared correlation of time and cycle count, drift cannot be told from a bend.
 TAKEN_IN_ORDER = 0.8
+
+# The order of raw bits
+
+# Standard errors that make a difference. With a dozen orders tried, chance gives it once in 800 settings.
+ORDER_SIGNIFICANT = 4.2
+# The same for one among the many pairs that no fault flips.
+ORDER_SIGNIFICANT_PAIR = 4.7
+# A device may have this many times the errors of its circuit.
+ORDER_NOISIEST = 8
+# Pairs that the circuit correlates by less than this share of its strongest tell little.
+ORDER_WEAK_PAIR = 0.03
+# Another order of measurements must remove this share of the events.
+ORDER_FEWER_EVENTS = 0.1
+# Pairs that show less than this share of the circuit's correlation are not where the circuit puts them.
+ORDER_MISSING = 0.35
+# Any order of measurements keeps a check's pairs with itself. The rest may be weak on a device whose readout
+# is its worst part, so they count as missing only where the detectors also see this many times the errors.
+ORDER_RAISED_LEVEL = 1.5
+# Of so many detectors, this share must fire mostly with a partner that no fault joins to them.
+ORDER_DETECTORS_ASKED, ORDER_STRAYING = 48, 0.2

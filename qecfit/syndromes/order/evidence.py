@@ -9,29 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from qecfit.core import tuning
 from qecfit.syndromes.error_model import error_model_of
 from qecfit.syndromes.lags import Floats, Integers
 from qecfit.syndromes.layout import layout_of
 from qecfit.syndromes.measurements import record_of
 from qecfit.syndromes.order.sample import Sample, attenuation, graph_of
-
-# Standard errors that make a difference. With a dozen orders tried, chance gives it once in 800 settings.
-_SIGNIFICANT = 4.2
-# The same for one among the many pairs that no fault flips.
-_SIGNIFICANT_PAIR = 4.7
-# A device may have this many times the errors of its circuit.
-_NOISIEST = 8
-# Pairs that the circuit correlates by less than this share of its strongest tell little.
-_WEAK_PAIR = 0.03
-# Another order of measurements must remove this share of the events.
-_FEWER_EVENTS = 0.1
-# Pairs that show less than this share of the circuit's correlation are not where the circuit puts them.
-_MISSING = 0.35
-# Any order of measurements keeps a check's pairs with itself. The rest may be weak on a device whose readout
-# is its worst part, so they count as missing only where the detectors also see this many times the errors.
-_RAISED_LEVEL = 1.5
-# Of so many detectors, this share must fire mostly with a partner that no fault joins to them.
-_DETECTORS_ASKED, _STRAYING = 48, 0.2
 
 
 @dataclass(frozen=True)
@@ -62,11 +45,11 @@ def weigh(sample: Sample, where: Integers) -> Alternative:
 def random_detectors(measured: Floats, predicted: Floats, shots: int) -> NDArray[np.bool_]:
     """Mark the detectors that fire as a wrong bit makes them: in half of the shots, or more.
 
-    A very noisy device comes near that too. So they must be nearer than `_NOISIEST` times the circuit's
-    errors would bring them, each by itself or all together.
+    A very noisy device comes near that too. So they must be nearer than `ORDER_NOISIEST` times the
+    circuit's errors would bring them, each by itself or all together.
     """
     error, contrast = shots**-0.5, 1 - 2 * measured
-    allowed = np.abs(1 - 2 * predicted) ** _NOISIEST
+    allowed = np.abs(1 - 2 * predicted) ** tuning.ORDER_NOISIEST
     suspect = (measured > 0.4) & (predicted < 0.25)
     alone = suspect & (contrast + 3 * error < allowed)
     count = int(suspect.sum())
@@ -82,24 +65,28 @@ def missing_pairs(sample: Sample) -> float | None:
     """
     graph = graph_of(sample.circuit)
     seen, expected = attenuation(sample.fractions), attenuation(error_model_of(sample.circuit).fractions())
-    if sample.role == "measurements" and seen.sum() < _RAISED_LEVEL * expected.sum():
+    if sample.role == "measurements" and seen.sum() < tuning.ORDER_RAISED_LEVEL * expected.sum():
         return None
     use = _telling_pairs(sample)
     pairs, level = graph.pairs[use], np.minimum(seen / np.maximum(expected, 1e-300), 1)
     shared = np.minimum(graph.shared[use] * level[pairs].min(axis=1), 25)
     covariance = np.exp(-seen[pairs].sum(axis=1)) * np.expm1(2 * shared) / 4
     correlation = np.minimum(covariance / sample.spreads[pairs].prod(axis=1), 1)
-    if sample.shots * (correlation @ correlation) < _SIGNIFICANT**2:
+    if sample.shots * (correlation @ correlation) < tuning.ORDER_SIGNIFICANT**2:
         return None
     share = sample.share_seen(pairs, correlation)
-    return max(float(share.mean()), 0) if share.mean() < _MISSING and _is_positive(1 - share) else None
+    return (
+        max(float(share.mean()), 0)
+        if share.mean() < tuning.ORDER_MISSING and _is_positive(1 - share)
+        else None
+    )
 
 
 def stray_pair(sample: Sample) -> tuple[int, int] | None:
     """Return the clearest pair that no fault flips, if many detectors fire mostly with such a partner."""
     means, shots = sample.fractions, sample.shots
     count, spreads = len(means), sample.spreads[: len(means)]
-    asked = np.unique(np.linspace(0, count - 1, _DETECTORS_ASKED).astype(np.int64))
+    asked = np.unique(np.linspace(0, count - 1, tuning.ORDER_DETECTORS_ASKED).astype(np.int64))
     together = sample.coincidences(asked)  # (asked, detectors)
     scale = shots * np.outer(spreads[asked], spreads)
     correlation = (together - shots * np.outer(means[asked], means)) / scale
@@ -110,10 +97,12 @@ def stray_pair(sample: Sample) -> tuple[int, int] | None:
     linked = graph_of(sample.circuit).predicted(pairs) > 0
     # Bursts, drift and leakage correlate many pairs, but add as much to those that a fault flips.
     best_linked = np.where(linked, correlation, 0).max(axis=1)
-    excess = np.where(linked, 0, correlation - _SIGNIFICANT_PAIR * error)
+    excess = np.where(linked, 0, correlation - tuning.ORDER_SIGNIFICANT_PAIR * error)
     strays = excess.max(axis=1) > best_linked
-    clear = strays | (np.where(linked, correlation - _SIGNIFICANT_PAIR * error, 0).max(axis=1) > 0)
-    if strays.sum() < max(_STRAYING * clear.sum(), 2):
+    clear = strays | (
+        np.where(linked, correlation - tuning.ORDER_SIGNIFICANT_PAIR * error, 0).max(axis=1) > 0
+    )
+    if strays.sum() < max(tuning.ORDER_STRAYING * clear.sum(), 2):
         return None
     row, partner = np.unravel_index(np.argmax(excess * strays[:, None]), excess.shape)
     return int(asked[row]), int(partner)
@@ -122,7 +111,7 @@ def stray_pair(sample: Sample) -> tuple[int, int] | None:
 def _by_events(stored: Sample, other: Sample) -> Alternative:
     """A wrong order of measurements breaks parities, so the right one has the fewest events."""
     fewer = stored.events_by_group - other.events_by_group
-    decisive = fewer.sum() > _FEWER_EVENTS * stored.events_by_group.sum() and _is_positive(fewer)
+    decisive = fewer.sum() > tuning.ORDER_FEWER_EVENTS * stored.events_by_group.sum() and _is_positive(fewer)
     if decisive:
         # Moving a bad qubit's bits to where fewer detectors read them removes events too, but adds others.
         change = other.fractions - stored.fractions
@@ -133,7 +122,7 @@ def _by_events(stored: Sample, other: Sample) -> Alternative:
 def _by_pairs(sample: Sample, where: Integers, *, with_observables: bool) -> Alternative:
     """Compare the pairs that only one of two orders of the detectors expects to fire together."""
     graph = graph_of(sample.circuit)
-    use = graph.correlations > _WEAK_PAIR * graph.correlations.max(initial=0)
+    use = graph.correlations > tuning.ORDER_WEAK_PAIR * graph.correlations.max(initial=0)
     use &= with_observables | (graph.pairs[:, 1] < len(where))
     pairs, correlation = graph.pairs[use], graph.correlations[use]
     where = np.concatenate([where, np.arange(len(where), graph.size)])
@@ -145,7 +134,7 @@ def _by_pairs(sample: Sample, where: Integers, *, with_observables: bool) -> Alt
     other = sample.share_seen(where[pairs[only_other]], correlation[only_other])
     weights = [np.sum(correlation[only] ** 2) for only in (only_stored, only_other)]
     gain = sample.shots * (weights[1] * other.mean() - weights[0] * stored.mean())
-    decisive = other.mean() > max(2 * stored.mean(), _MISSING / 4) and _is_positive(other)
+    decisive = other.mean() > max(2 * stored.mean(), tuning.ORDER_MISSING / 4) and _is_positive(other)
     return Alternative(float(gain), bool(decisive and _is_positive(other - stored)))
 
 
@@ -156,7 +145,9 @@ def _telling_pairs(sample: Sample) -> NDArray[np.bool_]:
     if sample.role == "measurements":
         first, second = _checks(sample)[graph.pairs[use]].T
         use[use] = first != second
-    return np.asarray(use & (graph.correlations > _WEAK_PAIR * graph.correlations[use].max(initial=0)))
+    return np.asarray(
+        use & (graph.correlations > tuning.ORDER_WEAK_PAIR * graph.correlations[use].max(initial=0))
+    )
 
 
 def _checks(sample: Sample) -> Integers:
@@ -165,4 +156,4 @@ def _checks(sample: Sample) -> Integers:
 
 
 def _is_positive(by_group: Floats) -> bool:
-    return bool(by_group.mean() > _SIGNIFICANT * by_group.std(ddof=1) / len(by_group) ** 0.5)
+    return bool(by_group.mean() > tuning.ORDER_SIGNIFICANT * by_group.std(ddof=1) / len(by_group) ** 0.5)
