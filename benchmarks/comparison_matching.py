@@ -22,6 +22,8 @@ DESIGNS = {
     "the same short sweep": (SHORT, SHORT, 1),
     "a short sweep against a long one": (SHORT, LONG, 1),
     "the same short sweep, rates +30%": (SHORT, SHORT, 1.3),
+    "a long sweep against a short one": (LONG, SHORT, 1),
+    "a short sweep against a long one, rates +30%": (SHORT, LONG, 1.3),
 }
 
 

@@ -175,8 +175,11 @@ def _targets(theory: "TheoryResult", measured: dict[Key, Series], score: float) 
 
 
 def _single_cycle_series(experiment: Experiment) -> dict[Key, Series]:
-    records = experiment.records.select(experiment.records.cycles <= 1)
-    every = series_by_pauli(records, experiment.logical_qubits, "single-cycle")
+    records = experiment.records
+    records = records.select((records.protocol == "single-cycle") & (records.cycles <= 1))
+    # They are read like a memory's, so that they too carry the distance.
+    as_memory = replace(records, protocol=np.full(len(records.cycles), "memory", dtype=object))
+    every = series_of(replace(experiment, records=as_memory))
     return {(pauli, True): series for pauli, series in every.items() if series.cycles.any()}
 
 

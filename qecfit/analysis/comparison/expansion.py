@@ -18,6 +18,17 @@ from qecfit.inference.model.terms import Asymptote, Column, asymptote_prior
 _MOST_STEPS = 8
 
 
+def layout_like(series: Series, cycles: Floats) -> Series:
+    """Return a series without counts at these cycle counts, with the outcome and the code of another."""
+    bare = Series.from_counts(cycles, 1, 0, outcome=series.outcome)
+    return replace(bare, distance=series.distance, decoding=series.decoding)
+
+
+def with_exposure(series: Series, exposure: Floats) -> Series:
+    """Return the series with another exposure at each point that has cycles."""
+    return replace(series, exposure_ratio=exposure / np.maximum(series.cycles, 1))
+
+
 class Expansion:
     """A series about a curve, which is given by its -ln(lambda) at each point and by its rate.
 
@@ -28,12 +39,7 @@ class Expansion:
     """
 
     def __init__(
-        self,
-        series: Series,
-        exponent: Floats,
-        rate: float,
-        extra_noise: Floats | float = 0.0,
-        extra_variance: Floats | float = 0.0,
+        self, series: Series, exponent: Floats, rate: float, extra_variance: Floats | float = 0.0
     ) -> None:
         self.series, self.rate = series, rate
         offset = exponent.clip(0, NO_SIGNAL) - rate * series.exposure
@@ -47,7 +53,7 @@ class Expansion:
             scatter=tuning.TYPICAL_SCATTER,
             least_count=np.minimum(count, series.shots / 2),
         )
-        self.variance = self.shot_variance * (1 + extra_noise) + extra_variance + series.run_error(rate) ** 2
+        self.variance = self.shot_variance + extra_variance + series.run_error(rate) ** 2
 
     @property
     def typical_variance(self) -> Floats:
@@ -63,14 +69,8 @@ class Expansion:
         def average(values: Floats) -> Floats:
             return np.asarray(np.bincount(level, share * values), dtype=float)
 
-        layout = replace(
-            Series.from_counts(cycles, 1, 0, outcome=series.outcome),
-            distance=series.distance,
-            decoding=series.decoding,
-            exposure_ratio=average(series.exposure) / np.maximum(cycles, 1),
-        )
         return DecayPoints(
-            layout=layout,
+            layout=with_exposure(layout_like(series, cycles), average(series.exposure)),
             value=average(value),
             variance=average(share * self.variance),
             residual=average(self.residual),
@@ -113,9 +113,8 @@ class Pilot:
         for step in range(_MOST_STEPS):
             # The prediction's noise is also in the denominator of the ratio of the rates.
             excess = max(rate / target.rate.best, 1) if target.rate and target.rate.best else 1
-            about = Expansion(
-                series, exponent, rate, excess * target.extra_noise, target.early_variance(rate, shifts)
-            )
+            extra = excess**2 * target.offset_variance + target.early_variance(rate, shifts)
+            about = Expansion(series, exponent, rate, extra)
             value = about.curve.exponent + about.residual - offset
             solution = solve(Points(value, about.typical_variance, series.setting), terms)
             shift, slope = solution.coefficients("shift"), solution.coefficients("rate")

@@ -1,14 +1,14 @@
 """An experiment's series in one model, with the predicted curves as its offset."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
 
-from qecfit.analysis.comparison.expansion import Pilot
+from qecfit.analysis.comparison.expansion import Pilot, layout_like
 from qecfit.analysis.comparison.few_failures import profiled_rate
 from qecfit.analysis.comparison.rate_curve import RateCurve
 from qecfit.analysis.comparison.target import Target, exponent
@@ -22,7 +22,7 @@ from qecfit.inference.model.joint import scatter_sizes
 from qecfit.inference.model.solution import Coefficients, Effect, Solution
 from qecfit.inference.model.solver import solve
 from qecfit.inference.model.terms import Asymptote, Column, Scatter, SharedScatter
-from qecfit.inference.model.transients import FastTransient, SlowTransient
+from qecfit.inference.model.transients import FastTransient, SlowTransient, transient_prior
 
 # Cases that are so many e-folds below the best change no p-value that is printed.
 _MARGIN = 18.0
@@ -38,6 +38,8 @@ class Solved:
         asymptote. The fast transients are in the decays' own variances.
     drift
         For each decay, the relative error that drifting batches leave in its mean rate.
+    more
+        Gives further terms.
     """
 
     def __init__(
@@ -48,6 +50,7 @@ class Solved:
         shifted: Sequence[bool],
         open_shape: Sequence[bool],
         drift: Sequence[float],
+        more: Callable[[Decays], list[Column]] = lambda model: [],
     ) -> None:
         # A user's beliefs about the rate and the amplitude are no evidence for or against a model.
         options = replace(options, amplitude=None, priors=Priors(scatter=options.priors.scatter))
@@ -64,7 +67,7 @@ class Solved:
         if any(drift):
             change = np.multiply(drift, [one.rate for one in decays])[model.group] * model.exposure
             terms.append(Column("drift", change, width=1.0))
-        self.whole = solve(model.points, terms)
+        self.whole = solve(model.points, [*terms, *more(model)])
         self.solution = self.whole.likeliest(_MARGIN)
         self.rates = self.solution.coefficients("rate")
 
@@ -105,6 +108,7 @@ class Fitted(Solved):
             shifted=[not one.single_cycle for one in targets],
             open_shape=[one.offset is None or (settled and not one.single_cycle) for one in targets],
             drift=[one.series.spread.error_of_mean for one in targets],
+            more=self._simulated_transient,
         )
         self.shifts: Coefficients = self.solution.coefficients("amplitude")
         self.curves = [self._curve(at) for at in range(len(pilots))]
@@ -117,17 +121,24 @@ class Fitted(Solved):
 
     def common_error(self, at: int) -> float:
         """Return the share of a rate's standard error that comes from the terms that all series have."""
-        shared = np.linalg.norm(self.rates.shared[:, 0, at], axis=-1)
-        weight, value, error = self.rate(at)
-        between = weight @ (value - weight @ value) ** 2
-        return math.sqrt((weight @ shared**2 + between) / (weight @ error**2 + between))
+        own = self.solution.weight @ (self.rates.own[:, 0, at] ** 2).sum(axis=-1)
+        return math.sqrt(max(1 - own / moments(self.rate(at))[1] ** 2, 0))
 
-    def transient(self, at: int, cycles: Floats) -> Floats:
-        """Return the mean slow transient of one series."""
-        solution, own = self.solution, self.model.group == at
-        sizes = solution.weight @ solution.coefficients("transient").mean[..., 0]
-        values = sizes @ np.concatenate(solution.term("transient").columns)[:, own]
-        return np.asarray(np.interp(cycles, self.model.decays[at].layout.cycles, values))
+    def transient(self, at: int, cycles: Floats) -> tuple[Floats, Floats]:
+        """Return one series' slow transient per unit of its rate: the mean, and a root of the covariance."""
+        weight, found = self.solution.weight, self.solution.coefficients("transient")
+        mean = weight @ found.mean[..., 0]
+        roots = np.concatenate([found.shared[:, :, 0], found.mean - mean[:, None]], axis=2)
+        variances, axes = np.linalg.eigh(np.einsum("c,csz,ctz->st", weight, roots, roots))
+        # The other series say which kinds of transient the term has.
+        (levels, level), layouts = (
+            np.unique(cycles, return_inverse=True),
+            [d.layout for d in self.model.decays],
+        )
+        layouts.append(layout_like(layouts[at], levels))
+        slow = SlowTransient.of([transient_prior(one, 1.0) for one in layouts], layouts)
+        columns = np.concatenate(slow.columns)[:, -len(levels) :][:, level]
+        return mean @ columns, (axes * np.sqrt(variances.clip(0))).T @ columns
 
     def goodness_of_fit(self) -> float | None:
         """Return the chance of a larger misfit than the scatter leaves, or None if no point is spare."""
@@ -135,16 +146,33 @@ class Fitted(Solved):
         misfit = np.maximum(self.solution.misfit, 0)
         return float(self.solution.weight @ chdtrc(freedom, misfit)) if freedom > 0 else None
 
+    def _simulated_transient(self, model: Decays) -> list[Column]:
+        """Return the term for what simulated counts leave open of the transient that they predict."""
+        spreads = [pilot.target.transient_spread for pilot in self.pilots]
+        if not (slots := max(0 if one is None else len(one) for one in spreads)):
+            return []
+        columns = np.zeros((slots, len(model.group)))
+        for at, (pilot, spread) in enumerate(zip(self.pilots, spreads, strict=True)):
+            cycles, first = np.unique(pilot.target.series.cycles, return_index=True)
+            for slot, column in enumerate([] if spread is None else pilot.expansion.rate * spread[:, first]):
+                columns[slot, model.group == at] = np.interp(model.decays[at].layout.cycles, cycles, column)
+        return [Column("simulated transient", columns, width=1.0)]
+
     def _curve(self, at: int) -> RateCurve:
         pilot, effect = self.pilots[at], self.rate(at)
         if pilot.resolved:
             curve = RateCurve.of(effect, pilot.expansion.rate / 2)
         else:
             # The exact likelihood gives the shape, and the model says how much its other terms add.
-            curve, (weight, value, error) = profiled_rate(pilot), effect
-            growth = math.sqrt(weight @ (error**2 + (value - weight @ value) ** 2)) / pilot.error
+            curve, growth = profiled_rate(pilot), moments(effect)[1] / pilot.error
             curve = replace(curve, scores=curve.scores / max(growth, 1))
         return _between_the_ends(curve, pilot.target)
+
+
+def moments(effect: Effect) -> tuple[float, float]:
+    """Return the mean and the standard deviation."""
+    weight, value, error = effect
+    return float(weight @ value), math.sqrt(weight @ (error**2 + (value - weight @ value) ** 2))
 
 
 class ScatterFound(NamedTuple):

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from qecfit.analysis.comparison.expansion import Pilot
-from qecfit.analysis.comparison.fitted import Fitted
+from qecfit.analysis.comparison.expansion import Pilot, with_exposure
+from qecfit.analysis.comparison.fitted import Fitted, moments
 from qecfit.analysis.comparison.rate_curve import RateCurve
 from qecfit.analysis.comparison.target import Key, Target, exponent
 from qecfit.core import tuning
@@ -18,7 +18,7 @@ from qecfit.errors import ModelError
 from qecfit.inference.decay.curve import Curve
 from qecfit.inference.decay.result import rate_from_error
 from qecfit.inference.decay.series import Floats, Series
-from qecfit.inference.model.transients import bound_at_rate
+from qecfit.inference.model.transients import BOUNDARY, bound_at_rate, transient_prior
 
 if TYPE_CHECKING:
     from qecfit.theory import TheoryResult
@@ -99,7 +99,7 @@ def single_cycle_from_theory(theory: "TheoryResult", pauli: str, series: Series)
         target,
         rate=RateCurve.normal(float(exponent(series.outcome.deficit(np.array(failure)))), error),
         pointwise=True,
-        extra_noise=(error / series.shot_noise) ** 2,
+        offset_variance=error**2,
         trials=series.shots,
         chance=np.full(len(series), failure),
     )
@@ -119,15 +119,14 @@ def from_counts(
     targets = {}
     for key, source in simulated.items():
         target, index, at = _matched(Target.of(measured[key], single_cycle=key[1]), source.series)
-        transient = np.zeros(len(at))
+        exposure = target.series.exposure
         if fit and key in pilots:
             place = list(pilots).index(key)
             target = replace(target, rate=fit.curves[place], reported_rate=fit.curves[place])
             if not target.single_cycle:
                 target = _with_decay(target, fit, place, index, score)
-                transient = fit.transient(place, target.series.cycles)
         paired = (at >= 0).all() and not (target.references and target.rate)
-        targets[key] = _paired(target, source.series, at, transient) if paired else target
+        targets[key] = _paired(target, source.series, at, exposure) if paired else target
     return targets
 
 
@@ -152,20 +151,21 @@ def _matched(target: Target, simulated: Series) -> tuple[Target, NDArray[np.intp
 
 
 def _with_decay(target: Target, fit: Fitted, place: int, index: NDArray[np.intp], score: float) -> Target:
-    """Add the amplitudes and the curve that the simulated decay was fitted with."""
-    effects = [fit.shift(place, setting) for setting in np.maximum(index, 0).tolist()]
-    shifts = np.array([one.weight @ one.value for one in effects])
-    errors = np.sqrt(
-        [one.weight @ (one.error**2 + (one.value - one.weight @ one.value) ** 2) for one in effects]
-    )
-    cycles = _plotted_cycles(target.series)
-    curve = Curve(
-        target.series.outcome, cycles, fit.curves[place].best, shifts[0], fit.transient(place, cycles)
-    )
+    """Add the amplitudes, the slow transient and the curve that the simulated decay was fitted with."""
+    series, rate, cycles = target.series, fit.curves[place].best, _plotted_cycles(target.series)
+    shifts, errors = np.transpose([moments(fit.shift(place, at)) for at in np.maximum(index, 0).tolist()])
+    curve = Curve(series.outcome, cycles, rate, shifts[0], rate * fit.transient(place, cycles)[0])
+    # The transient grows with the rate, like fewer cycles. Its part at the first point joins the shift.
+    (mean, spread), first = fit.transient(place, series.cycles), series.starts[series.setting]
+    if BOUNDARY in transient_prior(fit.pilots[place].target.series, rate).kind:
+        # The data then has no time boundary beside the simulated one.
+        series = replace(series, decoding="per-cycle")
     return replace(
         target,
+        series=with_exposure(series, series.exposure + mean - mean[first]),
+        transient_spread=spread - spread[:, first],
         common_error=fit.common_error(place),
-        shift=np.where(index < 0, np.nan, shifts),
+        shift=np.where(index < 0, np.nan, shifts + rate * mean[series.starts]),
         shift_error=errors,
         amplitude=Estimate(*np.exp(np.minimum(errors[0] * np.array([0, -score, score]) - shifts[0], 700))),
         cycles=cycles,
@@ -173,30 +173,30 @@ def _with_decay(target: Target, fit: Fitted, place: int, index: NDArray[np.intp]
     )
 
 
-def _paired(target: Target, simulated: Series, at: NDArray[np.intp], transient: Floats) -> Target:
-    """Go point by point where every measured point was simulated well: the early cycles then cancel."""
+def _paired(target: Target, simulated: Series, at: NDArray[np.intp], exposure: Floats) -> Target:
+    """Go point by point where every measured point was simulated well: the early cycles then cancel.
+
+    `exposure` is that of the measured series before it took in the simulated transient.
+    """
     series, errors, shots = target.series, simulated.errors[at], simulated.shots[at]
     deficit = series.outcome.deficit((errors + 0.5) / (shots + 1))
     few = (errors < tuning.ENOUGH_FAILURES) & (series.cycles > 0)
     if (few | (1 - deficit < 10 * simulated.shot_noise[at])).any():
         return target
     decayed = exponent(deficit)
-    rate = target.rate.best if target.rate else 0.0
-    rate = rate or float(decayed.max() / max(series.cycles.max(), 1))
-    # The simulated time boundary grows with the rate, like fewer cycles. The data then has none of its own.
-    fewer = (transient - transient[series.starts][series.setting]) / max(rate, 1e-300)
-    ratio = (series.exposure + fewer) / np.maximum(series.cycles, 1)
+    rate = target.rate.best if target.rate else float(decayed.max() / max(series.cycles.max(), 1))
+    # A simulated point that stands for several measured ones gives them all the same error.
+    copies = np.bincount(at, series.shots)[at] / series.shots
     return replace(
         target,
-        series=replace(series, exposure_ratio=ratio, decoding="per-cycle"),
         rate=RateCurve.normal(rate),
-        offset=decayed - rate * (series.cycles + fewer),
+        offset=decayed - rate * (series.exposure + series.cycles - exposure),
+        offset_variance=copies * (simulated.shot_noise[at] / (1 - deficit)) ** 2,
+        transient_spread=None,
         pointwise=True,
         shift=0.0,
         shift_error=0.0,
         relaxation=bound_at_rate(rate).epsilon,
-        # A simulated point that stands for several measured ones gives them all the same error.
-        extra_noise=np.bincount(at, series.shots)[at] / shots,
     )
 
 

@@ -34,8 +34,11 @@ class Target:
         For each setting. NaN where the model says nothing of it.
     relaxation
         The factor by which the effect of other preparation or readout noise shrinks per cycle.
-    extra_noise
-        For each point, the variance of its prediction over that of its shot noise.
+    offset_variance
+        Of each point's prediction.
+    transient_spread
+        Shape (slot, point): what simulated counts leave open of their slow transient, per unit of the rate.
+        Its mean is in the exposure of `series`.
     trials, chance
         If the model is right, each point's failures are binomial with these. Against simulated counts the
         trials are the failures of both sides. The chance is NaN where the point is not predicted.
@@ -53,7 +56,8 @@ class Target:
     shift: Floats | float = 0.0
     shift_error: Floats | float = 0.0
     relaxation: float = 0.0
-    extra_noise: Floats | float = 0.0
+    offset_variance: Floats | float = 0.0
+    transient_spread: Floats | None = None
     trials: Floats = field(default_factory=lambda: np.zeros(0))
     chance: Floats = field(default_factory=lambda: np.zeros(0))
     amplitude: Estimate = Estimate()

@@ -15,6 +15,7 @@ from qecfit.analysis.comparison.target import Target
 from qecfit.core import tuning
 from qecfit.core.options import Options
 from qecfit.core.priors import Priors
+from qecfit.inference.decay.series import Floats
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -127,7 +128,7 @@ def _rates(fit: Fitted, sharing: int) -> list[float]:
     for at, pilot in enumerate(fit.pilots):
         target, predicted = pilot.target, pilot.target.rate
         if pilot.resolved and not target.single_cycle and predicted and predicted.best:
-            error = np.ptp(predicted.at(np.array([-2.0, 2.0]))) / 4 / predicted.best
+            error = float(np.ptp(predicted.at(np.array([-2.0, 2.0])))) / 4 / predicted.best
             units[at], errors[at] = (predicted.best, error) if error < 1 else (np.inf, 0)
     if np.isfinite(units).sum() < 2:
         return [each]
@@ -173,7 +174,7 @@ def _levels(targets: list[Target], options: Options, sharing: int) -> list[float
     for target in filter(_expects_many, targets):
         assert target.offset is not None and target.rate is not None
         used, rate = _predicted(target), target.rate.best
-        series, noise = target.series.select(used), np.broadcast_to(target.extra_noise, len(used))[used]
+        series, noise = target.series.select(used), np.broadcast_to(target.offset_variance, len(used))[used]
         about = Expansion(series, target.offset[used] + rate * series.exposure, rate, noise)
         decays.append(about.points(about.residual))
         drift.append(series.spread.error_of_mean)
@@ -189,7 +190,7 @@ def _levels(targets: list[Target], options: Options, sharing: int) -> list[float
 
 def _few_failures(targets: list[Target], sharing: int) -> list[float]:
     """Test the sum of the failures exactly, where they are too few for scatter to matter."""
-    sums = []
+    sums: list[Floats] = []
     for target in targets:
         used = _predicted(target) & (not _expects_many(target))
         if target.rate and not target.pointwise:
@@ -197,7 +198,7 @@ def _few_failures(targets: list[Target], sharing: int) -> list[float]:
             used &= target.trials * np.minimum(target.chance, 1 - target.chance) < tuning.ENOUGH_FAILURES
         if used.any():
             trials = target.trials[used]
-            sums.append((target.series.errors[used].sum(), trials.sum(), trials @ target.chance[used]))
+            sums.append(np.sum([target.series.errors[used], trials, trials * target.chance[used]], axis=1))
 
     def test(count: float, trials: float, expected: float) -> float:
         return binomial_test(count, trials, min(expected / trials, 1)) if trials else 1.0
