@@ -1,5 +1,6 @@
-"""The precision that `plan` predicts, beside what fits then reach: python -m benchmarks.planning."""
+"""The precision that `plan` predicts, beside what fits reach: python -m benchmarks.planning [TRIALS]."""
 
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -32,7 +33,7 @@ def main() -> None:
     print("| request | predicted | reached | predicted over reached |\n|---|---|---|---|")
     for case in CASES:
         plan = qecfit.plan(**case)
-        found = reached(plan, 200)
+        found = reached(plan, int(sys.argv[1]) if len(sys.argv) > 1 else 200)
         request = ", ".join(f"{name} {value:g}" for name, value in case.items())
         print(
             f"| {request} | {plan.precision:.2%} | {found:.2%} | {plan.precision / found:.2f} |", flush=True

@@ -60,6 +60,16 @@ class Expansion:
         """The variance with a typical scatter between runs."""
         return np.asarray(self.variance + (tuning.TYPICAL_SCATTER * self.curve.decayed) ** 2)
 
+    @property
+    def bend(self) -> float:
+        """The `Curve.bend` that leads from the series' level to the ideal asymptote."""
+        return self.series.outcome.asymptote / self.series.outcome.ideal_asymptote - 1
+
+    @property
+    def by_bend(self) -> Floats:
+        """The change of y with that at the same rate and amplitude, where `Asymptote` keeps the slope."""
+        return np.asarray(Asymptote.column(self.curve) - self.curve.exponent)
+
     def points(self, value: Floats, *, free_asymptote: bool = False) -> DecayPoints:
         """Return a `value` for each point as one decay of the model. Settings are averaged by their shots."""
         series = self.series
@@ -75,8 +85,8 @@ class Expansion:
             variance=average(share * self.variance),
             residual=average(self.residual),
             rate=self.rate,
-            # This column keeps the rate, where the term's own keeps the curve's first slope.
-            by_bend=average(Asymptote.column(self.curve) - self.curve.decayed) if free_asymptote else None,
+            bend=self.bend,
+            by_bend=average(self.by_bend) if free_asymptote else None,
         )
 
 
@@ -87,7 +97,7 @@ class Pilot:
     Attributes
     ----------
     value, error
-        y less the predicted offset; and the standard error of the rate.
+        y less the predicted offset; and the standard error of the rate at a given asymptote.
     contrasts, contrast_errors
         Each setting's shift less the mean of all.
     """
@@ -98,14 +108,17 @@ class Pilot:
     error: float
     contrasts: Floats
     contrast_errors: Floats
+    free_asymptote: bool
 
     @classmethod
-    def of(cls, target: Target) -> "Pilot":
-        """Solve for the rate and each setting's shift, and expand about that curve until it stays put."""
+    def of(cls, target: Target, options: Options) -> "Pilot":
+        """Solve for the rate, the shifts and any free asymptote, and expand about that until it stays put."""
         series, measured = target.series, rough_exponent(target.series)
         offset = np.zeros(len(series)) if target.offset is None else target.offset
         rate = rough_rate(series, 1.0 if target.single_cycle else None)
         exponent, shifts = measured[series.starts][series.setting] + rate * series.steps, 0 * measured[:1]
+        cases = () if target.single_cycle else asymptote_prior(options, series.outcome)
+        width = max(cases, default=(0.0,))[0]
         terms = [
             Column("shift", np.full(len(series), float(not target.single_cycle)), width=10.0, own=True),
             Column("rate", series.exposure),
@@ -116,28 +129,32 @@ class Pilot:
             extra = excess**2 * target.offset_variance + target.early_variance(rate, shifts)
             about = Expansion(series, exponent, rate, extra)
             value = about.curve.exponent + about.residual - offset
-            solution = solve(Points(value, about.typical_variance, series.setting), terms)
+            bent = Column("asymptote", about.by_bend, about.bend, width)
+            solution = solve(Points(value, about.typical_variance, series.setting), [*terms, bent])
             shift, slope = solution.coefficients("shift"), solution.coefficients("rate")
-            best, error = slope.mean.item(), slope.shared.item()
+            best, error = slope.mean.item(), slope.shared.item(0)
             # Go as far as the linear model holds, and the rate stays positive.
             rate = float(np.clip(best, max(rate / 3, min(rate, error / 4)), 3 * rate))
-            shifts = shift.mean.ravel() + shift.shared.ravel() * (rate - best) / error
+            shifts = shift.mean.ravel() + shift.shared[..., 0].ravel() * (rate - best) / error
             exponent = offset + shifts[series.setting] + rate * series.exposure
             moved = exponent.clip(0, NO_SIGNAL) - about.curve.exponent
-            if step and (moved**2 < 0.1 * about.typical_variance).all():
+            bend = solution.effect("asymptote").value.item()
+            if step and (moved**2 + (bend * about.by_bend) ** 2 < 0.1 * about.typical_variance).all():
                 break
+            if cases:
+                level = min(series.outcome.asymptote / (1 + np.clip(bend, -0.2, 0.2)), 0.999)
+                series = replace(series, outcome=replace(series.outcome, level=float(level)))
         variance = shift.own.ravel() ** 2 * (not target.single_cycle)
         share = np.bincount(series.setting, series.shots) / series.shots.sum()
         errors = np.sqrt(np.maximum(variance * (1 - 2 * share) + share**2 @ variance, 0))
-        return cls(target, about, value, error, shifts - share @ shifts, errors)
+        return cls(target, about, value, error, shifts - share @ shifts, errors, bool(cases))
 
     @property
     def resolved(self) -> bool:
         """Whether the rate is known well enough for the linear model."""
         return 2 * self.error < (1 - tuning.RESOLVED_RATE) * self.expansion.rate
 
-    def points(self, options: Options) -> DecayPoints:
+    def points(self) -> DecayPoints:
         """Return the series as one decay of the model."""
-        series, single = self.target.series, self.target.single_cycle
-        free = not single and bool(asymptote_prior(options, series.outcome))
-        return self.expansion.points(self.value - self.contrasts[series.setting], free_asymptote=free)
+        value = self.value - self.contrasts[self.target.series.setting]
+        return self.expansion.points(value, free_asymptote=self.free_asymptote)

@@ -103,7 +103,7 @@ class Fitted(Solved):
     def __init__(self, pilots: Sequence[Pilot], options: Options, *, settled: bool) -> None:
         self.pilots, targets = pilots, [pilot.target for pilot in pilots]
         super().__init__(
-            [pilot.points(options) for pilot in pilots],
+            [pilot.points() for pilot in pilots],
             options,
             shifted=[not one.single_cycle for one in targets],
             open_shape=[one.offset is None or (settled and not one.single_cycle) for one in targets],

@@ -114,7 +114,7 @@ def from_counts(
         for key, series in measured.items()
         if key in counts and counts[key].outcome == series.outcome
     }
-    pilots = {key: Pilot.of(one) for key, one in simulated.items() if one.has_rate}
+    pilots = {key: Pilot.of(one, options) for key, one in simulated.items() if one.has_rate}
     fit = Fitted(list(pilots.values()), options, settled=True) if pilots else None
     targets = {}
     for key, source in simulated.items():

@@ -71,7 +71,7 @@ class Verdict:
 
 def judge(targets: list[Target], options: Options, sharing: int) -> Verdict:
     """Test the series together. `sharing` is the most of them that were read from the same shots."""
-    pilots = {at: Pilot.of(one) for at, one in enumerate(targets) if one.has_rate and one.rate}
+    pilots = {at: Pilot.of(one, options) for at, one in enumerate(targets) if one.has_rate and one.rate}
     spare = sum(max(int(np.count_nonzero(t.series.cycles)) - len(t.series.settings) - 1, 0) for t in targets)
     if spare >= tuning.POINTS_FOR_SCATTER * sharing:
         return _judge(targets, pilots, options, sharing)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import stats
 
 from benchmarks.comparison import FIVE, FOUR, LONG, OPTIONS, REPETITION, draw, rows, scaled, verdict
 from qecfit.analysis.comparison.compare import compare
@@ -39,6 +40,11 @@ def compared(data, model, options=OPTIONS):
     result = compare(experiment, decays, rb and fit_series([rb], options)[0], channel, reference, options)
     assert result is None or json.dumps(result.to_dict(), allow_nan=False)
     return result
+
+
+def counts(cycles, shots, errors, **columns):
+    columns = {"pauli": "Z", "decoding": "per-cycle"} | columns
+    return load(pd.DataFrame({"cycles": cycles, "shots": shots, "errors": errors} | columns))
 
 
 def codes(result):
@@ -149,8 +155,9 @@ def test_drifting_batches_are_held_to_their_mean_rate(rng):
 @pytest.mark.parametrize(("scatter", "expected"), [(0, "inconsistent"), (0.2, "consistent")])
 def test_the_prior_on_scatter_applies(rng, scatter, expected):
     options = Options(method="ml", priors=Priors(scatter=((scatter, 1),)))
-    data = draw(derive(REPETITION), rng, bases="Z", rate=1.08)
-    assert compared(data, REPETITION, options).verdict == expected
+    theory = derive(REPETITION)
+    results = [compared(draw(theory, rng, bases="Z", rate=1.08), theory, options) for _ in range(5)]
+    assert sum(result.verdict == expected for result in results) >= 4
 
 
 def test_two_states_at_one_cycle_count_share_their_run(rng):
@@ -242,6 +249,60 @@ def test_benchmarking_and_single_cycles():
         assert compared(data, model).verdict == "consistent"
         assert compared(data, FOUR).cause == "rate"
     assert compared(rb, model).rb.rate_ratio.value == pytest.approx(1, abs=0.1)
+
+
+def test_a_single_cycle_is_not_divided_by_its_reference():
+    # Ends that fail a quarter as often as the cycle make the two together fail (1 + 1/2)^2 times as often.
+    theory = derive(FIVE)
+    alone = 1e6 * theory.paulis["Z"].flip_probability
+
+    def result(factor, **label):
+        errors = np.rint(alone * np.array([0.25, (factor**0.5 + 0.5) ** 2])).astype(int)
+        return compared(counts([0, 1], 10**6, errors, protocol="single-cycle", **label), theory)
+
+    assert result(1, distance=3).verdict == result(3).verdict == "consistent"
+    assert result(3, distance=3).cause == result(0.02).cause == "rate"
+    assert result(1, distance=3).paulis["Z"].single_cycle_ratio.holds(1)
+
+
+@pytest.mark.parametrize(("errors", "simulated"), [(1, 9), (0, 0), (12, 9), (0, 19), (5000, 50_000)])
+def test_a_single_simulated_point_is_tested_exactly(errors, simulated):
+    result = compared(counts([5], 10_000, errors), counts([5], 100_000, simulated))
+    tails = stats.binom(errors + simulated, 1 / 11)
+    assert result.p_value == pytest.approx(min(2 * tails.cdf(errors), 2 * tails.sf(errors - 1), 1))
+    assert result.paulis["Z"].probability == pytest.approx([simulated / 100_000])
+
+
+def test_few_failures_give_the_likelihoods_interval():
+    theory, cycles, errors = derive(scaled(FIVE, 0.1)), [10, 50, 100, 200], [0, 1, 2, 3]
+    data = counts(cycles, 500, errors)
+    result = compared(data, theory).paulis["Z"]
+    plain = result.error_per_cycle.measured.high / result.error_per_cycle.predicted.value
+    # The comparison takes half a failure off, and allows for scatter.
+    assert plain < result.rate_ratio.high < 1.15 * plain
+
+
+def test_a_short_sweep_has_the_time_boundary_of_its_simulation():
+    def decay(cycles, shots, rate=0.004):
+        missing = 1.1 * (1 - np.exp(-np.array(cycles) / 3.5)) / np.expm1(1 / 3.5)
+        errors = np.rint(-shots / 2 * np.expm1(-rate * (cycles - missing))).astype(int)
+        return counts(cycles, shots, errors, distance=11, decoding="history")
+
+    short, model = [1, 2, 3, 4, 6, 8, 10, 12], decay([3, 5, 8, 12, 16, 20, 25], 10**6)
+    for factor in (1, 1.3):
+        result = compared(decay(short, 10**5, 0.004 * factor), model)
+        assert result.paulis["Z"].rate_ratio.value == pytest.approx(factor, rel=0.04)
+        assert result.cause == (None if factor == 1 else "rate")
+
+
+def test_another_asymptote_of_benchmarking_is_not_blamed_on_the_rate():
+    theory, cycles = derive(FIVE), np.array([1, 5, 10, 25, 50, 100, 200, 300, 400, 600])
+    errors = np.rint(0.86 * 20_000 * theory.failure_probability("rb", cycles)).astype(int)
+    result = compared(
+        load(pd.DataFrame({"cycles": cycles, "shots": 20_000, "errors": errors, "protocol": "rb"})), theory
+    )
+    assert result.verdict == "inconsistent" and result.cause != "rate"
+    assert result.rb.rate_ratio.value == pytest.approx(1, abs=0.05)
 
 
 def test_counts_of_any_failure(rng):

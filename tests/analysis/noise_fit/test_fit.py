@@ -99,5 +99,7 @@ def test_bad_input():
         fit_noise(data, FIVE, vary=["read_out"])
     with pytest.raises(OptionError, match="'cycle' includes 'data_noise'"):
         fit_noise(data, FIVE, vary=["cycle", "data_noise"])
+    with pytest.raises(OptionError, match="records' own circuits"):
+        fit_noise(data, FIVE, elements=True)
     with pytest.raises(DataError, match="holds 14 experiments"):
         fit_noise(load_example("willow"), FIVE)
