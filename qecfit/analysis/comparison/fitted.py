@@ -24,7 +24,7 @@ from qecfit.inference.model.solver import solve
 from qecfit.inference.model.terms import Asymptote, Column, Scatter, SharedScatter
 from qecfit.inference.model.transients import FastTransient, SlowTransient, transient_prior
 
-# Cases that are so many e-folds below the best change no p-value that is printed.
+# Cases that are so many e-folds below the best change no p-value above a millionth.
 _MARGIN = 18.0
 
 
@@ -131,10 +131,8 @@ class Fitted(Solved):
         roots = np.concatenate([found.shared[:, :, 0], found.mean - mean[:, None]], axis=2)
         variances, axes = np.linalg.eigh(np.einsum("c,csz,ctz->st", weight, roots, roots))
         # The other series say which kinds of transient the term has.
-        (levels, level), layouts = (
-            np.unique(cycles, return_inverse=True),
-            [d.layout for d in self.model.decays],
-        )
+        levels, level = np.unique(cycles, return_inverse=True)
+        layouts = [one.layout for one in self.model.decays]
         layouts.append(layout_like(layouts[at], levels))
         slow = SlowTransient.of([transient_prior(one, 1.0) for one in layouts], layouts)
         columns = np.concatenate(slow.columns)[:, -len(levels) :][:, level]

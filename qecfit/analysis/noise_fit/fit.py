@@ -22,7 +22,7 @@ from qecfit.core.options import Options
 from qecfit.core.spelling import spell
 from qecfit.data.experiments import Experiment, describe_labels, split_experiments
 from qecfit.data.validate import validate
-from qecfit.errors import DataError
+from qecfit.errors import DataError, OptionError
 from qecfit.inference.decay.series import Floats
 from qecfit.inference.model.solution import Solution
 from qecfit.theory.exact.strengths import AdjustableModel
@@ -99,8 +99,13 @@ def fit_noise(
             jobs=jobs,
             executor=executor,
         )
-    if elements or budget:
+    if elements:
         raise needs_circuits()
+    if budget:
+        raise OptionError(
+            f"A budget at the fitted noise needs {spell('model', 'circuits')}. For a model file's own "
+            "budget, use qecfit.error_budget."
+        )
     model = as_model(model)
     require_same_qubits(model.name, model.code.logical_qubits, experiment)
     adjustable = AdjustableModel(model, vary, gates=bool((experiment.records.protocol == "rb").any()))

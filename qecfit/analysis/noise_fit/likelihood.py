@@ -39,6 +39,8 @@ class NoiseLikelihood:
         Why single-cycle records were left out, if they were: ``"references"`` or ``"no-channel"``.
     own, shared, drift
         The relative scatters that are allowed for, and the relative error that drifting batches leave.
+    batches_differ
+        Whether batches or repeats show drift or scatter.
     sharing
         The most series that were read from the same shots. They count as copies, which is cautious.
     """
@@ -146,14 +148,12 @@ class NoiseLikelihood:
         """Solve the linear model about the curve at these factors, with each setting as one of its decays.
 
         The term ``"strengths"`` has a slot for each combination that the data fixes. Its unit is the standard
-        error that `residuals` gives it.
+        error that `residuals` gives it. This also sets the points' response to scatter, which that uses.
         """
         transfer, probabilities = self.model.transfer(factors), self.probabilities(factors)
         parts = np.split(probabilities, np.cumsum([len(series) for series in self.series])[:-1])
-        expansions = []
-        for name, series, p in zip(
-            [*self.decays, *[""] * len(self.singles)], self.series, parts, strict=True
-        ):
+        names, expansions = [*self.decays, *[""] * len(self.singles)], []
+        for name, series, p in zip(names, self.series, parts, strict=True):
             curve = exponent(series.outcome.deficit(p))
             rate = curve[0]
             if name:

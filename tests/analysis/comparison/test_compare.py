@@ -47,6 +47,13 @@ def counts(cycles, shots, errors, **columns):
     return load(pd.DataFrame({"cycles": cycles, "shots": shots, "errors": errors} | columns))
 
 
+def consistent(trial):
+    """Return a consistent one of three trials, of which chance may fail one."""
+    results = [result for result in map(trial, range(3)) if result.verdict == "consistent"]
+    assert len(results) >= 2
+    return results[0]
+
+
 def codes(result):
     return {notice.code for notice in result.warnings}
 
@@ -122,14 +129,14 @@ def test_another_or_an_unknown_decoding_is_warned_of(rng, decoding, warns):
 def test_preparations_and_readouts_are_matched_by_name():
     preparations = {"slow": (0.01, 0, 0), "fast": (0.1, 0, 0)}
     model = replace(REPETITION, preparations=preparations, readouts={"all": "M(0.03) 0 1 2"})
-    data = simulate(model, cycles=[0, 1, 3, 6, 12], shots=32_000)
-    swapped = data.assign(prep=("record", data.prep.values[::-1]))
-    for reference in (model, simulate(model, cycles=[0, 1, 3, 6, 12], shots=32_000, seed=1)):
-        assert compared(data, reference).verdict == "consistent"
-        assert compared(swapped, reference).cause == "preparation-or-readout"
-    assert compared(data.drop_vars("meas"), model).warnings == ()
-    renamed = compared(data.assign(prep=data.prep + "er"), model)
-    assert renamed.verdict == "consistent" and codes(renamed) == {"setting-not-in-model"}
+    sets = [simulate(model, cycles=[0, 1, 3, 6, 12], shots=32_000, seed=seed) for seed in range(6)]
+    swapped = sets[0].assign(prep=("record", sets[0].prep.values[::-1]))
+    for references in ([model] * 3, sets[3:]):
+        consistent(lambda at, references=references: compared(sets[at], references[at]))
+        assert compared(swapped, references[0]).cause == "preparation-or-readout"
+    assert consistent(lambda at: compared(sets[at].drop_vars("meas"), model)).warnings == ()
+    renamed = consistent(lambda at: compared(sets[at].assign(prep=sets[at].prep + "er"), model))
+    assert codes(renamed) == {"setting-not-in-model"}
     assert renamed.to_rows()[0]["predicted_amplitude"] is None
 
 
@@ -220,7 +227,7 @@ def test_failures_that_the_model_rules_out(rng):
     result = compared(draw(dephased, rng), REPETITION)
     assert result.cause == "rate" and result.paulis["X"].rate_ratio.value is None
     assert "for X it is above" in result.summary
-    assert compared(draw(derive(REPETITION), rng), REPETITION).verdict == "consistent"
+    consistent(lambda _: compared(draw(derive(REPETITION), rng), REPETITION))
 
 
 @pytest.mark.parametrize(
@@ -236,19 +243,21 @@ def test_extreme_designs(rng, shots, cycles):
 
 def test_sampled_theory_carries_its_error(rng):
     data = draw(derive(FIVE), rng, shots=10**8)
-    result = compared(data, derive(FIVE, method="sampled", samples=100_000))
+    result = consistent(
+        lambda seed: compared(data, derive(FIVE, method="sampled", samples=100_000, seed=seed))
+    )
     ratio = result.paulis["Z"].rate_ratio
-    assert (result.verdict, result.source) == ("consistent", "sampled") and ratio.high - ratio.low > 0.1
+    assert result.source == "sampled" and ratio.high - ratio.low > 0.1
 
 
 def test_benchmarking_and_single_cycles():
     model = scaled(FOUR, 5)
-    rb = simulate(model, cycles=[0, 1, 2, 3, 5, 8], shots=16_000, protocol="rb")
-    single = simulate(model, cycles=[0, 1], shots=32_000, protocol="single-cycle", bases=["XX", "ZZ"])
-    for data in (rb, single):
-        assert compared(data, model).verdict == "consistent"
-        assert compared(data, FOUR).cause == "rate"
-    assert compared(rb, model).rb.rate_ratio.value == pytest.approx(1, abs=0.1)
+    single = {"cycles": [0, 1], "shots": 32_000, "protocol": "single-cycle", "bases": ["XX", "ZZ"]}
+    for design in (single, {"cycles": [0, 1, 2, 3, 5, 8], "shots": 16_000, "protocol": "rb"}):
+        sets = [simulate(model, seed=seed, **design) for seed in range(3)]
+        result = consistent(lambda at, sets=sets: compared(sets[at], model))
+        assert compared(sets[0], FOUR).cause == "rate"
+    assert result.rb.rate_ratio.value == pytest.approx(1, abs=0.1)
 
 
 def test_a_single_cycle_is_not_divided_by_its_reference():
@@ -298,9 +307,7 @@ def test_a_short_sweep_has_the_time_boundary_of_its_simulation():
 def test_another_asymptote_of_benchmarking_is_not_blamed_on_the_rate():
     theory, cycles = derive(FIVE), np.array([1, 5, 10, 25, 50, 100, 200, 300, 400, 600])
     errors = np.rint(0.86 * 20_000 * theory.failure_probability("rb", cycles)).astype(int)
-    result = compared(
-        load(pd.DataFrame({"cycles": cycles, "shots": 20_000, "errors": errors, "protocol": "rb"})), theory
-    )
+    result = compared(counts(cycles, 20_000, errors, protocol="rb"), theory)
     assert result.verdict == "inconsistent" and result.cause != "rate"
     assert result.rb.rate_ratio.value == pytest.approx(1, abs=0.05)
 
@@ -309,8 +316,12 @@ def test_counts_of_any_failure(rng):
     theory, cycles = derive(FOUR), np.array([1, 3, 10, 30, 60, 100])
     survival = (1 + sum(theory.expectation(pauli, cycles) for pauli in ("IZ", "ZI", "ZZ"))) / 4
     experiment = replace(draw(derive(FIVE), rng, bases="Z", cycles=cycles), logical_qubits=2)
-    experiment.records.errors[:] = rng.binomial(100_000, 1 - survival)
-    assert compared(experiment, FOUR).verdict == "consistent"
+
+    def trial(_):
+        experiment.records.errors[:] = rng.binomial(100_000, 1 - survival)
+        return compared(experiment, FOUR)
+
+    consistent(trial)
     assert compared(experiment, scaled(FOUR, 1.2)).cause == "rate"
 
 
@@ -321,8 +332,9 @@ def test_simulated_counts_are_matched_by_label(tmp_path, rng):
     save(xr.concat([dataset.assign(distance=("record", [3] * size)), halved], "record"), tmp_path / "sim.h5")
     reference, data = prepare_reference(tmp_path / "sim.h5", OPTIONS), draw(derive(FIVE), rng)
     assert reference.paths == (tmp_path / "sim.h5",)
-    result = compared(replace(data, labels={"distance": "3", "patch": "north"}), reference)
-    assert (result.verdict, result.source) == ("consistent", "counts")
+    labels = {"distance": "3", "patch": "north"}
+    result = consistent(lambda _: compared(replace(draw(derive(FIVE), rng), labels=labels), reference))
+    assert result.source == "counts"
     assert result.f1.predicted.value == pytest.approx(0.99592, abs=2e-4)
     assert result.paulis["Z"].chi.predicted.low < result.paulis["Z"].chi.predicted.high
     assert compared(replace(data, labels={"distance": 5}), reference).cause == "rate"

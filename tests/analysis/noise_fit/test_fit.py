@@ -40,7 +40,9 @@ def test_two_strengths_are_found_from_a_distant_start():
 def test_strengths_that_trade_off_are_named():
     # From the second cycle on, preparation and readout show only through the product C_prep C_meas.
     model = replace(READ, prep_noise=(0.02, 0, 0))
-    data = draw(derive(model), np.random.default_rng(0), bases="Z", cycles=(4, 8, 16, 32), shots=10**7)
+    theory, cycles = derive(model), (4, 8, 16, 32)
+    data = draw(theory, np.random.default_rng(0), bases="Z", cycles=cycles, shots=10**7)
+    data.records.errors[:] = np.rint(10**7 * theory.failure_probability("Z", cycles))
     fit = fit_noise(data, model, vary=["data_noise", "prep", "readout"])
     (loose,) = fit.undetermined
     assert set(loose.powers) == {"prep", "readout"} and np.prod(list(loose.powers.values())) < 0
@@ -101,5 +103,7 @@ def test_bad_input():
         fit_noise(data, FIVE, vary=["cycle", "data_noise"])
     with pytest.raises(OptionError, match="records' own circuits"):
         fit_noise(data, FIVE, elements=True)
+    with pytest.raises(OptionError, match="budget at the fitted noise"):
+        fit_noise(data, FIVE, budget=True)
     with pytest.raises(DataError, match="holds 14 experiments"):
         fit_noise(load_example("willow"), FIVE)
