@@ -54,9 +54,9 @@ class Solved:
     ) -> None:
         # A user's beliefs about the rate and the amplitude are no evidence for or against a model.
         options = replace(options, amplitude=None, priors=Priors(scatter=options.priors.scatter))
-        self.model = model = Decays(decays, options, transients=False)
+        self.model = model = Decays(decays, options, transients=any(open_shape))
         terms = []
-        for term in Decays(decays, options, transients=any(open_shape)).terms(alike=True):
+        for term in model.terms(alike=True):
             if isinstance(term, FastTransient):
                 continue  # The points of a target hold it already.
             if isinstance(term, SlowTransient | Asymptote):
