@@ -14,10 +14,11 @@ from qecfit.io.write.atomic import PathLike, atomic_write, check_output
 from qecfit.io.write.kinds import REPORT
 from qecfit.report.figures import Image, Sketch, campaign_sketches, experiment_sketches
 from qecfit.report.markup import render
-from qecfit.report.sections import campaign_sections, closing_sections, experiment_sections
+from qecfit.report.sections import OF_THE_PAPER, campaign_sections, closing_sections, experiment_sections
 from qecfit.report.wording import findings
 from qecfit.report.wording.concerns import concerns, pressing
 from qecfit.report.wording.methods import methods_paragraph
+from qecfit.report.wording.one_cycle import follows_the_paper
 from qecfit.report.wording.phrases import short_names, some
 
 # An experiment's figures take far longer than its fit. Of more experiments than this, only so many get
@@ -97,6 +98,7 @@ def write_report(
         later=[finding for finding in found if finding.later],
         later_concerns=[concern for concern in warned if concern not in urgent],
         closing=closing_sections(analysis),
+        unlisted=() if any(map(follows_the_paper, experiments)) else OF_THE_PAPER,
         images=first,
         spanning=campaign_sections(analysis, [one for one in images[None] if one not in first]),
         sections={e: experiment_sections(e, images.get(e, [])) for e in experiments},

@@ -41,6 +41,8 @@ _OF_AN_EXPERIMENT: _Layout = {
     "Other fits": (("window", "assumptions"), ("other-fits",)),
     "Posterior": (("posterior", "joint-posterior"), ()),
 }
+# The sections that the page's contents list only where f1 and Theorem 1 are the experiment's question.
+OF_THE_PAPER = ("Fidelity", "Single-cycle channel", "Theorem 1")
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ def test_a_decoder_that_uses_the_history_hears_of_the_theorem_only_later(bases, 
     assert "Theorem 1" in printed(partial(qecfit.print_analysis, verbose=True), analysis)
     if bases == "XZ":
         page = qecfit.write_report(analysis, tmp_path / "report.html").read_text("utf-8")
-        first, rest = page.split('<section id="findings"')[1].split("</section>", 1)
+        first, rest = page.split("<body>")[1].split("</section>", 1)
         assert "Theorem" not in first and "does not cover this decoder" in rest
 
 

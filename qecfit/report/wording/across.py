@@ -94,7 +94,7 @@ def suppression_finding(analysis: Analysis) -> Finding:
             f"By extrapolation, {fits[0].target_error_per_cycle:g} needs distance "
             f"{format_estimate(fits[0].distance_needed)}."
         )
-    gloss = "the factor by which the rate falls from d to d + 2"
+    gloss = "Λ, the factor by which the rate falls from d to d + 2"
     return Finding("Suppression", figures, sentences, gloss, trouble=not any(fit.on_a_line for fit in fits))
 
 

@@ -157,8 +157,8 @@ def footprint_finding(analysis: Analysis) -> Finding:
     found = [one for one in analysis.footprints if one.distance != Estimate()]
     bent = sum(one.distance == Estimate() and not one.on_a_line for one in analysis.footprints)
     lacking = [
-        f"None for {share(bent, len(analysis.footprints), 'swept value')}, where the rates follow no "
-        f"line in the distance. Try without the smallest, as with {spell('where', 'distance>=5')}."
+        f"The rates follow no line in the distance at {share(bent, len(analysis.footprints), 'swept value')},"
+        f" so none is given there. Try without the smallest, as with {spell('where', 'distance>=5')}."
     ] * bool(bent)
     if not found:
         return Finding("Footprint", (), lacking)

@@ -73,13 +73,16 @@ def _in_order(
     markovian, theorem = one_cycle.markovian_finding(experiments), one_cycle.theorem_finding(experiments)
     gain, lifetime = break_even_finding(experiments), lifetime_finding(experiments)
     model = model_findings(experiments)
-    # A cycle time alone is no question about the lifetime.
-    early, late = ([gain, lifetime], []) if gain or any(e.in_time for e in experiments) else ([], [lifetime])
+    early, late = [gain, lifetime], []
+    if not gain and not any(e.in_time for e in experiments):
+        # A cycle time that only the file states is no question, and yields to those about a model.
+        crowded = any(model) and experiments[0].options.cycle_time is None
+        early, late = [], [replace(lifetime, later=crowded)]
     if not any(map(one_cycle.follows_the_paper, experiments)):
         found = [*rates, channel, *model, *late, markovian, fidelity, theorem]
     elif channel or any(e.single_cycle and not e.single_cycle.first_order for e in experiments):
         # Tomography and the single-cycle protocol are run for the channel.
-        found = [channel, fidelity, *rates, markovian, theorem, *model, *late]
+        found = [channel, fidelity, *rates, *model, markovian, theorem, *late]
     else:
-        found = [*rates, fidelity, markovian, theorem, *model, *late]
+        found = [*rates, fidelity, *model, markovian, theorem, *late]
     return [finding for finding in (*leading, *early, *found) if finding]

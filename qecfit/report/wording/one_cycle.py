@@ -83,7 +83,7 @@ def channel_finding(experiments: Experiments) -> Finding:
         return Finding("Channel")
     experiment = max(shown, key=lambda e: (shown[e].rotation.angle.low or 0, shown[e].damping.low or 0))
     channel, rotation = shown[experiment], shown[experiment].rotation
-    axis = f" about ({', '.join(f'{x:z.2f}' for x in rotation.axis)})" if rotation.axis else ""
+    axis = f" about {_axis_name(rotation.axis)}" if rotation.axis else ""
     figures = [
         ("rotation", f"{format_estimate(rotation.angle)} rad per cycle{axis}"),
         ("damping", f"{format_estimate(channel.damping)} per cycle"),
@@ -97,6 +97,14 @@ def channel_finding(experiments: Experiments) -> Finding:
         sentences.insert(0, f"For {short_names(experiments)[experiment]}{largest}.")
     gloss = "what one cycle does that Pauli errors do not"
     return Finding("Channel", figures, sentences, gloss, plot="transfer-matrix")
+
+
+def _axis_name(axis: Sequence[float]) -> str:
+    """Name a unit vector by the Pauli that it rounds to, or else by its components."""
+    for letter, component in zip("XYZ", axis, strict=True):
+        if round(abs(component), 2) == 1:
+            return f"{'+' if component > 0 else '-'}{letter}"
+    return f"({', '.join(f'{component:z.2f}' for component in axis)})"
 
 
 def markovian_finding(experiments: Experiments) -> Finding:
