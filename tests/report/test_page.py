@@ -74,7 +74,7 @@ def test_one_experiment_against_theory(against_theory, tmp_path):
 def test_a_decoder_with_history_gets_no_guarantee(tmp_path):
     analysis = qecfit.analyze(experiments({"decoding": "history"}), method="ml")
     path = qecfit.write_report(analysis, tmp_path / "a.html")
-    assert "does not cover this decoder" in words(path).split("Needs attention")[0]
+    assert "does not cover this decoder" in words(path).split("Needs attention")[1]
     assert not any("bound of Theorem 1" in figure for figure in figure_texts(path))
     assert "emcee" not in words(path).split("Provenance")[0]
 

@@ -14,8 +14,9 @@ from qecfit.paulis import anticommute
 from qecfit.theory import NoiseModel, StabilizerCode, derive, load_model, simulate
 from qecfit.theory.exact import adaptive
 from qecfit.theory.model.schedule import Schedule
-from tests.theory.brute_force import times
+from tests.theory.brute_force import BruteForce, times
 from tests.theory.circuit_brute_force import run
+from tests.theory.models import MODELS
 from tests.theory.test_general_cycle import FLAGGED, LIGHTEST, REDUNDANT, check
 from tests.theory.test_simulation import assert_within_shot_noise
 
@@ -157,6 +158,40 @@ def test_phenomenological_rounds_follow_a_closed_form():
     assert trivial.transition_matrix[1] == pytest.approx([q**3, 1 - (1 - q) ** 3])
     agree = derive(NoiseModel(code=code, measurement_noise=q, rounds=3, stop="agree"))
     assert agree.syndrome_marginal[1] == pytest.approx(q**2 + 2 * q * (1 - q) * q)
+
+
+class LastRound(BruteForce):
+    """Phenomenological rounds that stop early, on any code."""
+
+    def rounds(self, syndrome):
+        flip, stop, ended = self.model.measurement_noise, self.model.stop, defaultdict(float)
+        running = {None: {self.identity: 1}}
+        for done in range(1, self.model.rounds + 1):
+            following = defaultdict(lambda: defaultdict(float))
+            for previous, state in running.items():
+                for faults, p in self.noisy(state, self.model.data_noise).items():
+                    true = np.not_equal(syndrome, self.syndrome(faults))
+                    for read in self.table:
+                        q = p * np.where(true != read, flip, 1 - flip).prod()
+                        if done == self.model.rounds or (
+                            read == previous if stop == "agree" else not any(read)
+                        ):
+                            ended[faults, read] += q
+                        else:
+                            following[read][faults] += q
+            running = following
+        return ended
+
+
+@pytest.mark.parametrize("stop", ["trivial", "agree"])
+def test_two_logical_qubits_with_noisy_ends(stop):
+    model = replace(MODELS["four-two-two"], rounds=3, stop=stop, data_noise=(0.01, 0.02, 0.005))
+    model = replace(model, measurement_noise=0.08, decoder="min-weight", randomize_syndrome=False)
+    theory, brute = derive(model), LastRound(model)
+    for pauli in ("XI", "ZY"):
+        assert theory.failure_probability(pauli, [0, 1, 2]) == pytest.approx(
+            brute.failure_probability(pauli, 2), rel=1e-11
+        )
 
 
 def test_the_budget_covers_every_round():

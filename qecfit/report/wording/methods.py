@@ -37,6 +37,7 @@ def methods_paragraph(analysis: Analysis) -> str:
     if any(experiment.fits for experiment in experiments):
         sentences += _decays(analysis)
     channels = [e.single_cycle for e in experiments if e.single_cycle]
+    asymptotes = [fit.asymptote for e in experiments for fit in e.fits.values() if fit.asymptote]
     for sentence, applies in (
         (
             "The single-cycle logical channel Λ₁ and its entanglement fidelity f₁ were estimated from "
@@ -71,9 +72,14 @@ def methods_paragraph(analysis: Analysis) -> str:
             any(fit.series.outcome.kind == "any" for e in experiments for fit in e.fits.values()),
         ),
         (
-            "Randomized-benchmarking survival was fitted in the same way, with its asymptote at 1/2^k for k "
-            "logical qubits.",
+            "Randomized-benchmarking survival was fitted in the same way, with its ideal asymptote at 1/2^k "
+            "for k logical qubits.",
             any(experiment.rb for experiment in experiments),
+        ),
+        ("The asymptote was a parameter of the fit.", any(one.low != one.high for one in asymptotes)),
+        (
+            f"The failure probability's asymptote was fixed at {analysis.options.asymptote}.",
+            isinstance(analysis.options.asymptote, float),
         ),
         (
             f"The decoder uses earlier cycles, which the theorem of {_PAPER} does not cover, so the fit is "

@@ -19,3 +19,10 @@ def test_the_methods_follow_the_options(options, said, unsaid):
     text = methods_paragraph(qecfit.analyze(experiments({}), **options))
     assert said in text
     assert unsaid not in text
+
+
+def test_the_methods_say_what_became_of_the_asymptote():
+    data = experiments({"protocol": "rb"})
+    fixed, free = (methods_paragraph(qecfit.analyze(data, method="ml", asymptote=a)) for a in (0.45, "fit"))
+    assert "asymptote was fixed at 0.45" in fixed and "parameter of the fit" not in fixed
+    assert "parameter of the fit" in free and "fixed at" not in free
