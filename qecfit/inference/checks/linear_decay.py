@@ -24,6 +24,7 @@ from qecfit.inference.model.spreads import Spreads
 from qecfit.inference.model.terms import Asymptote, Column, Scatter, asymptote_prior
 from qecfit.inference.model.transients import BOUNDARY, LEAKAGE, SlowTransient, bound_at_rate, transient_prior
 
+_FAST_SIZES = Spreads.of(tuning.FAST_SIZES, continuous=False)
 _STEPS = 12
 # The curve has settled once a step is linear to this many standard errors. The rate must then be right to the
 # second share; and to the third where a departure is measured against it, as must the asymptote.
@@ -32,33 +33,34 @@ _SETTLED_SCORE, _SETTLED_RATE, _SETTLED = 0.2, 0.1, 0.02
 
 @dataclass(frozen=True, eq=False)
 class Transients:
-    """The transients of a layout per unit of the rate, as `model.decays` has them.
+    """The transients of a layout per unit of the rate. As in `model.decays`, a fast one counts as noise.
 
     Attributes
     ----------
     slow, kinds
         Their term, or None, and the kinds in it.
     fast, typical
-        The variance that stands for a fast one, and the mean square of all.
+        The standard deviation that stands for a fast one of the size 1, and the mean square of all.
     """
 
     slow: SlowTransient | None
     kinds: tuple[str, ...]
-    fast: Floats | float
+    fast: Floats
     typical: Floats | float
 
     @classmethod
     def of(cls, series: Series, rate: float, options: Options) -> "Transients":
         """Return those of a decay at about `rate`, unless the options rule them out."""
         if options.residual != "transient":
-            return cls(None, (), 0.0, 0.0)
+            return cls(None, (), np.zeros(len(series)), 0.0)
         prior = transient_prior(series, rate)
         slow, fast = SlowTransient.of([prior], [series]), prior.fast_variance(series) / rate**2
         square = np.einsum("kt,ktp->p", slow.mean**2 + slow.width**2, slow.columns**2) / rate**2
         width = slow.width.copy()
         width[1:, 0] = tuning.ANY_SHORTFALL / tuning.TIME_BOUNDARY.shortfall_width
         slow = replace(slow, columns=slow.columns / rate, width=width)
-        return cls(slow, (LEAKAGE, BOUNDARY)[: len(slow.mean)], fast, fast + square)
+        unit = np.sqrt(fast / (_FAST_SIZES.weights @ _FAST_SIZES.sizes**2))
+        return cls(slow, (LEAKAGE, BOUNDARY)[: len(slow.mean)], unit, fast + square)
 
 
 def expand(
@@ -118,8 +120,8 @@ class LinearDecay:
         terms += [Scatter("scatter", self.response, Spreads.of_runs(self.options.priors)), *self.terms]
         if slow := self.transients.slow:
             terms.append(replace(slow, columns=self.rate * slow.columns))
-        variance = self.variance + self.rate**2 * self.transients.fast
-        return solve(Points(self.value, variance, series.setting), terms)
+            terms.append(Scatter("fast transient", self.rate * self.transients.fast, _FAST_SIZES))
+        return solve(Points(self.value, self.variance, series.setting), terms)
 
     @property
     def last_visible_cycle(self) -> float:
