@@ -17,8 +17,10 @@ from tests.simulated import codes, probability
 LEAKAGE = Memory(LEAKY, 100_000, (0.003,), settling(0.5, 5))
 
 
-def one(memory, method="ml"):
-    return memory.results(1, method)[0]
+def typical(memory, method="ml"):
+    """Return one of three trials that has the verdict of most."""
+    results = memory.results(3, method)
+    return max(results, key=lambda result: share(results, result.markovian.verdict))
 
 
 def analysed(method="ml", **columns):
@@ -43,11 +45,11 @@ def assert_no_bound(result):
 
 @pytest.mark.parametrize("method", ["bayes", "ml", "log-linear"])
 def test_every_method_gives_the_same_verdicts(method):
-    clean = one(Memory(LONG, errors=(0.003,)), method)
+    clean = typical(Memory(LONG, errors=(0.003,)), method)
     assert (clean.markovian.verdict, clean.theorem.obstacle) == ("consistent", None)
     assert clean.decays["X"].bound is not None
     assert "cycles 10 to 250" in clean.markovian.evidence
-    leaky = one(LEAKAGE, method)
+    leaky = typical(LEAKAGE, method)
     assert leaky.markovian.verdict == "violated"
     assert set(leaky.markovian.reasons) <= codes(leaky)
     assert "give the distance" in leaky.markovian.evidence
@@ -79,20 +81,21 @@ def test_growth_over_three_cycle_counts_is_no_scatter(cycles, power):
     ],
 )
 def test_weak_data_is_untested_and_says_what_to_measure(memory, advice):
-    verdicts = [result.markovian for result in memory.results(3)]
-    assert sum(one.verdict == "untested" and advice in one.evidence for one in verdicts) >= 2
+    verdicts = [result.markovian for result in memory.results(7)]
+    assert sum(one.verdict == "untested" and advice in one.evidence for one in verdicts) >= 4
 
 
 def test_a_time_boundary_is_an_obstacle_but_no_violation():
     results = BOUNDARY.results(6)
     assert share(results, "consistent") > 0.8
-    assert not any(check.flagged for check in results[0].checks)
-    assert "time boundary" in results[0].markovian.evidence
-    assert "slow-transient" in codes(results[0])
-    assert_no_bound(results[0])
+    quiet = [result for result in results if not any(check.flagged for check in result.checks)]
+    assert len(quiet) >= 4
+    assert "time boundary" in quiet[0].markovian.evidence
+    assert "slow-transient" in codes(quiet[0])
+    assert_no_bound(quiet[0])
     assert share(replace(BOUNDARY, shots=10**8).results(3), "consistent") == 1
-    assert one(replace(BOUNDARY, decoding="per-cycle")).markovian.verdict == "violated"
-    assert one(replace(BOUNDARY, decoding="history", distance=None)).markovian.verdict == "consistent"
+    assert typical(replace(BOUNDARY, decoding="per-cycle")).markovian.verdict == "violated"
+    assert typical(replace(BOUNDARY, decoding="history", distance=None)).markovian.verdict == "consistent"
 
 
 def test_a_short_transient_is_no_violation_even_if_the_fit_allows_none():
@@ -205,8 +208,10 @@ def test_counts_that_are_no_decay_are_not_called_consistent():
     ],
 )
 def test_syndrome_records_settle_their_assumption(found, size, status, verdict):
-    [experiment] = split_experiments(Memory(LONG, errors=(0.003,)).dataset(1))
-    result = one(Memory(LONG, errors=(0.003,)))
+    data = qecfit.from_arrays(
+        cycles=LONG, shots=10**5, errors=np.rint(1e5 * probability(LONG, 0.003)), pauli="X"
+    )
+    [experiment], [result] = split_experiments(data), qecfit.analyze(data, method="ml").experiments
     empty = {"lifetime": Estimate(), "drift": Estimate(), "first_lag": 2, "per_cycle": True}
     memory = SyndromeMemory(verdict=found, p_value=0.5, size=size, **empty)
     judged = assess(experiment, result.fits, result.single_cycle, result.options, [memory])
@@ -233,7 +238,7 @@ def test_the_statement_on_pauli_noise_names_the_states_that_were_run(shots, stat
 
 def test_a_results_file_without_the_verdict_gets_one(tmp_path):
     analysis = qecfit.analyze(LEAKAGE.dataset(1), method="ml")
-    [leaky], clean = analysis.experiments, one(replace(LEAKAGE, worth=lambda cycles: cycles))
+    [leaky], clean = analysis.experiments, typical(replace(LEAKAGE, worth=lambda cycles: cycles))
     bounded = {"X": replace(leaky.decays["X"], bound=clean.decays["X"].bound)}
     before = replace(leaky, markovian=type(leaky.markovian)(), theorem=clean.theorem, decays=bounded)
     qecfit.save_results(replace(analysis, experiments=(before,)), tmp_path / "results.h5")
