@@ -25,6 +25,8 @@ from qecfit.inference.model.terms import Asymptote, Column, Scatter, asymptote_p
 from qecfit.inference.model.transients import BOUNDARY, LEAKAGE, SlowTransient, bound_at_rate, transient_prior
 
 _FAST_SIZES = Spreads.of(tuning.FAST_SIZES, continuous=False)
+# A fast transient that adds less than this share to every variance is left out, for speed.
+_NEGLIGIBLE = 0.01
 _STEPS = 12
 # The curve has settled once a step is linear to this many standard errors. The rate must then be right to the
 # second share; and to the third where a departure is measured against it, as must the asymptote.
@@ -120,7 +122,9 @@ class LinearDecay:
         terms += [Scatter("scatter", self.response, Spreads.of_runs(self.options.priors)), *self.terms]
         if slow := self.transients.slow:
             terms.append(replace(slow, columns=self.rate * slow.columns))
-            terms.append(Scatter("fast transient", self.rate * self.transients.fast, _FAST_SIZES))
+        fast = self.rate * self.transients.fast
+        if ((_FAST_SIZES.sizes[-1] * fast) ** 2 > _NEGLIGIBLE * self.variance).any():
+            terms.append(Scatter("fast transient", fast, _FAST_SIZES))
         return solve(Points(self.value, self.variance, series.setting), terms)
 
     @property

@@ -217,8 +217,11 @@ class Solution:
         lengths; the shared directions; and each case's index into those of the weights.
         """
         system, own, (used, width, _) = self.system, self.system.own_slots, self._shared
-        needed, index = np.unique(system.weight_case(self.cases), return_inverse=True)
-        left, columns, variance = system.eliminate(system.weight_cases[needed])
+        index = system.weight_case(self.cases)
+        if (eliminated := system.whole) is None:
+            needed, index = np.unique(index, return_inverse=True)
+            eliminated = system.eliminate(system.weight_cases[needed])
+        left, columns, variance = eliminated
         rest, root = columns[index[:, None], own + used] * width[:, :, None], np.sqrt(variance)
         fitted = self._inverse.swapaxes(1, 2) @ rest[:, :-1]
         score = (rest[:, -1] - fitted[:, -1]) / root[index]

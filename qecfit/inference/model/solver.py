@@ -68,12 +68,15 @@ class System:
         self.columns: Floats = np.vstack([*blocks, points.value])  # type: ignore[list-item]
         self.weight_cases = _product(self.forms, self.weighing)
         size = max(_ELEMENTS_AT_ONCE // (len(points) * (len(self.columns) + self.own_slots)), 1)
-        parts = [
-            self.eliminate(self.weight_cases[begin : begin + size])[0]
-            for begin in range(0, len(self.weight_cases), size)
-        ]
-        self.left = parts[0]
-        if len(parts) > 1:
+        # A small system keeps all of its elimination, for the questions about single points.
+        self.whole = self.eliminate(self.weight_cases) if len(self.weight_cases) <= size else None
+        if self.whole:
+            self.left = self.whole[0]
+        else:
+            parts = [
+                self.eliminate(self.weight_cases[begin : begin + size])[0]
+                for begin in range(0, len(self.weight_cases), size)
+            ]
             self.left = Eliminated(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
 
     def eliminate(self, cases: Indices) -> tuple[Eliminated, Floats, Floats]:
