@@ -37,8 +37,8 @@ from qecfit.io.write.atomic import PathLike, atomic_write, check_output, hdf5_wr
 from qecfit.io.write.kinds import RESULTS, RESULTS_VERSION
 from qecfit.io.write.spreadsheet import write_rows
 
-# Format 2 has more classes and fields than format 1, which opens as it is: the missing fields have defaults.
-FORMAT_VERSION = 2
+# Each format has more classes and fields than the last, which opens as it is: the missing ones have defaults.
+FORMAT_VERSION = 3
 VERSION_ATTRIBUTE = RESULTS_VERSION
 _SUFFIXES = (".json", ".csv", ".h5", ".hdf5")
 # The fields whose text may name options.

@@ -127,7 +127,7 @@ class Options(Serialized):
         ----------
         *keys
             Arrays of numbers, or plain values with a stable ``repr``. With the seed, they fix its
-            stream. Give counts and labels, never a computed number: its last bit varies with the processor.
+            stream. Arrays count by their whole parts, since a last bit varies with the processor.
 
         Returns
         -------
@@ -140,7 +140,9 @@ class Options(Serialized):
         """
         digest = hashlib.blake2b(digest_size=16)
         for key in keys:
-            digest.update(key.astype("<f8").tobytes() if isinstance(key, np.ndarray) else repr(key).encode())
+            # An irrational shift keeps averaged counts, such as halves, away from the edges.
+            whole = np.floor(key + 1 / math.e).astype("<f8") if isinstance(key, np.ndarray) else None
+            digest.update(repr(key).encode() if whole is None else whole.tobytes())
         return np.random.default_rng([self.seed, int.from_bytes(digest.digest())])
 
 

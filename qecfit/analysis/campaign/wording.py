@@ -126,7 +126,8 @@ def no_common_setting(labels: Sequence[str]) -> Notice:
     names = " and ".join(labels)
     return Notice(
         "no-common-setting",
-        f"No two distances have the same {names}, so there is no suppression factor. Use equal values.",
+        f"No two distances have the same {names}, so there is no suppression factor. It needs one code "
+        "and one setting at several distances.",
     )
 
 
