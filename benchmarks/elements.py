@@ -51,7 +51,7 @@ def raised(fit, code):
     return any(notice.code == code for notice in fit.warnings)
 
 
-def found(trials=100):
+def found(trials=100, first_row=0):
     """One element, chosen at random, is off; or none is. The others may scatter about their calibration."""
     header(
         *(
@@ -67,7 +67,7 @@ def found(trials=100):
     )
     cases = [(d, "XZ", role, 0) for d in (3, 5) for role in ("two_qubit_gate", "readout", None)]
     cases += [(3, "Z", "two_qubit_gate", 0.3), (3, "Z", "readout", 0.3)]
-    for number, (distance, paulis, role, scatter) in enumerate(cases):
+    for number, (distance, paulis, role, scatter) in list(enumerate(cases))[int(first_row) :]:
         circuits, tallies = circuits_of(distance, paulis), []
         elements = SourcedCircuit(circuits["Z", CYCLES[0]], by_element=True).elements
         for trial in range(int(trials)):
@@ -238,7 +238,7 @@ def peer(python):
 
 def scale():
     header("d", "rounds", "shots", "reading and decoding", "analysis", "peak memory")
-    for size in ((15, 15, 1000), (15, 15, 10_000), (15, 150, 1000)):
+    for size in ((15, 15, 500), (15, 15, 5000), (15, 150, 500)):
         subprocess.run([sys.executable, "-m", "benchmarks.elements", "one_size", *map(str, size)], check=True)
 
 

@@ -65,7 +65,10 @@ def fitted_elements(
     posterior, first = fit.posterior, len(fit.roles)
     best, (low, high, scores) = posterior.mode, posterior.marginals(confidence)
     off = np.abs(scores) > -ndtri(_FALSE_ALARMS / 2 / len(fit.free))
-    off &= np.maximum(low, 1 / high) > _LEAST_OFF
+    at_least = np.maximum(low, 1 / high)
+    off &= at_least > _LEAST_OFF
+    # Of those that are off, significance alone would put a small but well-measured factor before a large one.
+    clearness = np.where(off, at_least, np.abs(scores))
     twins = _acting_alike(fit)
     # An excess that another element could carry leaves both open, from ordinary to all of it.
     for at, rivals in posterior.rivals(confidence).items():
@@ -88,7 +91,7 @@ def fitted_elements(
         )
     return tuple(
         replace(elements[at], same_as=tuple(elements[other].source for other in dict.fromkeys(twins[at])))
-        for at in sorted(elements, key=lambda at: (not off[at], -abs(scores[at])))
+        for at in sorted(elements, key=lambda at: (not off[at], -clearness[at]))
     )
 
 
