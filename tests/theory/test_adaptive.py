@@ -186,7 +186,7 @@ class LastRound(BruteForce):
 @pytest.mark.parametrize("stop", ["trivial", "agree"])
 def test_two_logical_qubits_with_noisy_ends(stop):
     model = replace(MODELS["four-two-two"], rounds=3, stop=stop, data_noise=(0.01, 0.02, 0.005))
-    model = replace(model, measurement_noise=0.08, decoder="min-weight", randomize_syndrome=False)
+    model = replace(model, measurement_noise=0.08, decoder="min-weight", corrections=None)
     theory, brute = derive(model), LastRound(model)
     for pauli in ("XI", "ZY"):
         assert theory.failure_probability(pauli, [0, 1, 2]) == pytest.approx(
