@@ -110,12 +110,29 @@ def tabulated(priors: Priors) -> Priors:
     return replace(priors, **tables) if tables else priors  # type: ignore[arg-type]
 
 
-def normal_priors(priors: Priors) -> tuple[tuple[float, float], tuple[float, float]]:
-    """Return the mean and width of normal stand-ins for the priors of -ln(amplitude) and -ln(chi)."""
-    tables = tabulated(priors)
-    offset = _moments(tables.amplitude, lambda amplitude: -np.log(amplitude))
-    rate = _moments(tables.error_per_cycle, lambda error: -np.log1p(-2 * error))
-    return offset or (0.0, AMPLITUDE_LOG_WIDTH), rate or (0.0, 2.0)
+def normal_priors(
+    priors: Priors, rate: float | None = None
+) -> tuple[tuple[float, float], tuple[float, float]]:
+    """Return the mean and width of normal stand-ins for the priors of -ln(amplitude) and -ln(chi).
+
+    A normal tail is thinner than most. So where the data's `rate` lies far out in that of its stand-in,
+    that is fitted near that rate instead, as in expectation propagation.
+    """
+    tables, flat = tabulated(priors), (0.0, 2.0)
+    offset = _moments(tables.amplitude, lambda amplitude: -np.log(amplitude)) or (0.0, AMPLITUDE_LOG_WIDTH)
+
+    def to_rate(error: NDArray[np.float64]) -> NDArray[np.float64]:
+        return -np.log1p(-2 * error)
+
+    usual = _moments(tables.error_per_cycle, to_rate) or flat
+    if rate is None or abs(rate - usual[0]) < 3 * usual[1]:
+        return offset, usual
+    near = rate, rate / 10
+    mean, width = _moments(tables.error_per_cycle, to_rate, near) or near
+    precision = width**-2 - near[1] ** -2
+    if precision * near[1] ** 2 < 1:
+        return offset, flat
+    return offset, ((mean / width**2 - rate / near[1] ** 2) / precision, precision**-0.5)
 
 
 def _is_code(prior: LogDensity) -> bool:
@@ -131,7 +148,7 @@ def _table(prior: LogDensity, name: str) -> Tabulated:
     with np.errstate(all="ignore"):
         for _ in range(5):
             height = np.nan_to_num(_call(prior, grid, name), nan=-1e300).clip(-1e300, 1e300)
-            first, last = np.flatnonzero(height > height.max() - 25)[[0, -1]]
+            first, last = np.flatnonzero(height >= height.max() - 25)[[0, -1]]
             if last - first > 400:
                 break
             kept.append(grid := np.linspace(grid[max(first - 1, 0)], grid[min(last + 1, len(grid) - 1)], 601))
@@ -140,12 +157,19 @@ def _table(prior: LogDensity, name: str) -> Tabulated:
     return Tabulated(tuple(grid.tolist()), tuple(height.tolist()))
 
 
-def _moments(prior: LogDensity, transform: LogDensity) -> tuple[float, float] | None:
-    """Return the mean and width of a function of a tabulated variable. None if the table has no mass."""
+def _moments(
+    prior: LogDensity, transform: LogDensity, near: tuple[float, float] = (0, math.inf)
+) -> tuple[float, float] | None:
+    """Return the mean and width of a function of a tabulated variable. None if the table has no mass.
+
+    The density is first multiplied by a normal one of that function, whose mean and width are `near`.
+    """
     if not isinstance(prior, Tabulated) or max(prior.heights) <= _IMPOSSIBLE:
         return None
     grid, height = np.array(prior.grid), np.array(prior.heights)
-    mass, values = np.exp(height - height.max()) * np.gradient(grid), transform(grid)
+    values = transform(grid)
+    height -= ((values - near[0]) / near[1]) ** 2 / 2
+    mass = np.exp(height - height.max()) * np.gradient(grid)
     mean = np.average(values, weights=mass)
     return float(mean), math.sqrt(
         np.average((values - mean) ** 2 + np.gradient(values) ** 2 / 12, weights=mass)

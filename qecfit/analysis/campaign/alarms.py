@@ -109,8 +109,8 @@ def _without_repeats(
     result: ExperimentResult, trends: Sequence[Trend], bad_cycles: set[int], calm: bool
 ) -> tuple[Notice, ...]:
     """Drop the warnings of a kind if everything that raised them is said elsewhere."""
-    # Where runs repeat the sweep, their trend has the one verdict on drift.
-    judged = {trend.pauli for trend in trends if trend.verdict}
+    # Where runs repeat the sweep, their trend has the one verdict on drift. One bad run is no drift either.
+    judged = {trend.pauli for trend in trends if trend.verdict or len(trend.outliers) == 1}
     nights = {(trend.pauli, run.name) for trend in trends for run in trend.outliers}
     said: dict[str, Callable[[Check], bool]] = {
         "drift": lambda check: check.pauli in judged,

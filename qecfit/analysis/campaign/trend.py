@@ -181,14 +181,24 @@ def _fit_trend(labels: dict[str, Label], pauli: str, fit: DecayFit, options: Opt
     variable = "time" if len({batch.time for batch in batches} - {None}) == len(batches) else "batch"
     values = [getattr(batch, variable) for batch in batches]
     axis, position = place_values(values)
+    if None not in (times := dict.fromkeys(batch.time for batch in batches)) and 1 < len(times) < len(
+        batches
+    ):
+        # Batches that share a time keep their names, and are still placed by it.
+        axis, places = place_values(list(times))
+        place_of = dict(zip(times, places, strict=True))
+        position = np.array([place_of[batch.time] for batch in batches])
     names, resolved = [run_name(value) for value in values], resolved_runs(batches)
     error = np.array([batch.shot_error or math.inf for batch in batches])
     rates = [batch.error_per_cycle for batch in batches]
     outlying = _far_worse(rates, error, resolved) if repeats_its_sweep(fit) else []
     expected: Sequence[float | None] = [None] * len(batches)
     found: dict[str, Any] = {}
-    if has_levels(fit) and np.delete(resolved, outlying).sum() > 1:
-        levels = fit_levels(fit, position, outlying, options.confidence)
+    # Neighbours that are far worse than the rest may be a level of their own.
+    alone = [at for at in outlying if not (resolved[at] and {at - 1, at + 1} & set(outlying))]
+    if has_levels(fit) and np.delete(resolved, alone).sum() > 1:
+        levels = fit_levels(fit, position, alone, options.confidence)
+        outlying = outlying if not (levels.steps or levels.ramp) else alone
         expected, outlying = levels.expected.tolist(), outlying + levels.outliers
         found = {name: getattr(levels, name) for name in ("change", "p_value", "scatter", "current")}
         found["verdict"] = "step" if levels.steps else "drift" if levels.ramp else "steady"

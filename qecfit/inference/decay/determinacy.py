@@ -10,12 +10,19 @@ from qecfit.inference.decay.curve import whole_power
 from qecfit.inference.decay.likelihood import signed_root_deviance
 from qecfit.inference.decay.result import DecayFit, rate_from_error
 from qecfit.inference.decay.series import Series
+from qecfit.inference.model.terms import asymptote_prior
 from qecfit.inference.model.transients import has_time_boundary
 
 # Thresholds in standard errors of the shot noise.
 _SIGNAL = 3.5
 _TREND = 3.0
 _INVERTED = 5.0
+
+
+def widest_asymptote(series: Series, options: Options) -> float:
+    """Return the largest relative width that the fit allows the asymptote, or 0 where it is fixed."""
+    free = options.method == "bayes" or options.asymptote == "fit"
+    return max((width for width, _ in asymptote_prior(options, series.outcome) if free), default=0.0)
 
 
 def why_undetermined(series: Series, options: Options) -> Notice | None:
@@ -32,10 +39,17 @@ def why_undetermined(series: Series, options: Options) -> Notice | None:
     limit = series.outcome.asymptote
     signal = (limit - series.errors / series.shots) / np.sqrt(limit * max(1 - limit, 1e-18) / series.shots)
     inverted = (signal < -_INVERTED) & (series.deficit > 1.2)
-    if inverted.any() and (inverted[series.starts].any() or (inverted[:-1] & (signal[1:] > _INVERTED)).any()):
+    if inverted.any() and (
+        inverted[series.starts].any()
+        or (inverted[:-1] & (signal[1:] > _INVERTED) & (np.diff(series.setting) == 0)).any()
+    ):
         return wording.mostly_failures(limit, series.cycles[inverted][0])
     if signal.max() < _SIGNAL and signal.sum() < _SIGNAL * np.sqrt(len(series)):
         return wording.saturated(limit)
+    # Flat counts at a level that the asymptote may have can be the end of a fast decay.
+    least_deficit = 1 / (1 + 2 * widest_asymptote(series, options))
+    if least_deficit < 1 and series.deficit.min() > least_deficit and abs(_trend(series)) < _TREND:
+        return wording.saturated(float(series.errors.sum() / series.shots.sum()))
     if _trend(series) < -_TREND:
         # A transient can explain an odd first point.
         excused = options.method == "bayes" and options.residual != "none" and options.amplitude is None

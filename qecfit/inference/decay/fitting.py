@@ -11,14 +11,20 @@ from qecfit.core.estimate import Estimate, Notice
 from qecfit.core.options import Options
 from qecfit.inference.decay import wording
 from qecfit.inference.decay.batches import with_batch_rates, with_batch_spread
-from qecfit.inference.decay.determinacy import advice_on_width, is_short_sweep, why_undetermined, why_wide
+from qecfit.inference.decay.determinacy import (
+    advice_on_width,
+    is_short_sweep,
+    why_undetermined,
+    why_wide,
+    widest_asymptote,
+)
 from qecfit.inference.decay.plain.free_asymptote import fit_free_asymptote
 from qecfit.inference.decay.plain.log_linear import fit_log_linear
 from qecfit.inference.decay.plain.ml import fit_ml
 from qecfit.inference.decay.prep_meas import eigenstate_signs, with_factors
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.decay.selection import in_window
-from qecfit.inference.decay.series import Series
+from qecfit.inference.decay.series import BatchSpread, Series
 
 
 def fit_series(many: Sequence[Series], options: Options) -> list[DecayFit]:
@@ -41,7 +47,16 @@ def _windowed(series: Series, options: Options) -> Series:
         series = with_batch_spread(replace(series, outcome=replace(series.outcome, level=level)))  # type: ignore[arg-type]
     # At a known amplitude, 0 cycles say nothing of the rate.
     keep = in_window(series.cycles, options) & ((series.cycles > 0) | (options.amplitude is None))
-    return series if keep.all() else with_batch_spread(series.select(keep))
+    series = series if keep.all() else with_batch_spread(series.select(keep))
+    differ = series.batch_counts is not None and series.spread != BatchSpread(series.spread.count)
+    if differ and options.method != "log-linear" and widest_asymptote(series, options):
+        # Batches are compared in -ln(lambda), which needs the asymptote. Their plain sums give it roughly.
+        sums = replace(series, batch_counts=None, spread=BatchSpread(), exposure_ratio=None)
+        (rough,) = fit_series([sums], replace(options, effective_samples=100))
+        series = replace(
+            with_batch_spread(replace(series, outcome=rough.series.outcome)), outcome=series.outcome
+        )
+    return series
 
 
 def _fit(many: Sequence[Series], options: Options) -> Iterator[DecayFit]:

@@ -104,10 +104,13 @@ def mean_series(many: Sequence[Series]) -> Series:
         shots=np.concatenate([one.shots for one in pooled]),
         errors=np.concatenate([one.errors for one in pooled]),
         setting=np.concatenate([one.setting + at for one, at in zip(pooled, first, strict=False)]),
-        known_scatter=np.zeros(sum(map(len, pooled))),
+        known_scatter=np.concatenate([one.known_scatter for one in pooled]),
         settings=tuple((f"decay {at}", "") for at in range(first[-1])),
         outcome=many[0].outcome,
         distance=many[0].distance,
         decoding=many[0].decoding,
+        # Decays of the same nights drift together, so their mean is no steadier than they are.
+        spread=replace(max((one.spread for one in many), key=lambda one: one.error_of_mean), rate=0.0),
+        exposure_ratio=np.concatenate([one.exposure / np.maximum(one.cycles, 1) for one in pooled]),
     )
     return pool_settings(joined)[0]

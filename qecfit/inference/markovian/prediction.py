@@ -288,6 +288,10 @@ class MarkovianModel:
         )
 
     def _from_decay(self, fit: DecayFit, setting: int, cycles: int) -> tuple[float, float, float]:
+        if fit.asymptote is not None:
+            # The outcomes level off where the fitted curve does.
+            middle, low, high = (1 - 2 * float(one[0]) for one in fit.curve([cycles], setting=setting))
+            return middle, high, low
         rng = Options(seed=self.seed).random_generator("predict", fit.series.shots, fit.series.errors)
         rate, log_amplitude = fit.sample(rng, fit.posterior.rate.size if fit.posterior else _DRAWS)
         draws = np.exp(log_amplitude[:, setting] - rate * float(cycles))
@@ -309,6 +313,8 @@ class MarkovianModel:
             return None, wording.NO_DECAY.format(listed(unfitted))
         if self.theorem.obstacle:
             return None, f"{self.theorem.obstacle} {wording.ONLY_THE_FIT}"
+        if any(self.decays[pauli].asymptote for pauli in weights):
+            return None, wording.ONLY_THE_FIT
         total = 0.0
         for pauli, weight in weights.items():
             bound = self.theorem.per_pauli.get(pauli)

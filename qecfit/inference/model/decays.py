@@ -146,7 +146,7 @@ class Decays:
     def terms(self, *, alike: bool = False) -> list[Term]:
         """Return the model. With `alike`, it has no terms by which the bases and the families differ."""
         priors, ones = self.options.priors, np.ones(len(self.group))
-        offset, rate = normal_priors(priors)
+        offset, rate = normal_priors(priors, max(one.rate for one in self.decays))
         spreads, (patterns, weights) = Spreads.of_runs(priors), self._growths()
         if all(one.layout.spread.drift for one in self.decays):
             spreads = spreads.with_none(tuning.NONE_REPEATED)

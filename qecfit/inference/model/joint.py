@@ -4,8 +4,10 @@ Decays that were measured side by side see the same good and bad runs and nights
 transients. That widens the interval of their mean, and narrows that of their ratio.
 """
 
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from statistics import NormalDist
 
 import numpy as np
 
@@ -56,7 +58,12 @@ class JointRates:
 def is_resolved(fit: DecayFit) -> bool:
     """Say whether a rate is known well enough for the linear model."""
     rate = fit.error_per_cycle
-    return rate.value is not None and (rate.low or 0) > tuning.RESOLVED_RATE * rate.value
+    if not (rate.value and rate.low):
+        return False
+    # The error of the batches' mean is no lack of counts, and enters the draws by itself.
+    nights = NormalDist().inv_cdf((1 + fit.confidence) / 2) * fit.series.spread.error_of_mean
+    reach = math.log(rate.value / rate.low) ** 2 - (nights**2 if fit.posterior else 0)
+    return reach < math.log(tuning.RESOLVED_RATE) ** 2
 
 
 def _suits_the_model(fit: DecayFit) -> bool:

@@ -23,7 +23,8 @@ def draw_error_of_nights(fits: Sequence[DecayFit], rng: np.random.Generator, siz
     Batches of the same name, or of the nearest time, are one night. A night moves all its decays alike, and
     each by a part of its own.
     """
-    errors = np.zeros((len(fits), size))
+    # A mean curve has no batches of its own to go by.
+    errors = np.array([[fit.series.spread.error_of_mean] for fit in fits]) * rng.standard_normal(size)
     drifting = [at for at, fit in enumerate(fits) if fit.series.spread.drift and fit.batches]
     chosen, numbers = [fits[at] for at in drifting], dict[BatchName, int]()
     nights = [[numbers.setdefault(name, len(numbers)) for name in names] for names in _common_names(chosen)]
@@ -36,8 +37,6 @@ def draw_error_of_nights(fits: Sequence[DecayFit], rng: np.random.Generator, siz
         for share in [_rate(batch.error_per_cycle.value) / _rate(fit.error_per_cycle.value)]
     ]
     if not rows:
-        for at, fit in zip(drifting, chosen, strict=True):
-            errors[at] = fit.series.spread.error_of_mean * rng.standard_normal(size)
         return errors
     decay, night, share, error = map(np.array, zip(*rows, strict=True))
     drift, spreads = np.array([fit.series.spread.drift for fit in chosen]), Spreads.of(tuning.BATCH_SPREAD)

@@ -72,8 +72,17 @@ def resolved_runs(batches: Sequence[BatchFit]) -> NDArray[np.bool_]:
 
 
 def has_levels(fit: DecayFit) -> bool:
-    """Say whether `fit_levels` can be asked. If most runs lack failures, the rest are a biased sample."""
-    return repeats_its_sweep(fit) and resolved_runs(fit.batches).sum() >= max(2, len(fit.batches) / 2)
+    """Say whether `fit_levels` can be asked, which takes only the resolved runs.
+
+    They are a biased sample if most runs lack failures, or if neighbours with only a limit contradict them.
+    """
+    resolved = resolved_runs(fit.batches)
+    if not repeats_its_sweep(fit) or resolved.sum() < max(2, len(fit.batches) / 2):
+        return False
+    rates = (one.error_per_cycle for one in fit.batches)
+    value, low, high = np.array([(one.value or 0, one.low or 0, one.high or 1) for one in rates]).T
+    apart = ~resolved & ((high < value[resolved].min()) | (low > value[resolved].max()))
+    return not (apart[1:] & apart[:-1]).any()
 
 
 def fit_levels(fit: DecayFit, position: Floats, left_out: Sequence[int], confidence: float) -> Levels:

@@ -181,3 +181,22 @@ def test_results_made_with_custom_priors_reopen_with_the_same_means(rate, tmp_pa
     assert (
         reopened.ratio({"patch": 0}, {"patch": 1}).ratio == analysis.ratio({"patch": 0}, {"patch": 1}).ratio
     )
+
+
+def test_a_mean_keeps_the_wide_error_of_a_few_unlike_nights():
+    errors = np.rint(5000 * probability(CYCLES, np.array([0.001, 0.002, 0.003])[:, None]))
+    labels = {"batch": [[0], [1], [2]], "patch": [[[0]], [[1]]]}
+    analysis = qecfit.analyze(
+        qecfit.from_arrays(cycles=CYCLES, shots=5000, errors=errors, pauli="Z", **labels)
+    )
+    assert width(analysis.mean().error_per_cycle) > 0.6 * width(
+        analysis.experiments[0].decays["Z"].error_per_cycle
+    )
+
+
+@pytest.mark.parametrize("scale", [3e-4, 1e-4])
+def test_a_rate_in_the_long_tail_of_a_custom_prior_is_not_pulled_in(scale):
+    priors = qecfit.Priors(error_per_cycle=stats.lognorm(1, scale=scale).logpdf)
+    analysis = qecfit.analyze(patches([0.004] * 3), priors=priors)
+    for found in (analysis.mean(), analysis.experiments[0].decays["Z"]):
+        assert found.error_per_cycle.value == pytest.approx(0.004, rel=0.03)

@@ -156,3 +156,24 @@ def test_nights_that_only_scatter_are_steady_and_raise_no_drift():
     raised = ["drift" in codes(experiment) for experiment in analysis.experiments]
     assert raised == [trend.verdict != "steady" for trend in analysis.trends]
     assert sum(raised) <= 3
+
+
+@pytest.mark.parametrize(("at", "factor"), [(14, 3), (6, 1 / 3)])
+def test_a_large_step_is_no_row_of_outliers(at, factor):
+    (trend,) = qecfit.analyze(nights(stepped((at, factor))), method="ml").trends
+    assert (trend.verdict, trend.outliers) == ("step", ())
+    assert trend.current.value == pytest.approx(0.003 * factor, rel=0.05)
+
+
+def test_nights_without_failures_leave_no_steady_level_from_before_them():
+    errors = np.rint(5000 * probability(CYCLES, np.where(np.arange(20) < 12, 3e-4, 0)[:, None], 1))
+    data = qecfit.from_arrays(cycles=CYCLES, shots=5000, errors=errors, pauli="Z", time=DATES[:, None])
+    analysis = qecfit.analyze(data, method="ml")
+    assert (analysis.trends[0].verdict, analysis.trends[0].current) == (None, qecfit.Estimate())
+    assert "drift" in codes(analysis.experiments[0])
+
+
+def test_batches_that_share_a_date_are_still_placed_by_it():
+    batch, time = np.array([[5, 2, 7, 1, 8, 3, 4, 6]]).T, DATES[[0, 1, 2, 3, 4, 5, 6, 6], None]
+    (trend,) = qecfit.analyze(nights(0.003 * 1.1 ** np.arange(8), batch=batch, time=time), method="ml").trends
+    assert (trend.axis, trend.verdict) == ("date", "drift")

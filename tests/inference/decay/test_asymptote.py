@@ -68,3 +68,23 @@ def test_a_short_sweep_allows_for_the_asymptote_and_says_what_would_settle_it():
 def test_an_impossible_asymptote_is_refused(options):
     with pytest.raises(qecfit.OptionError, match="asymptote"):
         qecfit.Options(**options)
+
+
+def test_batches_that_differ_are_compared_at_the_fitted_asymptote():
+    rates = 0.002 * np.array([[0.8], [0.9], [1], [1.1], [1.2]])
+    errors = np.rint(5000 * 2 * 0.62 * probability(LENGTHS, rates))
+    labels = {"pauli": "Z", "protocol": "rb", "batch": np.arange(5)[:, None]}
+    data = qecfit.from_arrays(cycles=LENGTHS, shots=5000, errors=errors, **labels)
+    assert fit(data).error_per_cycle.value == pytest.approx(0.002, rel=0.05)
+
+
+def test_flat_counts_at_a_possible_asymptote_are_saturated():
+    assert codes(qecfit.fit_decay([30, 60, 100, 200], 5000, 2100, asymptote="fit")) == {"saturated"}
+
+
+def test_predictions_level_off_with_the_fit():
+    errors = np.rint(10**5 * 0.8 * probability(LENGTHS, 0.002))
+    data = qecfit.from_arrays(cycles=LENGTHS, shots=10**5, errors=errors, pauli="Z")
+    found = qecfit.analyze(data, asymptote=0.4).experiments[0].markovian_model().predict("0", "Z", 5000)
+    assert found.probabilities["1"].value == pytest.approx(0.4, abs=1e-3)
+    assert found.bound is None

@@ -101,7 +101,7 @@ class JointDensity:
         residual = options.residual if options.amplitude is None else "none"
         self.has_transient = residual == "transient"
         self.asymptote_prior = asymptote_prior(options, series.outcome)
-        self.normal_offset, self.normal_rate = normal_priors(self.priors)
+        self.normal_offset, self.normal_rate = normal_priors(self.priors, pilot)
         # A single run cannot show scatter, so its rate is its own.
         self.spreads = (
             Spreads.of_runs(self.priors) if len(series) > 1 else Spreads.of(((0.0, 1.0),), continuous=False)
@@ -204,6 +204,8 @@ class JointDensity:
                 floor = self.jeffreys_floor[:, None]
                 density -= np.log(np.maximum(curve.deficit[self.starts], 0) + floor).sum(axis=0) / 2
         allowed = (curve.deficit >= -self.point_limit[:, None]).all(axis=0)
+        if self.asymptote_prior:
+            allowed &= stretch > self.series.outcome.asymptote
         if self.has_transient:
             growth = self.growth(at)
             density -= ((at.variables[self.sizes] / growth) ** 2 / 2 + np.log(growth)).sum(axis=0)

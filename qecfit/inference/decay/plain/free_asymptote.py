@@ -22,6 +22,9 @@ def fit_free_asymptote(series: Series, options: Options) -> DecayFit:
     """Fit the asymptote too. Each interval spans the region where the deviance is below its threshold."""
     from scipy.optimize import minimize_scalar  # slow to import
 
+    if not series.errors.any():
+        return fit_ml([series], options)[0]
+
     @functools.cache
     def fit_at(level: float, rate_only: bool = True) -> tuple[DecayFit, float, Floats]:
         own = replace(series, outcome=replace(series.outcome, level=level))
