@@ -65,7 +65,8 @@ def _with_channel(status: tuple[str, str] | None, channel: LogicalChannel | None
     if channel is None or channel.rotation.angle.high is None or (status and status[0] == "violated"):
         return status
     tested = channel.points.shows_sense.all() or (status and status[0] == "tested")
-    return "tested" if tested else "unknown", wording.channel_is_pauli(channel)
+    limits = wording.channel_is_pauli(channel)
+    return "tested" if tested else "unknown", f"{status[1]} {limits}" if status else limits
 
 
 def _pauli_noise(
