@@ -23,11 +23,12 @@ def run(arguments: list[str] | None = None) -> int:
 
     That is 0 when done, 1 for a warning that ``--fail-on`` names, 2 for bad input and 130 when interrupted.
     """
-    from qecfit.cli.application import app
+    from qecfit.cli.application import build
     from qecfit.cli.output import say
     from qecfit.core.spelling import speaking_to
     from qecfit.errors import QecfitError
 
+    app = build(flags=(sys.argv[1:] if arguments is None else arguments) not in (["--help"], ["-h"]))
     try:
         try:
             with speaking_to(terminal=True):
