@@ -86,11 +86,12 @@ class _Part:
 
 
 def joint_means(
-    groups: Sequence[Decays], options: Options, *, patches: int = 0
+    groups: Sequence[Decays], options: Options, *, patches: int = 0, apart: bool = False
 ) -> tuple[list[Mean | None], JointRates | None]:
     """Return the plain mean of each group, or None where it has no rate, and the draws behind them.
 
-    The first `patches` groups are patches or bases of one code in one device.
+    The first `patches` groups are patches or bases of one code in one device. With `apart`, each group may
+    be a run of its own, as the two sides of a ratio may.
     """
     # A results file holds a user's priors as tables, and must give the same means.
     options = replace(options, priors=tabulated(options.priors))
@@ -104,6 +105,7 @@ def joint_means(
         averaged=[len(part.members) for part in every],
         families=[number for number, group in enumerate(parts) for _ in group],
         bases=[bases_of(part.paulis) for part in every],
+        apart=[apart] * len(every),
         patches=[number < patches for number, group in enumerate(parts) for _ in group],
     )
     draws = dict(zip(every, -np.expm1(-joint.draws) / 2, strict=True))

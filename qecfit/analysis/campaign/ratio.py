@@ -247,7 +247,9 @@ def _means(
     groups += [
         [{name: e.fits[name] for name in paulis if name in e.fits} for e in same] for same in rest or ()
     ]
-    means, scatter = joint_means(groups, options, patches=0 if rest is None else len(sides))
+    means, scatter = joint_means(
+        groups, options, patches=0 if rest is None else len(sides), apart=rest is None
+    )
     found = [mean for mean in means[: len(sides)] if mean]
     if len(found) < len(sides):
         raise OptionError(wording.nothing_matched(labels_to_match(*sides)))

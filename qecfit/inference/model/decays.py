@@ -54,6 +54,8 @@ class DecayPoints:
         Decays of one family have the same slow transient. Those of one basis may share more scatter.
     patch
         Whether its family is a patch or a basis of one code in one device, whose transients are most alike.
+    apart
+        Whether its family may have been run apart from the others, and so share scatter within itself.
     """
 
     layout: Series
@@ -67,6 +69,7 @@ class DecayPoints:
     family: Hashable = 0
     basis: Hashable = 0
     patch: bool = False
+    apart: bool = False
 
     @classmethod
     def of(cls, fit: DecayFit) -> "DecayPoints":
@@ -178,6 +181,9 @@ class Decays:
                 self.run + len(self.cycles) * self.basis,
             )
             terms.append(SharedScatter("scatter of a basis", self.response, within, run=run))
+        if not alike and self.decays[0].apart and 1 < len(members) < len(self.decays):
+            within, run = spreads.with_none(tuning.NONE_SHARED), self.run + len(self.cycles) * self.family
+            terms.append(SharedScatter("scatter of a family", self.response, within, run=run))
         if slow and not alike and len(members) > 1:
             for at, member in enumerate(members):
                 patch = self.decays[self.group[member.argmax()]].patch

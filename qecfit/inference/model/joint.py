@@ -82,6 +82,7 @@ def joint_rates(
     families: Sequence[Hashable] | None = None,
     bases: Sequence[Hashable] | None = None,
     patches: Sequence[bool] | None = None,
+    apart: Sequence[bool] | None = None,
 ) -> JointRates:
     """Draw the rates of several decays together.
 
@@ -94,7 +95,7 @@ def joint_rates(
         Determined fits of one method.
     options
         Those that the fits were made with.
-    averaged, families, bases, patches
+    averaged, families, bases, patches, apart
         For each fit, as in `DecayPoints`. By default all are alike, which is the cautious choice for a sum.
         For a ratio, give each side a family of its own.
 
@@ -113,7 +114,7 @@ def joint_rates(
     rng = options.random_generator(*(fit.series.errors for fit in fits), "joint")
     usable = [_suits_the_model(fit) for fit in fits]
     chosen = np.flatnonzero(usable).tolist() if sum(usable) > (options.method == "bayes") else []
-    labels = {"averaged": averaged, "family": families, "basis": bases, "patch": patches}
+    labels = {"averaged": averaged, "family": families, "basis": bases, "patch": patches, "apart": apart}
     decays = [
         replace(DecayPoints.of(fits[at]), **{key: of[at] for key, of in labels.items() if of})  # type: ignore[arg-type]
         for at in chosen
