@@ -190,7 +190,10 @@ class _Runs:
         for step in [one for one in kept if one[0] == STEP] * (len(kept) > 1):
             others = self._with_one_more(tuple(one for one in kept if one != step))
             kept = max([kept, *(one for one in others if one[-1][0] == STEP)], key=self.log_posterior)
-        return tuple(sorted(kept))
+        # Several changes can fit noise together in far more ways than their p-values allow for.
+        steady = tuple(one for one in kept if one[0] == OUTLIER)
+        unlikely = len(kept) > len(steady) + 1 and self.log_posterior(kept) < self.log_posterior(steady)
+        return tuple(sorted(steady if unlikely else kept))
 
     def _with_one_more(self, features: tuple[Feature, ...]) -> list[tuple[Feature, ...]]:
         """Return the features with the run that lies farthest out, and with the likeliest step."""
