@@ -24,7 +24,7 @@ def draw_error_of_nights(fits: Sequence[DecayFit], rng: np.random.Generator, siz
     each by a part of its own.
     """
     # A mean curve has no batches of its own to go by.
-    errors = np.array([[fit.series.spread.error_of_mean] for fit in fits]) * rng.standard_normal(size)
+    errors: Floats = np.array([[fit.series.spread.error_of_mean] for fit in fits]) * rng.standard_normal(size)
     drifting = [at for at, fit in enumerate(fits) if fit.series.spread.drift and fit.batches]
     chosen, numbers = [fits[at] for at in drifting], dict[BatchName, int]()
     nights = [[numbers.setdefault(name, len(numbers)) for name in names] for names in _common_names(chosen)]
