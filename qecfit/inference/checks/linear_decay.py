@@ -152,7 +152,7 @@ class LinearDecay:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Expansion:
+class ReferenceCurve:
     """A series, and a curve to expand its counts about. The curve has no transient.
 
     Attributes
@@ -242,7 +242,7 @@ class Expansion:
             play=play,
         )
 
-    def _stepped(self, solution: Solution) -> tuple["Expansion", float]:
+    def _stepped(self, solution: Solution) -> tuple["ReferenceCurve", float]:
         """Return the curve moved toward a solution, and the step of the asymptote's coefficient."""
 
         def mean(name: str) -> Floats:
@@ -272,7 +272,7 @@ class CountedDecay(LinearDecay):
         The variance that scatter and transients typically add.
     """
 
-    curve: Expansion
+    curve: ReferenceCurve
     runs: Curve
     residual: Floats
     play: Floats
@@ -285,7 +285,7 @@ class CountedDecay(LinearDecay):
             return None
         if series.cycles.min() == series.cycles.max() or not series.errors.any():
             return None
-        return Expansion(
+        return ReferenceCurve(
             series=series,
             options=options,
             rate=(rate := rate_from_error(error)),

@@ -5,13 +5,9 @@
 `offset` is -ln(amplitude) and `rate` is -ln(chi). `model.transients` says which transients there are.
 """
 
-import math
-
 import numpy as np
 
 from qecfit.inference.decay.series import Floats, Outcome
-
-_DEEPEST_EXPONENT = 30.0
 
 
 class Curve:
@@ -117,19 +113,6 @@ def shot_variance(probability: Floats, shots: Floats | float, least_count: Float
     """Return the binomial variance of a fraction, as if at least `least_count` shots failed, and passed."""
     rarer = np.maximum(np.minimum(probability, 1 - probability), least_count / shots)
     return np.asarray(rarer * (1 - rarer) / shots)
-
-
-def scatter_moments(expectation: Floats, decayed: Floats, scatter: Floats | float) -> tuple[Floats, Floats]:
-    """Return the shift of lambda's mean, and its variance, where the rate is log-normal about its mean.
-
-    Three-point Gauss-Hermite quadrature follows the skew near saturation, which `Curve.response` misses.
-    """
-    decayed = np.minimum(decayed, _DEEPEST_EXPONENT)
-    centre, step = -0.5 * scatter * scatter, math.sqrt(3) * scatter
-    middle, high, low = (np.expm1(-decayed * np.expm1(at)) for at in (centre, centre + step, centre - step))
-    mean = (4 * middle + high + low) / 6
-    variance = (4 * (middle - mean) ** 2 + (high - mean) ** 2 + (low - mean) ** 2) / 6
-    return expectation * mean, expectation * expectation * variance
 
 
 def whole_power(base: Floats, exponent: Floats) -> Floats:

@@ -175,7 +175,7 @@ def test_benchmarking_is_checked_against_its_own_asymptote():
     assert not checks(2)["asymptote"].flagged
     assert checks(3)["asymptote"].flagged
     size = checks(3)["asymptote"].size
-    assert size.value == pytest.approx(0.75 - 0.875, abs=2 * (size.high - size.low))
+    assert size.value == pytest.approx(0.75 - 0.875, abs=size.high - size.low)
 
 
 @pytest.mark.parametrize("method", ["ml", "bayes"])

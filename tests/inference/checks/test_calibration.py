@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.stats import binom, kstest
+from scipy.stats import kstest
 
 from benchmarks.checks import BOUNDARY, NIGHTLY, PLAIN_REGIMES, Scenario, check_all, share_flagged
 from benchmarks.regimes import REGIMES, Regime, random_regime
@@ -45,12 +45,9 @@ NULLS = {
 
 @pytest.mark.parametrize("name", NULLS)
 def test_data_that_follows_the_model_is_seldom_flagged(name):
-    results = simulate(
-        NULLS[name], 50 if name in ("500 cycle counts", "sums of many scattered runs") else 100
-    )
+    results = simulate(NULLS[name], 60 if name == "500 cycle counts" else 120)
     assert np.mean([bool(checks) for checks in results]) > 0.9
-    # A share of 4% gives more than this once in a thousand times.
-    assert share_flagged(results) <= binom.ppf(0.999, len(results), 0.04) / len(results)
+    assert share_flagged(results) <= 0.08
 
 
 def test_random_designs_are_seldom_flagged():
@@ -74,7 +71,7 @@ def test_p_values_do_not_depend_on_the_method_of_the_fit(method):
 
 
 def test_p_values_are_uniform_under_scatter():
-    results = simulate(Scenario(DRIFT, settings=2, timing="shuffled"), 200)
+    results = simulate(Scenario(DRIFT, settings=2, timing="shuffled"), 300)
     for code in ("growing-rate", "drift", "settings-differ"):
         p_values = [check.p_value for checks in results for check in checks if check.code == code]
         assert kstest(p_values, "uniform").pvalue > 0.001, code
@@ -100,10 +97,10 @@ def test_p_values_are_uniform_under_scatter():
     ],
 )
 def test_an_effect_is_found_and_its_interval_holds_its_size(code, scenario, size):
-    results = simulate(scenario, 40)
+    results = simulate(scenario, 60)
     sizes = [check.size for checks in results for check in checks if check.code == code]
     assert share_flagged(results, code) >= 0.9
-    assert np.mean([estimate.holds(size) for estimate in sizes]) >= 0.8
+    assert np.mean([estimate.holds(size) for estimate in sizes]) >= 0.85
     assert np.median([estimate.value for estimate in sizes]) == pytest.approx(size, rel=0.1)
 
 
