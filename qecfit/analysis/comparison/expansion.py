@@ -13,7 +13,7 @@ from qecfit.inference.decay.series import Floats, Series
 from qecfit.inference.model.decays import DecayPoints
 from qecfit.inference.model.points import NO_SIGNAL, Points, linearise
 from qecfit.inference.model.solver import solve
-from qecfit.inference.model.terms import Asymptote, Column, asymptote_prior
+from qecfit.inference.model.terms import Asymptote, Regressor, asymptote_prior
 
 _MOST_STEPS = 8
 
@@ -120,8 +120,8 @@ class Pilot:
         cases = () if target.single_cycle else asymptote_prior(options, series.outcome)
         width = max(cases, default=(0.0,))[0]
         terms = [
-            Column("shift", np.full(len(series), float(not target.single_cycle)), width=10.0, own=True),
-            Column("rate", series.exposure),
+            Regressor("shift", np.full(len(series), float(not target.single_cycle)), width=10.0, own=True),
+            Regressor("rate", series.exposure),
         ]
         for step in range(_MOST_STEPS):
             # The prediction's noise is also in the denominator of the ratio of the rates.
@@ -129,7 +129,7 @@ class Pilot:
             extra = excess**2 * target.offset_variance + target.early_variance(rate, shifts)
             about = Expansion(series, exponent, rate, extra)
             value = about.curve.exponent + about.residual - offset
-            bent = Column("asymptote", about.by_bend, about.bend, width)
+            bent = Regressor("asymptote", about.by_bend, about.bend, width)
             solution = solve(Points(value, about.typical_variance, series.setting), [*terms, bent])
             shift, slope = solution.coefficients("shift"), solution.coefficients("rate")
             best, error = slope.mean.item(), slope.shared.item(0)

@@ -21,7 +21,7 @@ from qecfit.inference.model.decays import DecayPoints, Decays
 from qecfit.inference.model.joint import scatter_sizes
 from qecfit.inference.model.solution import Coefficients, Effect, Solution
 from qecfit.inference.model.solver import solve
-from qecfit.inference.model.terms import Asymptote, Column, Scatter, SharedScatter
+from qecfit.inference.model.terms import Asymptote, Regressor, Scatter, SharedScatter
 from qecfit.inference.model.transients import FastTransient, SlowTransient, transient_prior
 
 # Cases that are so many e-folds below the best change no p-value above a millionth.
@@ -50,7 +50,7 @@ class Solved:
         shifted: Sequence[bool],
         open_shape: Sequence[bool],
         drift: Sequence[float],
-        more: Callable[[Decays], list[Column]] = lambda model: [],
+        more: Callable[[Decays], list[Regressor]] = lambda model: [],
     ) -> None:
         # A user's beliefs about the rate and the amplitude are no evidence for or against a model.
         options = replace(options, amplitude=None, priors=Priors(scatter=options.priors.scatter))
@@ -61,12 +61,12 @@ class Solved:
                 continue  # The points of a target hold it already.
             if isinstance(term, SlowTransient | Asymptote):
                 term = replace(term, columns=term.columns * np.array(open_shape)[model.group])
-            elif isinstance(term, Column) and term.name == "amplitude":
+            elif isinstance(term, Regressor) and term.name == "amplitude":
                 term = replace(term, columns=term.columns * np.array(shifted)[model.group])
             terms.append(term)
         if any(drift):
             change = np.multiply(drift, [one.rate for one in decays])[model.group] * model.exposure
-            terms.append(Column("drift", change, width=1.0))
+            terms.append(Regressor("drift", change, width=1.0))
         self.whole = solve(model.points, [*terms, *more(model)])
         self.solution = self.whole.likeliest(_MARGIN)
         self.rates = self.solution.coefficients("rate")
@@ -144,7 +144,7 @@ class Fitted(Solved):
         misfit = np.maximum(self.solution.misfit, 0)
         return float(self.solution.weight @ chdtrc(freedom, misfit)) if freedom > 0 else None
 
-    def _simulated_transient(self, model: Decays) -> list[Column]:
+    def _simulated_transient(self, model: Decays) -> list[Regressor]:
         """Return the term for what simulated counts leave open of the transient that they predict."""
         spreads = [pilot.target.transient_spread for pilot in self.pilots]
         if not (slots := max(0 if one is None else len(one) for one in spreads)):
@@ -154,7 +154,7 @@ class Fitted(Solved):
             cycles, first = np.unique(pilot.target.series.cycles, return_index=True)
             for slot, column in enumerate([] if spread is None else pilot.expansion.rate * spread[:, first]):
                 columns[slot, model.group == at] = np.interp(model.decays[at].layout.cycles, cycles, column)
-        return [Column("simulated transient", columns, width=1.0)]
+        return [Regressor("simulated transient", columns, width=1.0)]
 
     def _curve(self, at: int) -> RateCurve:
         pilot, effect = self.pilots[at], self.rate(at)

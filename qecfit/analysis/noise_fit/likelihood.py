@@ -19,7 +19,7 @@ from qecfit.inference.model.decays import Decays
 from qecfit.inference.model.points import Points
 from qecfit.inference.model.solution import Solution
 from qecfit.inference.model.solver import solve
-from qecfit.inference.model.terms import Column, Scatter, SharedScatter
+from qecfit.inference.model.terms import Regressor, Scatter, SharedScatter
 from qecfit.theory.exact import spectrum
 from qecfit.theory.exact.derivation import marginal_of
 from qecfit.theory.exact.spectrum import Chain, flipping_errors, read_together
@@ -181,9 +181,9 @@ class NoiseLikelihood:
         model = decays(np.concatenate([one.residual for one in expansions]))
         columns = np.array([decays(slope).points.value for slope in slopes])
         terms = [
-            Column("strengths", columns),
+            Regressor("strengths", columns),
             # Batches drift because the strengths do, so no shape of the curve can tell the two apart.
-            Column("drift", self._whiten(self._response) @ effects[:, fixed] @ columns, width=self.drift),
+            Regressor("drift", self._whiten(self._response) @ effects[:, fixed] @ columns, width=self.drift),
             *(term for term in model.terms(alike=True) if isinstance(term, Scatter | SharedScatter)),
         ]
         return solve(Points(model.points.value, self.sharing * model.points.variance), terms)

@@ -17,7 +17,7 @@ from qecfit.inference.decay.result import rate_from_error
 from qecfit.inference.decay.series import Floats, Series
 from qecfit.inference.model.points import Points
 from qecfit.inference.model.solver import solve
-from qecfit.inference.model.terms import Column
+from qecfit.inference.model.terms import Regressor
 from qecfit.inference.model.transients import BOUNDARY, SlowTransient, transient_prior
 
 _TRIALS = 41
@@ -100,9 +100,9 @@ class Sweeps:
         # The kind of transient is not known beforehand, so each counts with its prior mean square.
         width = np.sqrt(slow.weights @ slow.present**2)[:, None] * np.hypot(slow.mean, slow.width)
         self.terms = [
-            Column("amplitude", np.ones(len(self.group)), own=True),
-            Column("rate", np.concatenate([one.curve.decayed for one in self.designs]), own=True),
-            Column("transient", np.concatenate(slow.columns), width=width.ravel(), own=True),
+            Regressor("amplitude", np.ones(len(self.group)), own=True),
+            Regressor("rate", np.concatenate([one.curve.decayed for one in self.designs]), own=True),
+            Regressor("transient", np.concatenate(slow.columns), width=width.ravel(), own=True),
         ]
 
     def best(self, budget: int, *, in_cycles: bool = False) -> tuple[Design, int, float] | None:

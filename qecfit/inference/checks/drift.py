@@ -15,7 +15,7 @@ from qecfit.inference.decay.series import Floats, Series
 from qecfit.inference.model.points import Points
 from qecfit.inference.model.solver import solve
 from qecfit.inference.model.spreads import Spreads
-from qecfit.inference.model.terms import Column, Scatter
+from qecfit.inference.model.terms import Regressor, Scatter
 
 
 def mean_positions(runs: Runs, series: Series) -> Floats | None:
@@ -58,7 +58,7 @@ def check_ramp(repeats: Repeats, series: Series, confidence: float) -> list[Unad
         return []
     ones = np.ones(len(rank))
     points = Points(value[rank] / total[rank], variance[rank] / total[rank] ** 2)
-    terms = [Column("level", ones, own=True), Scatter("batch", ones, Spreads.of(tuning.BATCH_SPREAD))]
+    terms = [Regressor("level", ones, own=True), Scatter("batch", ones, Spreads.of(tuning.BATCH_SPREAD))]
     if (effect := solve(points, terms).added(rank / (len(runs.values) - 1))) is None:
         return []
     size = effect.estimate(confidence)

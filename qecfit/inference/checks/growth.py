@@ -14,7 +14,7 @@ from qecfit.inference.decay.series import Series
 from qecfit.inference.model.points import Points
 from qecfit.inference.model.solver import solve
 from qecfit.inference.model.spreads import Spreads
-from qecfit.inference.model.terms import Column, Scatter
+from qecfit.inference.model.terms import Regressor, Scatter
 from qecfit.inference.model.transients import boundary_distance
 
 
@@ -31,7 +31,7 @@ def check_growth(series: Series, options: Options) -> list[UnadjustedCheck]:
     exponent, ones = -np.log1p(-series.deficit), np.ones(len(series))
     variance = (series.shot_noise / (1 - series.deficit) / exponent) ** 2 + series.known_scatter**2
     points = Points(np.log(exponent / (series.cycles - saved)), variance, series.setting)
-    terms = [Column("level", ones, own=True), Scatter("scatter", ones, Spreads.of_runs(options.priors))]
+    terms = [Regressor("level", ones, own=True), Scatter("scatter", ones, Spreads.of_runs(options.priors))]
     if (effect := solve(points, terms).added(np.log(series.cycles))) is None:
         return []
     first, last = series.cycles.min(), series.cycles.max()

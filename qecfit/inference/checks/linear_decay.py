@@ -21,7 +21,7 @@ from qecfit.inference.model.points import NO_SIGNAL, Points, linearise
 from qecfit.inference.model.solution import Effect, Solution
 from qecfit.inference.model.solver import solve
 from qecfit.inference.model.spreads import Spreads
-from qecfit.inference.model.terms import Asymptote, Column, Scatter, asymptote_prior
+from qecfit.inference.model.terms import Asymptote, Regressor, Scatter, asymptote_prior
 from qecfit.inference.model.transients import BOUNDARY, LEAKAGE, SlowTransient, bound_at_rate, transient_prior
 
 _FAST_SIZES = Spreads.of(tuning.FAST_SIZES, continuous=False)
@@ -116,9 +116,9 @@ class LinearDecay:
         series, ones = self.series, np.ones(len(self.series))
         decayed = self.rate * series.exposure
         # Own columns cost least to eliminate, so a lone setting owns the rate too.
-        terms: list[Term] = [Column("line", np.array([ones, decayed]), own=True)]
+        terms: list[Term] = [Regressor("line", np.array([ones, decayed]), own=True)]
         if len(series.settings) > 1:
-            terms = [Column("line", ones, own=True), Column("rate", decayed)]
+            terms = [Regressor("line", ones, own=True), Regressor("rate", decayed)]
         terms += [Scatter("scatter", self.response, Spreads.of_runs(self.options.priors)), *self.terms]
         if slow := self.transients.slow:
             terms.append(replace(slow, columns=self.rate * slow.columns))
@@ -223,7 +223,7 @@ class ReferenceCurve:
             known += (bound_at_rate(rate).at(series.cycles) * np.exp(np.minimum(exponent, NO_SIGNAL))) ** 2
         play = (tuning.TYPICAL_SCATTER * response) ** 2 + known + rate**2 * self.transients.typical
         value, variance, runs = expand(series.outcome, exponent, play, series.shots, series.errors)
-        terms: list[Term] = [] if self.shape is None else [Column("departure", rate * self.shape)]
+        terms: list[Term] = [] if self.shape is None else [Regressor("departure", rate * self.shape)]
         value -= self.offset[series.setting] + rate * series.exposure
         if self.free:
             terms.append(Asymptote(self.by_bend, self.free))

@@ -17,7 +17,7 @@ from qecfit.inference.model.points import Indices, Points
 from qecfit.inference.model.solution import Effect, Solution
 from qecfit.inference.model.solver import solve
 from qecfit.inference.model.spreads import Spreads
-from qecfit.inference.model.terms import Column, Scatter
+from qecfit.inference.model.terms import Regressor, Scatter
 from qecfit.inference.model.transients import bound_at_rate
 
 # So many runs give their scatter well, whatever one of them does. That of the series then serves.
@@ -55,7 +55,7 @@ def check_repeats(repeats: Repeats, series: Series, options: Options) -> list[Un
     spreads = Spreads.of_runs(options.priors)
     if len(value) > _MANY_RUNS:
         spreads = Spreads.of(((spread.scatter, 1.0),), continuous=False)
-    terms = [Column("level", np.ones(len(value)), own=True), Scatter("scatter", decayed, spreads)]
+    terms = [Regressor("level", np.ones(len(value)), own=True), Scatter("scatter", decayed, spreads)]
     solution, alone = solve(Points(value, variance, group), terms), np.bincount(group)[group] < 2
     return _farthest(solution, _Counts(runs.shots, runs.errors, curve, decayed), alone, series, runs, options)
 
@@ -71,7 +71,7 @@ def _less_their_batch(
     group, scattered = np.unique(batch, return_inverse=True)[1], (spread.scatter * decayed) ** 2
     columns, widths = np.array([np.ones(len(batch)), decayed]), np.array([spread.amplitude, spread.drift])
     points = Points(value[order], (variance + scattered)[order], group[order])
-    solution = solve(points, [Column("batch", columns[:, order], width=widths, own=True)])
+    solution = solve(points, [Regressor("batch", columns[:, order], width=widths, own=True)])
     score, precision = (one[0, np.argsort(order)] for one in solution.pulls())
     own = np.maximum(1 + solution.coefficients("batch").mean[0, 1, group], 1)
     return score / precision, np.maximum(1 / precision - scattered, variance), own * decayed

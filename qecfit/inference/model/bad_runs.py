@@ -11,7 +11,7 @@ from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.model.decays import DecayPoints, Decays
 from qecfit.inference.model.joint import scatter_is_evident
 from qecfit.inference.model.solver import solve
-from qecfit.inference.model.terms import Column
+from qecfit.inference.model.terms import Regressor
 
 _MOST_RUNS = 3
 
@@ -43,7 +43,7 @@ def find_bad_runs(
     found, evident = list[BadRun](), True
     for run in 1 + np.argsort(-score[1:])[: min(_MOST_RUNS, np.bincount(model.group).max() // 4)]:
         there = model.run == run
-        terms.append(Column(f"run {run}", there * model.response))
+        terms.append(Regressor(f"run {run}", there * model.response))
         solution = solve(points, terms)
         effect = solution.effect(terms[-1].name)
         excess = float(effect.weight @ effect.value)

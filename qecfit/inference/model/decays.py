@@ -17,7 +17,7 @@ from qecfit.inference.decay.series import Floats, Series
 from qecfit.inference.model.form import Term
 from qecfit.inference.model.points import NO_SIGNAL, Indices, Points, linearise
 from qecfit.inference.model.spreads import Spreads
-from qecfit.inference.model.terms import Asymptote, Column, Scatter, SharedScatter, asymptote_prior
+from qecfit.inference.model.terms import Asymptote, Regressor, Scatter, SharedScatter, asymptote_prior
 from qecfit.inference.model.transients import (
     FAST,
     FastTransient,
@@ -159,11 +159,11 @@ class Decays:
             own.append(own[0] * gains)
             own_weights.append(tuning.OWN_SIZE_OF_SCATTER ** int(self.family.max()))
         terms: list[Term] = [
-            Column("rate", self.exposure, *rate, own=True),
+            Regressor("rate", self.exposure, *rate, own=True),
             Scatter("own scatter", np.array(own), spreads, tuple(own_weights)),
         ]
         if self.options.amplitude is None:
-            terms.insert(0, Column("amplitude", ones, *offset, own=True))
+            terms.insert(0, Regressor("amplitude", ones, *offset, own=True))
         members = np.arange(self.family.max() + 1)[:, None] == self.family
         if free := next((one for one in self.decays if one.by_bend is not None), None):
             terms.append(

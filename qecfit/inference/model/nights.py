@@ -11,7 +11,7 @@ from qecfit.inference.decay.series import BatchName, Floats
 from qecfit.inference.model.points import Indices, Points
 from qecfit.inference.model.solver import solve
 from qecfit.inference.model.spreads import Spreads
-from qecfit.inference.model.terms import Column, Scatter, SharedScatter
+from qecfit.inference.model.terms import Regressor, Scatter, SharedScatter
 
 # So many batches are plenty to measure two spreads.
 _MOST_BATCHES = 40
@@ -45,7 +45,7 @@ def draw_error_of_nights(fits: Sequence[DecayFit], rng: np.random.Generator, siz
     solution = solve(
         Points(share, error**2, np.unique(decay, return_inverse=True)[1]),
         [
-            Column("level", gains[0, decay], own=True),
+            Regressor("level", gains[0, decay], own=True),
             Scatter("own", gains[:, decay], spreads, weights),
             *([SharedScatter("night", gains[0, decay], spreads, run=night)] if len(chosen) > 1 else []),
         ],

@@ -22,7 +22,7 @@ from qecfit.inference.model.joint import is_resolved
 from qecfit.inference.model.points import NO_SIGNAL, Indices, linearise
 from qecfit.inference.model.solver import solve
 from qecfit.inference.model.spreads import Spreads
-from qecfit.inference.model.terms import Column, Scatter, SharedScatter
+from qecfit.inference.model.terms import Regressor, Scatter, SharedScatter
 from qecfit.inference.model.transients import SlowTransient, transient_prior
 
 # A point's own count of disagreements outweighs what the whole decay suggests from this many on.
@@ -103,9 +103,9 @@ def paired_factors(
 
 def _terms(model: Decays, options: Options) -> list[Term]:
     """Return the terms of any decay, but with a mean of 0, and with most of the weight on their absence."""
-    terms: list[Term] = [Column("rate", model.exposure, own=True)]
+    terms: list[Term] = [Regressor("rate", model.exposure, own=True)]
     if options.amplitude is None:
-        terms.insert(0, Column("amplitude", np.ones(len(model.group)), own=True))
+        terms.insert(0, Regressor("amplitude", np.ones(len(model.group)), own=True))
     # One run owes its error to shot noise.
     if len(model.cycles) > 1:
         spreads = Spreads.of_runs(options.priors).with_none(tuning.ALIKE_DECODERS)

@@ -168,9 +168,9 @@ def solve(points: Points, terms: Sequence[Term]) -> Solution:
 
     Examples
     --------
-    >>> from qecfit.inference.model.terms import Column
+    >>> from qecfit.inference.model.terms import Regressor
     >>> points = Points(np.array([4.0, 6.0]), np.array([2.0, 2.0]))
-    >>> print(solve(points, [Column("level", np.ones(2))]).effect("level").estimate(0.95))
+    >>> print(solve(points, [Regressor("level", np.ones(2))]).effect("level").estimate(0.95))
     5.0 [3.0, 7.0]
     """
     for _ in range(_REFINEMENTS):

@@ -21,7 +21,7 @@ FLAT = 1e4
 
 
 @dataclass(frozen=True, eq=False)
-class Column(Term):
+class Regressor(Term):
     """One or more columns whose coefficients have one normal prior, by default a flat one.
 
     This is an amplitude, a rate, a level, or an effect that a check looks for.

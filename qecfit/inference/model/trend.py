@@ -22,7 +22,7 @@ from qecfit.inference.model.points import Points
 from qecfit.inference.model.solution import Effect, Solution
 from qecfit.inference.model.solver import solve
 from qecfit.inference.model.spreads import Spreads
-from qecfit.inference.model.terms import FLAT, Column, Scatter
+from qecfit.inference.model.terms import FLAT, Regressor, Scatter
 
 # The kinds of feature. A feature is its kind and a run: the first after a step, or the outlying one.
 RAMP, STEP, OUTLIER = "ramp", "step", "outlier"
@@ -145,7 +145,7 @@ class _Runs:
 
     def solve(self, features: tuple[Feature, ...]) -> Solution:
         if features not in self.solutions:
-            level = Column(
+            level = Regressor(
                 "level", _columns(features, self.place), mean=np.eye(len(features) + 1)[0] * self._mean
             )
             terms = [Scatter("scatter", np.ones(self.count), self.spreads), level]

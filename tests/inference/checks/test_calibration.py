@@ -13,7 +13,7 @@ from qecfit.core.options import Options
 from qecfit.inference.model.points import Points
 from qecfit.inference.model.solver import solve
 from qecfit.inference.model.spreads import Spreads
-from qecfit.inference.model.terms import Column, Scatter
+from qecfit.inference.model.terms import Regressor, Scatter
 
 CLEAN, DRIFT = REGIMES["clean"], REGIMES["drift"]
 ML = Options(method="ml")
@@ -126,8 +126,12 @@ def test_one_more_column_has_the_effect_that_solving_again_gives(groups):
     rng, x = np.random.default_rng(0), np.linspace(0, 1, 12)
     points = Points(x + 0.1 * rng.standard_normal(12), np.full(12, 0.003), np.arange(12) * groups // 12)
     spreads = Spreads.of(tuning.RUN_SCATTER, continuous=False)
-    terms = [Column("level", 1 + 0 * x, own=True), Scatter("scatter", x, spreads), Column("slope", x, 1, 0.2)]
+    terms = [
+        Regressor("level", 1 + 0 * x, own=True),
+        Scatter("scatter", x, spreads),
+        Regressor("slope", x, 1, 0.2),
+    ]
     solution = solve(points, terms)
-    again = solve(points, [*terms, Column("bend", x**2)]).effect("bend")
+    again = solve(points, [*terms, Regressor("bend", x**2)]).effect("bend")
     np.testing.assert_allclose(solution.added(x**2), again, rtol=1e-5, atol=1e-9)
     assert solution.added(2 + 0 * x) is None

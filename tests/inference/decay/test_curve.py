@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from qecfit.inference.decay.curve import Curve, scatter_moments
+from qecfit.inference.decay.curve import Curve
 from qecfit.inference.decay.series import Outcome
 
 CYCLES = np.array([1.0, 10, 60])
@@ -18,11 +18,3 @@ def test_derivatives_match_differences_and_the_variance_matches_simulation(outco
     runs = rng.binomial(5000, p(rate=0.01 * rng.normal(1, 0.05, (20_000, 3)))) / 5000
     assert curve.variance(5000, 0.05) == pytest.approx(runs.var(axis=0), rel=0.04)
     assert curve.dispersion(5000, 0.05) == pytest.approx(runs.var(axis=0) / curve.variance(5000), rel=0.04)
-
-
-def test_scatter_moments_match_simulation():
-    decayed = 0.03 * CYCLES
-    runs = np.exp(-decayed * np.random.default_rng(0).lognormal(-0.02, 0.2, (400_000, 1)))
-    shift, variance = scatter_moments(np.exp(-decayed), decayed, 0.2)
-    assert np.exp(-decayed) + shift == pytest.approx(runs.mean(axis=0), rel=2e-3)
-    assert variance == pytest.approx(runs.var(axis=0), rel=0.02)

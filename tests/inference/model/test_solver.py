@@ -10,7 +10,7 @@ from qecfit.inference.model import solver
 from qecfit.inference.model.points import Points
 from qecfit.inference.model.solver import solve
 from qecfit.inference.model.spreads import Spreads
-from qecfit.inference.model.terms import Column, GroupSpread, OneOf, Scatter, SharedScatter
+from qecfit.inference.model.terms import GroupSpread, OneOf, Regressor, Scatter, SharedScatter
 
 RNG = np.random.default_rng(0)
 GROUP = np.array([0, 0, 0, 0, 1, 1, 1, 2, 2, 2, 2, 2])
@@ -20,12 +20,12 @@ POINTS = Points(0.3 * X + GROUP + RNG.normal(0, 0.4, len(X)), RNG.uniform(0.02, 
 SPREADS = Spreads.of(((0, 0.3), (0.1, 0.5), (0.4, 0.2)), continuous=False)
 STEPS = np.array([RUN >= 1, RUN >= 3], dtype=float)
 TERMS = [
-    Column("level", np.ones(len(X)), mean=1, width=3, own=True),
+    Regressor("level", np.ones(len(X)), mean=1, width=3, own=True),
     GroupSpread("night", X, SPREADS),
     Scatter("scatter", X, SPREADS),
     SharedScatter("shared", X, SPREADS, run=RUN),
     OneOf("step", STEPS, width=0.5),
-    Column("rate", X, mean=0.2, width=2),
+    Regressor("rate", X, mean=0.2, width=2),
 ]
 SAME_GROUP, SAME_RUN = (np.equal.outer(one, one) for one in (GROUP, RUN))
 MEAN = 1 + 0.2 * X
@@ -99,5 +99,5 @@ def test_a_resolved_spread_is_found_between_the_sizes_of_its_grid():
 def test_a_point_that_outweighs_the_rest_costs_no_digits():
     cycles = np.arange(6.0)
     points = Points(0.01 + 1e-3 * cycles, np.array([1e-24, *[1e-8] * 5]))
-    rate = solve(points, [Column("level", np.ones(6), own=True), Column("rate", cycles)]).effect("rate")
+    rate = solve(points, [Regressor("level", np.ones(6), own=True), Regressor("rate", cycles)]).effect("rate")
     assert (rate.value[0], rate.error[0]) == pytest.approx((1e-3, 1e-4 / 55**0.5))

@@ -13,7 +13,7 @@ from qecfit.inference.model.form import Term
 from qecfit.inference.model.points import NO_SIGNAL, Points, linearise
 from qecfit.inference.model.solution import Solution
 from qecfit.inference.model.solver import solve
-from qecfit.inference.model.terms import Asymptote, Column, Scatter
+from qecfit.inference.model.terms import Asymptote, Regressor, Scatter
 from qecfit.inference.model.transients import Transient, TransientPrior, no_transient, transient_prior
 
 _MOST_STEPS = 12
@@ -113,9 +113,9 @@ def _solve(
     value = curve.exponent + distance - (density.known_offset or 0)
     terms: list[Term] = [Scatter("scatter", curve.decayed, density.spreads)]
     if density.known_offset is None:
-        terms.append(Column("offset", np.ones(len(series)), *density.normal_offset, own=True))
+        terms.append(Regressor("offset", np.ones(len(series)), *density.normal_offset, own=True))
     if density.contrast is not None:
-        terms.append(Column("contrast", density.contrast[:, 0], width=1))
+        terms.append(Regressor("contrast", density.contrast[:, 0], width=1))
     if density.asymptote_prior:
         terms.append(Asymptote(column := Asymptote.column(curve), density.asymptote_prior))
         value += column * (curve.stretch - 1)
