@@ -39,25 +39,6 @@ class Regressor(Term):
 
 
 @dataclass(frozen=True, eq=False)
-class OneOf(Term):
-    """One of several columns, each as likely: a step at an unknown place, or one bad run."""
-
-    name: str
-    columns: Floats
-    width: float = FLAT
-
-    def form(self) -> Form:
-        """Return a case for each column."""
-        count = len(self.columns)
-        return Form(
-            log_prior=np.full(count, -np.log(count)),
-            columns=self.columns,
-            used=np.arange(count)[:, None],
-            width=self.width,
-        )
-
-
-@dataclass(frozen=True, eq=False)
 class _Spread(Term):
     """A random effect of unknown size.
 

@@ -7,10 +7,11 @@ import pytest
 from scipy import special, stats
 
 from qecfit.inference.model import solver
+from qecfit.inference.model.form import Form, Term
 from qecfit.inference.model.points import Points
 from qecfit.inference.model.solver import solve
 from qecfit.inference.model.spreads import Spreads
-from qecfit.inference.model.terms import GroupSpread, OneOf, Regressor, Scatter, SharedScatter
+from qecfit.inference.model.terms import GroupSpread, Regressor, Scatter, SharedScatter
 
 RNG = np.random.default_rng(0)
 GROUP = np.array([0, 0, 0, 0, 1, 1, 1, 2, 2, 2, 2, 2])
@@ -19,12 +20,21 @@ X = RUN + 1.0
 POINTS = Points(0.3 * X + GROUP + RNG.normal(0, 0.4, len(X)), RNG.uniform(0.02, 0.1, len(X)), GROUP)
 SPREADS = Spreads.of(((0, 0.3), (0.1, 0.5), (0.4, 0.2)), continuous=False)
 STEPS = np.array([RUN >= 1, RUN >= 3], dtype=float)
+
+
+class OneOfTwoSteps(Term):
+    name = "step"
+
+    def form(self):
+        return Form(log_prior=np.log([0.5, 0.5]), columns=STEPS, used=np.array([[0], [1]]), width=0.5)
+
+
 TERMS = [
     Regressor("level", np.ones(len(X)), mean=1, width=3, own=True),
     GroupSpread("night", X, SPREADS),
     Scatter("scatter", X, SPREADS),
     SharedScatter("shared", X, SPREADS, run=RUN),
-    OneOf("step", STEPS, width=0.5),
+    OneOfTwoSteps(),
     Regressor("rate", X, mean=0.2, width=2),
 ]
 SAME_GROUP, SAME_RUN = (np.equal.outer(one, one) for one in (GROUP, RUN))
