@@ -31,7 +31,8 @@ _FORMS = [
         [rf"{_YEAR}[-_ ]?{_NAMED}[-_ ]?{_DAY}"],
         [rf"{_DAY}[-_ ]?{_NAMED}[-_ ]?{_YEAR}"],
         [rf"{_NAMED}[-_ ]?{_DAY},?[-_ ]{_YEAR}"],
-        [rf"{_DAY}-{_NAMED}-(?P<year>[23]\d)"],
+        [rf"{_DAY}(?P<dash>-?){_NAMED}(?P=dash)(?P<year>[23]\d)"],
+        [rf"(?P<day>\d\d)(?P<month>\d\d){_YEAR}", rf"(?P<month>\d\d)(?P<day>\d\d){_YEAR}"],
         [r"(?P<year>[23]\d)(?P<month>\d\d)(?P<day>\d\d)"],
     )
 ]
@@ -64,6 +65,16 @@ _RECURRING = [
         (_TIME_OF_DAY, 1),
     )
 ]
+# The same in digits alone, which could as well be a run's number: 2330, 23.30, 233015, 1231 or 31.12.
+_BARE = [
+    (re.compile(rf"(?<![\d.]){form}(?!\.?\d)"), days * _DAY_SECONDS)
+    for form, days in (
+        (r"(?P<hour>\d\d)(?P<mark>[._]?)(?P<minute>\d\d)(?:(?P=mark)(?P<second>[0-5]\d))?", 1),
+        (r"(?P<month>\d\d)[._]?(?P<day>\d\d)", 366),
+        (r"(?P<day>\d\d)[._]?(?P<month>\d\d)", 366),
+    )
+]
+_YEAR_LAST = re.compile(r"\D*\d{4}20\d\d\D*")
 
 
 def span_of(text: str) -> tuple[datetime, datetime] | None:
@@ -117,7 +128,7 @@ def instants_of(texts: Sequence[str]) -> NDArray[np.float64] | NDArray[np.int64]
     """
     if recurring := _read_recurring(texts):
         return _unrolled(*recurring)
-    if _HAS_YEAR.search(texts[0]):
+    if _HAS_YEAR.search(texts[0]) and not _YEAR_LAST.fullmatch(texts[0]):
         for reading in ({"format": "ISO8601"}, {"dayfirst": "." in texts[0][:3]}, {"dayfirst": True}):
             try:
                 with warnings.catch_warnings():
@@ -128,6 +139,17 @@ def instants_of(texts: Sequence[str]) -> NDArray[np.float64] | NDArray[np.int64]
                 continue
     moments = moments_of(texts)
     return np.array([moment.timestamp() for moment in moments]) if moments else None
+
+
+def hides_in_digits(texts: Sequence[str]) -> bool:
+    """Say whether numbers, or numbered names, are dates or times whose order is not that of the numbers.
+
+    >>> hides_in_digits(["run_2330", "run_2350", "run_0010"]), hides_in_digits(["run_0059", "run_0010"])
+    (True, False)
+    """
+    if texts and all(map(_YEAR_LAST.fullmatch, texts)):
+        return moments_of(texts) is not None
+    return _read_bare(texts) is not None
 
 
 def assumed_start(texts: Sequence[str]) -> str | None:
@@ -148,26 +170,45 @@ def mixes_day_and_month(texts: Sequence[str]) -> bool:
 
 def _read_recurring(texts: Sequence[str]) -> tuple[NDArray[np.float64], int] | None:
     """Return each text's seconds into the year or the day, and that period. All else in them is the same."""
+    if bare := _read_bare(texts):
+        return bare
     for form, period in _RECURRING:
-        seconds, others = [], set()
-        for text in (" ".join(text.split()) for text in texts):
-            match = form.search(text)
-            if not match or (found := _seconds(match)) is None:
-                break
-            # A year is not other text, and a weekday tells times of day apart.
-            start = match.start("hour") if period == _DAY_SECONDS else match.start()
-            others.add((text[:start], text[match.end() :]))
-            if len(others) > 1 or _HAS_YEAR.search(text):
-                break
-            seconds.append(found)
-        else:
-            return np.array(seconds), period
+        seconds = _read_form(form, period, texts)
+        if seconds is not None and not any(map(_HAS_YEAR.search, texts)):
+            return seconds, period
     return None
 
 
+def _read_bare(texts: Sequence[str]) -> tuple[NDArray[np.float64], int] | None:
+    """Read digits as times or days only if they huddle round midnight or the new year, as no counter does."""
+    if len(texts) < 3 or len(set(map(len, texts))) > 1:
+        return None
+    for form, period in _BARE:
+        seconds = _read_form(form, period, texts)
+        if seconds is not None and np.diff(np.sort(seconds)).max() > period / 2:
+            return seconds, period
+    return None
+
+
+def _read_form(form: re.Pattern[str], period: int, texts: Sequence[str]) -> NDArray[np.float64] | None:
+    seconds, others = [], set()
+    for text in (" ".join(text.split()) for text in texts):
+        match = form.search(text)
+        if not match or (found := _seconds(match)) is None:
+            return None
+        # A weekday tells times of day apart.
+        start = match.start("hour") if period == _DAY_SECONDS else match.start()
+        others.add((text[:start], text[match.end() :]))
+        if len(others) > 1:
+            return None
+        seconds.append(found)
+    return np.array(seconds)
+
+
 def _seconds(match: re.Match[str]) -> float | None:
-    hour, minute, second = (float(match[name] or 0) for name in ("hour", "minute", "second"))
-    if half := match["half"]:
+    parts = match.groupdict()
+    hour, minute, second = (float(parts.get(name) or 0) for name in ("hour", "minute", "second"))
+    if half := parts.get("half"):
         hour = hour % 12 + (12 if half in "pP" else 0)
     days = 0
     if "day" in match.re.groupindex:

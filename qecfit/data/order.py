@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from qecfit.data.dates import instants_of, moments_of
+from qecfit.data.dates import hides_in_digits, instants_of, moments_of
 
 _NUMBERED = re.compile(r"(\D*)(\d{1,18})(\D*)")
 
@@ -35,6 +35,8 @@ def rank_values(values: NDArray[Any]) -> tuple[NDArray[np.int64], NDArray[Any]]:
 
 def _sort_keys(distinct: NDArray[Any]) -> NDArray[Any]:
     text = [str(value) for value in distinct]
+    if hides_in_digits(text) and (dated := instants_of(text)) is not None:
+        return dated
     try:
         return np.array(text, dtype=float)
     except ValueError:

@@ -77,7 +77,8 @@ def load_example(name: str = "willow") -> xr.Dataset:
         dataset = load(example_path(f"{name}.h5"))
     # Where the package is installed has no place in a report.
     dataset.attrs["sources"] = [str(Source(Path(s.name).name, s.digest)) for s in sources_of(dataset.attrs)]
-    dataset.encoding["source"] = dataset.attrs.pop(INPUT_FILES)[0]
+    del dataset.attrs[INPUT_FILES]
+    dataset.encoding["source"] = dataset.encoding["inputs"][0]
     return dataset
 
 

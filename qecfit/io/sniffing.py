@@ -14,8 +14,10 @@ from qecfit.errors import DataError, did_you_mean
 Test = Callable[[Path], bool]
 
 SHOT_SUFFIXES = (".01", ".b8", ".hits", ".dets", ".r8", ".ptb64")
-# The attribute with the absolute path of every file that a dataset was read from.
+# The attribute with a key for every file that a dataset was read from. Attributes last through xarray's
+# operations, but its `to_netcdf` writes them, so the paths themselves stay in this process.
 INPUT_FILES = "input_files"
+_PATHS: dict[str, str] = {}
 # What a dataset says of how it was read, which does not pass to one that is made from it.
 PROVENANCE = ("sources", INPUT_FILES, "notices", "doubts")
 # Hashing is several times slower than counting outcomes, so larger files are only sampled.
@@ -39,6 +41,18 @@ class Source:
     def of(cls, name: Path | str, sha: str | None = None) -> "Source":
         """Describe a file or, given its digest, a folder."""
         return cls(str(name), sha or digest(Path(name)))
+
+
+def key_of_path(path: str) -> str:
+    """Return a key for an absolute path, which does not show it."""
+    key = hashlib.sha256(os.fsencode(path)).hexdigest()[:16]
+    _PATHS[key] = path
+    return key
+
+
+def path_of_key(key: object) -> str | None:
+    """Return the path that was given this key, unless that was in another process."""
+    return _PATHS.get(str(key))
 
 
 def sources_of(attrs: Mapping[Any, Any]) -> list[Source]:

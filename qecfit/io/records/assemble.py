@@ -38,7 +38,7 @@ from qecfit.io.records.patterns import expand_flip_counts, gather_patterns, name
 from qecfit.io.records.selection import select
 from qecfit.io.records.source_table import SOURCE_FILE, Reading, Role, SourceTable, constant, preview, stack
 from qecfit.io.records.wide import stems_of
-from qecfit.io.sniffing import INPUT_FILES
+from qecfit.io.sniffing import INPUT_FILES, key_of_path
 from qecfit.io.text.numerals import typed_label
 
 _PLAIN_SPACES = str.maketrans("\u00a0\u202f", "  ")
@@ -100,9 +100,13 @@ def _finish(
     attrs = _merge_attrs([part.attrs for part in parts]) | notice_attrs(notices)
     attrs["sources"] = [str(line) for reading in readings for line in reading.sources]
     files = [file for reading in readings for file in reading.files]
-    if files := [*files, options.mapping] if options.mapping else files:
-        attrs[INPUT_FILES] = [os.path.abspath(os.path.expanduser(file)) for file in dict.fromkeys(files)]
-    return validate_records(xr.Dataset(variables, attrs=attrs), table.place)
+    files = [*files, options.mapping] if options.mapping else files
+    if paths := [os.path.abspath(os.path.expanduser(file)) for file in dict.fromkeys(files)]:
+        attrs[INPUT_FILES] = [key_of_path(path) for path in paths]
+    dataset = validate_records(xr.Dataset(variables, attrs=attrs), table.place)
+    # The encoding is never written to a file, and goes with a pickled dataset to another process.
+    dataset.encoding["inputs"] = paths
+    return dataset
 
 
 def _with_source(table: SourceTable) -> SourceTable:

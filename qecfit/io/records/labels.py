@@ -35,6 +35,8 @@ _CONTEXT = re.compile(
 )
 _DETECTED = re.compile(r"p_?det(ect\w*)?|(.*_)?(detection|defect)_(density|events?|frac)")
 _MEASURED = re.compile(r"(.*_)?(measured|observed)(_.*)?")
+# What a lab logs beside its counts, though it may also sweep it.
+_MONITORED = re.compile(r"(.*_)?(t[12]|fid|temp|temperature|avg|average|mean|median)(_.*)?")
 _SETTING = ("cycles", "pauli", "protocol", "prep", "meas", "batch", "time", "pattern")
 
 
@@ -157,9 +159,14 @@ def _is_measured(name: str, effect: _Effect, judge: _Judge, labels: list[str]) -
     if column.dtype.kind not in "if" or (values := int(judge.group([name]).max()) + 1) < 2:
         return False
     sweeps = int(judge.group([*labels, *({"pauli"} & judge.columns.keys())]).max()) + 1
+    if _MONITORED.fullmatch(spelled := "_".join(words(name))) and not effect.separates_repeats:
+        # A swept value would neither just part one basis from another, nor cut single points off a sweep.
+        parts = int(judge.group([name, *labels, *({"pauli"} & judge.columns.keys())]).max()) + 1
+        if effect.splits and (parts == sweeps or effect.stranded > 0):
+            return True
     if values <= 0.8 * sweeps:
         return False
-    if _DETECTED.fullmatch(spelled := "_".join(words(name))) and values > 0.8 * judge.size:
+    if _DETECTED.fullmatch(spelled) and values > 0.8 * judge.size:
         return True
     if _DETECTED.fullmatch(spelled) or _MEASURED.fullmatch(spelled):
         return not effect.separates_repeats

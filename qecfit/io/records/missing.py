@@ -23,23 +23,27 @@ _NAMES = {
     "shots": r"shot|total|trial|sample|^n$|^reps?$",
     "not shots": r"fail|err|bad|wrong|time|rate|per_(round|cycle)|discard|reject",
     "pauli": r"basis|pauli|observable|axis",
-    "fraction": r"prob|rate|frac|(^|_)ler(_|$)|^p_?l(og\w*)?$|infid|percent|pct|^eps",
+    "fraction": r"prob|rate|frac|(^|_)(ler|wer|fer|bler)(_|$)|^p_?l(og\w*)?$|^logical$|infid|percent|pct"
+    r"|^eps",
+    "logical": r"logical|(^|_)(ler|wer|fer|bler)(_|$)|^p_?l(og)?$",
     "failure": r"fail|err|wrong|bad|flip|^counts?$",
     "success": r"succe|surviv|(?<!in)fidel|(?<!in)(?<!un)correct(_|$)|good",
-    "expectation": r"expect(ation|_?val)|exp_?val|^(evs?|evals?)$|polari[sz]",
+    "expectation": r"expect(ation|_?val)|exp_?val|^(evs?|evals?)$|(?<!de)polari[sz]",
     "per cycle": r"(^|_)(per|each)_?(qec_|syndrome_)?(round|cycle)|^(round|cycle)_(error|fail)",
     "per other": r"(^|_)per_(?!shot|cent|(qec_|syndrome_)?(round|cycle))",
     "per shot": r"per_?shot|prob|frac",
     "stderr": r"std|stdev|(^|_)(se|sem|sd)(_|$)|sigma|uncert|err(or)?_?bar|standard_err"
+    r"|σ|(^|_)stat(istical)?_err"
     r"|(rate|prob\w*|ler)_err|(^p_fail|^p_?l|logical_error|fidelity|survival|frac\w*)_err(or)?$",
     # Rates and counts of something other than logical failures.
     "other": r"phys|^p_err|noise|leak|detect|defect|syndrome_(rate|frac)|discard|accept|reject|readout|gate"
-    r"|meas|sampl(e|ing)_rate|rep\w*_rate|(^|_)(ci|low|lower|high|upper|min|max)(_|$)",
+    r"|meas|sampl(e|ing)_rate|rep\w*_rate|(^|_)(ci\d*|lo|low|lower|hi|high|upper|min|max)(_|$)"
+    r"|(^|_)(var|variance|margin)(_|$)",
     # As the physical error rate is often called, and sometimes the logical one.
     "either rate": r"^(error|(err(or)?_?)?prob(abilit(y|ies))?|err(or)?_?rate)$",
     # What frameworks call the swept and the measured quantity.
     "any setting": r"(^|_)(axis|x|dim|sweep|scan|setpoints?|param|col|column|m)_?\d*$",
-    "any result": r"(^|_)(y|values?|data|results?|signal|channel|col|column)_?(p|\d*)$",
+    "any result": r"(^|_)(y|values?|mean|avg|average|estimate|data|results?|signal|channel|col|column)_?(p|\d*)$",
     "sequence": r"seed|(^|_)(seq|sequence|circuit|randomi[sz]ation|sample|instance)(_(id|index|no|number))?$",
     "date": r"(^|_)(date|datetime|day|night|week)(_(id|index|no|number))?$",
     "benchmark": r"(^|_)rb(_|$)|clifford|randomi[sz]ed_bench",
@@ -207,27 +211,43 @@ def _failure_columns(unused: list[str], values: Mapping[str, Column], bars: Mapp
     # What has error bars was measured.
     names += [name for name in free if name in bars.values() and not looks_like("other", name)]
     swept = [values[name] for name in values if looks_like("cycles", name) or looks_like("any setting", name)]
-    names = names or [
-        name
-        for name in free
-        if name in values
-        and looks_like("any result", name)
-        and any(_rises_with(numbers_in(values[name]), x) for x in swept)
-    ]
+    if all(_is_bare_error(name) and readings_of(name, values) != ["errors"] for name in names):
+        names += [
+            name
+            for name in free
+            if name in values
+            and (looks_like("any result", name) or words(name) == ("p1",))
+            and any(_rises_with(numbers_in(values[name]), x) for x in swept)
+        ]
     found = {name: readings for name in names if (readings := readings_of(name, values))}
     # Beside a rate, a column that is only called error holds its error bars.
     names = [name for name in found if not _is_bare_error(name) or found[name] == ["errors"]] or list(found)
 
-    def doubtfulness(name: str) -> tuple[bool, bool, bool]:
+    def doubtfulness(name: str) -> tuple[bool, ...]:
         # A setting has one value throughout. Counts are exact and need no convention, unlike any rate.
         is_constant = name in values and len(distinct(values[name][:10_000])[1]) == 1
-        return is_constant, found[name] not in (["errors"], ["successes"]), looks_like("either rate", name)
+        is_rate = found[name] not in (["errors"], ["successes"])
+        is_swept = is_rate and name in values and recurs(values[name])
+        return (
+            is_constant,
+            is_rate,
+            is_swept,
+            is_rate and not looks_like("logical", name),
+            looks_like("either rate", name),
+        )
 
     return sorted(names, key=doubtfulness)
 
 
+def recurs(column: Column) -> bool:
+    """Say whether a rate takes each of its values twice or more, as one that was set does."""
+    numbers = numbers_in(column)
+    counts = np.unique(numbers[numbers > 0], return_counts=True)[1]
+    return bool(len(counts) and counts.min() > 1)
+
+
 def _is_bare_error(name: str) -> bool:
-    return words(name) in (("err",), ("error",))
+    return words(name) in (("err",), ("error",), ("errs",), ("errors",))
 
 
 def _failures(names: list[str], values: Mapping[str, Column]) -> Need:

@@ -13,7 +13,7 @@ import numpy as np
 
 from qecfit.core.spelling import spell
 from qecfit.errors import OutputError
-from qecfit.io.sniffing import INPUT_FILES
+from qecfit.io.sniffing import INPUT_FILES, path_of_key
 from qecfit.io.write.kinds import Kind
 
 if TYPE_CHECKING:
@@ -24,7 +24,8 @@ PathLike = str | os.PathLike[str]
 
 def input_paths(dataset: "xr.Dataset") -> list[Path]:
     """List the files that a dataset was read from."""
-    names = [dataset.encoding.get("source"), *np.ravel(dataset.attrs.get(INPUT_FILES, [])).tolist()]
+    keys = np.ravel(dataset.attrs.get(INPUT_FILES, [])).tolist()
+    names = [dataset.encoding.get("source"), *dataset.encoding.get("inputs", ()), *map(path_of_key, keys)]
     return [Path(name) for name in dict.fromkeys(names) if name]
 
 

@@ -48,7 +48,7 @@ def test_a_decoder_replaces_the_predictions(folder):
     assert own.packed_syndromes.item() == theirs.packed_syndromes.item()
     assert circuits_of(split_experiments(theirs)[0].records)[0].decoder == "theirs"
     assert own.attrs["doubts"] == []
-    assert str(folder / "circuit_noisy.stim") in own.attrs["input_files"]
+    assert str(folder / "circuit_noisy.stim") in own.encoding["inputs"]
 
 
 def test_missing_sweep_bits_are_doubted(folder):

@@ -9,7 +9,7 @@ from qecfit.data.names import words
 from qecfit.data.values import Column
 from qecfit.io.records.measures.growth import numbers_in
 
-_BAR = r"err(?:or)?s?(?:bars?)?|std(?:err(?:or)?|dev)?|sem?|sd|sig(?:ma)?|unc(?:ertainty)?|delta"
+_BAR = r"err(?:or)?s?(?:bars?)?|std(?:err(?:or)?|dev)?|sem?|sd|sig(?:ma)?|unc(?:ertainty)?|delta|δ|σ|pm"
 _FORMS = [re.compile(rf"(.+?)(?:{_BAR})"), re.compile(rf"(?:{_BAR}|d|u)(.+)")]
 
 

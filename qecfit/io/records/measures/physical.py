@@ -9,7 +9,7 @@ from qecfit.data.values import Column
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.measures.error_bars import error_bars
 from qecfit.io.records.measures.growth import FLAT, growth_with_cycles, numbers_in
-from qecfit.io.records.missing import looks_like, may_be_failures, readings_of
+from qecfit.io.records.missing import looks_like, may_be_failures, readings_of, recurs
 
 
 def maybe_physical(columns: Mapping[str, Column], options: ReadOptions) -> list[str]:
@@ -18,7 +18,7 @@ def maybe_physical(columns: Mapping[str, Column], options: ReadOptions) -> list[
     A column is cleared if it grows with the cycle count, or if each rival follows from it.
     """
     unclear = [
-        name for name in columns if looks_like("either rate", name) and name not in options.map.values()
+        name for name in columns if name not in options.map.values() and _is_unclear(name, columns[name])
     ]
     if not unclear:
         return []
@@ -47,6 +47,13 @@ def maybe_physical(columns: Mapping[str, Column], options: ReadOptions) -> list[
         and (growth_with_cycles(name, columns) or 0) <= FLAT
         and any(_competes(rival, name, columns) for rival in rivals if rival != name)
     ]
+
+
+def _is_unclear(name: str, column: Column) -> bool:
+    """A name such as ``failure_prob`` mostly means the logical rate, so its values must look set as well."""
+    return looks_like("either rate", name) or (
+        canonical(name) == "probability" and not looks_like("logical", name) and recurs(column)
+    )
 
 
 def _is_counts(column: Column) -> bool:
