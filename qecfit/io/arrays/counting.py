@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from qecfit.data.names import canonical
 from qecfit.data.notices import Remark
-from qecfit.data.values import Column
+from qecfit.data.values import Column, shown
 from qecfit.io.arrays.bits import FLIPS, QUBIT
 from qecfit.io.arrays.lazy import Array
 from qecfit.io.arrays.stopped import without_zero_tails
@@ -13,6 +13,7 @@ from qecfit.io.arrays.tally import Tally, count_shots, shot_sizes
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.hints import either, map_hint, set_hint
 from qecfit.io.records.source_table import SourceTable
+from qecfit.io.text.numerals import typed_value
 
 
 def count_outcomes(
@@ -38,6 +39,13 @@ def count_outcomes(
         table.notices.append(Remark(left_out, kind="not-taken"))
     table.notices += [doubt for array in parts.values() for doubt in array.doubts]
     return tally
+
+
+def misstated_shots(stated: object, taken: int, length: int, what: str) -> str:
+    """Say how a stated number of shots is neither those `taken` nor the array's `length`, or nothing."""
+    if not taken or typed_value(stated) in (taken, length):
+        return ""
+    return f"there are {taken} {what}, but shots is {shown(stated)}."
 
 
 def how_counted(parts: Mapping[str, Array], signs: set[str]) -> str:

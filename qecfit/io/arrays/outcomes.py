@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from qecfit.data.names import canonical, fold
-from qecfit.data.values import Column, shown
+from qecfit.data.values import Column
 from qecfit.errors import DataError
 from qecfit.io.arrays.axes import place_on, same_name, shot_axes
 from qecfit.io.arrays.bits import FLIPS, MASKS, QUBIT, SHOT, ask_about_unused, prepared_from_text
-from qecfit.io.arrays.counting import count_outcomes, how_counted
+from qecfit.io.arrays.counting import count_outcomes, how_counted, misstated_shots
 from qecfit.io.arrays.layout import MEASURES, Layout, flatten
 from qecfit.io.arrays.lazy import Array
 from qecfit.io.arrays.tally import batch_edges, shot_sizes
@@ -112,11 +112,10 @@ def table_of_outcomes(layout: Layout, signs: set[str], options: ReadOptions) -> 
     if stated is None and "shots" in options.set:
         stated = constant(options.set["shots"], len(totals))
     for at, shots in enumerate(() if stated is None else stated):
-        if totals[at] and typed_value(shots) not in (totals[at], length):
+        if problem := misstated_shots(shots, totals[at], length, "outcomes"):
             raise DataError(
-                f"{table.place(at * batches)}: there are {totals[at]} outcomes, but shots is {shown(shots)}. "
-                "The data may be cut short, or be for another number of logical qubits; if not, correct "
-                "shots."
+                f"{table.place(at * batches)}: {problem} The data may be cut short, or be for another number "
+                "of logical qubits; if not, correct shots."
             )
     table.consumed |= {"shots", "errors", chosen.get("shots", "shots")}
     for name in [name for name in columns if canonical(name) in MEASURES or canonical(name) == "discards"]:

@@ -7,7 +7,7 @@ those m shots. A burst of errors, or sorted data, then proves nothing.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -33,6 +33,31 @@ def tail_surprise(marked: int, end: int, shots: int) -> float:
     return sum(
         sign * (math.lgamma(n + 1) - math.lgamma(n + 1 - marked)) for sign, n in ((1, shots), (-1, end))
     )
+
+
+def is_impossible_tail(marked: int, end: int, shots: int) -> bool:
+    """Say whether chance cannot have put all the `marked` ones of `shots` among the first `end`."""
+    return tail_surprise(marked, end, shots) > _IMPOSSIBLE
+
+
+def left_out_tail(name: str, cut: int, held: int, shots: int) -> Doubt:
+    """Say that `cut` of `held` shots are left out, and how to keep all `shots` of each setting."""
+    return Doubt(
+        f"{name}: {cut:,} of {held:,} shots are more zeros in a row than chance allows, as if the run "
+        f"stopped early, and are left out. If they were taken, pass {set_hint('shots', shots)}.",
+        kind="zero-tail",
+    )
+
+
+def spread_ones(read: Callable[[int, int], Column], end: int, step: int) -> int:
+    """Return the n of the module's docstring for the first `end` shots, read `step` at a time."""
+    steps = [0] * 4
+    for quarter in range(4):
+        stop = end * (quarter + 1) // 4
+        for start in range(end * quarter // 4, stop, step):
+            flipped = read(start, min(start + step, stop))
+            steps[quarter] += int(np.count_nonzero(flipped[1:] > flipped[:-1]))
+    return 4 * min(steps)
 
 
 def doubt_tail(name: str, surprise: float, end: int, shots: int) -> list[Doubt]:
@@ -98,12 +123,7 @@ def without_zero_tails(source: str, array: Array, ordered: Mapping[str, Column])
                 stops[row] = 0
     if (stops == total).all():
         return array
-    doubt = Doubt(
-        f"{source}, {array.path}: {np.maximum(held - stops, 0).sum():,} of {held.sum():,} shots are "
-        "more zeros in a row than chance allows, as if the run stopped early, and are left out. If they "
-        f"were taken, pass {set_hint('shots', total)}.",
-        kind="zero-tail",
-    )
+    doubt = left_out_tail(f"{source}, {array.path}", np.maximum(held - stops, 0).sum(), held.sum(), total)
 
     def block(index: tuple[slice, ...]) -> Column:
         values, parts = array.block(index), dict(zip(sizes, index, strict=True))
@@ -134,17 +154,14 @@ def _scan(array: Array, rows: list[str], start: int) -> tuple[Column, Column, Co
 
 
 def _spread_ones(array: Array, rows: list[str], row: tuple[int, ...], end: int) -> int:
-    """Return the n of the module's docstring for the first `end` shots of a row."""
+    """Return `spread_ones` for a row."""
     index = {dim: slice(0, length) for dim, length in zip(array.dims or (), array.shape, strict=True)}
     index |= {dim: slice(at, at + 1) for dim, at in zip(rows, row, strict=True)}
-    step, steps = BLOCK_BYTES // (index[QUBIT].stop if QUBIT in index else 1), [0] * 4
-    for quarter in range(4):
-        stop = end * (quarter + 1) // 4
-        for start in range(end * quarter // 4, stop, step):
-            index[SHOT] = slice(start, min(start + step, stop))
-            flipped = (_by_row(array, rows, index) == 1).any(axis=-1).ravel()
-            steps[quarter] += int(np.count_nonzero(flipped[1:] > flipped[:-1]))
-    return 4 * min(steps)
+
+    def read(start: int, stop: int) -> Column:
+        return np.ravel((_by_row(array, rows, index | {SHOT: slice(start, stop)}) == 1).any(axis=-1))
+
+    return spread_ones(read, end, BLOCK_BYTES // (index[QUBIT].stop if QUBIT in index else 1))
 
 
 def _by_row(array: Array, rows: list[str], index: Mapping[str, slice]) -> Column:

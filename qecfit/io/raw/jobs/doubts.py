@@ -161,7 +161,7 @@ def _no_sweep_bits(job: Job) -> str | None:
 
 
 def _blank_tail(job: Job) -> str | None:
-    """Find the zeros that are left in a preallocated array when a run stops early."""
+    """Doubt a blank tail that is improbable, but not so surely unwritten that it was cut."""
     blanks, shots = job.blanks, sum(job.taken.values())
     if end := shots - blanks.tail:
         surprise = tail_surprise(end - end * blanks.blank // max(blanks.sampled, 1), end, shots)

@@ -61,6 +61,8 @@ class Job:
     ----------
     prepared
         The bit that was prepared on each logical qubit, where the circuit does not prepare it.
+    shots, cut
+        The shots to go through, and the blank ones after them that were never taken.
     appended
         The observables' flips follow the detection events in each row.
     places
@@ -79,6 +81,7 @@ class Job:
     prepared: str = ""
     widths: dict[str, int] = field(default_factory=dict)
     shots: int = 0
+    cut: int = 0
     appended: bool = False
     places: Integers | None = None
     results: dict[int, BlockResult] = field(default_factory=dict)
