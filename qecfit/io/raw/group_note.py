@@ -74,7 +74,9 @@ def leave_note(
         dims,
         main.shape[axis],
         options,
-        RawShots(source, {}, counted, circuit=circuit, reopen=reopen),
+        RawShots(
+            source, {}, counted, circuit=circuit, reopen=reopen, noted_shots=_noted_shots(group, main, chosen)
+        ),
     )
     attrs = {key: value for key, value in main.attrs.items() if canonical(key) and not counted}
     group.raw = Array.of(main.name, notes, dims=dims, attrs=attrs, path=main.path)
@@ -100,6 +102,14 @@ def leave_note(
     group.arrays = {name: array for name, array in group.arrays.items() if name not in (*used, *along_shots)}
     group.arrays |= decoder_labels(options)
     return False
+
+
+def _noted_shots(group: "ArrayGroup", main: Array, chosen: dict[str, str]) -> object:
+    """Return the number of shots in a dataset beside the bits, or in the nearest attribute."""
+    if (array := group.arrays.get(chosen.get("shots", ""))) is not None:
+        return array.read().flat[0] if array.size == 1 else None
+    nearest = (main.attrs, *(above.attrs for above in group.lineage()))
+    return next((attrs[key] for attrs in nearest for key in attrs if canonical(key) == "shots"), None)
 
 
 def _is_one_text(group: "ArrayGroup", chosen: dict[str, str]) -> bool:

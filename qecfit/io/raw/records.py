@@ -19,7 +19,7 @@ from qecfit.io.raw.circuit_files import CircuitFinder
 from qecfit.io.raw.jobs.doubts import check_appended, find_doubts
 from qecfit.io.raw.jobs.job import Decoded, Job, tally_of
 from qecfit.io.raw.jobs.order import check_order, note_misfit
-from qecfit.io.raw.jobs.stopped import cut_zero_tails, doubt_stated_shots
+from qecfit.io.raw.jobs.stopped import cut_zero_tails
 from qecfit.io.raw.jobs.stream import run_jobs
 from qecfit.io.raw.jobs.unfinished import PROGRESS, progress_of, restore
 from qecfit.io.raw.shots import Finish, RawShots
@@ -74,8 +74,6 @@ def decode_records(tables: Sequence[SourceTable], options: ReadOptions, finish: 
         raise
     notices += _run_optional([job for job in known.values() if job.raw.optional], options)
     notices += find_doubts(list(known.values()))
-    misstated = [doubt for plan in plans for doubt in doubt_stated_shots(plan.table, plan.rows)]
-    notices += misstated[:1]
     for plan in plans:
         _fill(plan, options)
     if decoded := [job for job in wanted if job.decoders]:

@@ -126,6 +126,8 @@ class RawShots:
         The cycles and checks of ``syndromes``.
     circuit
         The source's own circuit: its file, or a name and its text.
+    noted_shots
+        The number of shots that the file notes beside the bits, which they need not bear out.
     stated_shots
         The number of shots that the source claims.
     reopen
@@ -142,6 +144,7 @@ class RawShots:
     shape: tuple[int, int] = (0, 0)
     circuit: Path | tuple[str, str] | None = None
     stated_shots: object = None
+    noted_shots: object = None
     reopen: Reopen | None = None
     predicted: tuple[Predicted, str] | None = None
 

@@ -43,7 +43,8 @@ _NAMES = {
     "either rate": r"^(error|(err(or)?_?)?prob(abilit(y|ies))?|err(or)?_?rate)$",
     # What frameworks call the swept and the measured quantity.
     "any setting": r"(^|_)(axis|x|dim|sweep|scan|setpoints?|param|col|column|m)_?\d*$",
-    "any result": r"(^|_)(y|values?|mean|avg|average|estimate|data|results?|signal|channel|col|column)_?(p|\d*)$",
+    "any result": r"(^|_)(y|values?|mean|avg|average|estimate|data|results?|signal|channel|col|column)"
+    r"_?(p|\d*)$",
     "sequence": r"seed|(^|_)(seq|sequence|circuit|randomi[sz]ation|sample|instance)(_(id|index|no|number))?$",
     "date": r"(^|_)(date|datetime|day|night|week)(_(id|index|no|number))?$",
     "benchmark": r"(^|_)rb(_|$)|clifford|randomi[sz]ed_bench",

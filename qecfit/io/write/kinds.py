@@ -91,8 +91,14 @@ def _is_results(path: Path) -> bool:
     return (
         RESULTS_VERSION in _attributes(path)
         or {"version", "method", "options", "experiments", "provenance"} <= _keys(path)
-        or {"error_per_cycle_low", "f1_low", "theorem", "confidence", "simulated"} <= set(_header(path))
+        or _is_results_header(_header(path))
     )
+
+
+def _is_results_header(names: list[str]) -> bool:
+    # A column after qecfit's last one is the user's own work.
+    ours = {"error_per_cycle_low", "f1_low", "theorem", "confidence", "simulated"}
+    return ours <= set(names) and names[-1] in ("warnings", "markovian", "gain", "gain_high")
 
 
 def _is_exported_table(path: Path) -> bool:

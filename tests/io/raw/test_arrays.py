@@ -291,10 +291,10 @@ def test_circuits_that_cannot_be_decoded():
         one(decoder="pymatchng")
 
 
-def test_a_blank_tail_is_doubted():
+def test_a_blank_tail_is_left_out():
     bits = lab.measurements(5)
     bits[900:] = 0
-    assert "last 600 shots" in one(measurements=bits).attrs["doubts"][0]
+    assert "600 of 1,500 shots" in one(measurements=bits).attrs["doubts"][0]
 
 
 def test_unwritten_shots_are_not_counted(tmp_path):

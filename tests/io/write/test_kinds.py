@@ -81,3 +81,11 @@ def test_one_kind_of_output_does_not_replace_another(suffix, tmp_path, capsys):
     assert (run([*simulate, "--overwrite"]), run(simulate), run([*fit, "--overwrite"])) == (0, 0, 0)
     assert run(["convert", source, "-o", path]) == 2
     assert run(["convert", source, "-o", source, "--overwrite"]) == 2
+
+
+def test_results_to_which_the_user_added_a_column_are_kept(analysis, tmp_path):
+    qecfit.save_results(analysis, path := tmp_path / "results.csv")
+    header, *rows = path.read_text(encoding="utf-8").splitlines()
+    path.write_text("\n".join([f"{header},remark", *(f"{row},redo" for row in rows)]), encoding="utf-8")
+    with pytest.raises(qecfit.OutputError, match="overwrite=True"):
+        qecfit.save_results(analysis, path)

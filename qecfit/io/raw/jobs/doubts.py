@@ -8,6 +8,7 @@ import numpy as np
 
 from qecfit.core.spelling import spell
 from qecfit.data.notices import Doubt, Said
+from qecfit.io.arrays.counting import misstated_shots
 from qecfit.io.arrays.stopped import doubt_tail, tail_surprise
 from qecfit.io.raw.jobs.job import Job
 from qecfit.io.raw.jobs.stream import opened, read_shots
@@ -61,7 +62,15 @@ def find_doubts(jobs: Sequence[Job]) -> list[Said]:
     if missing := sum(job.shots - sum(job.taken.values()) for job in jobs if job.taken):
         doubts.append(f"Left out {missing:,} shots in which a raw bit is NaN or a fill value.")
     kinds: tuple[Callable[[Job], str | None], ...]
-    kinds = (_unexplained, _no_sweep_bits, _blank_tail, _parallel_edges, _leaked_but_counted, _noisier)
+    kinds = (
+        _unexplained,
+        _no_sweep_bits,
+        _blank_tail,
+        _misstated,
+        _parallel_edges,
+        _leaked_but_counted,
+        _noisier,
+    )
     counted = [job for job in jobs if job.results]
     # All kinds are asked of one job before the next, since only a few circuits' error models are kept.
     answers = [[kind(job) for kind in kinds] for job in counted]
@@ -157,6 +166,23 @@ def _no_sweep_bits(job: Job) -> str | None:
     return (
         f"{job.circuit.name} uses sweep bits, and none were given, so all are taken as 0. If they varied, "
         f"pass {map_hint('sweep')}."
+    )
+
+
+def _misstated(job: Job) -> str | None:
+    """Doubt a file's number of shots that is not that of its bits.
+
+    Outcomes are refused for this, since it may show that their axes are misread. A circuit fixes the width
+    of raw bits, so their own count holds, and the file's may be a total, or what was asked for.
+    """
+    if job.raw.noted_shots is None or job.raw.counted or job.raw.stated_shots is not None:
+        return None
+    taken = sum(job.taken.values())
+    problem = misstated_shots(job.raw.noted_shots, taken, job.shots + job.cut, "shots of raw bits")
+    return (
+        f"{job.name}: {problem} Those that are there were used; check that none are missing."
+        if problem
+        else None
     )
 
 

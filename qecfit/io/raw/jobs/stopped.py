@@ -1,21 +1,20 @@
-"""Raw bits of a run that stopped early: the blank shots at their end, and a number of shots that disagrees.
+"""Leaving out the blank shots at the end of raw bits, where a run stopped early.
 
 The rules are those of outcomes, in `qecfit.io.arrays.stopped`, with a shot that has any 1 in place of a 1.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Sequence
+from contextlib import closing, suppress
 
 import numpy as np
 
 from qecfit.data.notices import Doubt
-from qecfit.data.values import Column, is_blank
-from qecfit.io.arrays.counting import misstated_shots
+from qecfit.data.values import Column
+from qecfit.errors import DataError
 from qecfit.io.arrays.stopped import is_impossible_tail, left_out_tail, spread_ones
 from qecfit.io.raw.jobs.job import Job
 from qecfit.io.raw.jobs.stream import opened
 from qecfit.io.raw.shots import Bits
-from qecfit.io.records.source_table import SourceTable
 
 _BLOCK_BITS = 1 << 22
 # A device that gives blank shots also gives light ones, with the few 1s of a single fault. Where they are
@@ -29,24 +28,14 @@ def cut_zero_tails(jobs: Sequence[Job]) -> list[Doubt]:
     unsure = [job for job in jobs if job.raw.stated_shots is None and not job.raw.counted]
     with closing(opened(unsure)) as stream:
         for job, bits in stream:
-            if (end := _end_of_run(bits[job.role], job.widths[job.role], job.shots)) < job.shots:
+            end = job.shots
+            # A bad value is for the decoding to report, which keeps what it has finished by then.
+            with suppress(DataError):
+                end = _end_of_run(bits[job.role], job.widths[job.role], job.shots)
+            if end < job.shots:
                 doubts.append(left_out_tail(job.name, job.shots - end, job.shots, job.shots))
                 job.shots, job.cut = end, job.shots - end
     return doubts
-
-
-def doubt_stated_shots(table: SourceTable, rows: Mapping[int, tuple[Job, object]]) -> Iterator[Doubt]:
-    """Doubt each row whose ``shots`` is not the number that was decoded.
-
-    Outcomes are refused for this, since their number may show that their axes are misread. A circuit fixes
-    the width of raw bits, so their own count holds, and ``shots`` may be a total or what was asked for.
-    """
-    for row, (job, _) in rows.items() if "shots" in table.columns else ():
-        stated, taken = table.columns["shots"][row], sum(job.taken.values())
-        if job.raw.counted or is_blank(stated):
-            continue
-        if problem := misstated_shots(stated, taken, job.shots + job.cut, "shots of raw bits"):
-            yield Doubt(f"{job.name}: {problem} Those that are there were used. They may be cut short.")
 
 
 def _end_of_run(bits: Bits, width: int, shots: int) -> int:
