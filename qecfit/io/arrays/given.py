@@ -26,6 +26,11 @@ def by_setting(source: str, given: Mapping[str, Any]) -> list[dict[str, Array]]:
     return [named_arrays(source, given | {name: given[name][at] for name in listed}) for at in range(size)]
 
 
+def take_set(labels: dict[str, Any]) -> dict[str, Any]:
+    """Take the option ``set``, which messages name, from among a call's labels. Return it as arguments."""
+    return {"set": labels.pop("set")} if isinstance(labels.get("set"), Mapping) else {}
+
+
 def named_arrays(source: str, given: Mapping[Any, Any]) -> dict[str, Array]:
     """Wrap each value. What a NumPy mask hides was not taken."""
     try:

@@ -17,7 +17,7 @@ from qecfit.errors import DataError
 from qecfit.io.arrays.bits import QUBIT, SHOT
 from qecfit.io.arrays.bundle import Bundle, tabulate
 from qecfit.io.arrays.conventions import decoded, default_fill
-from qecfit.io.arrays.given import by_setting, named_arrays
+from qecfit.io.arrays.given import by_setting, named_arrays, take_set
 from qecfit.io.arrays.groups import ArrayGroup, read_arrays, read_groups
 from qecfit.io.arrays.lazy import Array
 from qecfit.io.formats import sinter_stats
@@ -108,7 +108,7 @@ def from_shots(
     (1, 5)
     """
     style = None if signs is None else "signs" if signs else "bits"
-    options = ReadOptions.from_arguments({"batches": batches, "outcomes": style})
+    options = ReadOptions.from_arguments({"batches": batches, "outcomes": style} | take_set(labels))
     given = {"outcome": outcomes, "prediction": prediction, "prepared": prepared, "keep": keep}
     bundles = []
     for arrays in by_setting("from_shots", given | {"cycles": cycles, "pauli": pauli} | labels):

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from qecfit.data.names import canonical
 from qecfit.data.values import as_text
 from qecfit.errors import DataError
-from qecfit.io.arrays.given import by_setting
+from qecfit.io.arrays.given import by_setting, take_set
 from qecfit.io.arrays.groups import read_arrays
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.assemble import assemble
@@ -112,13 +112,14 @@ def from_raw(
         "cycles": cycles,
         "pauli": pauli,
     }
+    supplied = take_set(labels)
     given |= labels
     if isinstance(circuit, list | tuple):
         given["circuit"], circuit = [str(one) for one in circuit], None
     arguments = {"circuit": circuit, "decoder": decoder, "batches": batches, "executor": executor}
     arguments |= {"calibration": calibration, "leaked": leaked, "bit_order": bit_order, "resume": resume}
     arguments |= {} if prepared is None else {"map": {"prepared": "prepared"}}
-    options = ReadOptions.from_arguments(arguments | {"jobs": 0 if jobs is None else jobs})
+    options = ReadOptions.from_arguments(arguments | supplied | {"jobs": 0 if jobs is None else jobs})
     reading = read_arrays(
         "from_raw", by_setting("from_raw", given), replace(options, raw={role: role for role in raw})
     )

@@ -98,7 +98,7 @@ def _is_results(path: Path) -> bool:
 def _is_results_header(names: list[str]) -> bool:
     # A column after qecfit's last one is the user's own work.
     ours = {"error_per_cycle_low", "f1_low", "theorem", "confidence", "simulated"}
-    return ours <= set(names) and names[-1] in ("warnings", "markovian", "gain", "gain_high")
+    return ours <= set(names) and names[-1] in ("warnings", "markovian", "gain_high")
 
 
 def _is_exported_table(path: Path) -> bool:

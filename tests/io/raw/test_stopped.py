@@ -50,3 +50,13 @@ def test_a_number_of_shots_that_disagrees_is_doubted(tmp_path, batches):
     data = load(tmp_path, SMALL, bits, {"n_shots": 4000}, batches=batches)
     assert data.shots.sum() == 1000
     assert "there are 1000 shots of raw bits, but shots is" in data.attrs["doubts"][0]
+
+
+def test_the_hint_keeps_the_shots_of_arrays_in_memory():
+    bits = SMALL.compile_sampler(seed=1).sample(3000)
+    bits[1500:] = False
+    setting = {"cycles": 3, "pauli": "Z"}
+    raw = {"measurements": bits, "circuit": SMALL, "decoder": "pymatching"}
+    for make, given in ((qecfit.from_raw, raw), (qecfit.from_shots, {"outcomes": bits[:, -1]})):
+        assert "set={'shots': 3000}" in make(**given, **setting).attrs["doubts"][0]
+        assert make(**given, **setting, set={"shots": 3000}).shots.item() == 3000
