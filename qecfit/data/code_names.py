@@ -43,7 +43,7 @@ def kind_of_code(label: str, value: object) -> str:
 
 def _series(n: int, k: int, d: int) -> str:
     """Name the usual series of codes that [[n, k, d]] belongs to. Any other code stands alone."""
-    sizes = {
+    sizes: dict[str, list[float]] = {
         "[[d, k, d]]": [d],
         "[[d², k, d]]": [d * d, 2 * d * d - 1],  # the rotated surface code, without and with its ancillas
         "[[d² + (d - 1)², k, d]]": [d * d + (d - 1) ** 2],

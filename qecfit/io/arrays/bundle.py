@@ -22,7 +22,7 @@ from qecfit.io.raw.shots import is_undecoded
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.columns import resolve
 from qecfit.io.records.hints import NeedsOptions, map_hint, set_hint
-from qecfit.io.records.missing import looks_like, may_be_failures
+from qecfit.io.records.missing import looks_like, may_be_failures, yields_to_logical
 from qecfit.io.records.source_table import Role, SourceTable, check_size, stack
 
 
@@ -61,7 +61,7 @@ class Bundle:
         ]
         for name, array in self.arrays.items():
             if (
-                looks_like("either rate", name)
+                (looks_like("either rate", name) or yields_to_logical(name, self.arrays))
                 and array.dtype.kind == "f"
                 and array.size < max(rates, default=0)
                 and name not in options.map.values()

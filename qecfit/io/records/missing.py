@@ -67,6 +67,21 @@ def may_be_failures(name: str) -> bool:
     return any(looks_like(kind, name) for kind in ("fraction", "failure", "success", "expectation"))
 
 
+def yields_to_logical(name: str, others: Iterable[str]) -> bool:
+    """Say whether a name such as ``failure_prob`` stands beside a rate that is called the logical one."""
+    return (
+        canonical(name) == "probability"
+        and not looks_like("logical", name)
+        and any(
+            looks_like("logical", other)
+            and looks_like("fraction", other)
+            and may_be_failures(other)
+            and not (looks_like("per cycle", other) or looks_like("per other", other))
+            for other in others
+        )
+    )
+
+
 def readings_of(name: str, values: Mapping[str, Column]) -> list[str]:
     """List the measures of failure that fit a column's name and values, the likeliest first."""
     numbers = numbers_in(values[name]) if name in values else None

@@ -31,6 +31,11 @@ def test_the_swept_rate_is_not_offered_first(tmp_path, physical, logical):
     assert label_names(data) == ["distance", physical]
 
 
+def test_a_physical_rate_that_is_swept_once(tmp_path):
+    rows = SWEEP[:2].assign(failure_prob=PHYSICAL[:2], logical_error_rate=LOGICAL[:2])
+    assert follow_hints(write(tmp_path, rows.to_csv(index=False))).errors.values.tolist() == [151, 576]
+
+
 @pytest.mark.parametrize(
     ("value", "bar"),
     [("mean", "err"), ("value", "errors"), ("LER", "Δ LER"), ("LER", "LER_var"), ("p_fail_rate", "stat_err")],

@@ -36,13 +36,14 @@ def test_a_physical_rate_beside_counts_tells_experiments_apart():
     assert label_names(data) == ["distance", "error_probability"]
 
 
-def test_a_physical_rate_that_is_an_axis():
-    grid = {"error_probability": [0.002, 0.004], "rounds": CYCLES}
+@pytest.mark.parametrize("physical", ["error_probability", "failure_prob"])
+def test_a_physical_rate_that_is_an_axis(physical):
+    grid = {physical: [0.002, 0.004], "rounds": CYCLES}
     rates = xr.DataArray([FRACTION / 2, FRACTION], grid, name="logical_error_rate").to_dataset()
     given = {"set": {"shots": 100_000, "pauli": "Z"}}
     assert qecfit.inspect(rates, **given).options[0] == "--map probability=logical_error_rate"
     data = qecfit.load(rates, map={"probability": "logical_error_rate"}, **given)
-    assert (label_names(data), data.errors.values[:6].tolist()) == (["error_probability"], ERRORS)
+    assert (label_names(data), data.errors.values[:6].tolist()) == ([physical], ERRORS)
 
 
 @pytest.mark.parametrize(

@@ -56,7 +56,7 @@ def _end_of_run(bits: Bits, width: int, shots: int) -> int:
         return shots
     end -= int((last[::-1] > 0).argmax())
     if not is_impossible_tail(
-        np.count_nonzero(weights(max(end - step, 0), end)) * max(end // step, 1), end, shots
+        int(np.count_nonzero(weights(max(end - step, 0), end))) * max(end // step, 1), end, shots
     ):
         return shots
     if is_impossible_tail(spread_ones(lambda a, b: weights(a, b) > 0, end, step), end, shots):

@@ -9,7 +9,7 @@ from qecfit.data.values import Column
 from qecfit.io.read_options import ReadOptions
 from qecfit.io.records.measures.error_bars import error_bars
 from qecfit.io.records.measures.growth import FLAT, growth_with_cycles, numbers_in
-from qecfit.io.records.missing import looks_like, may_be_failures, readings_of, recurs
+from qecfit.io.records.missing import looks_like, may_be_failures, readings_of, recurs, yields_to_logical
 
 
 def maybe_physical(columns: Mapping[str, Column], options: ReadOptions) -> list[str]:
@@ -17,9 +17,7 @@ def maybe_physical(columns: Mapping[str, Column], options: ReadOptions) -> list[
 
     A column is cleared if it grows with the cycle count, or if each rival follows from it.
     """
-    unclear = [
-        name for name in columns if name not in options.map.values() and _is_unclear(name, columns[name])
-    ]
+    unclear = [name for name in columns if name not in options.map.values() and _is_unclear(name, columns)]
     if not unclear:
         return []
     if options.map.keys() & {*FAILURE_MEASURES, "outcome"}:
@@ -49,10 +47,15 @@ def maybe_physical(columns: Mapping[str, Column], options: ReadOptions) -> list[
     ]
 
 
-def _is_unclear(name: str, column: Column) -> bool:
+def _is_unclear(name: str, columns: Mapping[str, Column]) -> bool:
     """A name such as ``failure_prob`` mostly means the logical rate, so its values must look set as well."""
-    return looks_like("either rate", name) or (
-        canonical(name) == "probability" and not looks_like("logical", name) and recurs(column)
+    if looks_like("either rate", name):
+        return True
+    if canonical(name) != "probability" or looks_like("logical", name):
+        return False
+    return recurs(columns[name]) or (
+        yields_to_logical(name, columns)
+        and all(float(f"{value:.2g}") == value for value in numbers_in(columns[name]))
     )
 
 
