@@ -6,6 +6,8 @@ import sys
 import pytest
 
 os.environ["MPLBACKEND"] = "agg"
+# It needs Qiskit, which is no dependency.
+collect_ignore = ["tests/io/formats/qiskit_files/make.py"]
 
 
 @pytest.fixture(autouse=True)
