@@ -225,6 +225,9 @@ GROWTH_LEVEL = 0.02
 # The width of a time boundary's shortfall in a check. The fit's narrower prior is right on average over
 # decoders, but a check must not fire on one whose first cycle has next to no errors, as at large distances.
 ANY_SHORTFALL = 1.0
+# Pairs of the size of a fast transient at Theorem 1's largest ratio, and its weight. These are the root mean
+# square of `FAST_SIZES`, and the share of the prior's last cell of ratios.
+SLOWEST_FAST = ((0.0, 0.8), (1.8, 0.2))
 # The verdict states the change of the rate that would be found this often.
 STATED_POWER = 0.8
 # Below the first p-value an effect may be too large for one linear step to give its size. Below the second

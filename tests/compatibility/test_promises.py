@@ -1,5 +1,6 @@
 """Programs and files made with a release keep working. The stored files here are never made again."""
 
+import gzip
 import json
 from pathlib import Path
 
@@ -49,3 +50,11 @@ def test_version_2_results_open_whole():
     for name in ("results-version-2-circuits", "results-version-2-campaign"):
         stored = json.loads((FOLDER / f"{name}.json").read_text("utf-8"))
         assert_holds(qecfit.load_results(FOLDER / f"{name}.h5").to_dict(), stored)
+
+
+@pytest.mark.parametrize("name", ["runs", "lifetimes", "channel", "elements"])
+def test_version_3_results_open_whole(name):
+    """Simulated: a step under custom priors, delays with a reference, tomography, and a lab's raw bits."""
+    analysis = qecfit.load_results(FOLDER / f"results-version-3-{name}.h5")
+    stored = json.loads(gzip.decompress((FOLDER / f"results-version-3-{name}.json.gz").read_bytes()))
+    assert_holds(analysis.to_dict(), stored)

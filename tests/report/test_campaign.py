@@ -35,7 +35,10 @@ def test_a_trend_rings_its_outlier():
     analysis = qecfit.analyze(nights(rates(bad=[3])), method="ml")
     ring = plot_trend(analysis.experiments[0], ax=style.offscreen()).lines[-1]
     assert ring.get_ydata() == pytest.approx([0.006], rel=0.1)
-    assert campaign_tables(analysis, [])["trends"].texts()[0][-1] == "2026-11-04"
+    assert list(campaign_tables(analysis, [])["trends"].texts()[0][4:6]) == [
+        "2026-11-04",
+        analysis.trends[0].verdict,
+    ]
 
 
 def test_the_names_of_batches_stay_text():

@@ -24,6 +24,12 @@ class DelayFit(DecayFit):
     ----------
     in_steps
         The fit itself, whose cycles are fine steps of time. Its `cycle_time` is one step.
+    method, confidence, settings, c_prep, c_meas, p_value, scatter, assumed_amplitude, asymptote, warnings
+        As in `DecayFit`.
+    series, residual, cycle_time, error_per_cycle, plain_error_per_cycle, widened_by, batches, point_scatter
+        Empty.
+    transient_found, transient_ratio, bound, posterior, acceptance_per_cycle
+        Empty too.
 
     Examples
     --------
@@ -39,23 +45,6 @@ class DelayFit(DecayFit):
 
     _json = replace(DecayFit._json, omit=(*DecayFit._json.omit, "in_steps"))
 
-    @classmethod
-    def of(cls, fit: DecayFit, warnings: tuple[Notice, ...]) -> "DelayFit":
-        """Keep of a fit in steps what does not depend on the step."""
-        return cls(
-            in_steps=fit,
-            series=fit.series.select(np.zeros(len(fit.series), dtype=bool)),
-            method=fit.method,
-            confidence=fit.confidence,
-            settings=fit.settings,
-            c_prep=fit.c_prep,
-            c_meas=fit.c_meas,
-            p_value=fit.p_value,
-            scatter=fit.scatter,
-            assumed_amplitude=fit.assumed_amplitude,
-            warnings=warnings,
-        )
-
     def __repr__(self) -> str:
         return (
             f"DelayFit(method={self.method!r}, lifetime_seconds={self.lifetime_seconds}, "
@@ -70,7 +59,28 @@ class DelayFit(DecayFit):
     def curve(
         self, cycles: ArrayLike, *, setting: int = 0, with_transient: bool = False
     ) -> tuple[Floats, Floats, Floats]:
-        """Do as `DecayFit.curve` does, with delays in seconds for `cycles`."""
+        """Return the fitted failure probability per shot, with its band.
+
+        Parameters
+        ----------
+        cycles
+            The delays, in seconds.
+        setting, with_transient
+            As for `DecayFit.curve`.
+
+        Returns
+        -------
+        middle, low, high
+            One array each.
+
+        Examples
+        --------
+        >>> import qecfit
+        >>> delays, errors = [0, 45.5, 91, 200], [99, 1890, 3030, 4340]
+        >>> data = qecfit.from_arrays(cycles=None, delay_us=delays, pauli="Z", shots=10**4, errors=errors)
+        >>> qecfit.analyze(data, method="ml").experiments[0].decays["Z"].curve([1e-4])[0].round(2).tolist()
+        [0.32]
+        """
         steps = np.asarray(cycles, dtype=float) / (self.in_steps.cycle_time or np.nan)
         return self.in_steps.curve(steps, setting=setting, with_transient=with_transient)
 
@@ -85,6 +95,24 @@ class DelayFit(DecayFit):
     @property
     def _shots(self) -> int:
         return self.in_steps._shots
+
+
+def delay_fit(fit: DecayFit, warnings: tuple[Notice, ...]) -> DelayFit:
+    """Keep of a fit in steps what does not depend on the step."""
+    return DelayFit(
+        in_steps=fit,
+        series=fit.series.select(np.zeros(len(fit.series), dtype=bool)),
+        method=fit.method,
+        confidence=fit.confidence,
+        settings=fit.settings,
+        c_prep=fit.c_prep,
+        c_meas=fit.c_meas,
+        p_value=fit.p_value,
+        scatter=fit.scatter,
+        assumed_amplitude=fit.assumed_amplitude,
+        asymptote=fit.asymptote,
+        warnings=warnings,
+    )
 
 
 def options_in_time(options: Options, step: float | None) -> Options:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from qecfit.analysis.experiment_result import ExperimentResult
 from qecfit.analysis.lifetimes import wording
-from qecfit.analysis.lifetimes.delay_fit import DelayFit, options_in_time
+from qecfit.analysis.lifetimes.delay_fit import delay_fit, options_in_time
 from qecfit.core.estimate import Notice
 from qecfit.core.options import Options
 from qecfit.data.delays import in_steps
@@ -45,7 +45,7 @@ def analyze_in_time(experiment: Experiment, options: Options) -> ExperimentResul
     decays = {}
     for pauli, fit in fits.items():
         codes = [notice.code for notice in fit.warnings] + [one.code for one in flagged if one.pauli == pauli]
-        decays[pauli] = DelayFit.of(fit, wording.in_time(codes))
+        decays[pauli] = delay_fit(fit, wording.in_time(codes))
     options = replace(options, cycle_time=None)
     warnings: tuple[Notice, ...] = (wording.eigenstates_unmatched(unmatched),) if unmatched else ()
     return ExperimentResult(

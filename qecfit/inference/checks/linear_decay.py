@@ -21,10 +21,11 @@ from qecfit.inference.model.points import NO_SIGNAL, Points, linearise
 from qecfit.inference.model.solution import Effect, Solution
 from qecfit.inference.model.solver import solve
 from qecfit.inference.model.spreads import Spreads
-from qecfit.inference.model.terms import Asymptote, Regressor, Scatter, asymptote_prior
+from qecfit.inference.model.terms import Asymptote, GroupSpread, Regressor, Scatter, asymptote_prior
 from qecfit.inference.model.transients import BOUNDARY, LEAKAGE, SlowTransient, bound_at_rate, transient_prior
 
 _FAST_SIZES = Spreads.of(tuning.FAST_SIZES, continuous=False)
+_SLOWEST_FAST = Spreads.of(tuning.SLOWEST_FAST, continuous=False)
 # A fast transient that adds less than this share to every variance is left out, for speed.
 _NEGLIGIBLE = 0.01
 _STEPS = 12
@@ -42,7 +43,8 @@ class Transients:
     slow, kinds
         Their term, or None, and the kinds in it.
     fast, typical
-        The standard deviation that stands for a fast one of the size 1, and the mean square of all.
+        For a fast one of the size 1, the standard deviation that stands for it and its shape at the slowest
+        ratio that Theorem 1 allows, as two rows; and the mean square of all.
     """
 
     slow: SlowTransient | None
@@ -54,7 +56,7 @@ class Transients:
     def of(cls, series: Series, rate: float, options: Options) -> "Transients":
         """Return those of a decay at about `rate`, unless the options rule them out."""
         if options.residual != "transient":
-            return cls(None, (), np.zeros(len(series)), 0.0)
+            return cls(None, (), np.zeros((2, len(series))), 0.0)
         prior = transient_prior(series, rate)
         slow, fast = SlowTransient.of([prior], [series]), prior.fast_variance(series) / rate**2
         square = np.einsum("kt,ktp->p", slow.mean**2 + slow.width**2, slow.columns**2) / rate**2
@@ -62,7 +64,8 @@ class Transients:
         width[1:, 0] = tuning.ANY_SHORTFALL / tuning.TIME_BOUNDARY.shortfall_width
         slow = replace(slow, columns=slow.columns / rate, width=width)
         unit = np.sqrt(fast / (_FAST_SIZES.weights @ _FAST_SIZES.sizes**2))
-        return cls(slow, (LEAKAGE, BOUNDARY)[: len(slow.mean)], unit, fast + square)
+        slowest = unit[series.starts][series.setting] * bound_at_rate(rate).epsilon ** series.steps
+        return cls(slow, (LEAKAGE, BOUNDARY)[: len(slow.mean)], np.array([unit, slowest]), fast + square)
 
 
 def expand(
@@ -122,9 +125,13 @@ class LinearDecay:
         terms += [Scatter("scatter", self.response, Spreads.of_runs(self.options.priors)), *self.terms]
         if slow := self.transients.slow:
             terms.append(replace(slow, columns=self.rate * slow.columns))
-        fast = self.rate * self.transients.fast
-        if ((_FAST_SIZES.sizes[-1] * fast) ** 2 > _NEGLIGIBLE * self.variance).any():
+        fast, slowest = self.rate * self.transients.fast
+        matters = _FAST_SIZES.sizes[-1] ** 2 / _NEGLIGIBLE
+        if (matters * fast**2 > self.variance).any():
             terms.append(Scatter("fast transient", fast, _FAST_SIZES))
+        if (matters * slowest**2 > self.variance)[series.steps > 0].any():
+            # Where it lasts beyond the first point, it moves them all one way, as a bend does.
+            terms.append(GroupSpread("slowest fast transient", slowest, _SLOWEST_FAST))
         return solve(Points(self.value, self.variance, series.setting), terms)
 
     @property

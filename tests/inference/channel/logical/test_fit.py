@@ -87,7 +87,9 @@ def test_without_cross_terms_the_angle_is_found_and_its_sense_left_open(omega):
     rotation = result.logical_channel.rotation
     assert result.f1.holds(device.f1)
     assert (rotation.angle.value, rotation.axis) == (pytest.approx(np.linalg.norm(omega), rel=0.03), None)
-    assert codes(result) == ["coherent-error"]
+    # A rotation of 0.4 rad flips 4% of the shots in one cycle, which is outside Theorem 1.
+    may_be_outside = {"outside-theorem"} if max(omega) > 0.25 else set()
+    assert [code for code in codes(result) if code not in may_be_outside] == ["coherent-error"]
     assert "Measure |" in result.warnings[0].message
 
 
