@@ -50,6 +50,9 @@ OWN_SIZE_OF_SCATTER = 0.03
 # 0 and variance 1, given as (weight, mean, width).
 SKEWED_DEVICES = 0.5
 SKEWED_RUNS = ((0.85, -0.27, 0.6), (0.15, 1.53, 1.35))
+# A sweep may have missed the tail. It counts as this share of one more run, so many scatters above the rest.
+# On Willow about one run in six lies one and a half to two scatters high.
+UNSEEN_RUN_WEIGHT, UNSEEN_RUN_EXCESS = 0.25, 2.0
 # Scatter is reported, and the plain methods take it up, once less than this posterior weight is left on none.
 EVIDENT = 0.01
 

@@ -18,6 +18,7 @@ from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.decay.series import Floats
 from qecfit.inference.model.decays import DecayPoints, Decays
 from qecfit.inference.model.nights import draw_error_of_nights
+from qecfit.inference.model.points import Indices
 from qecfit.inference.model.solution import Solution
 from qecfit.inference.model.solver import solve
 from qecfit.inference.model.terms import Scatter, SharedScatter
@@ -145,12 +146,30 @@ def draw_rates(
     transients = options.method == "bayes" and options.residual == "transient" and options.amplitude is None
     model = Decays(decays, options, transients=transients)
     solution = solve(model.points, model.terms())
-    if all(one.by_bend is None for one in decays):
-        return solution.draw(rng, DRAWS, "rate")[1][0][0], solution
-    rates, bends = solution.draw(rng, DRAWS, "rate", "asymptote")[1]
     free = np.array([[one.by_bend is not None] for one in decays])
-    bend = bends[model.family[model.points.starts], 0] + np.array([[one.bend] for one in decays])
-    return rates[0] * (1 + free * bend), solution
+    cases, ((rates,), *bends) = solution.draw(rng, DRAWS, "rate", *["asymptote"] * bool(free.any()))
+    if bends:
+        bend = bends[0][model.family[model.points.starts], 0] + np.array([[one.bend] for one in decays])
+        rates = rates * (1 + free * bend)
+    if options.method == "bayes":
+        runs = np.array([[len(one.value)] for one in decays])
+        rates = rates * (1 + _unseen_runs(model, solution, cases, rng) / runs)
+    return rates, solution
+
+
+def _unseen_runs(model: Decays, solution: Solution, cases: Indices, rng: np.random.Generator) -> Floats:
+    """Draw the excess of the bad runs that a sweep happened to miss, in single runs' rates: (decay, draw).
+
+    The rate is a mean over runs, and their upper tail is heavy. As in the Bayesian bootstrap, that tail is
+    one more run with a gamma-distributed weight, which lies out in proportion to the scatter.
+    """
+    own, last = solution.term("own scatter"), np.append(model.points.starts[1:], len(model.group)) - 1
+    case = solution.case_of(own.name)[cases]
+    gains = (own.response[:, last] / model.response[last])[case // len(own.spreads)].T
+    scatter = np.hypot(gains * own.sizes[case], scatter_sizes(solution, SharedScatter)[cases])
+    return np.asarray(
+        tuning.UNSEEN_RUN_EXCESS * scatter * rng.gamma(tuning.UNSEEN_RUN_WEIGHT, size=len(cases))
+    )
 
 
 def scatter_is_evident(solution: Solution) -> bool:
