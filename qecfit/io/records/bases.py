@@ -97,7 +97,9 @@ def find_basis(table: SourceTable, options: ReadOptions) -> None:
     if "pauli" in columns and "prep" not in columns:
         _read_cross_terms(table, [name for name in free if name in columns and _is_state(name)])
     if "pauli" in columns and "prep" not in columns and "prepared" not in options.map:
-        for name in state_columns({name: columns[name] for name in free if name in columns}):
+        # One column holds the state. Others, such as a group's name, can only restate it.
+        found = state_columns({name: columns[name] for name in free if name in columns})
+        for name in sorted(found, key=lambda name: not _is_state(name))[:1]:
             table.notices.append(
                 f"If {name} is the prepared state, pass {map_hint('prep', name)}, so that its values share "
                 "one decay."

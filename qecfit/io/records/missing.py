@@ -185,7 +185,11 @@ def with_prep(error: NeedsOptions, values: Mapping[str, Column], contents: Seque
         return NeedsOptions(error.problem, error.hints, contents)
     hint = map_hint("prep", names[0])
     line = f"If {names[0]} is the prepared state, also pass {hint}, so that its values share one decay."
-    return NeedsOptions(f"{error.problem}\n{line}", [*error.hints, hint], contents)
+    hints = [*error.hints, hint]
+    if any(isinstance(one.value, dict) and "measurements" in one.value for one in error.hints):
+        hints.append(map_hint("prepared", names[0]))
+        line += f" Unless each state has a circuit of its own, add {hints[-1]} too."
+    return NeedsOptions(f"{error.problem}\n{line}", hints, contents)
 
 
 def counts_failures(name: str, values: Mapping[str, Column]) -> bool:

@@ -194,6 +194,7 @@ def test_inspect_folds_groups_and_keeps_their_states_together(tmp_path):
         in str(found)
     )
     assert "--map prep=state" in found.options
+    assert "--map prepared=state" in found.options
 
 
 def test_times_whose_start_is_not_shown_are_doubted():
