@@ -55,10 +55,8 @@ class Footprint(Serialized):
     --------
     >>> import qecfit
     >>> errors = [[10000, 89000], [1000, 9000], [100, 900]]
-    >>> data = qecfit.from_arrays(
-    ...     cycles=[1, 9], shots=10**7, errors=errors, pauli="Z", p=0.001, distance=[[3], [5], [7]],
-    ...     qubits=[[17], [49], [97]],
-    ... )
+    >>> codes = {"distance": [[3], [5], [7]], "qubits": [[17], [49], [97]]}
+    >>> data = qecfit.from_arrays(cycles=[1, 9], shots=10**7, errors=errors, pauli="Z", p=0.001, **codes)
     >>> (found,) = qecfit.analyze(data, method="ml", sweep="p", target_error_per_cycle=3e-9).footprints
     >>> found.distance.value, found.qubits.value
     (15.0, 449.0)
