@@ -120,7 +120,8 @@ class _Edges:
         part = connected_components(bulk, directed=False)[1]
         if (part[:size] == part[size:]).any():
             return 0.0
-        whole = sparse.csr_array((weights, (starts, ends)), shape=(2 * size,) * 2)
+        # The shortest paths of SciPy 1.13 take only 32-bit indices.
+        whole = sparse.csr_array((weights, np.array([starts, ends], np.int32)), shape=(2 * size,) * 2)
         distance = float(dijkstra(whole, directed=False, indices=size - 1)[-1])
         return distance if np.isfinite(distance) else 0.0
 
