@@ -161,15 +161,15 @@ def _unseen_runs(model: Decays, solution: Solution, cases: Indices, rng: np.rand
     """Draw the excess of the bad runs that a sweep happened to miss, in single runs' rates: (decay, draw).
 
     The rate is a mean over runs, and their upper tail is heavy. As in the Bayesian bootstrap, that tail is
-    one more run with a gamma-distributed weight, which lies out in proportion to the scatter.
+    one more run with a gamma-distributed weight, which lies out in proportion to the scatter. Other sweeps
+    draw more bad runs than their share, so the excess has mean zero: it skews the rate and does not raise it.
     """
     own, last = solution.term("own scatter"), np.append(model.points.starts[1:], len(model.group)) - 1
     case = solution.case_of(own.name)[cases]
     gains = (own.response[:, last] / model.response[last])[case // len(own.spreads)].T
     scatter = np.hypot(gains * own.sizes[case], scatter_sizes(solution, SharedScatter)[cases])
-    return np.asarray(
-        tuning.UNSEEN_RUN_EXCESS * scatter * rng.gamma(tuning.UNSEEN_RUN_WEIGHT, size=len(cases))
-    )
+    weight = rng.gamma(tuning.UNSEEN_RUN_WEIGHT, size=len(cases)) - tuning.UNSEEN_RUN_WEIGHT
+    return np.asarray(tuning.UNSEEN_RUN_EXCESS * scatter * weight)
 
 
 def scatter_is_evident(solution: Solution) -> bool:
