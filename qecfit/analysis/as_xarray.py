@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import special
 
+from qecfit.core.digits import normal_score
 from qecfit.core.estimate import Estimate
 from qecfit.core.spelling import spell
 from qecfit.data.grid import Grid
@@ -140,7 +141,7 @@ def _agree(drawn: Estimate, quoted: Estimate) -> bool:
 
 def _quantiles(probability: Estimate, shares: Floats, confidence: float) -> Floats:
     """Return quantiles of the split normal distribution that has this median and this interval."""
-    scores = special.ndtri(shares) / special.ndtri((1 + confidence) / 2)
+    scores = special.ndtri(shares) / normal_score(confidence)
     value, low = probability.value or 0.0, probability.low or 0.0
     high = 1.0 if probability.high is None else probability.high
     return np.asarray(np.clip(value + scores * np.where(scores < 0, value - low, high - value), 0, 1))

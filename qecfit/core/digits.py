@@ -24,6 +24,15 @@ _TIME_UNITS = (
 )
 
 
+def normal_score(confidence: float) -> float:
+    """Return how many standard deviations a normal interval reaches to either side.
+
+    >>> round(normal_score(0.95), 2)
+    1.96
+    """
+    return NormalDist().inv_cdf((1 + confidence) / 2)
+
+
 def format_estimate(estimate: "Estimate", *, spec: str = "", at_most_one: bool = False) -> str:
     """Write a value with its interval, a limit, or a range. Limits and ranges are rounded outwards.
 
@@ -92,7 +101,7 @@ def format_paper(estimate: "Estimate", *, at_most_one: bool = False) -> str:
     value, low, high = estimate.value, estimate.low, estimate.high
     if value is None or not low or high is None or not low < value < high or (at_most_one and high == 1):
         return format_estimate(estimate, at_most_one=at_most_one)
-    sigmas = NormalDist().inv_cdf((1 + estimate.confidence) / 2)
+    sigmas = normal_score(estimate.confidence)
     skew = math.log((high - value) / (value - low))
     if abs(skew) < math.log(_LOPSIDED):
         sides = [(high - low) / 2 / sigmas]

@@ -4,7 +4,6 @@ import itertools
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from numpy.polynomial import polynomial
 from qecfit.analysis.campaign import wording
 from qecfit.analysis.campaign.grouping import is_number
 from qecfit.analysis.campaign.suppression import DistanceMean, Suppression
+from qecfit.core.digits import normal_score
 from qecfit.core.estimate import Estimate
 from qecfit.core.frames import Tabular, flat_row
 from qecfit.core.options import Options
@@ -207,7 +207,7 @@ def _passes(
         return []
     values, *ends = np.array(known, dtype=float).T
     height, low, high = np.log(ends)
-    error = np.maximum(high - low, 1e-12) / 2 / NormalDist().inv_cdf((1 + options.confidence) / 2)
+    error = np.maximum(high - low, 1e-12) / 2 / normal_score(options.confidence)
     # A rate is close to a power of the noise, so ln(factor) is close to a line in its logarithm.
     logarithmic = values[0] > 0
     place = np.log(values) if logarithmic else values

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from dataclasses import replace
-from statistics import NormalDist
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,6 +18,7 @@ from qecfit.analysis.comparison.wording import (
     summary,
     verdict_notices,
 )
+from qecfit.core.digits import normal_score
 from qecfit.core.estimate import Estimate
 from qecfit.core.options import Options
 from qecfit.core.spelling import spell
@@ -71,7 +71,7 @@ def compare(
     if (source := theory or simulated) is None:
         return None
     require_same_qubits(reference.name, source.logical_qubits, experiment)
-    score = NormalDist().inv_cdf((1 + options.confidence) / 2)
+    score = normal_score(options.confidence)
     fits = decays | ({RB: rb} if rb else {})
     # A model predicts the asymptote too, so a fitted one does not apply.
     measured = {

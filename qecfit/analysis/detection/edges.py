@@ -9,9 +9,10 @@ from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from qecfit.analysis.detection.result import DetectorEdge
+from qecfit.core.digits import normal_score
 from qecfit.core.estimate import Estimate
 from qecfit.syndromes.counts import SyndromeCounts
 from qecfit.syndromes.error_model import ErrorModel
@@ -44,7 +45,7 @@ def find_edges(
         means = np.bincount(edge, measured[chosen]) / sizes
         # One more fault keeps an edge that was never seen from being known exactly.
         variances = _variance_of_sums(counts, measured, chosen, edge) + 1 / counts.shots**2
-        reach = special.ndtri((1 + confidence) / 2) * np.sqrt(variances) / sizes
+        reach = normal_score(confidence) * np.sqrt(variances) / sizes
         predicted = np.full(len(sizes), np.nan)
         if model:
             expected = pair_probabilities(model.fractions(), pairs, model.covariances(pairs))

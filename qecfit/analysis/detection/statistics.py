@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from qecfit.analysis.detection.edges import find_edges
 from qecfit.analysis.detection.result import DetectionStatistics, DetectorFractions, LagCorrelations, means_by
+from qecfit.core.digits import normal_score
 from qecfit.core.estimate import Notice
 from qecfit.core.options import Options
 from qecfit.data.experiments import Records
@@ -103,7 +103,7 @@ def _correlations(setting: CountedSetting, confidence: float) -> LagCorrelations
     sums = setting.counts.same_check
     scale = np.where(sums.scale() > 0, sums.scale(), np.nan)
     error = np.sqrt(np.maximum(np.diag(sums.noise()), sums.independent_noise())) / scale
-    measured, reach = sums.covariance() / scale, special.ndtri((1 + confidence) / 2) * error
+    measured, reach = sums.covariance() / scale, normal_score(confidence) * error
     return LagCorrelations(
         sums.lags, measured, measured - reach, measured + reach, _predicted_correlations(setting)
     )

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from qecfit.analysis.noise_fit.circuit_wording import name_element
 from qecfit.analysis.noise_fit.result import Combination, FittedElement, FittedStrength
+from qecfit.core.digits import normal_score
 from qecfit.core.estimate import Estimate
 from qecfit.syndromes.noise.equations import DetectionEquations
 from qecfit.syndromes.noise.factors import FactorFit
@@ -29,7 +30,7 @@ def role_strengths(
 
     Where elements have their own, a role's is their mean, weighted by their calibrated errors.
     """
-    posterior, count, score = fit.posterior, len(fit.roles), float(ndtri((1 + confidence) / 2))
+    posterior, count, score = fit.posterior, len(fit.roles), normal_score(confidence)
     members = np.array([[element.role == role for element in equations.elements] for role in fit.roles])
     errors = members * (equations.uses * equations.nominal)
     best = errors @ fit.factors / errors.sum(axis=1)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from qecfit.analysis.noise_fit.circuit_wording import needs_circuits
 from qecfit.analysis.noise_fit.likelihood import NoiseLikelihood
 from qecfit.analysis.noise_fit.result import Combination, FittedStrength, NoiseFit
 from qecfit.core import tuning
+from qecfit.core.digits import normal_score
 from qecfit.core.estimate import Estimate, width_of
 from qecfit.core.options import Options
 from qecfit.core.spelling import spell
@@ -122,7 +122,7 @@ def fit_noise(
     informative = np.sum((likelihood.shots * likelihood.probabilities(best) > 0.01) | (likelihood.errors > 0))
     freedom = informative / likelihood.sharing - np.linalg.matrix_rank(likelihood.jacobian(best), tol=1)
     p_value = float(chdtrc(freedom, deviance)) if freedom > 0 else None
-    score = NormalDist().inv_cdf((1 + options.confidence) / 2)
+    score = normal_score(options.confidence)
     scatter = ScatterFound.of(likelihood.solve_scatter(best, options))
     missed = p_value is not None and p_value < tuning.NOISE_MISFIT
     if missed or likelihood.batches_differ or (freedom > 0 and scatter.none < tuning.SCATTER_DOUBTED):

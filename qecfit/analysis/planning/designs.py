@@ -4,11 +4,11 @@ import bisect
 import functools
 import math
 from dataclasses import dataclass, replace
-from statistics import NormalDist
 
 import numpy as np
 
 from qecfit.core import tuning
+from qecfit.core.digits import normal_score
 from qecfit.core.estimate import width_of
 from qecfit.core.options import Options
 from qecfit.inference.decay.curve import Curve
@@ -141,7 +141,7 @@ def cheapest_for_precision(
         return best
 
     # `gain` turns the linear model's standard error into the fit's half width.
-    gain, tried = 1.15 * NormalDist().inv_cdf((1 + options.confidence) / 2), []
+    gain, tried = 1.15 * normal_score(options.confidence), []
     for _ in range(4):
         # Near the floor that scatter sets, more shots buy nothing.
         floor = 1.1 * spend(len(budgets) - 1)[2]

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from qecfit.core import tuning
+from qecfit.core.digits import normal_score
 from qecfit.core.estimate import Estimate, width_of
 from qecfit.core.options import Options
 from qecfit.inference.checks import wording
@@ -99,7 +99,7 @@ def combine_decays(
         longest=int(cycles.max()),
         change=change.estimate(options.confidence),
         detectable=sum(width_of(change.estimate(one)) / 2 for one in confidences),
-        detectable_by_shots=float(change.error.min() * sum(ndtri((1 + one) / 2) for one in confidences)),
+        detectable_by_shots=float(change.error.min() * sum(normal_score(one) for one in confidences)),
         departure=departure,
         slow=slow,
         distance=distance,

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from qecfit.core.digits import format_estimate
+from qecfit.core.digits import format_estimate, normal_score
 from qecfit.core.estimate import Estimate
 from qecfit.core.options import Options
 from qecfit.data.experiments import Records
@@ -159,5 +159,5 @@ def _difference(late: tuple[float, float], early: tuple[float, float], confidenc
         (share := (count + 1) / (shots + 2), share * (1 - share) / (shots + 2))
         for count, shots in (late, early)
     )
-    margin = float(special.ndtri((1 + confidence) / 2)) * math.sqrt(after_variance + before_variance)
+    margin = normal_score(confidence) * math.sqrt(after_variance + before_variance)
     return Estimate(late[0] / late[1] - early[0] / early[1], after - before - margin, after - before + margin)

@@ -7,12 +7,12 @@ exponentials is one exponential at their mean rate. Afterwards each batch's rate
 """
 
 from dataclasses import astuple, dataclass, fields, replace
-from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qecfit.core import tuning
+from qecfit.core.digits import normal_score
 from qecfit.core.estimate import Estimate, finite_or_none
 from qecfit.core.options import Options
 from qecfit.inference.decay import wording
@@ -276,7 +276,7 @@ def _batch_rates(fit: DecayFit, cells: BatchCounts) -> tuple[BatchFit, ...]:
 
     shot_error = (kept * total(derivatives(best)[2] / weight * clock**2)) ** -0.5
     least, error = misfit(best)[0], (kept * score(best)[1]) ** -0.5
-    score_squared = NormalDist().inv_cdf((1 + fit.confidence) / 2) ** 2
+    score_squared = normal_score(fit.confidence) ** 2
     start = np.where(best > floor, error, 1e6 * floor)
     low, high = profile_interval(rise, best, start, score_squared, (floor, ceiling), 1e-5)
     # The amplitude and the transient are uncertain for all batches alike.

@@ -3,13 +3,13 @@
 import inspect
 import math
 import warnings
-from statistics import NormalDist
 from typing import Any
 
 import lmfit
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qecfit.core.digits import normal_score
 from qecfit.core.estimate import Estimate
 from qecfit.core.options import require_between
 from qecfit.data.validate import validate_columns
@@ -219,7 +219,7 @@ class DecayModel(lmfit.Model):  # type: ignore[misc]
             raise OptionError(
                 f"{name!r} was not varied; these were: {', '.join(varied)}.{did_you_mean(name, varied)}"
             )
-        score = NormalDist().inv_cdf((1 + require_between("confidence", confidence, 1, 0.95)) / 2)
+        score = normal_score(require_between("confidence", confidence, 1, 0.95))
         best = result.params[name]
 
         def rise(value: float) -> float:

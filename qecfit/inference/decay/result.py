@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass, field
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qecfit.bound import ResidualBound
+from qecfit.core.digits import normal_score
 from qecfit.core.displayed import Displayed
 from qecfit.core.estimate import Estimate, Notice
 from qecfit.core.serialization import JsonForm, Serialized, stored_as
@@ -322,7 +322,7 @@ class DecayFit(Displayed, Serialized):
         estimate = self.error_per_cycle.map(rate_from_error)
         if estimate.value is None or estimate.low is None or estimate.high is None:
             raise QecfitError(_UNDETERMINED)
-        score = rng.standard_normal(size) / NormalDist().inv_cdf((1 + self.confidence) / 2)
+        score = rng.standard_normal(size) / normal_score(self.confidence)
         width = np.where(score < 0, estimate.value - estimate.low, estimate.high - estimate.value)
         rate = np.maximum(estimate.value + score * width, 0)
         log_amplitude = [

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
+from qecfit.core.digits import normal_score
 from qecfit.core.serialization import stored_as
 
 Floats = NDArray[np.float64]
@@ -299,7 +300,7 @@ class Series:
 
     def interval(self, confidence: float) -> tuple[Floats, Floats]:
         """Return Wilson's interval for each point's failure probability, from shot noise alone."""
-        weight = NormalDist().inv_cdf((1 + confidence) / 2) ** 2
+        weight = normal_score(confidence) ** 2
         spread = np.sqrt(weight * (self.errors * (1 - self.errors / self.shots) + weight / 4))
         middle, total = self.errors + weight / 2, self.shots + weight
         return np.maximum(middle - spread, 0) / total, np.minimum((middle + spread) / total, 1)

@@ -7,11 +7,11 @@ transients. That widens the interval of their mean, and narrows that of their ra
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from statistics import NormalDist
 
 import numpy as np
 
 from qecfit.core import tuning
+from qecfit.core.digits import normal_score
 from qecfit.core.estimate import Estimate
 from qecfit.core.options import Options
 from qecfit.inference.decay.result import DecayFit
@@ -62,7 +62,7 @@ def is_resolved(fit: DecayFit) -> bool:
     if not (rate.value and rate.low):
         return False
     # The error of the batches' mean is no lack of counts, and enters the draws by itself.
-    nights = NormalDist().inv_cdf((1 + fit.confidence) / 2) * fit.series.spread.error_of_mean
+    nights = normal_score(fit.confidence) * fit.series.spread.error_of_mean
     reach = math.log(rate.value / rate.low) ** 2 - (nights**2 if fit.posterior else 0)
     return reach < math.log(tuning.RESOLVED_RATE) ** 2
 

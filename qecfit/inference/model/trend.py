@@ -8,12 +8,12 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qecfit.core import tuning
+from qecfit.core.digits import normal_score
 from qecfit.core.estimate import Estimate
 from qecfit.inference.decay.parts import BatchFit
 from qecfit.inference.decay.result import DecayFit
@@ -235,7 +235,7 @@ def _combined(solution: Solution, weights: Floats) -> Effect:
 
 def _with_shared_error(level: Effect, shift: float, batch: BatchFit, confidence: float) -> Estimate:
     """Return the error per cycle, with the error that all runs have from one amplitude and transient."""
-    rate, score = batch.error_per_cycle, NormalDist().inv_cdf((1 + confidence) / 2)
+    rate, score = batch.error_per_cycle, normal_score(confidence)
     whole = ((rate.high or 0.5) - (rate.low or 0)) / (2 * score * (rate.value or 1))
     shared = math.sqrt(max(whole**2 - (batch.relative_error or 0) ** 2, 0))
     found = level._replace(value=level.value + shift, error=np.hypot(level.error, shared)).estimate(

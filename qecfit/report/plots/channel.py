@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import SymLogNorm
 from matplotlib.lines import Line2D
-from scipy import special
 
 from qecfit.analysis.comparison.result import compared_decays
 from qecfit.analysis.experiment_result import ExperimentResult
+from qecfit.core.digits import normal_score
 from qecfit.data.states import AXES, USUAL_NAMES, Eigenstate, eigenstate
 from qecfit.errors import OptionError
 from qecfit.inference.channel.logical.uses import fitted_curves
@@ -134,7 +134,7 @@ def plot_bloch(
             look = pen.over(replace(looks[AXES[basis]], marker=looks[state.pauli].marker), name)
             hollow: dict[str, Any] = {"markerfacecolor": "white"} if state.sign < 0 else {}
             measured = state.sign * own.expectation
-            margin = special.ndtri((1 + confidence) / 2) * np.sqrt(own.variance(measured))
+            margin = normal_score(confidence) * np.sqrt(own.variance(measured))
             x = own.cycles + style.shifts(len(wanted))[at] * points.longest / 25
             ax.fill_between(cycles, low[basis], high[basis], color=look.colour, alpha=0.15, linewidth=0)
             look.line(ax, cycles, middle[basis], linestyle=":" if hollow else "-")

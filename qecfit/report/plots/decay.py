@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from qecfit.analysis.lifetimes.delay_fit import as_fitted
-from qecfit.core.digits import time_unit
+from qecfit.core.digits import normal_score, time_unit
 from qecfit.inference.decay.result import DecayFit
 from qecfit.inference.decay.series import Floats
 from qecfit.report.plots import style
@@ -148,7 +147,7 @@ def plot_residuals(
     reach = max(ax.get_ylim()[1] / 1.1, 0) if ax.has_data() else 0.0
     for at, trace in enumerate(traces):
         fit, shift = trace.fit, step * (at - (len(traces) - 1) / 2)
-        residuals, sigmas = fit.residuals, NormalDist().inv_cdf((1 + fit.confidence) / 2)
+        residuals, sigmas = fit.residuals, normal_score(fit.confidence)
         shot, whole = sigmas * fit.series.shot_noise, sigmas * fit.point_noise
         low, high = (residuals - whole)[trace.points], (residuals + whole)[trace.points]
         trace.look.bars(ax, trace.cycles + shift, low, high, linewidth=2.2, alpha=0.25)

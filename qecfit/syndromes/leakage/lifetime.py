@@ -7,8 +7,7 @@ factor is a ratio of two sums, and its interval is Fieller's, with the scatter b
 
 import math
 
-from scipy import special
-
+from qecfit.core.digits import normal_score
 from qecfit.core.estimate import Estimate
 from qecfit.syndromes.lags import Floats
 
@@ -18,7 +17,7 @@ def leakage_lifetime(persistence: Floats, confidence: float) -> Estimate:
 
     `persistence` is as in `LeakageCounts`. The result is empty where 2s are not seen to persist at all.
     """
-    squared = float(special.ndtri((1 + confidence) / 2)) ** 2
+    squared = normal_score(confidence) ** 2
     earlier, later = persistence[0, 1:]
     # The factors f for which (later - f earlier)^2 <= z^2 times the sum of the groups' squares of the same.
     a = earlier**2 - squared * persistence[1, 1]

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from qecfit.bound import MAX_INFIDELITY
+from qecfit.core.digits import normal_score
 from qecfit.core.estimate import Estimate, Notice
 from qecfit.data.states import AXES, Eigenstate, eigenstate
 from qecfit.inference.channel.logical import bloch, wording
@@ -85,7 +86,7 @@ def averaged(pauli: Estimate, draws: Floats, channel: LogicalChannel, confidence
     if pauli.value is None or pauli.low is None or pauli.high is None or not departs.any():
         return pauli
     count = int(np.count_nonzero(~departs))
-    scores = special.ndtri((np.arange(count) + 0.5) / max(count, 1)) / special.ndtri((1 + confidence) / 2)
+    scores = special.ndtri((np.arange(count) + 0.5) / max(count, 1)) / normal_score(confidence)
     own = pauli.value + scores * np.where(scores < 0, pauli.value - pauli.low, pauli.high - pauli.value)
     both = Estimate.from_draws(np.concatenate([own, draws[departs]]), confidence)
     value = both.value if departs.mean() > 0.5 else pauli.value

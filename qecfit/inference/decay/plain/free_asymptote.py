@@ -2,10 +2,10 @@
 
 import functools
 from dataclasses import replace
-from statistics import NormalDist
 
 import numpy as np
 
+from qecfit.core.digits import normal_score
 from qecfit.core.estimate import Estimate
 from qecfit.core.options import Options
 from qecfit.inference.decay.curve import Curve
@@ -38,7 +38,7 @@ def fit_free_asymptote(series: Series, options: Options) -> DecayFit:
     fit, least, probability = fit_at(best)
     if not fit.determined:
         return fit
-    threshold = NormalDist().inv_cdf((1 + options.confidence) / 2) ** 2
+    threshold = normal_score(options.confidence) ** 2
 
     def rise(levels: Floats) -> tuple[Floats, None]:
         return np.array([fit_at(level)[1] - least for level in levels.tolist()]), None

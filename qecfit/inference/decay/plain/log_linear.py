@@ -1,11 +1,11 @@
 """A weighted straight line through ln(lambda): the method of published papers, and the other fits' start."""
 
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
 from scipy import special
 
+from qecfit.core.digits import normal_score
 from qecfit.core.estimate import Estimate
 from qecfit.core.options import Options
 from qecfit.inference.decay import wording
@@ -79,7 +79,7 @@ def fit_log_linear(series: Series, options: Options) -> DecayFit:
     deficit, fraction = kept.deficit, kept.errors / kept.shots
     sigma = np.sqrt(fraction * (1 - fraction) / kept.shots) / kept.outcome.slope(deficit) / (1 - deficit)
     line = _fit_line(kept, -np.log1p(-deficit), sigma, options.amplitude)
-    ends = NormalDist().inv_cdf((1 + options.confidence) / 2) * np.array([0, -1, 1])
+    ends = normal_score(options.confidence) * np.array([0, -1, 1])
     settings = dict.fromkeys(series.settings, (Estimate(), 0.0, 0.0))
     for names, level, error, centre in zip(
         kept.settings, line.level, line.level_error, line.centre, strict=True

@@ -8,10 +8,10 @@ Arrays have the axes (decay, trial rate, point or setting).
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from statistics import NormalDist
 
 import numpy as np
 
+from qecfit.core.digits import normal_score
 from qecfit.core.estimate import Estimate, finite_or_none
 from qecfit.core.options import Options
 from qecfit.inference.decay import wording
@@ -119,7 +119,7 @@ def _fit_batch(many: Sequence[Series], options: Options, rate_only: bool) -> lis
     # With no failure at all, Wilks's threshold would undercover; the exact one gives the rule of three.
     threshold = np.where(
         model.errors.any(axis=-1),
-        NormalDist().inv_cdf((1 + options.confidence) / 2) ** 2,
+        normal_score(options.confidence) ** 2,
         -2 * math.log1p(-options.confidence),
     )
     least = model.deviance(rate, offset).sum(axis=-1)
